@@ -1,0 +1,1 @@
+"""Alembic migrations, shipped in the wheel. A released migration is never edited."""

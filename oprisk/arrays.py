@@ -1,0 +1,10 @@
+"""Names for the array types that the numerics pass around."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+Dates = NDArray[np.datetime64]
+Labels = NDArray[np.object_]

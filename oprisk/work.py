@@ -1,0 +1,129 @@
+"""Long work as chunks: who runs them, how far they have got, and whether to stop.
+
+The numerics call `map_chunks`, `stage` and `checkpoint`, and never learn who runs them. In a notebook that is a pool
+of threads. The service installs its own `Runner`, which reports progress, cancels, and shares chunks among workers.
+"""
+
+import os
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import TypeVar
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+class Runner:
+    """Runs chunks on this process's threads. Subclasses add progress, cancelling and other processes."""
+
+    def __init__(self, threads: int | None = None) -> None:
+        self.threads = threads or available_cores()
+
+    def run(self, chunk: Callable[[int], Outcome], count: int) -> Iterator[Outcome]:
+        """Yield `chunk(0)` to `chunk(count - 1)`, in that order."""
+        if self.threads == 1:
+            yield from map(chunk, range(count))
+            return
+        with ThreadPoolExecutor(min(self.threads, count)) as pool:
+            yield from pool.map(chunk, range(count))
+
+    def report(self, progress: float) -> None:
+        """Hear that this share of the whole calculation is done."""
+
+    def checkpoint(self) -> None:
+        """Raise if the calculation should stop. Called often, from any thread."""
+
+
+@dataclass
+class _Span:
+    """The stretch of the progress bar that the code now running fills."""
+
+    runner: Runner
+    start: float = 0.0
+    width: float = 1.0
+    used: float = 0.0
+    inside_chunk: bool = False
+
+    def report(self, share: float) -> None:
+        if not self.inside_chunk:
+            self.runner.report(self.start + self.width * min(share, 1.0))
+
+
+_span: ContextVar[_Span | None] = ContextVar("span", default=None)
+
+
+def _current() -> _Span:
+    return _span.get() or _Span(Runner())
+
+
+@contextmanager
+def _entered(span: _Span) -> Iterator[None]:
+    token = _span.set(span)
+    try:
+        yield
+    finally:
+        _span.reset(token)
+
+
+@contextmanager
+def running_on(runner: Runner) -> Iterator[None]:
+    with _entered(_Span(runner)):
+        yield
+
+
+@contextmanager
+def stage(share: float) -> Iterator[None]:
+    """Give the code inside the next `share` of the enclosing stage's progress."""
+    outer = _current()
+    outer.runner.checkpoint()
+    share = min(share, 1.0 - outer.used)
+    start = outer.start + outer.width * outer.used
+    with _entered(_Span(outer.runner, start, outer.width * share, inside_chunk=outer.inside_chunk)):
+        yield
+    outer.used += share
+    outer.report(outer.used)
+
+
+def checkpoint(progress: float | None = None) -> None:
+    """Stop here if the job was cancelled. A long loop may also say what share of its stage is done."""
+    span = _current()
+    span.runner.checkpoint()
+    if progress is not None:
+        span.report(span.used + (1.0 - span.used) * progress)
+
+
+def iterate_chunks(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+    """Yield `work(item)` for each item in order, computed on whatever threads and workers there are.
+
+    `work` must be a pure function of its item. Other workers reach the same call by running the calculation from its
+    start, so the calls made and their items may depend on the inputs alone: never on threads, clocks or the order of
+    a set. Outcomes travel between processes: keep them small, and made of arrays, built-in values and this package's
+    dataclasses. Inside a chunk, further chunks run on the spot.
+    """
+    span = _current()
+    if span.inside_chunk or len(items) <= 1:
+        for item in items:
+            span.runner.checkpoint()
+            yield work(item)
+        return
+
+    def chunk(index: int) -> Outcome:
+        with _entered(_Span(span.runner, inside_chunk=True)):
+            span.runner.checkpoint()
+            return work(items[index])
+
+    for done, outcome in enumerate(span.runner.run(chunk, len(items)), 1):
+        checkpoint(done / len(items))
+        yield outcome
+
+
+def map_chunks(work: Callable[[Item], Outcome], items: Sequence[Item]) -> list[Outcome]:
+    """All of `iterate_chunks`, as a list."""
+    return list(iterate_chunks(work, items))

@@ -1,0 +1,1 @@
+"""The HTTP service and its command line. Private: programs rely on the routes, commands and settings."""

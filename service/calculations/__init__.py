@@ -1,0 +1,1 @@
+"""Calculations that run as jobs: each is a request schema, a result schema and a function."""

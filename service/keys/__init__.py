@@ -1,0 +1,1 @@
+"""API keys, what they may do, and the audit log of what they did."""

@@ -1,0 +1,1 @@
+"""What all routes share: problem bodies, guards, logs, metrics and the OpenAPI file."""
