@@ -59,9 +59,7 @@ Levels = Annotated[
     within_limit("max_levels"),
     Field(default=[0.999], min_length=1, description="Confidence levels, such as 0.999."),
 ]
-Seed = Annotated[
-    int, Field(default=DEFAULT_SEED, ge=0, lt=2**63, description="The same seed gives the same figures.")
-]
+Seed = Annotated[int, Field(default=DEFAULT_SEED, ge=0, lt=2**63, description="The same seed gives the same figures.")]
 Replicates = Annotated[int, Field(ge=0), within_limit("max_replicates")]
 Revision = Annotated[int, Field(ge=1, lt=2**31)]
 

@@ -1,0 +1,81 @@
+"""The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from oprisk.version import __version__
+from service.cli import keys
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="""\b
+Examples:
+  oprisk demo
+  oprisk capital losses.xlsx --threshold 10000 --report capital.html
+  oprisk serve --port 8000""",
+)
+app.add_typer(keys.app, name="keys")
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"oprisk {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
+) -> None:
+    """Turn a bank's operational losses into capital. Settings are OPRISK_* environment variables."""
+
+
+@app.command()
+def serve(
+    host: Annotated[str, typer.Option(help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
+) -> None:
+    """Run the API. It migrates the database first, and with no OPRISK_BROKER_URL also runs the jobs."""
+    from service.cli import server
+    from service.cli.startup import service_settings
+
+    server.serve(service_settings(), host, port)
+
+
+@app.command()
+def migrate() -> None:
+    """Bring the database to the current format."""
+    from service.cli.startup import migrated_database, read_settings
+
+    with migrated_database(read_settings()):
+        typer.echo("The database is up to date.")
+
+
+def run() -> None:
+    # The product divides work among threads itself; more inside BLAS would break OPRISK_THREADS, and equal figures.
+    for library in ("OPENBLAS", "OMP", "MKL"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+    try:
+        app(prog_name="oprisk")
+    except Exception as error:
+        sys.exit(f"oprisk: {_explained(error)}")
+
+
+def _explained(error: Exception) -> str:
+    from oprisk.errors import ModelError
+    from service.database import SetupError
+    from service.logs import Redactor
+    from service.problems import Problem
+
+    if isinstance(error, SetupError | Problem | ModelError):
+        return str(error)
+    if os.environ.get("OPRISK_LOG_LEVEL", "").upper() == "DEBUG":
+        raise error
+    return Redactor([]).clean(f"{type(error).__name__}: {error}. OPRISK_LOG_LEVEL=debug shows where.")

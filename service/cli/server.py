@@ -1,0 +1,50 @@
+"""Running the app on Uvicorn."""
+
+import logging
+import socket
+
+import uvicorn
+
+from service.app import create_app
+from service.database import SetupError
+from service.keys.store import admin_key_file
+from service.settings import Settings
+
+logger = logging.getLogger("oprisk")
+
+# Clients that wait for a job would otherwise hold up a stop for as long as they asked to wait.
+_SECONDS_TO_FINISH_REQUESTS = 3
+
+
+def listen(host: str, port: int) -> socket.socket:
+    try:
+        listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise SetupError(
+            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another --host or --port."
+        ) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def make_server(settings: Settings) -> uvicorn.Server:
+    config = uvicorn.Config(
+        create_app(settings),
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        ws="none",
+        timeout_keep_alive=75,
+        timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,
+    )
+    return uvicorn.Server(config)
+
+
+def serve(settings: Settings, host: str, port: int) -> None:
+    server = make_server(settings)
+    with listen(host, port) as listener:
+        if settings.admin_key is None:
+            logger.warning("OPRISK_ADMIN_KEY is not set, so the admin key is the one in %s", admin_key_file(settings))
+        jobs = "on Celery workers" if settings.broker_url else "in this process"
+        logger.info("Serving http://%s:%d/docs, with jobs %s", host, listener.getsockname()[1], jobs)
+        server.run([listener])

@@ -1,0 +1,37 @@
+"""What commands do before their own work: read the settings and open the database."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import Any
+
+from pydantic import ValidationError
+
+from service.database import Database, SetupError
+from service.logs import configure_logs
+from service.migrate import migrate
+from service.settings import Settings
+
+
+def read_settings(**fixed: Any) -> Settings:
+    try:
+        return Settings(**fixed)
+    except ValidationError as error:
+        faults = (
+            f"OPRISK_{str(fault['loc'][0]).upper()}: {fault['msg'].removeprefix('Value error, ').rstrip('.')}."
+            for fault in error.errors()
+        )
+        raise SetupError(" ".join(faults)) from None
+
+
+def service_settings() -> Settings:
+    """For a process that keeps running, and so logs."""
+    settings = read_settings()
+    configure_logs(settings)
+    return settings
+
+
+@contextmanager
+def migrated_database(settings: Settings) -> Iterator[Database]:
+    with closing(Database(settings)) as database:
+        migrate(database)
+        yield database

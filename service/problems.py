@@ -1,0 +1,98 @@
+"""Errors as RFC 9457 problem bodies, for answers and for failed jobs alike."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any
+
+from pydantic import Field
+
+from oprisk.errors import ModelError
+from service.database import is_outage
+from service.schema import Result, example
+
+RETRY_AFTER_SECONDS = 2
+
+
+def _absent(value: object) -> bool:
+    return value is None
+
+
+class Fault(Result):
+    """One thing wrong with the input, and where it is."""
+
+    detail: str
+    """The cause and the cure."""
+    pointer: str | None = Field(default=None, exclude_if=_absent)
+    """A JSON pointer into the body, or the name of a query parameter or header after a slash."""
+    row: int | None = Field(default=None, exclude_if=_absent)
+    """The row of a file, counted as a spreadsheet shows it."""
+    column: str | None = Field(default=None, exclude_if=_absent)
+    """The header of a file's column."""
+    value: str | None = Field(default=None, exclude_if=_absent)
+    """What stood in that cell."""
+
+
+class ProblemBody(Result):
+    """Why a request was refused, or a job failed."""
+
+    model_config = example(
+        {
+            "type": "about:blank",
+            "title": "Unprocessable Content",
+            "status": 422,
+            "code": "invalid_request",
+            "detail": "severity.sigma: Input should be greater than 0.",
+            "errors": [{"pointer": "/severity/sigma", "detail": "Input should be greater than 0."}],
+        }
+    )
+
+    type: str = "about:blank"
+    """Always `about:blank`: tell problems apart by `code`."""
+    title: str
+    """The name of the status."""
+    status: int
+    """The HTTP status: 4xx where the input is at fault."""
+    code: str
+    """Stable, for programs."""
+    detail: str
+    """The cause and the cure."""
+    errors: list[Fault] = Field(default=[])
+    """Each fault, with its place."""
+
+
+class Problem(Exception):  # noqa: N818 - RFC 9457's own word
+    def __init__(
+        self,
+        status: int,
+        code: str,
+        detail: str,
+        errors: Sequence[Fault | Mapping[str, Any]] = (),
+        headers: Mapping[str, str] | None = None,
+    ) -> None:
+        super().__init__(detail)
+        self.status, self.code, self.detail = status, code, detail
+        self.errors = [Fault.model_validate(error) for error in errors]
+        self.headers = dict(headers or {})
+
+    @property
+    def body(self) -> ProblemBody:
+        title = HTTPStatus(self.status).phrase
+        return ProblemBody(title=title, status=self.status, code=self.code, detail=self.detail, errors=self.errors)
+
+
+def problem_from(error: BaseException) -> Problem:
+    """What a client may be told of any exception. Only messages written for clients are passed on."""
+    if isinstance(error, Problem):
+        return error
+    if isinstance(error, ModelError):
+        return Problem(422, error.code, str(error))
+    if is_outage(error):
+        return Problem(
+            503,
+            "database_unavailable",
+            "The database is down or busy. Send the request again shortly; an Idempotency-Key makes that safe.",
+            headers={"Retry-After": str(RETRY_AFTER_SECONDS)},
+        )
+    return Problem(
+        500, "internal_error", "The service failed, by no fault of the request. Its log has the cause, under this id."
+    )

@@ -1,0 +1,125 @@
+"""Every setting, read from `OPRISK_*` environment variables, and the checks of requests against its limits."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, Literal
+
+from platformdirs import user_data_path
+from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, WrapValidator, field_validator
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from oprisk.errors import ModelError
+from oprisk.work import available_cores
+
+SHORTEST_ADMIN_KEY = 16
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(
+        env_prefix="OPRISK_", env_ignore_empty=True, use_attribute_docstrings=True, hide_input_in_errors=True
+    )
+
+    database_url: str | None = Field(default=None, repr=False)
+    """`postgresql://…` or `sqlite:///…`. Default: SQLite in the data folder."""
+    broker_url: str | None = Field(default=None, repr=False)
+    """`redis://…` hands jobs to Celery workers. Default: jobs run inside `oprisk serve`."""
+    data_dir: Path = Field(default_factory=lambda: user_data_path("oprisk", appauthor=False))
+    """Holds the SQLite file and the first admin key. Default: the user's data folder."""
+    admin_key: SecretStr | None = None
+    """A key that may do everything. Default: one made at the first start and kept in the data folder."""
+    threads: PositiveInt = Field(default_factory=available_cores)
+    """Threads that one process may compute on. Default: the machine's cores."""
+    lease_seconds: PositiveFloat = 30
+    """How long a silent worker keeps its work."""
+    log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
+    """The least severe log lines that are written."""
+    database_connections: PositiveInt = 20
+    """Connections that one process may hold to the database."""
+
+    max_body_bytes: PositiveInt = 64 * 2**20
+    """Size of a JSON body."""
+    max_nesting: PositiveInt = 32
+    """Depth of arrays and objects in a JSON body."""
+    max_json_values: PositiveInt = 5_000_000
+    """Values in a JSON body; an array or object counts as three."""
+    max_batch_losses: PositiveInt = 100_000
+    """Losses in one POST."""
+    max_amounts: PositiveInt = 2_000_000
+    """Numbers in a list of amounts or counts."""
+    max_import_rows: PositiveInt = 2_000_000
+    """Rows in an imported file."""
+    max_import_bytes: PositiveInt = 512 * 2**20
+    """Size of an imported file, and of what a workbook unpacks to."""
+    max_cells: PositiveInt = 500
+    """Cells in a capital run."""
+    max_levels: PositiveInt = 50
+    """Levels or return periods in a request."""
+    max_replicates: PositiveInt = 100_000
+    """Bootstrap replicates in a request."""
+    max_simulated_years: PositiveInt = 100_000_000
+    """Years in a simulation."""
+    max_simulated_losses: PositiveInt = 10**12
+    """Losses that a simulation expects to draw."""
+    max_queued_jobs: PositiveInt = 1_000
+    """Unfinished jobs for each key."""
+
+    @field_validator("log_level", mode="before")
+    @classmethod
+    def _any_case(cls, level: str) -> str:
+        return level.upper()
+
+    @field_validator("admin_key")
+    @classmethod
+    def _hard_to_guess(cls, key: SecretStr | None) -> SecretStr | None:
+        if key is not None and len(key.get_secret_value()) < SHORTEST_ADMIN_KEY:
+            raise ValueError(f"Use at least {SHORTEST_ADMIN_KEY} characters, or unset it to have a key made.")
+        return key
+
+    @field_validator("broker_url")
+    @classmethod
+    def _is_redis(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("redis://", "rediss://")):
+            raise ValueError("Use redis://HOST:PORT/NUMBER or rediss://…, or unset it to run jobs inside the service.")
+        return url
+
+
+_active: list[Settings] = []
+
+
+@contextmanager
+def activated(settings: Settings) -> Iterator[None]:
+    """Make these the limits of this process: schemas check them where no settings can be passed in."""
+    _active.append(settings)
+    try:
+        yield
+    finally:
+        _active[:] = [other for other in _active if other is not settings]
+
+
+def active_settings() -> Settings:
+    return _active[-1] if _active else Settings()
+
+
+def check_limit(setting: str, value: float) -> None:
+    limit = getattr(active_settings(), setting)
+    if value > limit:
+        asked = f"{int(value):,}" if value < 10**18 else "This"
+        raise ModelError(
+            f"{asked} is past the limit of {limit:,}. Ask for less, or have OPRISK_{setting.upper()} raised.",
+            code="limit_exceeded",
+        )
+
+
+def within_limit(setting: str) -> WrapValidator:
+    """Holds a number to a setting; or a list's length, before any time is spent on its items."""
+
+    def validate(given: Any, handler: Any) -> Any:
+        if isinstance(given, list | dict):
+            check_limit(setting, len(given))
+        value = handler(given)
+        if isinstance(value, int | float):
+            check_limit(setting, value)
+        return value
+
+    return WrapValidator(validate)

@@ -1,0 +1,124 @@
+"""A request that changes or runs something: its work, its Idempotency-Key and its audit row commit together."""
+
+import hashlib
+import json
+from collections.abc import Callable, Coroutine, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
+
+from fastapi import Depends, Header, Request, Response
+from pydantic import BaseModel
+from sqlalchemy import Connection, select, update
+
+from service.database import Database, upsert, utc_now
+from service.keys import audit
+from service.keys.access import Caller, Scope, needs
+from service.problems import Problem
+from service.web.dependencies import DatabaseDep
+from service.web.tables import first_answers
+
+
+@dataclass(frozen=True)
+class Answer:
+    body: BaseModel | str | None
+    """A result, or its JSON text."""
+    status: int = 200
+    headers: Mapping[str, str] = field(default_factory=dict)
+    audit: Mapping[str, Any] = field(default_factory=dict)
+    """What the audit log should add, such as the `revision` made or the `job_id` started."""
+    replayed: bool = False
+
+    @property
+    def text(self) -> str | None:
+        return self.body.model_dump_json(by_alias=True) if isinstance(self.body, BaseModel) else self.body
+
+    def response(self) -> Response:
+        headers = {**self.headers, "Idempotency-Replayed": "true"} if self.replayed else self.headers
+        return Response(self.text, self.status, headers, None if self.body is None else "application/json")
+
+
+Work = Callable[[Connection], Answer]
+
+
+@dataclass(frozen=True)
+class Action:
+    """Its methods block: call them from a plain `def` route, or on a thread."""
+
+    caller: Caller
+    database: Database
+    request: Request
+    idempotency_key: str | None
+
+    def perform(self, work: Work, *, dataset: str | None = None, body_digest: str = "") -> Response:
+        return self.commit(work, dataset=dataset, body_digest=body_digest).response()
+
+    def commit(self, work: Work, *, dataset: str | None = None, body_digest: str = "") -> Answer:
+        """Do `work`, or give a retry its first answer. A body that is not JSON is known by its `body_digest`."""
+        if dataset is not None:
+            self.caller.require_dataset(dataset)
+        fingerprint = self._fingerprint(body_digest) if self.idempotency_key else None
+        with self.database.write() as connection:
+            if fingerprint and (first := self._reserve(connection, fingerprint)):
+                return first
+            answer = work(connection)
+            answer = replace(answer, body=answer.text)
+            if fingerprint:
+                stored = {"status": answer.status, "headers": json.dumps(dict(answer.headers)), "body": answer.body}
+                connection.execute(update(first_answers).filter_by(**self._identity).values(stored))
+            details = {"request_id": self.request.state.request_id, "status": answer.status, **answer.audit}
+            audit.record(connection, self.caller.key_id, self.caller.name, self._target, dataset, details)
+        return answer
+
+    @property
+    def _identity(self) -> dict[str, str | None]:
+        # Each API key has Idempotency-Keys of its own, and so cannot read another's answers.
+        return {"key_id": self.caller.key_id, "idempotency_key": self.idempotency_key}
+
+    @property
+    def _target(self) -> str:
+        return f"{self.request.method} {self.request.scope['raw_path'].decode('latin-1')}"
+
+    def _fingerprint(self, body_digest: str) -> str:
+        query = sorted(self.request.query_params.multi_items())
+        asked = [self._target, query, getattr(self.request.state, "json", None), body_digest]
+        return hashlib.sha256(json.dumps(asked, sort_keys=True, default=str).encode()).hexdigest()
+
+    def _reserve(self, connection: Connection, fingerprint: str) -> Answer | None:
+        """A retry that overlaps its first try waits here, on the primary key, until that commits or rolls back."""
+        row = upsert(connection, first_answers).values(**self._identity, fingerprint=fingerprint, created_at=utc_now())
+        if connection.execute(row.on_conflict_do_nothing().returning(first_answers.c.key_id)).first():
+            return None
+        first = connection.execute(select(first_answers).filter_by(**self._identity)).one()
+        if first.fingerprint != fingerprint:
+            detail = "This Idempotency-Key was first sent with another request. Use a new key for each new request."
+            raise Problem(409, "idempotency_conflict", detail)
+        return Answer(first.body, first.status, json.loads(first.headers), replayed=True)
+
+
+_IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=500,
+        description="Makes a retry safe: the same key and request give the first answer, and change nothing.",
+    ),
+]
+
+
+def action_needing(*scopes: Scope) -> Callable[..., Coroutine[Any, Any, Action]]:
+    allowed = needs(*scopes)
+
+    async def begin(
+        request: Request,
+        caller: Annotated[Caller, Depends(allowed)],
+        database: DatabaseDep,
+        key: _IdempotencyKey = None,
+    ) -> Action:
+        return Action(caller, database, request, key)
+
+    return begin
+
+
+LossAction = Annotated[Action, Depends(action_needing(Scope.WRITE_LOSSES))]
+CalculateAction = Annotated[Action, Depends(action_needing(Scope.CALCULATE))]

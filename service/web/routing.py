@@ -1,0 +1,83 @@
+"""The router of every feature: the key is checked first, then the query, and only then is the body read."""
+
+from collections.abc import Callable, Coroutine, Iterator
+from functools import cached_property, partial
+from typing import Any, ClassVar
+
+from fastapi import APIRouter, Request, Response
+from fastapi.dependencies.models import Dependant
+from fastapi.routing import APIRoute
+from pydantic import BaseModel
+from starlette.concurrency import run_in_threadpool
+
+from service.keys.access import authenticate
+from service.problems import Problem
+from service.web.json_body import parse_json, read_body
+
+_QUICK_TO_PARSE_BYTES = 50_000
+
+
+class _ParsedRequest(Request):
+    """Hands FastAPI a body that is already read. It counts as JSON whatever `curl -d` has called it."""
+
+    def __init__(self, request: Request, body: bytes, parsed: Any) -> None:
+        headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
+        request.scope["headers"] = [*headers, (b"content-type", b"application/json")]
+        super().__init__(request.scope, request.receive)
+        self._body, self._json = body, parsed
+
+
+class GuardedRoute(APIRoute):
+    exact_numbers: ClassVar[bool] = False
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle = super().get_route_handler()
+
+        async def guarded(request: Request) -> Response:
+            request.state.caller = await authenticate(request)
+            self._check_query(request)
+            if self.body_field is not None:
+                request = await self._with_json(request)
+            return await handle(request)
+
+        return guarded
+
+    @cached_property
+    def _query_names(self) -> set[str]:
+        described = (self.openapi_extra or {}).get("parameters", [])
+        return {*_query_names(self.dependant), *(entry["name"] for entry in described if entry["in"] == "query")}
+
+    def _check_query(self, request: Request) -> None:
+        """A misspelt `revision` or `dry_run` must not pass as if it had been honoured."""
+        for name in request.query_params:
+            if name not in self._query_names:
+                taken = ", ".join(sorted(self._query_names)) or "none"
+                detail = f"This route has no query parameter {name[:100]!r}. It takes: {taken}."
+                raise Problem(422, "invalid_request", detail, [{"pointer": f"/{name[:100]}", "detail": detail}])
+
+    async def _with_json(self, request: Request) -> Request:
+        settings = request.app.state.settings
+        body = await read_body(request, settings.max_body_bytes)
+        parse = partial(parse_json, body or b"null", settings, exact_numbers=self.exact_numbers)
+        request.state.json = parse() if len(body) < _QUICK_TO_PARSE_BYTES else await run_in_threadpool(parse)
+        return _ParsedRequest(request, body, request.state.json)
+
+
+class MoneyRoute(GuardedRoute):
+    exact_numbers = True
+
+
+def _query_names(dependant: Dependant) -> Iterator[str]:
+    for parameter in dependant.query_params:
+        model = parameter.field_info.annotation
+        if isinstance(model, type) and issubclass(model, BaseModel):
+            yield from (field.alias or name for name, field in model.model_fields.items())
+        else:
+            yield parameter.alias
+    for dependency in dependant.dependencies:
+        yield from _query_names(dependency)
+
+
+def api_router(tag: str, *, route_class: type[GuardedRoute] = GuardedRoute) -> APIRouter:
+    """Routes that need a key. Give their whole paths, from `/v1`."""
+    return APIRouter(tags=[tag], route_class=route_class)

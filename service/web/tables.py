@@ -1,0 +1,16 @@
+from sqlalchemy import Column, Integer, Table, Text
+
+from service.database import UtcTime, metadata
+
+first_answers = Table(
+    "first_answers",
+    metadata,
+    Column("key_id", Text, primary_key=True),
+    Column("idempotency_key", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("created_at", UtcTime, nullable=False),
+    # Null only inside the transaction that reserves the row.
+    Column("status", Integer),
+    Column("headers", Text),
+    Column("body", Text),
+)

@@ -1,0 +1,3 @@
+from workers.command import main
+
+main()
