@@ -131,9 +131,8 @@ def _url_of(settings: Settings) -> URL:
         try:
             settings.data_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
         except OSError as error:
-            raise SetupError(
-                f"Cannot make the data folder {settings.data_dir}: {error.strerror}. Set OPRISK_DATA_DIR to a writable one."
-            ) from None
+            cure = "Set OPRISK_DATA_DIR to a writable one."
+            raise SetupError(f"Cannot make the data folder {settings.data_dir}: {error.strerror}. {cure}") from None
         return URL.create("sqlite", database=str(settings.data_dir / "oprisk.sqlite"))
     try:
         url = make_url(settings.database_url)

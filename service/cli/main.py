@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -56,6 +57,29 @@ def migrate() -> None:
 
     with migrated_database(read_settings()):
         typer.echo("The database is up to date.")
+
+
+@app.command()
+def check() -> None:
+    """Exit with 0 if the database and the broker answer: a health check for a worker's container."""
+    from service.cli.startup import read_settings
+    from service.database import Database
+    from service.web.health import ready
+
+    settings = read_settings()
+    typer.echo(ready(Database(settings), settings).model_dump_json())
+
+
+@app.command()
+def openapi(output: Annotated[Path | None, typer.Option(help="The file to write. Default: print it.")] = None) -> None:
+    """Give the OpenAPI description, as YAML."""
+    from service.app import build_routes
+
+    text = build_routes().openapi_yaml()
+    if output is None:
+        typer.echo(text, nl=False)
+    else:
+        output.write_text(text, encoding="utf-8")
 
 
 def run() -> None:
