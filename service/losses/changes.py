@@ -1,0 +1,55 @@
+"""What differs between two revisions of a dataset."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from itertools import chain, groupby
+from typing import Literal
+
+from sqlalchemy import Connection, and_, or_, select
+
+from service.losses.columns import stream
+from service.losses.datasets import Dataset
+from service.losses.rates import Rates
+from service.losses.rows import ROW_COLUMNS, LossRow
+from service.losses.tables import loss_versions, standing
+from service.losses.values import converted
+
+LossChangeKind = Literal["created", "updated", "withdrawn"]
+
+
+@dataclass(frozen=True)
+class ChangedLoss:
+    id: str
+    change: LossChangeKind
+    before: LossRow | None
+    after: LossRow | None
+    gross_before: Decimal | None
+    """In the dataset's currency, at the rates of that revision."""
+    gross_after: Decimal | None
+
+
+def iterate_changes(
+    connection: Connection, before: Dataset, after: Dataset, *, after_id: str | None = None
+) -> Iterator[ChangedLoss]:
+    """The losses that are new, amended or withdrawn on the way from one revision to the other, in order of id.
+
+    Either revision may be the later. A change that was undone in between is none, and nor is a change of rates.
+    """
+    then, now = standing(before.id, before.revision), standing(after.id, after.revision)
+    query = select(now.label("is_after"), *ROW_COLUMNS).order_by(loss_versions.c.id)
+    query = query.where(loss_versions.c.dataset_id == after.id, or_(and_(then, ~now), and_(now, ~then)))
+    if after_id is not None:
+        query = query.where(loss_versions.c.id > after_id)
+    rates_before, rates_after = Rates(connection, before), Rates(connection, after)
+    for loss_id, versions in groupby(chain.from_iterable(stream(connection, query)), key=lambda row: row[1]):
+        sides = {bool(version[0]): LossRow._make(version[1:]) for version in versions}
+        old, new = sides.get(False), sides.get(True)
+        if old and new and old.meaning(before.currency) == new.meaning(after.currency):
+            continue
+        change: LossChangeKind = "created" if old is None else "withdrawn" if new is None else "updated"
+        yield ChangedLoss(loss_id, change, old, new, _gross(old, rates_before), _gross(new, rates_after))
+
+
+def _gross(loss: LossRow | None, rates: Rates) -> Decimal | None:
+    return converted(Decimal(loss.gross_amount), rates.rate(loss.currency, loss.day)) if loss else None

@@ -1,0 +1,73 @@
+"""Field types of the register's requests. Money and dates stay text, so nothing passes through a float."""
+
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, Any, ClassVar
+
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
+
+from oprisk.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
+from service.losses import values
+from service.schema import Schema
+
+
+def _parse_date(given: object) -> date:
+    text = values.parse_day(given)
+    if len(text) == 4:
+        raise ValueError(f"Give a whole date here, such as {text}-01-01 or {text}-12-31.")
+    return date.fromisoformat(text)
+
+
+def _parse_rate(given: object) -> str:
+    text = values.parse_decimal(given)
+    if Decimal(text) <= 0:
+        raise ValueError("A rate must be above zero.")
+    return text
+
+
+def _storable(text: str) -> str:
+    if "\0" in text:
+        raise ValueError("Text cannot hold the NUL character. Remove it.")
+    return text
+
+
+def _basel_name(taxonomy: Taxonomy) -> AfterValidator:
+    def find(label: str) -> str:
+        if name := taxonomy.find(label):
+            return name
+        raise ValueError(f"{values.shown(label)} is no {taxonomy.field_name}. Use one of {', '.join(taxonomy.names)}.")
+
+    return AfterValidator(find)
+
+
+def _number_or_text(pattern: str, **bounds: int) -> WithJsonSchema:
+    either = [{"type": "number", **bounds}, {"type": "string", "pattern": pattern}]
+    return WithJsonSchema({"anyOf": either}, mode="validation")
+
+
+_UNSIGNED = r"^\d+(\.\d+)?$"
+
+Amount = Annotated[str, BeforeValidator(values.parse_amount), _number_or_text(_UNSIGNED, minimum=0)]
+SignedAmount = Annotated[str, BeforeValidator(values.parse_decimal), _number_or_text(r"^-?\d+(\.\d+)?$")]
+Rate = Annotated[str, BeforeValidator(_parse_rate), _number_or_text(_UNSIGNED, exclusiveMinimum=0)]
+Day = Annotated[str, Field(pattern=r"^\d{4}(-\d\d-\d\d)?$"), BeforeValidator(values.parse_day)]
+WholeDate = Annotated[date, BeforeValidator(_parse_date)]
+Currency = Annotated[str, Field(pattern="^[A-Za-z]{3}$"), BeforeValidator(values.parse_currency)]
+LossId = Annotated[str, Field(min_length=1, max_length=values.MAX_ID_LENGTH), BeforeValidator(values.parse_id)]
+Label = Annotated[str, Field(max_length=values.MAX_UNIT_LENGTH), AfterValidator(_storable)]
+Description = Annotated[str, Field(max_length=values.MAX_DESCRIPTION_LENGTH), AfterValidator(_storable)]
+BusinessLine = Annotated[Label, _basel_name(BUSINESS_LINES)]
+EventType = Annotated[Label, _basel_name(EVENT_TYPES)]
+
+
+class Rewritable(Schema):
+    """A request that may be an edited copy of an answer: the fields that only the service sets are ignored."""
+
+    read_only: ClassVar[frozenset[str]] = frozenset()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _drop_read_only(cls, given: Any) -> Any:
+        if isinstance(given, dict):
+            return {name: value for name, value in given.items() if name not in cls.read_only}
+        return given

@@ -1,0 +1,116 @@
+"""A loss as it is stored: a tuple of text, which is cheap enough to make by the million."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any, Literal, NamedTuple, Self, get_args
+
+import orjson
+from sqlalchemy import func
+
+from oprisk.categories import UNASSIGNED
+from service.losses.tables import loss_versions
+from service.losses.values import MAX_ATTRIBUTES_LENGTH, MAX_POSTINGS, exact_sum
+
+PostingKind = Literal["loss", "recovery", "insurance_recovery"]
+AMOUNT_FIELDS: dict[PostingKind, str] = dict(
+    zip(get_args(PostingKind), ("gross_amount", "recovery_amount", "insurance_recovery_amount"), strict=True)
+)
+
+
+class Posting(NamedTuple):
+    on: str
+    amount: Decimal
+    kind: PostingKind
+
+
+class LossRow(NamedTuple):
+    """Values are as `service.losses.values` parses them. What is missing is None, never empty text."""
+
+    id: str
+    gross_amount: str
+    currency: str | None = None
+    """None is the dataset's."""
+    accounted_on: str | None = None
+    discovered_on: str | None = None
+    occurred_on: str | None = None
+    business_line: str = UNASSIGNED
+    event_type: str = UNASSIGNED
+    unit: str | None = None
+    recovery_amount: str | None = None
+    insurance_recovery_amount: str | None = None
+    group_id: str | None = None
+    description: str | None = None
+    attributes: str | None = None
+    """A JSON object."""
+    postings: str | None = None
+    """A JSON array, set by `with_postings`."""
+
+    @property
+    def day(self) -> str:
+        """The date that models and exchange rates go by."""
+        return self.accounted_on or self.discovered_on or self.occurred_on or ""
+
+    def stated_postings(self) -> list[Posting]:
+        stated = orjson.loads(self.postings or "[]")
+        return [Posting(posting["on"], Decimal(posting["amount"]), posting["kind"]) for posting in stated]
+
+    def all_postings(self) -> list[Posting]:
+        """The stated postings, or else the three amounts, posted on the loss's date."""
+        if self.postings:
+            return self.stated_postings()
+        amounts = ((kind, Decimal(getattr(self, name) or 0)) for kind, name in AMOUNT_FIELDS.items())
+        return [Posting(self.day, amount, kind) for kind, amount in amounts if amount]
+
+    def with_postings(self, postings: Iterable[Posting]) -> Self:
+        """This loss with the amounts and the accounting date that the postings give. Raises ValueError."""
+        ordered = sorted(postings, key=lambda posting: (posting.on, posting.amount < 0))
+        if len(ordered) > MAX_POSTINGS:
+            raise ValueError(f"A loss takes at most {MAX_POSTINGS:,} postings. Split it into losses with one group_id.")
+        first = next((posting for posting in ordered if posting.kind == "loss"), None)
+        if first is None:
+            raise ValueError("The postings hold none of kind loss. Add one; an amount of zero is a near miss.")
+        if first.amount < 0:
+            raise ValueError(f"The first loss posting, on {first.on}, is negative. Date a release after its provision.")
+        totals: dict[str, Any] = {}
+        for kind, name in AMOUNT_FIELDS.items():
+            amounts = [posting.amount for posting in ordered if posting.kind == kind]
+            total = exact_sum(amounts)
+            if total < 0:
+                raise ValueError(f"The {kind} postings sum to {total:f}. Release no more than was posted.")
+            totals[name] = format(total, "f") if amounts else None
+        stated = [{"on": on, "amount": format(amount, "f"), "kind": kind} for on, amount, kind in ordered]
+        return self._replace(accounted_on=first.on, postings=orjson.dumps(stated).decode(), **totals)
+
+    def meaning(self, home_currency: str) -> tuple[object, ...]:
+        """Equal for two ways of writing the same loss, such as 100 and 100.00."""
+        return (
+            self._replace(
+                gross_amount="",
+                recovery_amount=None,
+                insurance_recovery_amount=None,
+                currency=self.currency or home_currency,
+                attributes=None,
+                postings=None,
+            ),
+            [Decimal(getattr(self, name) or 0) for name in AMOUNT_FIELDS.values()],
+            orjson.dumps(orjson.loads(self.attributes or "{}"), option=orjson.OPT_SORT_KEYS),
+            sorted(self.stated_postings()),
+        )
+
+
+PlainRow = Sequence[Any]
+"""A `LossRow`, or any tuple in the same order."""
+
+ROW_COLUMNS = tuple(loss_versions.c[name] for name in LossRow._fields)
+DAY = func.coalesce(loss_versions.c.accounted_on, loss_versions.c.discovered_on, loss_versions.c.occurred_on)
+
+
+def encode_attributes(attributes: Mapping[str, Any]) -> str | None:
+    """Raises ValueError for what cannot be stored."""
+    try:
+        text = orjson.dumps(attributes, default=float).decode()
+    except orjson.JSONEncodeError as error:
+        raise ValueError(f"The attributes cannot be stored ({error}). Give that value as plain text.") from None
+    if len(text) > MAX_ATTRIBUTES_LENGTH:
+        raise ValueError(f"The attributes take over {MAX_ATTRIBUTES_LENGTH:,} characters as JSON. Shorten them.")
+    return text if attributes else None

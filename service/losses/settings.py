@@ -1,0 +1,112 @@
+"""A dataset's settings: what its losses mean, and which of them models may use."""
+
+from functools import cached_property
+from typing import Literal, Self
+
+from pydantic import Field, model_validator
+
+from oprisk.categories import TAXONOMIES, UNASSIGNED, spelling_key
+from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
+from service.losses.values import shown
+from service.schema import Schema, Text
+
+DatasetKind = Literal["internal", "external"]
+
+
+class Aliases(Schema):
+    """The bank's own labels for Basel's categories. They match in any case and punctuation."""
+
+    business_line: dict[Label, BusinessLine] = Field(default={}, max_length=2_000)
+    """Each label, with the business line that it stands for."""
+    event_type: dict[Label, EventType] = Field(default={}, max_length=2_000)
+    """Each label, with the event type that it stands for."""
+
+    @cached_property
+    def _by_spelling(self) -> dict[tuple[str, str], set[str]]:
+        names: dict[tuple[str, str], set[str]] = {}
+        for field in TAXONOMIES:
+            for label, name in getattr(self, field).items():
+                names.setdefault((field, spelling_key(label)), set()).add(name)
+        return names
+
+    def resolve(self, field: str, label: str | None) -> str:
+        """The Basel name for a label of `business_line` or `event_type`. Raises ValueError for an unknown one."""
+        if label is None:
+            return UNASSIGNED
+        own: dict[str, str] = getattr(self, field)
+        if label in own:
+            return own[label]
+        taxonomy = TAXONOMIES[field]
+        # What the service answers with must mean the same when it is sent back, whatever the aliases.
+        if label in taxonomy.names:
+            return label
+        key = spelling_key(label)
+        alike = self._by_spelling.get((field, key), set()) if key else set()
+        if len(alike) > 1:
+            raise ValueError(f"{shown(label)} is like several of the dataset's aliases. Spell it as one of them is.")
+        if name := next(iter(alike), None) or taxonomy.find(label):
+            return name
+        raise ValueError(
+            f"{shown(label)} is not a known {field}. Use one of {', '.join(taxonomy.titles)}, "
+            f"or add it to the dataset's aliases.{field}."
+        )
+
+
+class CellThreshold(Schema):
+    """Another collection threshold for the losses that match every label given."""
+
+    business_line: Label | None = None
+    """A Basel name or code, or an alias."""
+    event_type: Label | None = None
+    """A Basel name or code, or an alias."""
+    unit: Label | None = None
+    """The bank's own category."""
+    collection_threshold: Amount
+    """Inclusive, in the dataset's currency."""
+
+    @property
+    def labels(self) -> dict[str, str]:
+        return {name: label for name in ("business_line", "event_type", "unit") if (label := getattr(self, name))}
+
+    @model_validator(mode="after")
+    def _names_a_cell(self) -> Self:
+        if not self.labels:
+            raise ValueError("Give a business_line, an event_type or a unit for this threshold.")
+        return self
+
+
+class DatasetSettings(Schema):
+    """All the settings but the exchange rates, which are stored apart since there may be many."""
+
+    currency: Currency
+    """The currency of thresholds, totals and capital. It is fixed once the dataset has held a loss."""
+    kind: DatasetKind = "internal"
+    """Whether the losses are the bank's own."""
+    description: Text | None = None
+    """What the dataset holds, and where it came from."""
+    collection_threshold: Amount = "0"
+    """Losses were collected from this amount up, inclusive."""
+    cell_thresholds: list[CellThreshold] = Field(default=[], max_length=500)
+    """Other thresholds for chosen cells. The entry that names the most labels applies; of several, the highest."""
+    observed_from: WholeDate | None = None
+    """The first day of collection. Default: the start of the first loss's month, with a warning."""
+    observed_to: WholeDate | None = None
+    """The last day of collection. Default: the end of the last loss's month, with a warning."""
+    aliases: Aliases = Field(default_factory=Aliases)
+    """The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones."""
+
+    @model_validator(mode="after")
+    def _agree(self) -> Self:
+        if self.observed_from and self.observed_to and self.observed_from > self.observed_to:
+            raise ValueError(
+                f"observed_from ({self.observed_from}) is after observed_to ({self.observed_to}). Correct one of them."
+            )
+        seen = set()
+        for entry in self.cell_thresholds:
+            for field in TAXONOMIES.keys() & entry.labels.keys():
+                setattr(entry, field, self.aliases.resolve(field, entry.labels[field]))
+            cell = tuple(entry.labels.items())
+            if cell in seen:
+                raise ValueError(f"cell_thresholds names {', '.join(entry.labels.values())} twice. Keep one entry.")
+            seen.add(cell)
+        return self

@@ -1,0 +1,136 @@
+"""The one way in which losses are written: by a request, one at a time, or by an import, by the million."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from operator import itemgetter
+from typing import Any
+
+import orjson
+from sqlalchemy import ARRAY, ColumnElement, Connection, Text, and_, any_, bindparam, func, insert, select, update
+
+from service.losses.datasets import Author, Dataset, record_revision
+from service.losses.rates import Rates
+from service.losses.rows import ROW_COLUMNS, LossRow, PlainRow
+from service.losses.tables import dataset_revisions, loss_versions
+from service.losses.values import shown
+from service.problems import Problem
+
+_ID = itemgetter(LossRow._fields.index("id"))
+_CURRENCY = itemgetter(LossRow._fields.index("currency"))
+_COLUMNS = ", ".join(("dataset_id", "revision", *LossRow._fields))
+
+
+@dataclass(frozen=True)
+class Written:
+    created: int
+    updated: int
+    unchanged: int
+    revision: int
+    """The new revision; the old one if nothing changed, or in a dry run."""
+
+
+class LossWriter:
+    """Gathers batch after batch into one revision, inside the caller's transaction.
+
+    `dataset` comes from `lock_dataset`; a dry run writes nothing and needs no lock. The caller sees to it that rows
+    are valid and that no id comes twice. A loss that equals its latest version adds no version.
+    """
+
+    def __init__(self, connection: Connection, dataset: Dataset, author: Author, *, dry_run: bool = False) -> None:
+        self.rates = Rates(connection, dataset)
+        self._connection, self._dataset, self._author, self._dry_run = connection, dataset, author, dry_run
+        self._revision = dataset.revision + 1
+        self._on_postgres = connection.dialect.name == "postgresql"
+        self._was_empty = not has_held_losses(connection, dataset)
+        self._created = self._updated = self._unchanged = self._withdrawn = 0
+
+    def add(self, rows: Sequence[PlainRow]) -> None:
+        """Create or replace these losses. Batches of about 20,000 are the most efficient."""
+        self._require_rates(rows)
+        latest = {} if self._was_empty else self._latest(list(map(_ID, rows)))
+        if latest:
+            changed = [row for row in rows if (held := latest.get(row[0])) is None or not self._same(row, held)]
+            replaced = [row[0] for row in changed if row[0] in latest]
+        else:
+            changed, replaced = list(rows), []
+        updated = sum(latest[loss_id] is not None for loss_id in replaced)
+        self._unchanged += len(rows) - len(changed)
+        self._updated += updated
+        self._created += len(changed) - updated
+        if changed and not self._dry_run:
+            self._supersede(replaced)
+            self._insert(changed)
+
+    def withdraw(self, row: LossRow) -> None:
+        """Add the version that takes a standing loss out. It repeats the content, to show what was taken out."""
+        self._withdrawn += 1
+        if not self._dry_run:
+            self._supersede([row.id])
+            version = {"dataset_id": self._dataset.id, "revision": self._revision, "withdrawn": True}
+            self._connection.execute(insert(loss_versions), {**version, **row._asdict()})
+
+    def finish(self) -> Written:
+        revision = self._dataset.revision
+        if not self._dry_run and (self._created or self._updated or self._withdrawn):
+            revision = record_revision(
+                self._connection,
+                self._dataset,
+                self._author,
+                "losses",
+                created=self._created,
+                updated=self._updated,
+                withdrawn=self._withdrawn,
+            )
+        return Written(self._created, self._updated, self._unchanged, revision)
+
+    def _require_rates(self, rows: Sequence[PlainRow]) -> None:
+        if foreign := set(map(_CURRENCY, rows)) - {None, self._dataset.currency}:
+            for loss in (LossRow._make(row) for row in rows if _CURRENCY(row) in foreign):
+                try:
+                    self.rates.rate(loss.currency, loss.day)
+                except ValueError as error:
+                    raise Problem(422, "missing_exchange_rate", f"Loss {shown(loss.id)}: {error}") from None
+
+    def _same(self, row: PlainRow, held: PlainRow) -> bool:
+        home = self._dataset.currency
+        return tuple(row) == held or LossRow._make(row).meaning(home) == LossRow._make(held).meaning(home)
+
+    def _latest_of(self, ids: list[str]) -> ColumnElement[bool]:
+        """The ids go as one parameter, so that a batch of any size is one statement."""
+        table = loss_versions.c
+        if self._on_postgres:
+            among = table.id == any_(bindparam("ids", ids, type_=ARRAY(Text)))
+        else:
+            among = table.id.in_(select(func.json_each(orjson.dumps(ids).decode()).table_valued("value")))
+        return and_(table.dataset_id == self._dataset.id, among, table.superseded_in.is_(None))
+
+    def _latest(self, ids: list[str]) -> dict[str, PlainRow | None]:
+        """The latest version of each known id; None for one that was withdrawn."""
+        found = self._connection.execute(select(*ROW_COLUMNS, loss_versions.c.withdrawn).where(self._latest_of(ids)))
+        return {row[0]: None if row[-1] else row[:-1] for row in found.all()}
+
+    def _supersede(self, ids: list[str]) -> None:
+        if ids:
+            self._connection.execute(
+                update(loss_versions).where(self._latest_of(ids)).values(superseded_in=self._revision)
+            )
+
+    def _insert(self, rows: Sequence[PlainRow]) -> None:
+        version = (self._dataset.id, self._revision)
+        if self._on_postgres:
+            driver: Any = self._connection.connection.driver_connection
+            with driver.cursor() as cursor, cursor.copy(f"COPY loss_versions ({_COLUMNS}) FROM STDIN") as copy:
+                for row in rows:
+                    copy.write_row((*version, *row))
+        else:
+            marks = ", ".join("?" * (len(version) + len(ROW_COLUMNS)))
+            statement = f"INSERT INTO loss_versions ({_COLUMNS}) VALUES ({marks})"
+            self._connection.exec_driver_sql(statement, [(*version, *row) for row in rows])
+
+
+def has_held_losses(connection: Connection, dataset: Dataset) -> bool:
+    """Whether any version of any loss exists, withdrawn or not."""
+    if dataset.loss_count:
+        return True
+    query = select(dataset_revisions.c.revision).where(dataset_revisions.c.dataset_id == dataset.id)
+    return connection.execute(query.where(dataset_revisions.c.created > 0).limit(1)).first() is not None
