@@ -1,0 +1,181 @@
+"""A severity made of weighted pieces, such as a body and a tail (Dionne and Dahen)."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from functools import cached_property, reduce
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from oprisk.arrays import Floats
+from oprisk.errors import ModelError
+from oprisk.parameters import Parameter
+from oprisk.severity.base import Severity, empty_range
+from oprisk.severity.special import Tails, log1mexp
+
+# Probabilities this close are taken as equal, so that rounding cannot carry a quantile across a jump.
+_ROUNDING = 4e-15
+_WEIGHT = Parameter("The piece's share of the losses.", above=0.0)
+
+
+@dataclass(frozen=True)
+class Piece:
+    weight: float
+    severity: Severity
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "weight", _WEIGHT.checked("weight", self.weight))
+
+
+@dataclass(frozen=True)
+class Spliced(Severity):
+    """A loss comes from one of the pieces, chosen by weight. Pieces may leave gaps, overlap, or be splices."""
+
+    pieces: tuple[Piece, ...]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "pieces", tuple(self.pieces))
+        if not self.pieces:
+            raise ModelError("`pieces` is empty. Give a spliced severity at least one piece.")
+
+    @cached_property
+    def components(self) -> tuple[tuple[float, Severity], ...]:
+        """The probability and severity of each piece, with inner splices opened, from the smallest losses up."""
+        weights = np.array([piece.weight for piece in self.pieces])
+        weights /= weights.max()
+        found: list[tuple[float, Severity]] = []
+        for share, piece in zip((weights / weights.sum()).tolist(), self.pieces, strict=True):
+            inner = piece.severity.components if isinstance(piece.severity, Spliced) else ((1.0, piece.severity),)
+            found += [(max(share * part, 5e-324), severity) for part, severity in inner]
+        return tuple(sorted(found, key=lambda component: component[1].support))
+
+    @property
+    def family(self) -> str:
+        return "spliced"
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        return self.components[0][1].support[0], max(severity.support[1] for _, severity in self.components)
+
+    @property
+    def highest_moment(self) -> float:
+        return min(severity.highest_moment for _, severity in self.components)
+
+    @cached_property
+    def atoms(self) -> tuple[Floats, Floats]:
+        amounts = np.concatenate([severity.atoms[0] for _, severity in self.components])
+        masses = np.concatenate([share * severity.atoms[1] for share, severity in self.components])
+        distinct, position = np.unique(amounts, return_inverse=True)
+        return distinct, np.bincount(position, masses).astype(np.float64)
+
+    @property
+    def breaks(self) -> Floats:
+        return np.unique(np.concatenate([severity.breaks for _, severity in self.components]))
+
+    @cached_property
+    def mean(self) -> float:
+        return sum(share * severity.mean for share, severity in self.components)
+
+    def to_dict(self) -> dict[str, Any]:
+        pieces = [{"weight": piece.weight, "severity": piece.severity.to_dict()} for piece in self.pieces]
+        return {"family": self.family, "pieces": pieces}
+
+    def _mixed(self, figure: Callable[[Severity], Floats]) -> Floats:
+        return reduce(np.add, (share * figure(severity) for share, severity in self.components))
+
+    def _mixed_logs(self, logs: Iterable[Any]) -> Any:
+        weighted = (math.log(share) + log for (share, _), log in zip(self.components, logs, strict=True))
+        return reduce(np.logaddexp, weighted)
+
+    def _log_density(self, x: Floats) -> Floats:
+        # Where one piece ends and the next begins, the amount belongs to the one that ends.
+        ends = {severity.support[1] for _, severity in self.components if severity.breaks.size}
+        logs = (
+            np.where((x == severity.support[0]) & (severity.support[0] in ends), -np.inf, severity._log_density(x))
+            for _, severity in self.components
+        )
+        return np.asarray(self._mixed_logs(logs))
+
+    def _survival(self, x: Floats) -> Floats:
+        return np.where(x < self.support[0], 1.0, np.minimum(self._mixed(lambda piece: piece._survival(x)), 1.0))
+
+    def _log_tails(self, x: Floats) -> Tails:
+        belows, aboves = zip(*(severity._log_tails(x) for _, severity in self.components), strict=True)
+        below, above = self._mixed_logs(belows), self._mixed_logs(aboves)
+        rest = log1mexp(np.minimum(below, above))
+        return np.where(below < above, below, rest), np.where(below < above, rest, above)
+
+    def _invert(self, below: Floats, above: Floats) -> Floats:
+        overlap = any(a.support[1] > b.support[0] for (_, a), (_, b) in pairwise(self.components))
+        return self._invert_by_bisection(below, above) if overlap else self._invert_by_piece(below, above)
+
+    def _invert_by_piece(self, below: Floats, above: Floats) -> Floats:
+        shares = np.array([share for share, _ in self.components])
+        before = np.log(np.append(0.0, np.cumsum(shares)))
+        after = np.log(np.append(np.cumsum(shares[::-1])[::-1], 0.0))
+        from_below = np.searchsorted(before[1:-1], below - _ROUNDING)
+        from_above = np.searchsorted(-after[1:-1], -above - _ROUNDING)
+        chosen = np.where(below < above, from_below, from_above)
+        x = np.empty_like(below)
+        for index, (share, severity) in enumerate(self.components):
+            if (here := chosen == index).any():
+                low = np.minimum(_log_difference(below[here], before[index]) - math.log(share), 0.0)
+                high = np.minimum(_log_difference(above[here], after[index + 1]) - math.log(share), 0.0)
+                # Each side's error is in proportion to the probability that it was subtracted from.
+                use_low = below[here] < above[here]
+                low, high = np.where(use_low, low, log1mexp(high)), np.where(use_low, log1mexp(low), high)
+                x[here] = severity._invert(low, high)
+        return x
+
+    def _invert_by_bisection(self, below: Floats, above: Floats) -> Floats:
+        """Halve the range of the pieces' own quantiles, as bit patterns: that ends on the very atom, if one is due."""
+        quantiles = np.array([severity._invert(below, above) for _, severity in self.components]) + 0.0
+        low, high = quantiles.min(axis=0).view(np.int64), quantiles.max(axis=0).view(np.int64)
+        high = np.where(np.isinf(below), low, high)
+        low = np.where(np.isinf(above), high, low)
+        while (unsettled := np.flatnonzero(low < high)).size:
+            middle = low[unsettled] + (high[unsettled] - low[unsettled]) // 2
+            at_most, beyond = self._log_tails(middle.view(np.float64))
+            wanted_below, wanted_above = below[unsettled], above[unsettled]
+            reached = np.where(
+                wanted_below < wanted_above, at_most >= wanted_below - _ROUNDING, beyond <= wanted_above + _ROUNDING
+            )
+            high[unsettled[reached]] = middle[reached]
+            low[unsettled[~reached]] = middle[~reached] + 1
+        return high.view(np.float64)
+
+    def _limited_mean(self, x: Floats) -> Floats:
+        return self._mixed(lambda severity: severity._limited_mean(x))
+
+    def _excess_mean(self, x: Floats) -> Floats:
+        return self._mixed(lambda severity: severity._excess_mean(x))
+
+    def _log_moment(self, order: int) -> float:
+        return float(self._mixed_logs(severity.log_moment(order) for _, severity in self.components))
+
+    def _variance(self) -> float:
+        spreads = (share * (piece.variance + np.square(piece.mean - self.mean)) for share, piece in self.components)
+        return float(sum(spreads))
+
+    def _log_probability(self, lower: float, upper: float) -> float:
+        return float(self._mixed_logs(severity._log_probability(lower, upper) for _, severity in self.components))
+
+    def _between(self, lower: float | None, upper: float | None) -> Severity:
+        logs = np.array(
+            [math.log(piece.weight) + piece.severity.log_probability_between(lower, upper) for piece in self.pieces]
+        )
+        if not logs.max() > -math.inf:
+            raise empty_range(self, lower, upper)
+        weights = np.exp(logs - np.logaddexp.reduce(logs)).tolist()
+        kept = zip(weights, self.pieces, strict=True)
+        return Spliced(tuple(Piece(weight, piece.severity.between(lower, upper)) for weight, piece in kept if weight))
+
+    def _scaled(self, factor: float) -> Severity:
+        return Spliced(tuple(Piece(piece.weight, piece.severity.scaled(factor)) for piece in self.pieces))
+
+
+def _log_difference(larger: Floats, smaller: float) -> Floats:
+    """ln(e^larger − e^smaller), or minus infinity where rounding makes that negative."""
+    return np.where(larger > smaller, larger + log1mexp(np.minimum(smaller - larger, 0.0)), -np.inf)
