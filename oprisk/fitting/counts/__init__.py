@@ -1,0 +1,33 @@
+"""How often losses come: counts by period, the laws that fit them, and whether the rate is steady."""
+
+from oprisk.fitting.counts.calendar import CalendarPattern, calendar_patterns
+from oprisk.fitting.counts.chi_square import CountTest
+from oprisk.fitting.counts.fit import FrequencyFit, FrequencyFits, LikelihoodRatio, fit_frequencies
+from oprisk.fitting.counts.likelihood import CountFamily
+from oprisk.fitting.counts.periods import Counts, count_events, usable_periods
+from oprisk.fitting.counts.ranking import PeriodFit, rank_periods
+from oprisk.fitting.counts.regression import SizeFit, SizeRegression, regress_on_size
+from oprisk.fitting.counts.stationarity import Break, Stationarity, Trend, assess_stationarity
+
+__all__ = [
+    "Break",
+    "CalendarPattern",
+    "CountFamily",
+    "CountTest",
+    "Counts",
+    "FrequencyFit",
+    "FrequencyFits",
+    "LikelihoodRatio",
+    "PeriodFit",
+    "SizeFit",
+    "SizeRegression",
+    "Stationarity",
+    "Trend",
+    "assess_stationarity",
+    "calendar_patterns",
+    "count_events",
+    "fit_frequencies",
+    "rank_periods",
+    "regress_on_size",
+    "usable_periods",
+]

@@ -1,0 +1,101 @@
+"""Losses counted by period."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from oprisk.arrays import Dates, Floats, Integers
+from oprisk.doubts import Doubt
+from oprisk.errors import ModelError
+from oprisk.events import LossEvents
+from oprisk.periods import PERIODS_PER_YEAR, Period, calendar_of, cut_calendar
+
+LARGEST_COUNT = 10**9
+_COUNTS_WANTED = 10
+
+
+def whole_counts(values: object) -> Integers:
+    """The values as an array of counts, or a refusal."""
+    numbers = np.asarray(values, dtype=np.float64)
+    if numbers.ndim != 1 or not len(numbers):
+        raise ModelError("There are no counts. Give the number of losses in each period.", code="too_few_losses")
+    if not np.all((numbers >= 0) & (numbers <= LARGEST_COUNT) & (numbers == np.floor(numbers))):
+        raise ModelError(f"Each count must be a whole number from 0 to {LARGEST_COUNT:,}.")
+    return numbers.astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Counts:
+    """The number of losses in consecutive periods, empty ones included."""
+
+    values: Integers
+    period: Period | None = None
+    periods_per_year: float = 1
+    warnings: tuple[Doubt, ...] = ()
+    starts: Dates | None = None
+    observed_shares: Floats | None = None
+    """The share of each period that was observed. Default: all of it."""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", whole_counts(self.values))
+        if not 0 < self.periods_per_year < math.inf:
+            raise ModelError("periods_per_year must be above zero.")
+        if self.exposures.shape != self.values.shape or not np.all((self.exposures > 0) & (self.exposures <= 1)):
+            raise ModelError("Give one observed share for each count, above 0 and at most 1.")
+
+    @property
+    def exposures(self) -> Floats:
+        return np.ones(len(self.values)) if self.observed_shares is None else self.observed_shares
+
+    @property
+    def whole(self) -> Integers:
+        """The counts of the periods that were observed in full."""
+        whole: Integers = self.values[self.exposures == 1]
+        return whole
+
+    @property
+    def mean(self) -> float:
+        """Losses in a whole period."""
+        return float(self.values.sum() / self.exposures.sum())
+
+    @property
+    def years(self) -> float:
+        return float(self.exposures.sum()) / self.periods_per_year
+
+
+def usable_periods(events: LossEvents) -> tuple[Period, ...]:
+    """The periods by which these events can be counted, longest first."""
+    return ("year",) if events.year_only.any() else tuple(PERIODS_PER_YEAR)
+
+
+def count_events(events: LossEvents, period: Period | None = None) -> Counts:
+    """Count by `period`; by default, by the longest that gives ten whole counts.
+
+    A part period at either end keeps its losses, and weighs as the share of it that was observed.
+    """
+    period = period or _longest_with_enough_counts(events)
+    calendar = calendar_of(events, period)
+    # A loss known by its year alone is dated 1 January, which may precede the first observed day.
+    values = np.bincount(np.maximum(calendar.locate(events.dates), 0), minlength=len(calendar.starts))
+    part = calendar.exposures < 1
+    warnings: tuple[Doubt, ...] = ()
+    if part.any():
+        parts = " and ".join(
+            f"{share:.0%} of the {period} from {start}"
+            for start, share in zip(calendar.starts[part], calendar.exposures[part], strict=True)
+        )
+        message = (
+            f"The observed period covers only {parts}. The {int(values[part].sum()):,} losses there are counted "
+            f"against that share, not against a whole {period}."
+        )
+        warnings = (Doubt("part_period", message),)
+    return Counts(values, period, PERIODS_PER_YEAR[period], warnings, calendar.starts, calendar.exposures)
+
+
+def _longest_with_enough_counts(events: LossEvents) -> Period:
+    periods = usable_periods(events)
+    for period in periods:
+        if cut_calendar(events.observed_from, events.observed_to, period).whole_periods >= _COUNTS_WANTED:
+            return period
+    return periods[-1]

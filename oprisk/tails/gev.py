@@ -1,0 +1,149 @@
+"""The generalised extreme value law, G(x) = exp(−(1 + ξ·(x − location) / scale)^(−1/ξ)), by maximum likelihood.
+
+The maxima are mapped onto [0, 1], so that no unit matters, and straightened into a Gumbel sample. That leaves one
+coordinate, the bend, to search in full; the Gumbel's own likelihood is concave (Coles 2001, chapter 3).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import optimize, special
+
+from oprisk.arrays import Floats
+from oprisk.tails.profile import BENDS, DROP, log_stretch, rate_ratios, slices_above, straighten, unstraighten
+from oprisk.work import checkpoint
+
+_HEAVIEST = 10.0
+_SEARCH = np.sinh(np.linspace(math.asinh(BENDS[0]), math.asinh(BENDS[1]), 80))
+_SLICES = 61
+
+
+@dataclass(frozen=True, eq=False)
+class GevPoints:
+    """GEV laws, as Gumbel laws exp(−exp(shift − rate·v)) of the straightened maxima v."""
+
+    lowest: float
+    width: float
+    bends: Floats
+    rates: Floats
+    shifts: Floats
+
+    def quantiles(self, survival: float) -> Floats:
+        variate = -math.log(-math.log1p(-survival))
+        with np.errstate(over="ignore"):
+            return self.lowest + self.width * unstraighten((self.shifts + variate) / self.rates, self.bends)
+
+    def parameters(self) -> dict[str, Floats]:
+        xi = self.bends / self.rates
+        scale = self.width * (np.exp(xi * self.shifts) / self.rates / special.exprel(self.bends))
+        return {"location": self.quantiles(-math.expm1(-1)), "scale": scale, "xi": xi}
+
+
+@dataclass(frozen=True, eq=False)
+class GevFit:
+    best: GevPoints
+    edge: GevPoints
+    """Of the 95% likelihood region."""
+    log_likelihood: float
+    sound: bool
+    standard_errors: dict[str, float]
+
+
+class _Slice:
+    """The Gumbel likelihood, for each maximum, at one bend."""
+
+    def __init__(self, shares: Floats, bend: float, heaviest: float) -> None:
+        checkpoint()
+        self.values = straighten(shares, bend)
+        self.mean = float(self.values.sum()) / len(shares)
+        self.stretch = log_stretch(self.mean, bend)
+        self.least_rate = max(-bend, bend / heaviest, 0.5)
+        """Keeps ξ = bend / rate from −1 to `heaviest`. The likeliest rate is always above 1."""
+
+    def shift(self, rate: float) -> float:
+        return -math.log(float(np.exp(-rate * self.values).sum()) / len(self.values))
+
+    def height(self, rate: float) -> float:
+        return self.stretch + math.log(rate) - rate * self.mean + self.shift(rate) - 1
+
+    def _slope(self, log_rate: float) -> float:
+        weights = np.exp(-math.exp(log_rate) * self.values)
+        return math.exp(-log_rate) - self.mean + float(weights @ self.values / weights.sum())
+
+    def best_rate(self) -> float:
+        if self._slope(math.log(self.least_rate)) <= 0:
+            return self.least_rate
+        highest = math.log(2 * (len(self.values) + 1) / self.mean)
+        return math.exp(optimize.brentq(self._slope, math.log(self.least_rate), highest, xtol=1e-12))
+
+    def top(self) -> float:
+        return self.height(self.best_rate())
+
+    def edge(self, cut: float) -> tuple[Floats, Floats]:
+        """The rates and shifts at which the likelihood falls to `cut`."""
+        peak = math.log(self.best_rate())
+        bounds = (min(math.log(self.least_rate), peak), peak + 20)
+        lowest = min(cut, self.height(math.exp(peak)))
+        rates = np.exp(slices_above(lambda log_rate: self.height(math.exp(log_rate)), lowest, peak, bounds, _SLICES))
+        shifts = np.array([self.shift(rate) for rate in rates])
+        slack = self.stretch + np.log(rates) - rates * self.mean + shifts - 1 - cut
+        return np.tile(rates, 2), (shifts + np.log(rate_ratios(slack))).ravel()
+
+
+def fit_gev(maxima: Floats) -> GevFit:
+    """The highest peak of the likelihood inside the parameter space; failing one, its highest point on the border."""
+    lowest, width, count = float(maxima.min()), float(np.ptp(maxima)), len(maxima)
+    shares = (maxima - lowest) / width
+    # The likelihood has no bound once ξ passes (count − ties) / ties, where the law can pile onto the least maximum.
+    ties = int(np.count_nonzero(shares < 1e-100))
+    heaviest = min(_HEAVIEST, (count - ties) / (2 * ties))
+
+    def height(bend: float) -> float:
+        return _Slice(shares, bend, heaviest).top()
+
+    def inside(bend: float) -> bool:
+        there = _Slice(shares, bend, heaviest)
+        return there.best_rate() > there.least_rate and BENDS[0] + 1 < bend < BENDS[1] - 1
+
+    def climb(place: int) -> float:
+        bounds = _SEARCH[max(place - 1, 0)], _SEARCH[min(place + 1, len(_SEARCH) - 1)]
+        return float(optimize.minimize_scalar(lambda bend: -height(bend), bounds=bounds, options={"xatol": 1e-10}).x)
+
+    heights = np.array([-np.inf, *map(height, _SEARCH), -np.inf])
+    peaks = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
+    sound, top, bend = max((inside(bend), height(bend), bend) for bend in map(climb, peaks))
+    there = _Slice(shares, bend, heaviest)
+    rate = there.best_rate()
+    best = GevPoints(lowest, width, np.array([bend]), np.array([rate]), np.array([there.shift(rate)]))
+    cut = top - DROP / count
+    bends = slices_above(height, cut, bend, BENDS, _SLICES)
+    rates, shifts = np.concatenate([_Slice(shares, each, heaviest).edge(cut) for each in bends], axis=1)
+    edge = GevPoints(lowest, width, np.repeat(bends, 2 * _SLICES), rates, shifts)
+    errors = _standard_errors(shares, best) if sound else dict.fromkeys(best.parameters(), math.inf)
+    return GevFit(best, edge, count * (top - math.log(width)), sound, errors)
+
+
+def _standard_errors(shares: Floats, best: GevPoints) -> dict[str, float]:
+    """From the observed information, differenced in the working coordinates, where the support never gets in the way."""
+
+    def log_likelihood(point: Floats) -> float:
+        values = straighten(shares, point[0])
+        variates = math.exp(point[1]) * values - point[2]
+        return log_stretch(float(values.mean()), point[0]) + point[1] - float(np.mean(variates + np.exp(-variates)))
+
+    step = 1e-4
+    centre, moves = np.array([best.bends[0], math.log(best.rates[0]), best.shifts[0]]), step * np.eye(3)
+
+    def difference(one: Floats, other: Floats) -> float:
+        return sum(a * b * log_likelihood(centre + a * one + b * other) for a in (1, -1) for b in (1, -1))
+
+    information = -len(shares) * np.array([[difference(one, other) for one in moves] for other in moves]) / 4 / step**2
+    if np.linalg.eigvalsh(information).min() <= 0:
+        return dict.fromkeys(best.parameters(), math.inf)
+    bends, log_rates, shifts = np.concatenate((centre + moves, centre - moves)).T
+    errors = {}
+    for name, moved in GevPoints(0.0, 1.0, bends, np.exp(log_rates), shifts).parameters().items():
+        slopes = (moved[:3] - moved[3:]) / (2 * step)
+        errors[name] = math.sqrt(slopes @ np.linalg.solve(information, slopes)) * (1 if name == "xi" else best.width)
+    return errors
