@@ -63,6 +63,8 @@ class Settings(BaseSettings):
     """Losses that a simulation expects to draw."""
     max_queued_jobs: PositiveInt = 1_000
     """Unfinished jobs for each key."""
+    max_job_attempts: PositiveInt = 4
+    """Times that a job may lose its worker before it fails."""
 
     @field_validator("log_level", mode="before")
     @classmethod

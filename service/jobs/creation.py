@@ -1,0 +1,87 @@
+"""The rows of a new job."""
+
+import uuid
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from pydantic import BaseModel
+from sqlalchemy import Connection, bindparam, func, insert, select
+
+from service.database import utc_now
+from service.jobs.inputs import StoredRequest, as_json, dataset_references, store_request
+from service.jobs.queries import read_datasets, read_inputs
+from service.jobs.tables import UNFINISHED, Lane, State, job_datasets, job_inputs, jobs
+from service.jobs.transitions import LEASE_END, JobColumns
+from service.losses.datasets import pin_revision
+from service.problems import Problem
+
+_RETRY_AFTER_SECONDS = 5
+_INSERT = insert(jobs).values(lease_until=LEASE_END).returning(jobs)
+_UNFINISHED_OF_KEY = select(func.count()).where(jobs.c.key_id == bindparam("key"), jobs.c.state.in_(UNFINISHED))
+
+
+@dataclass(frozen=True)
+class NewJob:
+    kind: str
+    request: StoredRequest
+    metadata: str
+    datasets: Sequence[str]
+    replay_of: str | None = None
+
+    @classmethod
+    def pinned(cls, connection: Connection, kind: str, request: BaseModel, datasets: Sequence[str]) -> "NewJob":
+        """Fix the revision of every dataset that the request names, so that later losses cannot change its figures."""
+        revisions: dict[tuple[str, int | None], int] = {}
+        for reference in dataset_references(request):
+            asked = (str(reference.dataset), reference.revision)
+            if asked not in revisions:
+                revisions[asked] = pin_revision(connection, *asked)
+            reference.revision = revisions[asked]
+        return cls(kind, store_request(request), as_json(getattr(request, "metadata", {})), datasets)
+
+    @classmethod
+    def repeating(cls, connection: Connection, original: JobColumns) -> "NewJob":
+        request = StoredRequest(read_inputs(connection, original["number"]), original["request"], original["omitted"])
+        datasets = read_datasets(connection, original["number"])
+        return cls(original["kind"], request, original["metadata"], datasets, original["id"])
+
+
+def check_queue_room(connection: Connection, key_id: str, limit: int) -> None:
+    if connection.execute(_UNFINISHED_OF_KEY, {"key": key_id}).scalar_one() >= limit:
+        detail = (
+            f"This key has reached its limit of {limit:,} unfinished jobs. "
+            "Wait for some to end, cancel some, or have OPRISK_MAX_QUEUED_JOBS raised."
+        )
+        raise Problem(429, "limit_exceeded", detail, headers={"Retry-After": str(_RETRY_AFTER_SECONDS)})
+
+
+def new_job_id() -> str:
+    return str(uuid.uuid4())
+
+
+def insert_job(connection: Connection, job_id: str, new: NewJob, key_id: str, claimed_for: float | None) -> JobColumns:
+    """With `claimed_for`, the job is born running under a lease of that many seconds, which saves a transaction."""
+    now, is_claimed = utc_now(), claimed_for is not None
+    values = {
+        "id": job_id,
+        "kind": new.kind,
+        "key_id": key_id,
+        "state": State.RUNNING if is_claimed else State.QUEUED,
+        "lane": Lane.QUICK,
+        "progress": 0.0,
+        "attempts": int(is_claimed),
+        "lost_attempts": 0,
+        "lease_seconds": claimed_for or 0.0,
+        "replay_of": new.replay_of,
+        "created_at": now,
+        "started_at": now if is_claimed else None,
+        "metadata": new.metadata,
+        "request": new.request.shown,
+        "omitted": new.request.omitted,
+    }
+    job = connection.execute(_INSERT, values).one()
+    if new.request.whole != new.request.shown:
+        connection.execute(insert(job_inputs), {"job_number": job.number, "request": new.request.whole})
+    if new.datasets:
+        connection.execute(insert(job_datasets), [{"job_number": job.number, "dataset": name} for name in new.datasets])
+    return job._asdict()

@@ -1,0 +1,58 @@
+"""Starting and stopping the job machinery with the app."""
+
+import asyncio
+import signal
+import threading
+from collections.abc import AsyncIterator, Callable, Iterator
+from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
+from types import FrameType
+
+from fastapi import FastAPI
+
+from service.jobs.broker import Publisher
+from service.jobs.running.executor import Executor
+from service.jobs.running.keeper import keeping
+from service.jobs.submission import Jobs
+from service.jobs.waiting import Waiters
+
+_POLL_FOR_WORKERS_SECONDS = 0.004
+_POLL_EMBEDDED_SECONDS = 0.05
+"""A job that ends in this process announces itself, so this poll only finds those of other processes."""
+
+
+@asynccontextmanager
+async def run_jobs(app: FastAPI) -> AsyncIterator[None]:
+    database, settings = app.state.database, app.state.settings
+    waiters = Waiters(database, _POLL_FOR_WORKERS_SECONDS if settings.broker_url else _POLL_EMBEDDED_SECONDS)
+    with ExitStack() as stack:
+        starter: Executor | Publisher
+        if settings.broker_url:
+            starter = stack.enter_context(closing(Publisher(settings)))
+        else:
+            starter = Executor(database, settings, on_end=waiters.announce)
+            stack.enter_context(keeping(starter))
+        app.state.jobs = Jobs(database, settings, waiters, starter)
+        stack.enter_context(_on_exit_signal(waiters.release_all))
+        stack.callback(asyncio.create_task(waiters.poll()).cancel)
+        yield
+
+
+@contextmanager
+def _on_exit_signal(callback: Callable[[], None]) -> Iterator[None]:
+    """Uvicorn lets open requests finish before it stops the app, so waiting clients must be answered at the signal."""
+    loop = asyncio.get_running_loop()
+    is_main = threading.current_thread() is threading.main_thread()
+    found = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT) if is_main}
+    handlers = {number: handler for number, handler in found.items() if callable(handler)}
+
+    def handle(number: int, frame: FrameType | None) -> None:
+        loop.call_soon_threadsafe(callback)
+        handlers[signal.Signals(number)](number, frame)
+
+    for number in handlers:
+        signal.signal(number, handle)
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)

@@ -1,0 +1,94 @@
+"""Reading jobs, and who may see which."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import islice
+
+from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, select, true
+
+from service.jobs.tables import UNFINISHED, State, job_datasets, job_inputs, jobs
+from service.jobs.transitions import JobColumns
+from service.keys.access import Caller, Scope
+from service.problems import Problem
+
+_ID = re.compile(r"[0-9a-f-]{36}")
+_IDS_IN_ONE_QUERY = 1000
+_OF_THIS_JOB = job_datasets.c.job_number == jobs.c.number
+_ENDED = select(jobs).where(jobs.c.id.in_(bindparam("ids", expanding=True)), jobs.c.state.not_in(UNFINISHED))
+_INPUTS = (
+    select(func.coalesce(job_inputs.c.request, jobs.c.request))
+    .select_from(jobs.outerjoin(job_inputs))
+    .where(jobs.c.number == bindparam("job"))
+)
+
+
+@dataclass(frozen=True)
+class JobFilter:
+    kind: str | None = None
+    state: State | None = None
+    dataset: str | None = None
+
+
+def visible_to(caller: Caller) -> ColumnElement[bool]:
+    """A key limited to datasets sees a job only if it may see all of the job's; one with no dataset, only its own.
+
+    A key that may not read still follows the jobs that it submitted.
+    """
+    is_own = jobs.c.key_id == caller.key_id
+    visible = true() if caller.has(Scope.READ) else is_own
+    if caller.datasets is None:
+        return visible
+    uses_another = exists().where(_OF_THIS_JOB, job_datasets.c.dataset.not_in(caller.datasets))
+    return visible & ~uses_another & (is_own | exists().where(_OF_THIS_JOB))
+
+
+def find_job(connection: Connection, caller: Caller, job_id: str) -> JobColumns:
+    """The job's row, with its JSON as text. A job that the caller may not see is refused like one that is not there."""
+    if _ID.fullmatch(job_id):
+        job = connection.execute(select(jobs).where(jobs.c.id == job_id, visible_to(caller))).first()
+        if job is not None:
+            return job._asdict()
+    raise Problem(404, "unknown_job", "There is no such job. Use the `id` that its POST gave, or list /v1/jobs.")
+
+
+def find_jobs(
+    connection: Connection, caller: Caller, wanted: JobFilter, limit: int, before: str | None
+) -> list[JobColumns]:
+    """Newest first, without results. `before` is the id of the last job of the page before."""
+    query = select(*(column for column in jobs.c if column.name != "result")).where(visible_to(caller))
+    if wanted.kind is not None:
+        query = query.where(jobs.c.kind == wanted.kind)
+    if wanted.state is not None:
+        query = query.where(jobs.c.state == wanted.state)
+    if wanted.dataset is not None:
+        query = query.where(exists().where(_OF_THIS_JOB, job_datasets.c.dataset == wanted.dataset))
+    if before is not None:
+        number = connection.execute(select(jobs.c.number).where(jobs.c.id == before, visible_to(caller))).scalar()
+        if number is None:
+            detail = "This is no cursor of this list. Send a page's `next_cursor`, or none for the first page."
+            raise Problem(422, "invalid_request", detail, [{"pointer": "/cursor", "detail": detail}])
+        query = query.where(jobs.c.number < number)
+    return [job._asdict() for job in connection.execute(query.order_by(jobs.c.number.desc()).limit(limit))]
+
+
+def read_ended(connection: Connection, ids: Sequence[str]) -> list[JobColumns]:
+    ended, rest = [], iter(ids)
+    while batch := list(islice(rest, _IDS_IN_ONE_QUERY)):
+        ended += [job._asdict() for job in connection.execute(_ENDED, {"ids": batch})]
+    return list(ended)
+
+
+def read_inputs(connection: Connection, number: int) -> str:
+    """The whole pinned request, long lists and all, as JSON."""
+    inputs: str = connection.execute(_INPUTS, {"job": number}).scalar_one()
+    return inputs
+
+
+def read_datasets(connection: Connection, number: int) -> list[str]:
+    names = select(job_datasets.c.dataset).where(job_datasets.c.job_number == number)
+    return sorted(connection.execute(names).scalars())
+
+
+def read_result(connection: Connection, job_id: str) -> str | None:
+    return connection.execute(select(jobs.c.result).where(jobs.c.id == job_id)).scalar()

@@ -1,0 +1,127 @@
+"""One go at one job: read its request, compute, and record the end while the claim still holds."""
+
+import logging
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from pydantic import BaseModel
+from sqlalchemy import Connection
+from sqlalchemy.exc import SQLAlchemyError
+
+from oprisk.work import running_on
+from service.database import Database
+from service.jobs import transitions
+from service.jobs.inputs import as_json
+from service.jobs.kinds import JobContext, JobKind, WritingJob, job_kinds
+from service.jobs.leases import leased_write
+from service.jobs.queries import read_inputs, read_result
+from service.jobs.replay import differences
+from service.jobs.running.runner import JobRunner, Stopped
+from service.jobs.transitions import Claim, JobColumns
+from service.problems import Problem, problem_from
+from service.settings import Settings
+
+log = logging.getLogger(__name__)
+
+Written = TypeVar("Written")
+
+_RETRY_SECONDS = 0.25
+_LONGEST_RETRY_SECONDS = 120.0
+_WRITING_IDLE_SECONDS = 20.0
+"""A writing job may compute for this long between two statements, however short the lease."""
+
+
+@dataclass(frozen=True, eq=False)
+class Attempt:
+    database: Database
+    settings: Settings
+    claim: Claim
+    runner: JobRunner
+
+    def run(self, inputs: str | None) -> JobColumns | None:
+        """The job as this attempt ended it, or None if it did not."""
+        try:
+            with running_on(self.runner):
+                return self._succeed(self._compute(*self._open(inputs)))
+        except Stopped:
+            self._persist(self.hand_back)
+        except Exception as error:
+            problem = problem_from(error)
+            if problem.status == 503:
+                log.warning("The job lost the database")
+                self._persist(
+                    lambda connection: transitions.lose(connection, self.claim, self.settings.max_job_attempts)
+                )
+                return None
+            if problem.status >= 500:
+                log.exception("The job met an unexpected error")
+            return self._persist(lambda connection: transitions.fail(connection, self.claim, problem))
+        return None
+
+    def help(self) -> None:
+        """Run another worker's job from its start, for the sake of its chunks. The result is the owner's to write."""
+        try:
+            with running_on(self.runner):
+                self._compute(*self._open(None))
+        except Stopped:
+            log.debug("Stopped helping")
+        except Exception as error:
+            log.info("Stopped helping after %s", type(error).__name__)
+
+    def hand_back(self, connection: Connection) -> None:
+        transitions.hand_back(connection, self.claim, self.runner.lane, self.runner.progress)
+
+    def _open(self, inputs: str | None) -> tuple[JobKind, Any]:
+        kind = job_kinds().get(self.claim.kind)
+        if kind is None:
+            detail = f"This worker does not know jobs of kind {self.claim.kind}. Upgrade it, and submit the job again."
+            raise Problem(500, "unknown_job_kind", detail)
+        if inputs is None:
+            with self.database.read() as connection:
+                inputs = read_inputs(connection, self.claim.number)
+        return kind, kind.request.model_validate_json(inputs)
+
+    def _compute(self, kind: JobKind, request: Any) -> Any:
+        with self.runner.taking_turns():
+            self.runner.checkpoint()
+            if isinstance(kind, WritingJob):
+                return kind.prepare(request, JobContext(self.claim.id, self.claim.key_id, self.database))
+            return kind.run(request, self.database)
+
+    def _succeed(self, outcome: BaseModel | Callable[[Connection], BaseModel]) -> JobColumns | None:
+        if not isinstance(outcome, BaseModel):
+            return self._write_and_succeed(outcome)
+        result = outcome.model_dump_json(by_alias=True)
+        return self._persist(lambda connection: self._record(connection, result))
+
+    def _record(self, connection: Connection, result: str) -> JobColumns | None:
+        original = read_result(connection, self.claim.replay_of) if self.claim.replay_of else None
+        compared = None if original is None else as_json(differences(original, result))
+        return transitions.succeed(connection, self.claim, result, compared)
+
+    def _write_and_succeed(self, write: Callable[[Connection], BaseModel]) -> JobColumns:
+        self.runner.is_writing = True
+        try:
+            with leased_write(self.database, max(self.settings.lease_seconds, _WRITING_IDLE_SECONDS)) as connection:
+                self.runner.checkpoint()
+                ended = self._record(connection, write(connection).model_dump_json(by_alias=True))
+                if ended is None:
+                    raise Stopped
+                return ended
+        finally:
+            self.runner.is_writing = False
+
+    def _persist(self, write: Callable[[Connection], Written]) -> Written | None:
+        """Sit out a restart of the database. If it stays away, the lease runs out and the job is taken up again."""
+        deadline = time.monotonic() + _LONGEST_RETRY_SECONDS
+        while True:
+            try:
+                with leased_write(self.database, self.settings.lease_seconds) as connection:
+                    return write(connection)
+            except SQLAlchemyError as error:
+                if self.runner.is_stopped or time.monotonic() > deadline:
+                    log.warning("Could not record the end of an attempt: %s", type(error).__name__)
+                    return None
+                time.sleep(_RETRY_SECONDS)

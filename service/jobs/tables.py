@@ -1,0 +1,87 @@
+"""The tables of jobs. The job's row is the truth: a message to a worker carries only its id."""
+
+from enum import IntEnum, StrEnum
+
+from sqlalchemy import Column, Double, ForeignKey, Index, Integer, LargeBinary, Table, Text
+
+from service.database import Serial, UtcTime, metadata
+
+
+class State(StrEnum):
+    """Where a job stands. The last three are final."""
+
+    QUEUED = "queued"
+    RUNNING = "running"
+    SUCCEEDED = "succeeded"
+    FAILED = "failed"
+    CANCELLED = "cancelled"
+
+
+UNFINISHED = (State.QUEUED, State.RUNNING)
+
+
+class Lane(IntEnum):
+    """How long a job has shown itself to be. Each lane has its own places, so short work passes long work."""
+
+    QUICK = 0
+    MEDIUM = 1
+    LONG = 2
+
+
+# JSON is kept as text, so that it is served byte for byte as it was written.
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("number", Serial, primary_key=True),
+    Column("id", Text, nullable=False, unique=True),
+    Column("kind", Text, nullable=False),
+    Column("key_id", Text, nullable=False),
+    Column("state", Text, nullable=False),
+    Column("lane", Integer, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("lost_attempts", Integer, nullable=False),
+    Column("lease_until", Double),
+    Column("sharing_code", Text),
+    Column("replay_of", Text),
+    Column("created_at", UtcTime, nullable=False),
+    Column("started_at", UtcTime),
+    Column("finished_at", UtcTime),
+    Column("metadata", Text, nullable=False),
+    Column("request", Text, nullable=False),
+    Column("omitted", Text, nullable=False),
+    Column("error", Text),
+    Column("replay_differences", Text),
+    Column("result", Text),
+    Index(None, "state", "lane", "number"),
+    Index(None, "kind", "number"),
+    Index(None, "key_id", "state"),
+)
+
+# The whole request, where `jobs.request` leaves lists out. Apart, since SQLite rewrites a whole row at each heartbeat.
+job_inputs = Table(
+    "job_inputs",
+    metadata,
+    Column("job_number", Serial, ForeignKey("jobs.number"), primary_key=True, autoincrement=False),
+    Column("request", Text, nullable=False),
+)
+
+job_datasets = Table(
+    "job_datasets",
+    metadata,
+    Column("job_number", Serial, ForeignKey("jobs.number"), primary_key=True),
+    Column("dataset", Text, primary_key=True),
+    Index(None, "dataset", "job_number"),
+)
+
+# A row with no outcome is a claim.
+job_chunks = Table(
+    "job_chunks",
+    metadata,
+    Column("job_number", Serial, ForeignKey("jobs.number"), primary_key=True),
+    Column("call", Text, primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("holder", Text, nullable=False),
+    Column("lease_until", Double, nullable=False),
+    Column("outcome", LargeBinary),
+)

@@ -1,0 +1,57 @@
+"""The process behind `oprisk worker`."""
+
+import logging
+import signal
+import threading
+from contextlib import closing
+
+from celery.worker import state
+
+from service.database import Database, SetupError
+from service.jobs.kinds import job_kinds
+from service.jobs.running.executor import Executor
+from service.jobs.running.keeper import keeping
+from service.migrate import migrate
+from service.settings import Settings
+from workers.tasks import worker_app
+
+log = logging.getLogger(__name__)
+
+_WATCH_SECONDS = 0.1
+_HANG_UP_SECONDS = 1.5
+
+
+def run_worker(settings: Settings, concurrency: int | None) -> None:
+    """Run jobs until SIGTERM or SIGINT, and then hand them back.
+
+    Celery's consumer gets a thread, and this one keeps the signals: a worker that is waiting for Redis must still stop
+    at once.
+    """
+    stopping: list[int] = []
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, lambda received, _frame: stopping.append(received))
+    for chatty in ("celery.app.trace", "celery.worker.strategy"):
+        logging.getLogger(chatty).setLevel(logging.WARNING)
+
+    with closing(Database(settings)) as database:
+        migrate(database)
+        job_kinds()
+        executor = Executor(database, settings, concurrency)
+        celery_worker = worker_app(executor).WorkController(
+            pool_cls="solo",
+            concurrency=1,
+            without_gossip=True,
+            without_heartbeat=True,
+            without_mingle=True,
+            ready_callback=lambda _consumer: log.info("Worker ready"),
+        )
+        consumer = threading.Thread(target=celery_worker.start, name="celery", daemon=True)
+        with keeping(executor):
+            consumer.start()
+            while consumer.is_alive() and not stopping:
+                consumer.join(_WATCH_SECONDS)
+            state.should_stop = 0
+        consumer.join(_HANG_UP_SECONDS)
+    if not stopping:
+        raise SetupError("Celery stopped by itself; the log above says why. Check OPRISK_BROKER_URL.")
+    log.info("Worker stopped")
