@@ -11,7 +11,8 @@ from oprisk.doubts import Doubt
 from oprisk.errors import ModelError
 from oprisk.events import LossEvents
 from service.database import Database
-from service.losses.events import Basis, load_events, losses_counted
+from service.losses.events import Basis, load_events
+from service.losses.screening import losses_counted
 from service.losses.values import FIRST_YEAR, LAST_YEAR
 from service.schema import DatasetReference, Name, NonNegative, Positive, example
 from service.settings import within_limit

@@ -1,6 +1,6 @@
 """What differs between two revisions of a dataset."""
 
-from collections.abc import Iterator
+from collections.abc import Generator
 from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain, groupby
@@ -27,11 +27,13 @@ class ChangedLoss:
     gross_before: Decimal | None
     """In the dataset's currency, at the rates of that revision."""
     gross_after: Decimal | None
+    fields: tuple[str, ...]
+    """For an update, those that differ."""
 
 
 def iterate_changes(
     connection: Connection, before: Dataset, after: Dataset, *, after_id: str | None = None
-) -> Iterator[ChangedLoss]:
+) -> Generator[ChangedLoss, None, None]:
     """The losses that are new, amended or withdrawn on the way from one revision to the other, in order of id.
 
     Either revision may be the later. A change that was undone in between is none, and nor is a change of rates.
@@ -45,10 +47,11 @@ def iterate_changes(
     for loss_id, versions in groupby(chain.from_iterable(stream(connection, query)), key=lambda row: row[1]):
         sides = {bool(version[0]): LossRow._make(version[1:]) for version in versions}
         old, new = sides.get(False), sides.get(True)
-        if old and new and old.meaning(before.currency) == new.meaning(after.currency):
+        fields = old.differences(new, after.currency) if old and new else ()
+        if old and new and not fields:
             continue
         change: LossChangeKind = "created" if old is None else "withdrawn" if new is None else "updated"
-        yield ChangedLoss(loss_id, change, old, new, _gross(old, rates_before), _gross(new, rates_after))
+        yield ChangedLoss(loss_id, change, old, new, _gross(old, rates_before), _gross(new, rates_after), fields)
 
 
 def _gross(loss: LossRow | None, rates: Rates) -> Decimal | None:

@@ -81,21 +81,22 @@ class LossRow(NamedTuple):
         stated = [{"on": on, "amount": format(amount, "f"), "kind": kind} for on, amount, kind in ordered]
         return self._replace(accounted_on=first.on, postings=orjson.dumps(stated).decode(), **totals)
 
-    def meaning(self, home_currency: str) -> tuple[object, ...]:
-        """Equal for two ways of writing the same loss, such as 100 and 100.00."""
-        return (
-            self._replace(
-                gross_amount="",
-                recovery_amount=None,
-                insurance_recovery_amount=None,
-                currency=self.currency or home_currency,
-                attributes=None,
-                postings=None,
-            ),
-            [Decimal(getattr(self, name) or 0) for name in AMOUNT_FIELDS.values()],
-            orjson.dumps(orjson.loads(self.attributes or "{}"), option=orjson.OPT_SORT_KEYS),
-            sorted(self.stated_postings()),
+    def differences(self, other: Self, home_currency: str) -> tuple[str, ...]:
+        """The fields that differ in meaning. 100 and 100.00 do not, nor do attributes in another order."""
+        unlike = (name for name, mine, theirs in zip(self._fields, self, other, strict=True) if mine != theirs)
+        return tuple(
+            name for name in unlike if self._meaning(name, home_currency) != other._meaning(name, home_currency)
         )
+
+    def _meaning(self, name: str, home_currency: str) -> object:
+        if name == "currency":
+            return self.currency or home_currency
+        if name == "attributes":
+            return orjson.dumps(orjson.loads(self.attributes or "{}"), option=orjson.OPT_SORT_KEYS)
+        if name == "postings":
+            return sorted(self.stated_postings())
+        value = getattr(self, name)
+        return Decimal(value or 0) if name in AMOUNT_FIELDS.values() else value
 
 
 PlainRow = Sequence[Any]

@@ -33,13 +33,13 @@ class Aliases(Schema):
         """The Basel name for a label of `business_line` or `event_type`. Raises ValueError for an unknown one."""
         if label is None:
             return UNASSIGNED
-        own: dict[str, str] = getattr(self, field)
-        if label in own:
-            return own[label]
         taxonomy = TAXONOMIES[field]
         # What the service answers with must mean the same when it is sent back, whatever the aliases.
         if label in taxonomy.names:
             return label
+        own: dict[str, str] = getattr(self, field)
+        if label in own:
+            return own[label]
         key = spelling_key(label)
         alike = self._by_spelling.get((field, key), set()) if key else set()
         if len(alike) > 1:

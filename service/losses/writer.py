@@ -93,7 +93,7 @@ class LossWriter:
 
     def _same(self, row: PlainRow, held: PlainRow) -> bool:
         home = self._dataset.currency
-        return tuple(row) == held or LossRow._make(row).meaning(home) == LossRow._make(held).meaning(home)
+        return tuple(row) == held or not LossRow._make(row).differences(LossRow._make(held), home)
 
     def _latest_of(self, ids: list[str]) -> ColumnElement[bool]:
         """The ids go as one parameter, so that a batch of any size is one statement."""

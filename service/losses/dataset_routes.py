@@ -1,0 +1,209 @@
+"""The routes of datasets: settings, rates, revisions and the summary."""
+
+from typing import Annotated, Any
+
+from fastapi import Body, Query, Response
+from pydantic import SkipValidation, Tag, TypeAdapter
+from sqlalchemy import Connection, select
+
+from service.keys.access import Reader
+from service.losses.columns import read_columns
+from service.losses.configuration import configure_dataset, create_dataset
+from service.losses.dataset_schemas import (
+    DatasetPatch,
+    DatasetRequest,
+    DatasetRevision,
+    ExchangeRate,
+    ExchangeRates,
+    ListedDataset,
+    StoredDataset,
+    listed_dataset,
+    rate_table,
+    stored_dataset,
+)
+from service.losses.datasets import Dataset, dataset_from, lock_dataset, read_dataset, record_revision, select_datasets
+from service.losses.loss_schemas import ONE_OR_MANY
+from service.losses.queries import CellFilters
+from service.losses.rates import read_rates
+from service.losses.settings import DatasetKind, DatasetSettings
+from service.losses.summary import summarise
+from service.losses.summary_schemas import Summary
+from service.losses.tables import dataset_revisions, datasets
+from service.losses.values import shown
+from service.losses.web import (
+    AtRevision,
+    DatasetName,
+    Paging,
+    Preconditions,
+    PreconditionsDep,
+    RegisterRoute,
+    VisibleName,
+    author_of,
+    etag,
+    location,
+    make_cursor,
+    read_cursor,
+    validated,
+)
+from service.problems import Problem
+from service.schema import Page
+from service.web.action import Answer, LossAction
+from service.web.dependencies import DatabaseDep
+from service.web.routing import api_router
+
+router = api_router("datasets", route_class=RegisterRoute)
+
+_RateOrRates = Annotated[
+    Annotated[ExchangeRate, Tag("(one)")] | Annotated[ExchangeRates, Tag("(many)")],
+    ONE_OR_MANY,
+]
+_RATES: TypeAdapter[ExchangeRate | list[ExchangeRate]] = TypeAdapter(_RateOrRates)
+_SETTINGS = TypeAdapter(DatasetSettings)
+
+
+class DatasetsQuery(Paging):
+    kind: DatasetKind | None = None
+    """Only datasets of this kind."""
+    archived: bool = False
+    """List the archived datasets instead of the others."""
+
+
+class SummaryQuery(CellFilters, AtRevision):
+    pass
+
+
+def _answer(connection: Connection, dataset: Dataset, *, created: bool = False) -> Answer:
+    body = stored_dataset(dataset, read_rates(connection, dataset))
+    headers = etag(dataset.revision) | (location(dataset.name) if created else {})
+    return Answer(body, 201 if created else 200, headers, {"revision": dataset.revision})
+
+
+def lock_unless_stale(
+    connection: Connection, name: str, preconditions: Preconditions, *, even_archived: bool = False
+) -> Dataset:
+    locked = lock_dataset(connection, name, even_archived=even_archived)
+    preconditions.require(f"Dataset {shown(name)}", locked.revision)
+    return locked
+
+
+@router.get("/v1/datasets", summary="List datasets")
+def list_datasets(
+    query: Annotated[DatasetsQuery, Query()], caller: Reader, database: DatabaseDep
+) -> Page[ListedDataset]:
+    """Those that this key may read, in order of name."""
+    _, after = read_cursor(query.cursor)
+    chosen = select_datasets().where(dataset_revisions.c.archived == query.archived, datasets.c.name > (after or ""))
+    if caller.datasets is not None:
+        chosen = chosen.where(datasets.c.name.in_(caller.datasets))
+    with database.read() as connection:
+        rows = connection.execute(chosen.order_by(datasets.c.name).limit(None if query.kind else query.limit + 1)).all()
+    found = [dataset for dataset in map(dataset_from, rows) if query.kind in (None, dataset.kind)]
+    page = found[: query.limit]
+    cursor = make_cursor(page[-1].revision, page[-1].name) if len(found) > query.limit else None
+    return Page(items=[listed_dataset(dataset) for dataset in page], next_cursor=cursor)
+
+
+@router.put(
+    "/v1/datasets/{name}",
+    summary="Create a dataset, or replace its settings",
+    response_model=StoredDataset,
+    responses={201: {"model": StoredDataset, "description": "Created"}},
+)
+def put_dataset(
+    name: DatasetName, body: DatasetRequest, action: LossAction, preconditions: PreconditionsDep
+) -> Response:
+    """The losses stay as they are. An archived dataset is reopened, with its losses."""
+    settings, author = body.settings(), author_of(action)
+    rates = rate_table(body.exchange_rates, body.currency)
+
+    def work(connection: Connection) -> Answer:
+        if created := create_dataset(connection, name, settings, rates, author):
+            preconditions.require(f"Dataset {shown(name)}", None)
+            return _answer(connection, created, created=True)
+        locked = lock_unless_stale(connection, name, preconditions, even_archived=True)
+        return _answer(connection, configure_dataset(connection, locked, settings, rates, author))
+
+    return action.perform(work, dataset=name)
+
+
+@router.patch("/v1/datasets/{name}", summary="Change some of a dataset's settings", response_model=StoredDataset)
+def patch_dataset(
+    name: DatasetName, body: DatasetPatch, action: LossAction, preconditions: PreconditionsDep
+) -> Response:
+    """Settings that are left out stay as they are."""
+
+    def work(connection: Connection) -> Answer:
+        locked = lock_unless_stale(connection, name, preconditions)
+        settings = validated(_SETTINGS, body.merged_with(locked.settings))
+        if "exchange_rates" in body.model_fields_set:
+            rates = rate_table(body.exchange_rates or [], settings.currency)
+        elif (rates := read_rates(connection, locked)) and settings.currency != locked.currency:
+            detail = f"The dataset's rates are into {locked.currency}. Send new exchange_rates with the new currency."
+            raise Problem(409, "currency_fixed", detail)
+        return _answer(connection, configure_dataset(connection, locked, settings, rates, author_of(action)))
+
+    return action.perform(work, dataset=name)
+
+
+@router.get("/v1/datasets/{name}", summary="Read a dataset", response_model=StoredDataset)
+def get_dataset(name: VisibleName, query: Annotated[AtRevision, Query()], database: DatabaseDep) -> Response:
+    """Its settings and rates, with its `ETag`."""
+    with database.read() as connection:
+        return _answer(connection, read_dataset(connection, name, query.revision)).response()
+
+
+@router.delete("/v1/datasets/{name}", summary="Archive a dataset", response_model=StoredDataset)
+def archive_dataset(name: DatasetName, action: LossAction, preconditions: PreconditionsDep) -> Response:
+    """Nothing is removed: earlier revisions can still be read and calculated on, and PUT reopens the dataset."""
+
+    def work(connection: Connection) -> Answer:
+        record_revision(connection, lock_unless_stale(connection, name, preconditions), author_of(action), "archived")
+        return _answer(connection, read_dataset(connection, name, even_archived=True))
+
+    return action.perform(work, dataset=name)
+
+
+@router.post("/v1/datasets/{name}/exchange-rates", summary="Add exchange rates", response_model=StoredDataset)
+def add_exchange_rates(
+    name: DatasetName,
+    body: Annotated[SkipValidation[_RateOrRates], Body()],
+    action: LossAction,
+    preconditions: PreconditionsDep,
+) -> Response:
+    """One rate or an array. A rate for a currency and date that have one already corrects it, from this revision on."""
+    given = validated(_RATES, body)
+
+    def work(connection: Connection) -> Answer:
+        locked = lock_unless_stale(connection, name, preconditions)
+        added = rate_table(given if isinstance(given, list) else [given], locked.currency)
+        rates = {**read_rates(connection, locked), **added}
+        return _answer(connection, configure_dataset(connection, locked, locked.settings, rates, author_of(action)))
+
+    return action.perform(work, dataset=name)
+
+
+@router.get("/v1/datasets/{name}/revisions", summary="List a dataset's revisions")
+def list_revisions(
+    name: VisibleName, query: Annotated[Paging, Query()], database: DatabaseDep
+) -> Page[DatasetRevision]:
+    """Newest first, each with its time and its key. An archived dataset has them too."""
+    newest, _ = read_cursor(query.cursor)
+    table = dataset_revisions.c
+    with database.read() as connection:
+        dataset = read_dataset(connection, name, newest, even_archived=True)
+        chosen: Any = select(*(table[field] for field in DatasetRevision.model_fields))
+        chosen = chosen.where(table.dataset_id == dataset.id, table.revision <= dataset.revision)
+        rows = connection.execute(chosen.order_by(table.revision.desc()).limit(query.limit)).all()
+    older = rows[-1].revision - 1
+    items = [DatasetRevision.model_validate(row) for row in rows]
+    return Page(items=items, next_cursor=make_cursor(older, older) if older else None)
+
+
+@router.get("/v1/datasets/{name}/summary", summary="Summarise a dataset")
+def summarise_dataset(name: VisibleName, query: Annotated[SummaryQuery, Query()], database: DatabaseDep) -> Summary:
+    """Totals and statistics of all the stored losses, in the dataset's currency: in all, by category and by year."""
+    with database.read() as connection:
+        dataset = read_dataset(connection, name, query.revision)
+        cell = query.cell(dataset)
+        losses = read_columns(connection, dataset)
+    return summarise(dataset, losses, cell)

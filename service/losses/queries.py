@@ -1,0 +1,193 @@
+"""Reading single losses, pages of them and their histories."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any, NamedTuple, Self
+
+import orjson
+from pydantic import model_validator
+from sqlalchemy import ColumnElement, Connection, Double, Row, Select, cast, func, or_, select
+
+from oprisk.categories import UNASSIGNED
+from service.losses.dataset_schemas import Recorded
+from service.losses.datasets import Dataset
+from service.losses.events import cell_filter
+from service.losses.fields import Amount, Day, Label, LossId
+from service.losses.loss_schemas import LossVersion, StoredLoss
+from service.losses.rates import Rates
+from service.losses.rows import AMOUNT_FIELDS, DAY, ROW_COLUMNS, LossRow
+from service.losses.tables import dataset_revisions, loss_versions
+from service.losses.tables import standing as standing_at
+from service.losses.values import converted, first_day, last_day, shown
+from service.problems import Problem
+from service.schema import Schema
+
+_SCAN_BATCH = 2_000
+
+
+class Version(NamedTuple):
+    revision: int
+    withdrawn: bool
+    loss: LossRow
+
+
+class CellFilters(Schema):
+    business_line: Label | None = None
+    """Only this business line: a Basel name or code, an alias, or `unassigned`."""
+    event_type: Label | None = None
+    """Only this event type: a Basel name or code, an alias, or `unassigned`."""
+    unit: Label | None = None
+    """Only this one of the bank's own categories."""
+
+    def cell(self, dataset: Dataset) -> dict[str, str]:
+        return cell_filter(dataset, self.business_line, self.event_type, self.unit)
+
+
+class LossFilters(CellFilters):
+    group_id: LossId | None = None
+    """Only the losses with this common cause."""
+    date_from: Day | None = None
+    """From this date or year, inclusive. A loss is dated by accounting, else discovery, else occurrence."""
+    date_to: Day | None = None
+    """Up to this date or year, inclusive. A loss known by its year alone matches if any day of that year does."""
+    amount_from: Amount | None = None
+    """From this gross amount in the dataset's currency, inclusive."""
+    amount_to: Amount | None = None
+    """Up to this gross amount in the dataset's currency, inclusive."""
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.date_from and self.date_to and first_day(self.date_from) > last_day(self.date_to):
+            raise ValueError("date_from is after date_to. Swap them.")
+        if self.amount_from and self.amount_to and Decimal(self.amount_from) > Decimal(self.amount_to):
+            raise ValueError("amount_from is above amount_to. Swap them.")
+        return self
+
+    def conditions(self, dataset: Dataset) -> Iterator[ColumnElement[bool]]:
+        """These narrow the amounts only roughly; `admits` settles them."""
+        table = loss_versions.c
+        for field, label in self.cell(dataset).items():
+            yield func.coalesce(table[field], UNASSIGNED) == label
+        if self.group_id:
+            yield table.group_id == self.group_id
+        if self.date_from:
+            yield or_(first_day(self.date_from) <= DAY, self.date_from[:4] == DAY)
+        if self.date_to:
+            yield last_day(self.date_to) >= DAY
+        amount, foreign = cast(table.gross_amount, Double), table.currency != dataset.currency
+        if self.amount_from:
+            yield or_(amount >= float(self.amount_from) * (1 - 1e-9), foreign)
+        if self.amount_to:
+            yield or_(amount <= float(self.amount_to) * (1 + 1e-9), foreign)
+
+    def admits(self, gross: Decimal) -> bool:
+        return Decimal(self.amount_from or 0) <= gross <= Decimal(self.amount_to or "Infinity")
+
+
+def _select_versions() -> Select[Any]:
+    query: Select[Any] = select(loss_versions.c.revision, loss_versions.c.withdrawn, *ROW_COLUMNS)
+    return query
+
+
+def _version(row: Row[Any]) -> Version:
+    return Version(row[0], row[1], LossRow._make(row[2:]))
+
+
+def _select_history(dataset: Dataset, loss_id: str) -> Select[Any]:
+    table = loss_versions.c
+    return _select_versions().where(
+        table.dataset_id == dataset.id, table.id == loss_id, table.revision <= dataset.revision
+    )
+
+
+def latest_version(connection: Connection, dataset: Dataset, loss_id: str) -> Version | None:
+    """At the dataset's revision. It may be a withdrawal."""
+    query = _select_history(dataset, loss_id).order_by(loss_versions.c.revision.desc()).limit(1)
+    row = connection.execute(query).first()
+    return None if row is None else _version(row)
+
+
+def standing_version(connection: Connection, dataset: Dataset, loss_id: str) -> Version:
+    version = latest_version(connection, dataset, loss_id)
+    if version is None:
+        raise loss_not_found(dataset, loss_id)
+    if version.withdrawn:
+        raise Problem(
+            404,
+            "loss_withdrawn",
+            f"Loss {shown(loss_id)} was withdrawn at revision {version.revision}. Read its history, or PUT it again.",
+        )
+    return version
+
+
+def loss_not_found(dataset: Dataset, loss_id: str) -> Problem:
+    return Problem(
+        404,
+        "loss_not_found",
+        f"Dataset {shown(dataset.name)} has no loss {shown(loss_id)} at revision {dataset.revision}. "
+        "Check the id, and percent-encode it in the path.",
+    )
+
+
+def find_losses(
+    connection: Connection, dataset: Dataset, filters: LossFilters, after_id: str | None, count: int
+) -> list[Version]:
+    """The first `count` matching losses after an id, in order of id."""
+    query = _select_versions().where(standing_at(dataset.id, dataset.revision), *filters.conditions(dataset))
+    rates, size = Rates(connection, dataset), count
+    found: list[Version] = []
+    while True:
+        page = query.where(loss_versions.c.id > (after_id or "")).order_by(loss_versions.c.id).limit(size)
+        batch = [_version(row) for row in connection.execute(page)]
+        for version in batch:
+            loss = version.loss
+            if filters.admits(converted(Decimal(loss.gross_amount), rates.rate(loss.currency, loss.day))):
+                found.append(version)
+        if len(found) >= count or len(batch) < size:
+            return found[:count]
+        after_id, size = batch[-1].loss.id, _SCAN_BATCH
+
+
+def stored_losses(connection: Connection, dataset: Dataset, versions: Sequence[Version]) -> list[StoredLoss]:
+    records, rates = _records(connection, dataset, versions), Rates(connection, dataset)
+    return [StoredLoss(**records[one.revision], **_content(one.loss, dataset, rates)) for one in versions]
+
+
+def read_history(connection: Connection, dataset: Dataset, loss_id: str, after: int, count: int) -> list[LossVersion]:
+    """The first `count` versions after a revision, each converted at the rates of its own revision."""
+    earlier = latest_version(connection, replace(dataset, revision=min(after, dataset.revision)), loss_id)
+    query = _select_history(dataset, loss_id).where(loss_versions.c.revision > after)
+    versions = [_version(row) for row in connection.execute(query.order_by(loss_versions.c.revision).limit(count))]
+    if earlier is None and not versions:
+        raise loss_not_found(dataset, loss_id)
+    records, history = _records(connection, dataset, versions), []
+    for version in versions:
+        content = _content(version.loss, dataset, Rates(connection, replace(dataset, revision=version.revision)))
+        stood = earlier is not None and not earlier.withdrawn
+        content["change"] = "withdrawn" if version.withdrawn else "updated" if stood else "created"
+        history.append(LossVersion(**records[version.revision], **content))
+        earlier = version
+    return history
+
+
+def _records(connection: Connection, dataset: Dataset, versions: Sequence[Version]) -> dict[int, dict[str, Any]]:
+    table = dataset_revisions.c
+    query = select(*(table[name] for name in Recorded.model_fields)).where(
+        table.dataset_id == dataset.id, table.revision.in_({version.revision for version in versions})
+    )
+    return {row.revision: row._asdict() for row in connection.execute(query)}
+
+
+def _content(loss: LossRow, dataset: Dataset, rates: Rates) -> dict[str, Any]:
+    rate = rates.rate(loss.currency, loss.day)
+    amounts = {name: getattr(loss, name) or "0" for name in AMOUNT_FIELDS.values()}
+    in_home = {name: format(converted(Decimal(amount), rate), "f") for name, amount in amounts.items()}
+    return {
+        **loss._asdict(),
+        **amounts,
+        "currency": loss.currency or dataset.currency,
+        "attributes": orjson.loads(loss.attributes or "{}"),
+        "postings": orjson.loads(loss.postings or "[]"),
+        "converted": {"currency": dataset.currency, "rate": format(rate, "f"), **in_home},
+    }

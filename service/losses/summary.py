@@ -1,0 +1,119 @@
+"""A revision's losses in totals and statistics: in all, by category and by year."""
+
+from collections.abc import Iterator
+from decimal import Decimal, localcontext
+from typing import Any
+
+import numpy as np
+
+from oprisk.arrays import Integers, Labels
+from oprisk.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
+from oprisk.descriptive import describe_amounts, describe_counts
+from oprisk.doubts import Doubt, from_part
+from oprisk.periods import cut_calendar
+from service.losses.columns import Decimals, LossColumns
+from service.losses.coverage import Period
+from service.losses.datasets import Dataset
+from service.losses.screening import losses_counted, screen
+from service.losses.summary_schemas import Summary
+from service.losses.values import EXACT
+
+
+def summarise(dataset: Dataset, stored: LossColumns, cell: dict[str, str]) -> Summary:
+    screened = screen(dataset, stored, cell, "gross")
+    period = screened.period
+    losses = stored.take(stored.matches(**cell)) if cell else stored
+    tally = _Tally(losses, period)
+    lines, types = _codes(losses.business_lines, BUSINESS_LINES), _codes(losses.event_types, EVENT_TYPES)
+    cells = lines * len(EVENT_TYPES.names) + types
+    years = losses.dates.astype("datetime64[Y]").astype(np.int64) + 1970
+
+    def labels(rows: Integers) -> dict[str, str]:
+        return {"business_line": losses.business_lines[rows[0]], "event_type": losses.event_types[rows[0]]}
+
+    return Summary.model_validate(
+        {
+            "dataset": dataset.name,
+            "revision": dataset.revision,
+            "currency": dataset.currency,
+            **tally.with_counts(np.arange(len(losses))),
+            "near_miss_count": int((losses.amounts == 0).sum()),
+            "total_net_amount": _total(losses.gross, less=losses.recovered),
+            "first_date": _day(losses, losses.dates.argmin()) if len(losses) else None,
+            "last_date": _day(losses, losses.dates.argmax()) if len(losses) else None,
+            "observed_from": period.first if period else dataset.settings.observed_from,
+            "observed_to": period.last if period else dataset.settings.observed_to,
+            "cells": [labels(rows) | tally.with_counts(rows) for rows in _split(cells)],
+            "business_lines": [labels(rows) | tally.with_counts(rows) for rows in _split(lines)],
+            "event_types": [labels(rows) | tally.with_counts(rows) for rows in _split(types)],
+            "years": [{"year": int(years[rows[0]]), **tally.totals(rows)} for rows in _split(years)],
+            "warnings": [
+                *(period.warnings if period else ()),
+                *tally.warnings(),
+                *from_part("In models", screened.warnings),
+            ],
+        }
+    )
+
+
+class _Tally:
+    def __init__(self, losses: LossColumns, period: Period | None) -> None:
+        self._losses, self._period = losses, period
+        self._observed = period.holds(losses) if period else np.zeros(len(losses), dtype=np.bool_)
+        self._positions: dict[str, tuple[Integers, int]] = {}
+        if period:
+            for name, calendar in (
+                ("daily_counts", cut_calendar(period.first, period.last, "day")),
+                ("weekly_counts", cut_calendar(period.first, period.last, "week")),
+            ):
+                self._positions[name] = calendar.locate(losses.dates), len(calendar.starts)
+
+    def totals(self, rows: Integers) -> dict[str, Any]:
+        return {
+            "count": len(rows),
+            "total_gross_amount": _total(self._losses.gross[rows]),
+            "statistics": describe_amounts(self._losses.amounts[rows]),
+        }
+
+    def with_counts(self, rows: Integers) -> dict[str, Any]:
+        figures = self.totals(rows) | {"daily_counts": None, "weekly_counts": None}
+        observed = rows[self._observed[rows]]
+        if not self._losses.year_only[observed].any():
+            for name, (positions, periods) in self._positions.items():
+                figures[name] = describe_counts(np.bincount(positions[observed], minlength=periods))
+        return figures
+
+    def warnings(self) -> Iterator[Doubt]:
+        if self._period and (outside := int((~self._observed).sum())):
+            yield Doubt(
+                "outside_period",
+                f"{losses_counted(outside)} left out of the daily and weekly counts for a date outside the "
+                f"observed period, {self._period.first} to {self._period.last}.",
+            )
+        if undated := int((self._observed & self._losses.year_only).sum()):
+            yield Doubt(
+                "year_only_dates",
+                f"{losses_counted(undated)} dated by the year alone, so there are no daily or weekly counts for "
+                "any category that holds one.",
+            )
+
+
+def _codes(labels: Labels, taxonomy: Taxonomy) -> Integers:
+    positions = {name: position for position, name in enumerate(taxonomy.names)}
+    return np.fromiter(map(positions.__getitem__, labels), dtype=np.int64, count=len(labels))
+
+
+def _split(codes: Integers) -> list[Integers]:
+    """The rows of each code, in order of code."""
+    order = np.argsort(codes.astype(np.int16), kind="stable")
+    return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(codes) else []
+
+
+def _total(amounts: Decimals, less: Decimals | None = None) -> str:
+    with localcontext(EXACT):
+        total = amounts.sum(initial=Decimal(0))
+        return format(total if less is None else total - less.sum(), "f")
+
+
+def _day(losses: LossColumns, row: np.intp) -> str:
+    return str(losses.dates[row])[: 4 if losses.year_only[row] else None]

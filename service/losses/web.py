@@ -1,0 +1,153 @@
+"""What the register's routes share: routing on the raw path, preconditions, cursors and late validation."""
+
+import base64
+import json
+import re
+from dataclasses import dataclass
+from typing import Annotated, Any, TypeVar
+from urllib.parse import quote, unquote
+
+from fastapi import Depends, Header, Path
+from pydantic import Field, TypeAdapter, ValidationError
+from starlette.routing import Match
+from starlette.types import Scope
+
+from service.keys.access import Reader
+from service.losses.datasets import Author
+from service.losses.fields import LossId
+from service.problems import Problem
+from service.schema import Revision, Schema
+from service.web.action import Action
+from service.web.routing import MoneyRoute
+from service.web.validation import validation_problem
+
+Valid = TypeVar("Valid")
+
+
+class RegisterRoute(MoneyRoute):
+    """Matches the path as it was sent. Once decoded, the id `a%2Fhistory` would look like the history of `a`."""
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        if "raw_path" not in scope:
+            return super().matches(scope)
+        match, child = super().matches({**scope, "path": scope["raw_path"].decode(errors="surrogateescape")})
+        if match != Match.NONE:
+            found = child["path_params"].items()
+            child["path_params"] = {name: unquote(value, errors="surrogateescape") for name, value in found}
+        return match, child
+
+
+DatasetName = Annotated[str, Path(description="The dataset's name.", examples=["bank"], max_length=1_000)]
+
+
+async def _visible_name(name: DatasetName, caller: Reader) -> str:
+    caller.require_dataset(name)
+    return name
+
+
+VisibleName = Annotated[str, Depends(_visible_name)]
+"""The name in the path, once the key is known to be allowed to read that dataset."""
+
+
+def author_of(action: Action) -> Author:
+    return Author(action.caller.key_id, action.caller.name)
+
+
+def location(name: str, loss_id: str | None = None) -> dict[str, str]:
+    path = f"/v1/datasets/{quote(name, safe='')}"
+    return {"Location": path if loss_id is None else f"{path}/losses/{quote(loss_id, safe='')}"}
+
+
+def etag(revision: int) -> dict[str, str]:
+    return {"ETag": f'"{revision}"'}
+
+
+@dataclass(frozen=True)
+class Preconditions:
+    if_match: str | None
+    if_none_match: str | None
+
+    def require(self, what: str, revision: int | None) -> None:
+        """Check them against the revision that last changed `what`; None if it does not exist. Hold the lock."""
+        if self.if_match is not None and not _names(self.if_match, revision):
+            state = "does not exist" if revision is None else f'now has the ETag "{revision}"'
+            detail = f"{what} {state}, so If-Match fails. Read it again, and apply your change to what you find."
+            raise Problem(412, "precondition_failed", detail)
+        if self.if_none_match is not None and _names(self.if_none_match, revision):
+            detail = f"{what} exists already, so If-None-Match fails. Read it, then send your change with If-Match."
+            raise Problem(412, "precondition_failed", detail)
+
+
+def _names(header: str, revision: int | None) -> bool:
+    # A proxy that compresses answers marks their tags as weak; the revision in them is as good as before.
+    tags = {tag.strip().removeprefix("W/").strip('"') for tag in header.split(",")}
+    return revision is not None and (header.strip() == "*" or str(revision) in tags)
+
+
+async def _preconditions(
+    if_match: Annotated[
+        str | None, Header(alias="If-Match", description="The ETag last read. If it is stale, the answer is 412.")
+    ] = None,
+    if_none_match: Annotated[
+        str | None, Header(alias="If-None-Match", description="`*` writes only what does not exist yet; else 412.")
+    ] = None,
+) -> Preconditions:
+    return Preconditions(if_match, if_none_match)
+
+
+PreconditionsDep = Annotated[Preconditions, Depends(_preconditions)]
+
+
+class AtRevision(Schema):
+    revision: Revision | None = None
+    """The dataset as it stood at this revision. Default: the latest."""
+
+
+class Paging(Schema):
+    limit: int = Field(default=100, ge=1, le=1_000)
+    """Entries on a page."""
+    cursor: str | None = Field(default=None, max_length=4_000)
+    """The last page's `next_cursor`."""
+
+
+_POSITION: TypeAdapter[tuple[int, str]] = TypeAdapter(tuple[Revision, LossId])
+
+
+def make_cursor(revision: int, after: str | int) -> str:
+    """It carries the revision of the first page, so that writes between pages neither skip nor repeat an entry."""
+    return base64.urlsafe_b64encode(json.dumps([revision, after], ensure_ascii=False).encode()).decode().rstrip("=")
+
+
+def read_cursor(cursor: str | None, revision: int | None = None) -> tuple[int | None, str | None]:
+    """The revision to read, and the key after which the page starts."""
+    if cursor is None:
+        return revision, None
+    try:
+        pinned, after = _POSITION.validate_json(base64.urlsafe_b64decode(f"{cursor}=="))
+    except ValueError:
+        raise _bad_cursor() from None
+    if revision not in (None, pinned):
+        raise _bad_cursor()
+    return pinned, after
+
+
+def read_numbered_cursor(cursor: str | None, revision: int | None) -> tuple[int | None, int]:
+    """For a list in order of revision."""
+    pinned, after = read_cursor(cursor, revision)
+    if after is not None and not re.fullmatch("[0-9]{1,9}", after):
+        raise _bad_cursor()
+    return pinned, int(after or 0)
+
+
+def _bad_cursor() -> Problem:
+    detail = "This cursor is not from this list at this revision. Send a page's next_cursor unchanged, or leave it out."
+    return Problem(422, "invalid_cursor", detail, [{"pointer": "/cursor", "detail": detail}])
+
+
+def validated(adapter: TypeAdapter[Valid], body: Any) -> Valid:
+    """For a body that may be large. FastAPI would validate it on the event loop, and hold up every other request."""
+    try:
+        return adapter.validate_python(body)
+    except ValidationError as error:
+        faults = [{**fault, "loc": ("body", *fault["loc"])} for fault in error.errors(include_url=False)]
+        raise validation_problem(faults, body) from None
