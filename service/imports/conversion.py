@@ -1,0 +1,191 @@
+"""The second pass over a file: each batch of cells becomes losses, errors, and rows left out."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence, Set
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+from oprisk.categories import TAXONOMIES, UNASSIGNED
+from oprisk.doubts import Doubt
+from service.database import utc_now
+from service.imports.batch import Batch
+from service.imports.files.delimited import DelimitedText
+from service.imports.files.sheet import shown
+from service.imports.identity import Identities
+from service.imports.money import Currencies, Signs, failed_formula, read_amounts
+from service.imports.non_losses import NonLosses
+from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FieldName
+from service.imports.postings import with_postings
+from service.imports.results import MAX_LISTED, IgnoredRow
+from service.imports.scan import ScannedFile, label_test
+from service.imports.texts import Texts
+from service.imports.values.dates import readings_of, without_times
+from service.imports.values.words import is_blank
+from service.losses import values
+from service.losses.datasets import Dataset
+from service.losses.rates import Rates
+from service.losses.rows import LossRow, PlainRow
+from service.problems import Fault
+
+Fields = dict[str, list[Any]]
+"""A batch's values, by field and then by place."""
+
+_TEXT_FIELDS: tuple[FieldName, ...] = ("id", "unit", "group_id", "description")
+_CATEGORY_FIELDS: tuple[FieldName, ...] = ("business_line", "event_type")
+_CURRENCY = itemgetter(LossRow._fields.index("currency"))
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+
+
+class Conversion:
+    def __init__(self, file: ScannedFile, dataset: Dataset, rates: Rates, currencies: Currencies) -> None:
+        self.rejected = 0
+        self.errors: list[Fault] = []
+        self.ignored = 0
+        self.ignored_rows: list[IgnoredRow] = []
+        self.currencies: Counter[str | None] = Counter()
+        self.identities = Identities()
+        self.scale = file.units.scale(file.options.scale)
+        self._file, self._rates, self._currencies = file, rates, currencies
+        self._aliases = dataset.settings.aliases
+        self._texts = Texts(exact=file.columns.is_export, escaped=isinstance(file.layout.sheet, DelimitedText))
+        self._non_losses = NonLosses(file.layout, file.last_loss_row, label_test(self._aliases))
+        self._latest_day = ""
+
+    def losses(self) -> Iterator[Sequence[PlainRow]]:
+        """The good rows, batch by batch."""
+        for batch in self._file.table.again():
+            fields = self._read_fields(batch)
+            days = _first_given([fields[field] for field in DATE_FIELDS if field in batch] or [fields["accounted_on"]])
+            if "postings" in batch:
+                self._apply_postings(batch, fields, days)
+            undated = {place for place, day in enumerate(days) if day is None} if None in days else set()
+            left_out = self._non_losses.sift(batch, fields["gross_amount"], undated)
+            for place, reason in left_out.items():
+                batch.flaws.pop(place, None)
+                if reason != "empty":
+                    self.ignored += 1
+                    if len(self.ignored_rows) < MAX_LISTED:
+                        self.ignored_rows.append(IgnoredRow(row=batch.rows[place], reason=reason))
+            self._require_essentials(batch, fields, days, left_out.keys())
+            yield self._good_rows(batch, fields, left_out.keys())
+            for place in sorted(batch.flaws)[: MAX_LISTED - len(self.errors)]:
+                self.errors = [*self.errors, *batch.faults_at(place)][:MAX_LISTED]
+            self.rejected += len(batch.flaws)
+            self._latest_day = max(self._latest_day, max(filter(None, days), default=""))
+
+    def warnings(self) -> Iterator[Doubt]:
+        yield from self._non_losses.warnings
+        if self._texts.zero_groups:
+            yield Doubt(
+                "group_zero",
+                f"The group_id 0, on {self._texts.zero_groups:,} of the rows, was taken to mean no group. "
+                "If those losses are one event, give their group another id.",
+            )
+        if self._latest_day > utc_now().date().isoformat():
+            yield Doubt(
+                "future_dates",
+                f"The file has losses dated in the future, as late as {self._latest_day}. Check their years: "
+                "a wrong one stretches the observed period, and lowers the yearly frequency.",
+            )
+
+    def _read_fields(self, batch: Batch) -> Fields:
+        file = self._file
+        fields: Fields = {name: [UNASSIGNED if name in TAXONOMIES else None] * len(batch) for name in LossRow._fields}
+        signs: dict[FieldName, Signs] = {}
+        for field in sorted(batch.columns.fields, key=batch.columns.fields.__getitem__):
+            if field in AMOUNT_FIELDS:
+                as_negatives = field == "gross_amount" and file.options.sign == "negative"
+                style = file.formats.decimals.get(field, "point")
+                fields[field], signs[field] = read_amounts(batch, field, style, self.scale, as_negatives=as_negatives)
+            elif field in DATE_FIELDS:
+                read_day = partial(self._read_day, file.formats.date_orders.get(field, "dmy"))
+                fields[field] = batch.read_distinct(field, without_times(batch[field]), read_day)
+            elif field in _CATEGORY_FIELDS:
+                fields[field] = batch.read_distinct(field, batch[field], partial(self._read_category, field))
+            elif field in _TEXT_FIELDS:
+                fields[field] = self._texts.read(batch, field)
+        fields["currency"] = self._currencies.read(batch, signs)
+        fields["attributes"] = self._texts.attributes(batch)
+        return fields
+
+    def _read_day(self, order: str, cell: str) -> str | None:
+        readings = readings_of(cell, self._file.layout.epoch)
+        if order in readings or is_blank(cell):
+            return readings.get(order)
+        text = values.shown(shown(cell).strip())
+        if readings:
+            raise ValueError(
+                f"{text} is no date with the {_ORDER_NAMES[order]}, which is how this column is read. "
+                f"Correct it, or import with the option date_order={next(iter(readings))}."
+            )
+        cure = "Write a day of the calendar, such as 2024-03-15, or a year alone."
+        raise ValueError(failed_formula(cell) or f"{text} is not a date. {cure}")
+
+    def _read_category(self, field: FieldName, cell: str) -> str:
+        if failure := failed_formula(cell):
+            raise ValueError(failure)
+        label = shown(cell).strip()[: values.MAX_UNIT_LENGTH + 1]
+        try:
+            return self._aliases.resolve(field, label or None)
+        except ValueError:
+            if is_blank(label):
+                return UNASSIGNED
+            raise
+
+    def _apply_postings(self, batch: Batch, fields: Fields, days: list[str | None]) -> None:
+        for place, cell in enumerate(batch["postings"]):
+            if not cell or is_blank(cell) or place in batch.flaws:
+                continue
+            try:
+                loss = with_postings(LossRow._make(column[place] for column in fields.values()), cell, self.scale)
+            except ValueError as error:
+                batch.flag(place, "postings", str(error))
+                continue
+            for column, value in zip(fields.values(), loss, strict=True):
+                column[place] = value
+            days[place] = loss.day or None
+
+    def _require_essentials(self, batch: Batch, fields: Fields, days: list[str | None], left_out: Set[int]) -> None:
+        """An amount, a date, and a rate for a foreign currency."""
+        date_field = next((field for field in DATE_FIELDS if field in batch), DATE_FIELDS[0])
+        needs: list[tuple[FieldName, Sequence[FieldName], list[Any], str]] = [
+            ("gross_amount", ["gross_amount"], fields["gross_amount"], "has no amount. Give one; 0 is a near miss."),
+            (date_field, DATE_FIELDS, days, "has no date. Give one, or a year alone."),
+        ]
+        for field, sources, column, lack in needs:
+            for place, value in enumerate(column) if None in column else ():
+                if value is None and place not in left_out:
+                    flagged = {flaw.field for flaw in batch.flaws.get(place, ())}
+                    if flagged.isdisjoint((*sources, "postings")):
+                        batch.flag(place, field, f"The loss {lack}")
+        if any(fields["currency"]):
+            wanted = list(zip(fields["currency"], days, strict=True))
+            for place in left_out:
+                wanted[place] = (None, None)
+            field = "currency" if "currency" in batch else "gross_amount"
+            batch.read_distinct(field, wanted, lambda key: key[1] and self._rates.rate(key[0], key[1]))
+
+    def _good_rows(self, batch: Batch, fields: Fields, left_out: Set[int]) -> list[PlainRow]:
+        rows: list[PlainRow] = list(zip(*fields.values(), strict=True))
+        if not batch.flaws and not left_out and self.identities.claim_all(fields["id"], batch):
+            self.currencies.update(fields["currency"])
+            return rows
+        good = []
+        for place, row in enumerate(rows):
+            if place in left_out or (row[0] is None and place in batch.flaws):
+                continue
+            if row[0] is None:
+                row = (self.identities.make(row), *row[1:])
+            self.identities.claim(row[0], batch, place)
+            if place not in batch.flaws:
+                good.append(row)
+        self.currencies.update(map(_CURRENCY, good))
+        return good
+
+
+def _first_given(columns: list[list[Any]]) -> list[Any]:
+    merged, *others = columns
+    for other in others if None in merged else ():
+        merged = [first or second for first, second in zip(merged, other, strict=True)]
+    return list(merged)

@@ -1,0 +1,99 @@
+"""The zip archive and the XML inside a workbook, read in bounded memory."""
+
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
+from zipfile import BadZipFile, ZipFile
+
+from oprisk.work import checkpoint
+from service.problems import Problem
+
+_BLOCK_BYTES = 1 << 16
+_LARGEST_ELEMENT_BYTES = 1 << 24
+
+
+def unpacks_too_large(max_bytes: int) -> Problem:
+    return Problem(
+        413,
+        "limit_exceeded",
+        f"The workbook unpacks to more than the limit of {max_bytes:,} bytes. "
+        "Save the losses as CSV, split them, or have OPRISK_MAX_IMPORT_BYTES raised.",
+    )
+
+
+@contextmanager
+def refusing_damage() -> Iterator[None]:
+    """Turn whatever a broken archive, broken XML or a senseless value raises into one refusal."""
+    try:
+        yield
+    except (
+        BadZipFile,
+        ParseError,
+        zlib.error,
+        EOFError,
+        OSError,
+        LookupError,
+        ValueError,
+        NotImplementedError,
+    ) as error:
+        detail = "The workbook is damaged or was cut short. Open it in a spreadsheet, and save it again as XLSX or CSV."
+        raise Problem(422, "unreadable_file", detail) from error
+
+
+def local_name(tag: str) -> str:
+    return tag.rpartition("}")[2]
+
+
+class Archive:
+    def __init__(self, path: Path, max_bytes: int) -> None:
+        self._zip = ZipFile(path)
+        self._parts = {part.filename.replace("\\", "/").lower(): part for part in self._zip.infolist()}
+        self.max_bytes = max_bytes
+        self.share_read = 0.0
+        """Of the part last read."""
+
+    def check_size(self) -> None:
+        # The sizes that the archive declares bind: zipfile reads no further than they say.
+        if sum(part.file_size for part in self._zip.infolist()) > self.max_bytes:
+            raise unpacks_too_large(self.max_bytes)
+
+    def close(self) -> None:
+        self._zip.close()
+
+    def __contains__(self, name: str) -> bool:
+        return name.lower() in self._parts
+
+    def blocks(self, name: str) -> Iterator[bytes]:
+        part = self._parts[name.lower()]
+        if part.flag_bits & 1:
+            raise BadZipFile("The part is encrypted.")
+        with self._zip.open(part) as file:
+            while block := file.read(_BLOCK_BYTES):
+                checkpoint()
+                self.share_read = file.tell() / part.file_size
+                yield block
+
+    def children(self, name: str, path: str = ".") -> Iterator[Element]:
+        """The children of the element at `path` under the part's root, each dropped from the tree once yielded."""
+        builder = TreeBuilder()
+        # An outer element of our own lets us reach the tree while it grows, with no Python call for each cell.
+        outer = builder.start("outer", {})
+        parser = XMLParser(target=builder)
+        pending = 0
+        for block in self.blocks(name):
+            pending += len(block)
+            if pending > _LARGEST_ELEMENT_BYTES or b"<!DOCTYPE" in block:
+                raise ValueError("No spreadsheet writes such XML.")
+            parser.feed(block)
+            parent = outer[0].find(path) if len(outer) else None
+            if parent is not None and len(parent) > 1:
+                yield from parent[:-1]
+                del parent[:-1]
+                pending = 0
+            if parent is not None and parent is not outer[0] and parent is not outer[0][-1]:
+                yield from parent
+                return
+        parser.close()
+        yield from outer[0].findall(f"{path}/*")

@@ -1,0 +1,65 @@
+"""What a workbook's number means, which only its format tells: a date, a sum in some currency, or a padded id."""
+
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from decimal import Decimal
+
+from service.imports.files.sheet import NUMBER
+
+EPOCH_1900 = datetime(1899, 12, 30)
+EPOCH_1904 = datetime(1904, 1, 1)
+
+# ECMA-376 part 1, 18.8.30: the formats that a workbook names by number alone.
+_BUILT_IN = {
+    **dict.fromkeys((*range(14, 18), 22, *range(27, 32), 36, *range(50, 59)), "yyyy-mm-dd"),
+    **dict.fromkeys((2, 4, 7, 8, 39, 40, 43, 44), "0.00"),
+}
+_LITERAL = re.compile(r'\[\$([^\]-]*)[^\]]*\]|"([^"]*)"|\\(.)|([$€£¥])|\[[^\]]*\]|[_*].')
+_SIGN = re.compile(r"[A-Z]{3}|[A-Z]{0,2}\$|[€£¥₹₽₩₺₪₴]|kr\.?|zł|Kč|Ft")
+_LAST_SERIAL = 2_958_465
+SPREADSHEET_DIGITS = 15
+
+
+@dataclass(frozen=True)
+class NumberFormat:
+    is_date: bool = False
+    decimals: int = 0
+    width: int = 0
+    """Digits that a whole number is padded to with zeros."""
+    sign: str = ""
+    """The currency that the cell shows."""
+
+    def cell(self, stored: str, epoch: datetime) -> str:
+        value = float(stored)
+        # A year typed into a cell with a date's format shows as a day in 1905, which nobody means.
+        if self.is_date and 2_200 < value < _LAST_SERIAL - 1_500:
+            moment = epoch + timedelta(seconds=round(value * 86_400))
+            return moment.isoformat(" ").removesuffix(" 00:00:00")
+        whole, _, fraction = _digits(value).partition(".")
+        fraction = fraction.ljust(self.decimals, "0")
+        return f"{NUMBER}{whole.zfill(self.width)}{'.' if fraction else ''}{fraction}{self.sign}"
+
+
+def read_format(identifier: int, code: str | None) -> NumberFormat:
+    code = (code or _BUILT_IN.get(identifier, "")).partition(";")[0]
+    literal = "".join("".join(groups) for groups in _LITERAL.findall(code)).strip()
+    pattern = _LITERAL.sub("", code).lower().replace("general", "").strip()
+    if "y" in pattern or "d" in pattern:
+        return NumberFormat(is_date=True)
+    # A format that scales (a trailing comma, a percentage, an exponent) shows other decimals than the number has.
+    decimals = re.search(r"\.(0{1,20})#*\s*$", pattern)
+    return NumberFormat(
+        decimals=len(decimals[1]) if decimals else 0,
+        width=len(pattern) if re.fullmatch("0{2,30}", pattern) else 0,
+        sign=f" {literal}" if _SIGN.fullmatch(literal) else "",
+    )
+
+
+def _digits(value: float) -> str:
+    """The number without the noise of binary fractions: to a spreadsheet's 15 digits, but never losing cents."""
+    text = repr(value)
+    if "e" in text or len(text.partition(".")[2]) > 2:
+        text = f"{value:.{SPREADSHEET_DIGITS}g}"
+        return f"{Decimal(text):f}" if "e" in text else text
+    return text.removesuffix(".0")

@@ -1,0 +1,196 @@
+"""Which column holds which field."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from oprisk.doubts import Doubt
+from service.imports.files.sheet import Row, column_letters, shown
+from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS, FieldName
+from service.imports.synonyms import HINTS, SYNONYMS, YEARS
+from service.imports.values.amounts import parse_shape, shapes_of
+from service.imports.values.currencies import split_unit
+from service.imports.values.words import is_blank, words
+from service.problems import Problem
+
+Knows = Callable[[FieldName, str], bool]
+"""Whether the dataset knows a label as a business line or an event type."""
+
+_STATED, _OWN_NAME, _VAGUE, _YEAR = -1, 0, 2, 9
+_DATE_PATTERN = re.compile(r"\b(dd?|tt|jj|mm?|[yja]{4})[-/. ](dd?|tt|jj|mm?m?)[-/. ]([yja]{2,4}|dd)\b", re.IGNORECASE)
+_LONGEST_HEADER = 200
+_LARGEST_USUAL_GROUP = 5
+
+
+def _keys(header_words: Sequence[str]) -> tuple[str, str]:
+    """One for "GROSSLOSS", and one for "Loss, gross"."""
+    kept = [
+        {"amt": "amount", "dt": "date"}.get(word, word) for word in header_words if word not in ("the", "la", "del")
+    ]
+    return "".join(kept), " ".join(sorted(kept))
+
+
+def _known_headers() -> dict[str, tuple[FieldName, int]]:
+    known: dict[str, tuple[FieldName, int]] = {}
+    for field, tiers in SYNONYMS.items():
+        ranked = [*enumerate((field, *tiers)), *([(_YEAR, YEARS)] if field == "accounted_on" else [])]
+        for rank, tier in ranked:
+            for header in tier.split(","):
+                for key in (*_keys(words(header)), *_keys(split_unit(header)[0])):
+                    known.setdefault(key, (field, rank))
+    return known
+
+
+_KNOWN = _known_headers()
+
+
+def spaced(header: str) -> str:
+    """GrossLossUSD as Gross Loss USD."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
+
+
+@lru_cache(maxsize=4_096)
+def _recognise(header: str) -> tuple[FieldName, int] | None:
+    rest, _ = split_unit(spaced(_DATE_PATTERN.sub("", header)))
+    return next((_KNOWN[key] for key in _keys(rest) if key in _KNOWN), None)
+
+
+def date_order_in(header: str) -> str | None:
+    """The order that a header such as "Date (dd/mm/yyyy)" states."""
+    pattern = _DATE_PATTERN.search(header)
+    if not pattern or len(pattern[1]) == 4:
+        return None
+    return "mdy" if pattern[1][0] in "mM" else "dmy"
+
+
+def tidy(cells: Sequence[str]) -> list[str]:
+    return [" ".join(shown(cell).replace("\ufeff", "").split()) for cell in cells]
+
+
+def claims_in(headers: Sequence[str], stated: Mapping[FieldName, str]) -> dict[FieldName, list[tuple[int, int]]]:
+    """For each field, the rank and the index of every column that may hold it, best first."""
+    claims: dict[FieldName, list[tuple[int, int]]] = {}
+    taken = set()
+    for field, wanted in stated.items():
+        for index in _columns_called(wanted, headers):
+            claims.setdefault(field, []).append((_STATED, index))
+            taken.add(index)
+    for index, header in enumerate(headers):
+        found = _recognise(header) if header and len(header) <= _LONGEST_HEADER and index not in taken else None
+        if found and found[0] not in stated:
+            claims.setdefault(found[0], []).append((found[1], index))
+    if any(rank != _YEAR for field in DATE_FIELDS for rank, _ in claims.get(field, ())):
+        claims = {field: [claim for claim in each if claim[0] != _YEAR] for field, each in claims.items()}
+    return {field: sorted(each) for field, each in claims.items() if each}
+
+
+def _columns_called(wanted: str, headers: Sequence[str]) -> list[int]:
+    (wanted,) = tidy([wanted])
+    spellings: tuple[Callable[[str], object], ...] = (str, str.casefold, lambda header: words(header) or header)
+    for spelling in spellings if wanted else ():
+        if found := [index for index, header in enumerate(headers) if spelling(header) == spelling(wanted)]:
+            return found
+    return []
+
+
+def is_header(claims: Mapping[FieldName, object]) -> bool:
+    return "postings" in claims or ("gross_amount" in claims and any(field in claims for field in DATE_FIELDS))
+
+
+def has_years_only(claims: Mapping[FieldName, list[tuple[int, int]]]) -> bool:
+    return claims.get("accounted_on", [(0, 0)])[0][0] == _YEAR
+
+
+@dataclass(frozen=True)
+class Columns:
+    names: list[str]
+    """Each column's header, made distinct; "column C" where it has none."""
+    fields: dict[FieldName, int]
+    attributes: list[int]
+    warnings: tuple[Doubt, ...]
+
+    def name_of(self, field: FieldName) -> str:
+        return self.names[self.fields[field]] if field in self.fields else field
+
+    @property
+    def is_export(self) -> bool:
+        """Whether this service wrote the headers, so that the text under them is exact."""
+        return all(field in self.fields and self.name_of(field) == field for field in FIELDS)
+
+
+def assign_columns(headers: list[str], below: Sequence[Row], stated: Mapping[FieldName, str], knows: Knows) -> Columns:
+    claims = claims_in(headers, stated)
+    for field, wanted in stated.items():
+        if wanted.strip() and field not in claims:
+            raise missing_column(
+                f"The option column.{field} names {wanted!r}, which is no header of the file.", headers
+            )
+
+    def sample(index: int) -> list[str]:
+        return [cells[index] for _, cells in below if index < len(cells) and not is_blank(cells[index])]
+
+    fields: dict[FieldName, int] = {}
+    warnings = []
+    for field in FIELDS:
+        fitting = [(rank, index) for rank, index in claims.get(field, ()) if _fits(field, rank, sample(index), knows)]
+        if not fitting:
+            continue
+        (rank, index), *others = fitting
+        rivals = [other for other_rank, other in others if other_rank == rank]
+        if rivals and field != "description":
+            listed = " and ".join(f"{headers[each]!r} (column {column_letters(each)})" for each in (index, *rivals))
+            cure = f"Name the one with the option column.{field}=HEADER; if their headers are the same, rename one."
+            raise Problem(422, "ambiguous_columns", f"The columns {listed} could each be {field}. {cure}")
+        fields[field] = index
+        if others and field in (*AMOUNT_FIELDS, *DATE_FIELDS, "id"):
+            warnings.append(_not_read(headers[others[0][1]], field, f"{headers[index]!r} was read as that"))
+
+    attributes = [index for index in range(len(headers)) if index not in fields.values()]
+    # R and pandas write the rows' numbers first, under no header.
+    if headers[0] in ("", "Unnamed: 0") and all(shown(cell).strip().isdigit() for cell in sample(0)) and sample(0):
+        attributes = [index for index in attributes if index]
+    for field, hints in HINTS.items():
+        for index in attributes if field not in fields and field not in stated else ():
+            claimed = any(index == other for _, other in claims.get(field, ()))
+            if claimed or any(hint in "".join(words(headers[index])) for hint in hints):
+                warnings.append(_not_read(headers[index], field, "no column was read as that"))
+    return Columns(_distinct(headers), fields, attributes, tuple(warnings))
+
+
+def missing_column(cause: str, headers: Sequence[str]) -> Problem:
+    listed = ", ".join(repr(header[:40]) for header in [header for header in headers if header][:30])
+    return Problem(422, "missing_column", f"{cause} The headers found are: {listed}.")
+
+
+def _fits(field: FieldName, rank: int, sample: list[str], knows: Knows) -> bool:
+    """A vague header, such as "Type" or "Group", counts only if the cells under it bear it out."""
+    if rank == _STATED or not sample:
+        return True
+    if field in ("attributes", "postings"):
+        return any(cell.lstrip().startswith(("{", "[")) for cell in sample)
+    if rank < _VAGUE:
+        return True
+    if field in ("business_line", "event_type"):
+        return any(knows(field, cell) for cell in sample if not shown(cell).strip().isdigit())
+    if field == "insurance_recovery_amount":
+        return any(map(parse_shape, shapes_of(sample))) and not {shown(cell) for cell in sample} <= {"0", "1"}
+    if field == "group_id":
+        return any(map(str.isdigit, "".join(sample))) and len(sample) <= _LARGEST_USUAL_GROUP * len(set(sample))
+    return True
+
+
+def _not_read(header: str, field: FieldName, instead: str) -> Doubt:
+    return Doubt(
+        "column_not_read",
+        f"The column {header!r} could be {field}, but {instead}, and it was kept among the attributes. "
+        f"If that is wrong, import with column.{field}={header}.",
+    )
+
+
+def _distinct(headers: Sequence[str]) -> list[str]:
+    names: dict[str, None] = {}
+    for index, header in enumerate(headers):
+        name = header or f"column {column_letters(index)}"
+        names[f"{name} (column {column_letters(index)})" if name in names else name] = None
+    return list(names)

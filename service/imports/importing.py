@@ -1,0 +1,123 @@
+"""Importing a file into a dataset, apart from HTTP and jobs."""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from tempfile import TemporaryFile
+
+from sqlalchemy import Connection, select
+
+from oprisk.doubts import Doubt
+from oprisk.work import stage
+from service.database import Database
+from service.imports.conversion import Conversion
+from service.imports.files.delimited import DelimitedText
+from service.imports.files.workbook import Worksheet
+from service.imports.money import Currencies
+from service.imports.options import FieldName, ImportOptions
+from service.imports.results import ImportResult, ReadAs
+from service.imports.scan import ScannedFile, scan_file
+from service.losses.datasets import Author, Dataset, lock_dataset, read_dataset
+from service.losses.rates import read_rates
+from service.losses.writer import LossWriter, Written
+from service.problems import Fault, Problem
+
+SCAN_SHARE = 0.3
+"""Of an import's progress."""
+
+_ERRORS_IN_DETAIL = 3
+
+
+def import_file(database: Database, name: str, path: Path, options: ImportOptions, author: Author) -> ImportResult:
+    """All or nothing, in one revision. Raises `Problem` for a file that is refused."""
+    with database.read() as connection:
+        aliases = read_dataset(connection, name).settings.aliases
+    with TemporaryFile() as spool:
+        with stage(SCAN_SHARE):
+            file = scan_file(path, options, aliases, spool)
+        with database.read() if options.dry_run else database.write() as connection:
+            return store_file(connection, name, file, author)
+
+
+def store_file(connection: Connection, name: str, file: ScannedFile, author: Author) -> ImportResult:
+    """Write inside the caller's transaction, which must roll back if this raises. A dry run only reads."""
+    options = file.options
+    dataset = read_dataset(connection, name) if options.dry_run else lock_dataset(connection, name)
+    writer = LossWriter(connection, dataset, author, dry_run=options.dry_run)
+    currencies = Currencies(
+        dataset.currency, file.units, options, lambda: {code for code, _ in read_rates(connection, dataset)}
+    )
+    conversion = Conversion(file, dataset, writer.rates, currencies)
+    for losses in conversion.losses():
+        # After an error that will undo everything, the rest is read only to list its errors too.
+        if options.on_error == "skip" or not conversion.rejected:
+            writer.add(losses)
+        # A job's transaction is ended if it stays silent, as it would through a long run of bad rows.
+        connection.execute(select(1))
+    if conversion.rejected and options.on_error == "reject":
+        raise _bad_rows(conversion.rejected, conversion.errors)
+    written = writer.finish()
+    return ImportResult.model_validate(
+        {
+            **vars(written),
+            "rejected": conversion.rejected,
+            "errors": conversion.errors,
+            "ignored": conversion.ignored,
+            "ignored_rows": conversion.ignored_rows,
+            "dry_run": options.dry_run,
+            "read_as": _read_as(file, conversion, dataset),
+            "warnings": [*file.warnings, *conversion.warnings(), *_doubts_about_outcome(written, conversion, dataset)],
+        }
+    )
+
+
+def _bad_rows(rejected: int, errors: list[Fault]) -> Problem:
+    told = " ".join(
+        f"Row {fault.row}{f', column {fault.column!r}' if fault.column else ''}: {fault.detail}"
+        for fault in errors[:_ERRORS_IN_DETAIL]
+    )
+    more = f" The first {len(errors)} errors are in `errors`." if len(errors) > _ERRORS_IN_DETAIL else ""
+    rows = "1 row" if rejected == 1 else f"{rejected:,} rows"
+    detail = f"{rows} cannot be read, so nothing was stored. {told}{more} To store the good rows, use on_error=skip."
+    return Problem(422, "invalid_rows", detail, errors)
+
+
+def _read_as(file: ScannedFile, conversion: Conversion, dataset: Dataset) -> ReadAs:
+    sheet, columns = file.layout.sheet, file.columns
+    text = sheet if isinstance(sheet, DelimitedText) else None
+    return ReadAs(
+        format="csv" if text else "xlsx",
+        encoding=text.encoding if text else None,
+        separator=text.separator if text else None,
+        sheet=sheet.name if isinstance(sheet, Worksheet) else None,
+        header_row=file.layout.header_row,
+        columns={field: columns.name_of(field) for field in columns.fields},
+        attributes=[columns.names[index] for index in columns.attributes],
+        date_order=_common(file.formats.date_orders),
+        decimal=_common(file.formats.decimals),
+        scale=float(conversion.scale),
+        currencies={code or dataset.currency: count for code, count in conversion.currencies.items()},
+    )
+
+
+def _common(ways: Mapping[FieldName, str]) -> str | None:
+    distinct = set(ways.values())
+    return "mixed" if len(distinct) > 1 else next(iter(distinct), None)
+
+
+def _doubts_about_outcome(written: Written, conversion: Conversion, before: Dataset) -> Iterator[Doubt]:
+    if conversion.rejected:
+        yield Doubt(
+            "rows_skipped",
+            f"{conversion.rejected:,} of the rows had errors and were passed over, so the register lacks those losses. "
+            "Correct them and import the file again.",
+        )
+    elif not (written.created or written.updated or written.unchanged):
+        yield Doubt(
+            "no_losses_in_file", "The file has a header, but no losses under it. Check that it is the right one."
+        )
+    if conversion.identities.made and written.created and before.loss_count:
+        yield Doubt(
+            "no_ids",
+            "Rows without an id are known by what they say, so a corrected row counts as a new loss beside the old "
+            "one. If this file corrects an earlier one, withdraw the old losses; better, give the rows ids.",
+        )

@@ -1,0 +1,76 @@
+"""What a caller may say about a file. Each option settles something that a file can leave open."""
+
+import codecs
+from typing import Literal, get_args
+
+from pydantic import Field, field_validator
+
+from service.schema import Name, Schema, Text
+
+FieldName = Literal[
+    "id",
+    "accounted_on",
+    "discovered_on",
+    "occurred_on",
+    "gross_amount",
+    "currency",
+    "recovery_amount",
+    "insurance_recovery_amount",
+    "business_line",
+    "event_type",
+    "unit",
+    "group_id",
+    "description",
+    "attributes",
+    "postings",
+]
+FIELDS: tuple[FieldName, ...] = get_args(FieldName)
+DATE_FIELDS: tuple[FieldName, ...] = ("accounted_on", "discovered_on", "occurred_on")
+AMOUNT_FIELDS: tuple[FieldName, ...] = ("gross_amount", "recovery_amount", "insurance_recovery_amount")
+
+# Python offers these as codecs, but no file is saved in them.
+_NOT_FOR_FILES = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined", "charmap")
+
+
+class ReadingOptions(Schema):
+    """The options that are single query parameters."""
+
+    dry_run: bool = False
+    """Report what would happen, and store nothing."""
+    on_error: Literal["reject", "skip"] = "reject"
+    """With `reject`, one bad row stores nothing. With `skip`, the good rows are stored."""
+    date_order: Literal["dmy", "mdy", "ymd"] | None = None
+    """How to read 03/04/2021. `ymd` is for years of two digits that come first. Default: as the column shows."""
+    decimal: Literal["point", "comma"] | None = None
+    """The decimal mark, which settles 1,250. Default: as the column shows."""
+    encoding: Name | None = None
+    """A text file's encoding, such as `cp1250`. A byte-order mark outranks it. Default: detected."""
+    sheet: Name | None = None
+    """A workbook's sheet, by name or by number from 1. Default: the one visible sheet that holds losses."""
+    currency: str | None = Field(default=None, pattern="^[A-Z]{3}$")
+    """The currency of amounts that name none, or only a shared sign such as $. Default: the dataset's."""
+    scale: float | None = Field(default=None, gt=0, le=1e12)
+    """Multiplies every amount: 1000 for a file in thousands. Needed if a header or a title states a scale."""
+    sign: Literal["positive", "negative"] = "positive"
+    """`negative` for a ledger that writes gross losses with a minus or in brackets."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _name_encoding(cls, given: str | None) -> str | None:
+        if given is None:
+            return None
+        try:
+            name = codecs.lookup("cp1252" if given.lower() == "ansi" else given).name
+            b"1234".decode(name, "ignore")
+        except (LookupError, ValueError):
+            name = "undefined"
+        if name in _NOT_FOR_FILES:
+            raise ValueError("This is no known encoding. Give one such as utf-8, utf-16, cp1252 or cp1250.")
+        return name.removesuffix("-sig")
+
+
+class ImportOptions(ReadingOptions):
+    """How to read a file, and what to do with it."""
+
+    columns: dict[FieldName, Text] = Field(default={})
+    """The header to read each field from, sent as `column.FIELD=HEADER`. An empty header reads it from none."""

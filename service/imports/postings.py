@@ -1,0 +1,37 @@
+"""The `postings` column: a JSON array, as an export writes it and as the API takes it."""
+
+import json
+from decimal import Decimal
+
+from service.imports.money import scaled
+from service.losses import values
+from service.losses.rows import AMOUNT_FIELDS, LossRow, Posting
+
+_FORM = 'Write the postings like [{"on": "2024-03-15", "amount": "12500.10", "kind": "loss"}].'
+
+
+def with_postings(loss: LossRow, cell: str, scale: Decimal) -> LossRow:
+    """Raises ValueError, also if the row's own amounts or accounting date say something else than its postings."""
+    try:
+        entries = json.loads(cell, parse_float=str)
+    except (ValueError, RecursionError):
+        entries = None
+    if not isinstance(entries, list):
+        raise ValueError(f"This is no JSON array. {_FORM}")
+    if not entries:
+        return loss
+    posted = loss.with_postings(_posting(entry, scale) for entry in entries)
+    for field in (*AMOUNT_FIELDS.values(), "accounted_on"):
+        own, given = getattr(loss, field), getattr(posted, field)
+        if own and (own != given if field == "accounted_on" else Decimal(own) != Decimal(given or 0)):
+            raise ValueError(f"The row gives {field} {own}, but its postings give {given or 0}. Correct or clear one.")
+    return posted
+
+
+def _posting(entry: object, scale: Decimal) -> Posting:
+    if not isinstance(entry, dict) or entry.keys() - {"kind"} != {"on", "amount"}:
+        raise ValueError(f"A posting has other fields than on, amount and kind. {_FORM}")
+    kind = entry.get("kind", "loss")
+    if kind not in tuple(AMOUNT_FIELDS):
+        raise ValueError(f"{values.shown(kind)} is no kind of posting. Use one of {', '.join(AMOUNT_FIELDS)}.")
+    return Posting(values.parse_day(entry["on"]), Decimal(scaled(values.parse_decimal(entry["amount"]), scale)), kind)

@@ -1,0 +1,126 @@
+"""Files in and out of a dataset."""
+
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack
+from tempfile import TemporaryFile
+from typing import IO, Annotated, Any
+
+from fastapi import Query, Request, Response
+from fastapi.responses import StreamingResponse
+from pydantic import Field, create_model
+from sqlalchemy import Connection
+from starlette.concurrency import run_in_threadpool
+
+from service.database import Database
+from service.imports.export import ExportFormat, export_losses
+from service.imports.kind import IMPORT_JOB, ImportRequest
+from service.imports.options import FIELDS, ReadingOptions
+from service.imports.uploads import receive_upload
+from service.jobs.schemas import job_route_options
+from service.jobs.submission import JobsDep
+from service.losses.datasets import read_dataset
+from service.losses.web import DatasetName, VisibleName
+from service.schema import Revision, Text
+from service.web.action import LossAction
+from service.web.dependencies import DatabaseDep, SettingsDep
+from service.web.routing import api_router
+
+router = api_router("files")
+
+_MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+_BINARY = {"type": "string", "format": "binary"}
+_FILE_BODY = {
+    "required": True,
+    "description": "A CSV or XLSX file: the raw body, under any content type, or the one file of a form.",
+    "content": {
+        "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}},
+        "text/csv": {"schema": {"type": "string"}, "example": "id,date,amount\nL-001,2024-03-15,12500.00\n"},
+        "application/octet-stream": {"schema": _BINARY},
+    },
+}
+_COLUMN_OPTIONS: dict[str, Any] = {
+    f"column_{field}": (
+        Text | None,
+        Field(None, alias=f"column.{field}", description=f"The header to read `{field}` from; empty for none."),
+    )
+    for field in FIELDS
+}
+ImportQuery: Any = create_model("ImportQuery", __base__=ReadingOptions, **_COLUMN_OPTIONS)
+
+
+@router.post(
+    "/v1/datasets/{name}/imports",
+    summary="Import a file of losses",
+    openapi_extra={"requestBody": _FILE_BODY},
+    **job_route_options(IMPORT_JOB),
+)
+async def import_losses(
+    name: DatasetName,
+    query: Annotated[ImportQuery, Query()],
+    request: Request,
+    action: LossAction,
+    jobs: JobsDep,
+    settings: SettingsDep,
+) -> Response:
+    """Reads a CSV or XLSX file as it was saved, and stores its losses in one revision.
+
+    A file that can be read in two ways is refused, with the option that settles it. The same file twice adds nothing.
+    """
+    action.caller.require_dataset(name)
+    await run_in_threadpool(_require_known, action.database, name)
+    options = query.model_dump()
+    headers = {field: options.pop(f"column_{field}") for field in FIELDS}
+    async with receive_upload(request, settings.max_import_bytes) as upload:
+        asked = ImportRequest(
+            **options,
+            columns={field: header for field, header in headers.items() if header is not None},
+            dataset=name,
+            file_name=upload.name,
+            file_bytes=upload.size,
+            file_sha256=upload.sha256,
+        )
+
+        def store(connection: Connection, job_id: str) -> None:
+            read_dataset(connection, name)
+            upload.store(connection, job_id)
+
+        return await jobs.submit(action, IMPORT_JOB, asked, dataset=name, store=store, body_digest=upload.sha256)
+
+
+@router.get(
+    "/v1/datasets/{name}/export",
+    summary="Export the losses as a file",
+    response_class=StreamingResponse,
+    responses={
+        200: {"description": "The file.", "content": {kind: {"schema": _BINARY} for kind in _MEDIA_TYPES.values()}}
+    },
+)
+def export_dataset(
+    name: VisibleName,
+    database: DatabaseDep,
+    format: Annotated[ExportFormat, Query(description="The kind of file.")] = "csv",
+    revision: Annotated[Revision | None, Query(description="The revision to export. Default: the latest.")] = None,
+) -> Response:
+    """Every loss of a revision, in a file that imports again to the same register."""
+    # Written whole before it is sent, so that a slow client holds no connection and a failure is no truncated file.
+    with ExitStack() as unless_sent, database.read() as connection:
+        dataset = read_dataset(connection, name, revision)
+        file = unless_sent.enter_context(TemporaryFile())
+        export_losses(connection, dataset, format, file)
+        unless_sent.pop_all()
+    file_name = f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)}-revision-{dataset.revision}.{format}"
+    headers = {"Content-Disposition": f'attachment; filename="{file_name}"', "Content-Length": str(file.tell())}
+    return StreamingResponse(_send(file), media_type=_MEDIA_TYPES[format], headers=headers)
+
+
+def _require_known(database: Database, name: str) -> None:
+    """Before the upload is read. An archived dataset is refused later, so that a retry still gets its first answer."""
+    with database.read() as connection:
+        read_dataset(connection, name, even_archived=True)
+
+
+def _send(file: IO[bytes]) -> Iterator[bytes]:
+    with file:
+        file.seek(0)
+        yield from iter(lambda: file.read(1 << 20), b"")

@@ -1,0 +1,131 @@
+"""The first pass over a file: where its losses are and how they are written. It touches no database."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from oprisk.doubts import Doubt
+from service.imports.batch import Batch
+from service.imports.files.delimited import DelimitedText
+from service.imports.files.workbook import Worksheet
+from service.imports.formats import Formats, decide_formats
+from service.imports.headers import Columns, Knows, assign_columns
+from service.imports.layout import Layout, open_layout
+from service.imports.non_losses import last_loss_row_in
+from service.imports.options import ImportOptions
+from service.imports.table import Table
+from service.imports.units import StatedUnits, find_units
+from service.imports.values.amounts import parse_shape, shapes_of
+from service.imports.values.currencies import currencies_of
+from service.imports.values.dates import readings_of, without_times
+from service.losses.settings import Aliases
+from service.problems import Problem
+from service.settings import active_settings
+
+
+@dataclass(frozen=True)
+class ScannedFile:
+    options: ImportOptions
+    layout: Layout
+    columns: Columns
+    units: StatedUnits
+    formats: Formats
+    table: Table
+    last_loss_row: int
+    warnings: tuple[Doubt, ...]
+
+
+def too_many_bytes(max_bytes: int) -> Problem:
+    cure = "Split it, or have OPRISK_MAX_IMPORT_BYTES raised."
+    return Problem(413, "limit_exceeded", f"The file is past the limit of {max_bytes:,} bytes. {cure}")
+
+
+def label_test(aliases: Aliases) -> Knows:
+    def knows(field: str, label: str) -> bool:
+        try:
+            aliases.resolve(field, label[:200])
+        except ValueError:
+            return False
+        return True
+
+    return knows
+
+
+def scan_file(path: Path, options: ImportOptions, aliases: Aliases, spool: IO[bytes]) -> ScannedFile:
+    """Refuses a file that cannot be read, or can be read in two ways. Its rows wait in `spool`."""
+    with _open_table(path, options, aliases) as (layout, columns):
+        units = find_units(layout, columns)
+        units.scale(options.scale)
+        table = Table(layout, columns, spool)
+        last_loss_row = 0
+
+        def batches() -> Iterator[Batch]:
+            nonlocal last_loss_row
+            for batch in table.read(units.first_row, active_settings().max_import_rows):
+                last_loss_row = last_loss_row_in(batch) or last_loss_row
+                yield batch
+
+        formats = decide_formats(batches(), layout, columns, options)
+    warnings = (*layout.warnings, *columns.warnings, *formats.warnings, *_doubts_about_rows(layout, table))
+    return ScannedFile(options, layout, columns, units, formats, table, last_loss_row, warnings)
+
+
+def currency_in_file(path: Path, options: ImportOptions) -> str | None:
+    """The currency that a file's headers or first rows name most often, for a caller who has no dataset yet."""
+    with _open_table(path, options, Aliases()) as (layout, columns):
+        named = [statement.unit.currencies for statement in find_units(layout, columns).currencies("gross_amount")]
+        for _, cells in layout.below:
+            row = {field: cells[index] for field, index in columns.fields.items() if index < len(cells)}
+            amount = parse_shape(shapes_of([row.get("gross_amount", "")])[0])
+            named.append(currencies_of(row.get("currency", "").strip() or (amount.sign if amount else "")))
+    counts = Counter(currencies[0] for currencies in named if currencies)
+    return options.currency or max(counts, key=counts.__getitem__, default=None)
+
+
+@contextmanager
+def _open_table(path: Path, options: ImportOptions, aliases: Aliases) -> Iterator[tuple[Layout, Columns]]:
+    max_bytes = active_settings().max_import_bytes
+    if path.stat().st_size > max_bytes:
+        raise too_many_bytes(max_bytes)
+    with open_layout(path, options, max_bytes) as layout:
+        headers = layout.headers
+        if isinstance(layout.sheet, Worksheet):
+            # In a grid, a cell past the last header is a remark in the margin, and no sign of a shifted row.
+            headers = headers + [""] * (max((len(cells) for _, cells in layout.below), default=0) - len(headers))
+        columns = assign_columns(headers, layout.below, options.columns, label_test(aliases))
+        if isinstance(layout.sheet, DelimitedText):
+            layout.sheet.trust_quotes = columns.is_export
+        yield layout, columns
+
+
+def _doubts_about_rows(layout: Layout, table: Table) -> Iterator[Doubt]:
+    if above := [number for number, cells in layout.above if _looks_like_loss(cells, layout)]:
+        yield Doubt(
+            "rows_above_header",
+            f"Row {layout.header_row} was taken for the header, and the rows above it for titles. {len(above)} of "
+            f"those, from row {above[0]}, hold a date and a number. If they are losses, move them under that header.",
+        )
+    if table.short_rows:
+        yield Doubt(
+            "short_rows",
+            f"{table.short_rows:,} of the rows, from row {table.first_short_row}, have fewer cells than the header. "
+            "Their last columns were taken as empty. Check that the file was not cut short.",
+        )
+    if isinstance(layout.sheet, Worksheet) and layout.sheet.hidden_rows:
+        yield Doubt(
+            "hidden_rows",
+            f"{layout.sheet.hidden_rows:,} of the sheet's rows are hidden or filtered out, and were read like the "
+            "rest. Delete them if they are not meant.",
+        )
+
+
+def _looks_like_loss(cells: list[str], layout: Layout) -> bool:
+    dates = sum(
+        bool(readings_of(cell, layout.epoch)) and bool(re.search(r"\d\D+\w+\D\d", cell))
+        for cell in without_times(cells)
+    )
+    return bool(dates) and any(map(parse_shape, shapes_of(cells)))

@@ -1,0 +1,95 @@
+"""The headers under which each field is usually found."""
+
+from service.imports.options import FieldName
+
+# For each field, tiers of headers from the surest down. The field's own name outranks them all. Case, accents,
+# punctuation and the order of the words do not matter. Headers that often mean something else are left out on purpose:
+# "No." counts rows, and as an id would let one file overwrite another's losses; "Net loss" is not the gross amount.
+SYNONYMS: dict[FieldName, tuple[str, ...]] = {
+    "id": (
+        "loss id, event id, loss event id, incident id, case id, record id, external id, unique id, loss ref, "
+        "event ref, incident ref, loss reference, event reference, incident reference, loss number, event number, "
+        "incident number, case number, loss no, event no, incident no, case no, identifier, loss identifier, "
+        "event identifier, ereignis id, schaden id, schadennummer, schaden nr, identifiant",
+        "ref, reference, ref no, ref number, reference number, reference no, reference id, ref id, id number, "
+        "referenz, referencia, riferimento",
+    ),
+    "accounted_on": (
+        "accounting date, accounted date, accounted, booking date, booked date, book date, booked on, booked, "
+        "posting date, posted date, posted on, posted, recognition date, recognised on, recognized on, gl date, "
+        "first accounting date, accounting, buchungsdatum, buchungstag, date comptable, date comptabilisation, "
+        "fecha contable, fecha contabilizacion, data contabile, data contabilizzazione, boekdatum, boekingsdatum, "
+        "data ksiegowania",
+        "date, datum, fecha, data, dato, дата",
+        "loss date, schadendatum, schadensdatum, verlustdatum, date perte, fecha perdida",
+    ),
+    "discovered_on": (
+        "discovery date, discovered date, discovered, discovery, detection date, detected date, detected on, detected, "
+        "identification date, identified date, identified on, entdeckungsdatum, date decouverte, date detection, "
+        "fecha descubrimiento, fecha deteccion, data rilevazione, data wykrycia",
+    ),
+    "occurred_on": (
+        "occurrence date, occurence date, occurred date, occurred, occured on, occurrence, event date, incident date, "
+        "loss event date, ereignisdatum, eintrittsdatum, date survenance, date evenement, fecha ocurrencia, "
+        "fecha evento, data accadimento, data evento, data zdarzenia",
+    ),
+    "gross_amount": (
+        "gross loss, gross loss amount, gross, gross losses, total gross loss, gross value, gross loss value, "
+        "bruttoverlust, bruttoschaden, bruttobetrag, brutto, perte brute, montant brut, perdida bruta, importe bruto, "
+        "perdita lorda, importo lordo, bruto verlies, strata brutto",
+        "amount, loss, loss amount, losses, loss value, total loss, total loss amount, amount lost, loss size, betrag, "
+        "verlust, schaden, schadenhohe, schadenshohe, schadenbetrag, verlustbetrag, montant, montant perte, perte, "
+        "importe, monto, perdida, importo, perdita, perda, bedrag, verlies, belopp, belob, kwota, castka, сумма",
+        "value, valor",
+    ),
+    "currency": (
+        "ccy, cur, curr, currency code, ccy code, iso currency, loss currency, wahrung, waehrung, devise, moneda, "
+        "divisa, valuta, moeda, waluta, валюта",
+    ),
+    "recovery_amount": (
+        "recovery, recoveries, recovered, recovered amount, direct recovery, direct recoveries, other recovery, "
+        "other recoveries, non insurance recovery, non insurance recoveries, direct recovery amount, ruckfluss, "
+        "recouvrement, recuperation, recuperacion, recupero",
+    ),
+    "insurance_recovery_amount": (
+        "insurance recovery, insurance recoveries, insurance recovered, insurance amount, insurance payout, "
+        "insurance proceeds, versicherungsleistung, recuperation assurance",
+        "insurance",
+    ),
+    "business_line": (
+        "bl, basel business line, basel bl, line of business, lob, business lines, business line code, bl code, "
+        "business line name, business line level 1, business line l1, geschaftsfeld, geschaeftsfeld, ligne metier, "
+        "ligne activite, linea negocio, linea business, linia biznesowa",
+        "line, business",
+    ),
+    "event_type": (
+        "et, basel event type, basel et, loss event type, event types, event category, event type category, "
+        "event type code, et code, event type name, event type level 1, event type l1, loss event category, "
+        "basel category, ereignistyp, ereigniskategorie, ereignisart, type evenement, tipo evento, rodzaj zdarzenia",
+        "category, type, risk category, risk type, loss type, loss category, kategorie, categorie, categoria",
+    ),
+    "unit": ("unit of measure, uom, orc, operational risk category", "business unit, org unit, organisational unit"),
+    "group_id": (
+        "common cause, common cause id, group ref, group reference, event group, event group id, loss group, "
+        "loss group id, root event id, parent event id, linked event id",
+        "group",
+    ),
+    "description": (
+        "desc, descr, event description, loss description, incident description, beschreibung, descripcion, "
+        "descrizione, descricao, omschrijving, beskrivning, beskrivelse, opis, popis, описание",
+        "narrative, details, summary, short description, libelle",
+    ),
+    "attributes": (),
+    "postings": (),
+}
+
+YEARS = "year, accounting year, booking year, loss year, jahr, annee, an, ano, anno, jaar, rok, год"
+"""These date a loss only in a file with no date column, since a year would otherwise outrank a full date."""
+
+HINTS: dict[FieldName, tuple[str, ...]] = {
+    "currency": ("currency", "ccy"),
+    "recovery_amount": ("recover",),
+    "business_line": ("businessline",),
+    "event_type": ("eventtype",),
+}
+"""Parts of a header that suggest a field, and earn a warning if no column is read as that field."""

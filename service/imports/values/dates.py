@@ -1,0 +1,160 @@
+"""Dates in any usual style, to ISO text or a year alone. Each distinct cell of a column is parsed once."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from functools import lru_cache
+
+from service.database import utc_now
+from service.imports.files.sheet import shown
+from service.imports.values.months import month_named
+from service.imports.values.verdict import Evidence, Witness
+from service.imports.values.words import fold
+from service.losses.values import FIRST_YEAR, LAST_YEAR
+
+ORDERS = ("dmy", "mdy", "ymd")
+
+# The day is taken as written: a time zone does not move it.
+_TIME = re.compile(
+    r"[T _:](?:[01]?\d|2[0-4]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
+    r"(?: ?(?:Z|Uhr|[A-Z]{2,4}T|UTC|[ECMP]T))?(?: ?[+-]\d\d(?::?\d\d)?)?(?![^ \n])"
+)
+_NUMBER = re.compile(r"([0-9]{4,8})(?:[.,]([0-9]+))?")
+_STAMP = re.compile(r"((?:19|20)[0-9]{6})T?[0-2][0-9][0-5][0-9][0-5][0-9]Z?")
+_PIECE = re.compile(r"[0-9]+|[^\W\d_]+|[^-\s/.,'’_–‐‑−]")
+_IDLE_WORDS = re.compile(
+    r"st|nd|rd|th|er|o|of|the|at|um|de|del|le|den|r|г|года|t|z|[年月日]|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
+    r"|(mon|diens|donners|frei|sams|sonn)tag|mittwoch|(lun|mar|mercre|jeu|vendre|same)di|dimanche"
+)
+_YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
+# Spreadsheet day numbers from 1954 to 2099. Any other number is more likely an amount that has strayed.
+_SERIALS = range(20_000, 73_051)
+_LAST_SHORT_YEAR_OF_THIS_CENTURY = 49
+_LONGEST = 60
+_MOST_REMEMBERED = 100_000
+
+
+def without_times(cells: Sequence[str]) -> Sequence[str]:
+    """Times would make every cell distinct."""
+    text = "\n".join(cells)
+    if ":" not in text:
+        return cells
+    if text.count("\n") >= len(cells):
+        return [_TIME.sub("", cell) for cell in cells]
+    return _TIME.sub("", text).split("\n")
+
+
+def readings_of(cell: str, epoch: datetime) -> dict[str, str]:
+    """The date that a cell without a time gives, in each order in which it gives one."""
+    return _readings(shown(cell).strip().lstrip("'"), epoch) if len(cell) <= _LONGEST else {}
+
+
+@lru_cache(maxsize=50_000)
+def _readings(text: str, epoch: datetime) -> dict[str, str]:
+    if stamp := _STAMP.fullmatch(text):
+        text = stamp[1]
+    if number := _NUMBER.fullmatch(text):
+        return _read_number(number[1], number[2] or "", epoch)
+    pieces = [piece for piece in _PIECE.findall(fold(text)) if not _IDLE_WORDS.fullmatch(piece)]
+    numbers = [piece for piece in pieces if piece.isascii() and piece.isdigit()]
+    if len(pieces) != 3:
+        return {}
+    if len(numbers) == 3:
+        first, second, third = numbers
+        if len(first) == 4:
+            return _in_any_order(_day(first, second, third))
+        return _valid(dmy=_day(third, second, first), mdy=_day(third, first, second), ymd=_day(first, second, third))
+    month = month_named(next(piece for piece in pieces if piece not in numbers))
+    if len(numbers) != 2 or month is None:
+        return {}
+    first, second = numbers
+    day_first, year_first = _day(second, str(month), first), _day(first, str(month), second)
+    if len(first) == 4:
+        return _in_any_order(year_first)
+    return _valid(dmy=day_first, mdy=day_first, ymd=day_first if len(second) == 4 else year_first)
+
+
+def _read_number(whole: str, fraction: str, epoch: datetime) -> dict[str, str]:
+    if len(whole) == 5 and int(whole) in _SERIALS:
+        return _in_any_order((epoch + timedelta(days=int(whole))).date().isoformat())
+    # "2021.10" is a month, but "2021.0" is a year that passed through a program as a float.
+    if fraction.strip("0"):
+        return {}
+    if len(whole) == 4:
+        return _in_any_order(whole if int(whole) in _YEARS else None)
+    if len(whole) != 8:
+        return {}
+    if year_first := _day(whole[:4], whole[4:6], whole[6:]):
+        return _in_any_order(year_first)
+    return _valid(dmy=_day(whole[4:], whole[2:4], whole[:2]), mdy=_day(whole[4:], whole[:2], whole[2:4]))
+
+
+def _day(year: str, month: str, day: str) -> str | None:
+    if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
+        return None
+    century = 0 if len(year) == 4 else 2000 if int(year) <= _LAST_SHORT_YEAR_OF_THIS_CENTURY else 1900
+    try:
+        found = date(century + int(year), int(month), int(day))
+    except ValueError:
+        return None
+    return found.isoformat() if found.year in _YEARS else None
+
+
+def _valid(**readings: str | None) -> dict[str, str]:
+    return {order: day for order, day in readings.items() if day}
+
+
+def _in_any_order(day: str | None) -> dict[str, str]:
+    return dict.fromkeys(ORDERS, day) if day else {}
+
+
+@dataclass
+class DateEvidence(Evidence):
+    """Day first against month first; and, where years have two digits, either against year first."""
+
+    seen: set[str] = field(default_factory=set)
+    short_years: dict[str, tuple[Witness, dict[str, str]]] = field(default_factory=dict)
+    """The distinct cells like 21/02/03, with their readings."""
+    true_dates_could_be_swapped: bool | None = None
+    """Whether every ISO date, which is how a workbook's true dates arrive, has a day that could be a month."""
+
+    def weigh(self, cells: Sequence[str], rows: Sequence[int], epoch: datetime) -> None:
+        days = without_times(cells)
+        if not (unseen := set(days) - self.seen):
+            return
+        self.seen = (self.seen if len(self.seen) < _MOST_REMEMBERED else set()) | unseen
+        first_places = dict(zip(reversed(days), range(len(days) - 1, -1, -1), strict=True))
+        for cell in sorted(unseen, key=first_places.__getitem__):
+            readings = readings_of(cell, epoch)
+            day_first, month_first = readings.get("dmy"), readings.get("mdy")
+            if day_first == month_first == readings.get("ymd"):
+                if cell == day_first and len(cell) > 4:
+                    self.true_dates_could_be_swapped = (
+                        self.true_dates_could_be_swapped is not False and cell[8:] <= "12"
+                    )
+                continue
+            witness = Witness(rows[first_places[cell]], shown(cells[first_places[cell]]))
+            if re.fullmatch(r"\W*\d\d?\W+\d\d?\W+\d\d\W*", cell):
+                self.short_years.setdefault(cell, (witness, readings))
+            if day_first and month_first:
+                if day_first != month_first:
+                    self.two_way = self.two_way or witness
+            elif day_first or month_first:
+                order = "dmy" if day_first else "mdy"
+                self.votes[order] += 1
+                self.witnesses.setdefault(order, witness)
+
+    def year_may_be_first(self, order: str) -> Witness | None:
+        """A cell to ask about, if year first gives every cell a past date, and in fewer years than `order` does."""
+        cells = list(self.short_years.values())
+        if not cells or not all("ymd" in readings for _, readings in cells):
+            return None
+        if max(readings["ymd"] for _, readings in cells) > utc_now().date().isoformat():
+            return None
+
+        def span(way: str) -> int:
+            years = [int(readings[way][:4]) for _, readings in cells if way in readings]
+            return max(years) - min(years) if years else len(_YEARS)
+
+        return cells[0][0] if span("ymd") < span(order) else None
