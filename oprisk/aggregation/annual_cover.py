@@ -1,0 +1,131 @@
+"""The year net of a layer on its total, from the gross distribution alone: the net loss rises with the gross."""
+
+import math
+from dataclasses import dataclass
+
+from oprisk.aggregation.compound import AnnualLoss
+from oprisk.aggregation.grids.refine import SHORTFALL_SLACK, estimate, limited_mean
+from oprisk.aggregation.grids.table import Aim, Scheme
+from oprisk.aggregation.insurance import Insurance
+from oprisk.aggregation.layers import Layer
+from oprisk.aggregation.results import Estimate
+
+_FINEST_TOLERANCE = 1e-9
+_WIDEST_LOG_ODDS = 16.0
+_MOST_SPLITS = 60
+
+
+@dataclass(frozen=True)
+class _Bracket:
+    var: float
+    low: float
+    high: float
+    error: float
+    """Absolute."""
+
+
+def net_of_annual_cover(loss: AnnualLoss, insurance: Insurance, aim: Aim, scheme: Scheme) -> Estimate:
+    layers = [(weight, Layer(*insurance.annual_layer, share)) for weight, share in insurance.paid_shares]
+    if len(layers) == 1:
+        net = _retained_quantile(loss, layers[0][1], aim, scheme)
+    else:
+        net = _quantile_with_default(loss, layers[0][1], layers[1][1], layers[1][0], aim, scheme)
+    shortfall, shortfall_error = _shortfall(loss, layers, net.var, aim, scheme)
+    return Estimate(net.var, net.low, net.high, shortfall, net.error / net.var if net.var else 0.0, shortfall_error)
+
+
+def _retained_quantile(loss: AnnualLoss, layer: Layer, aim: Aim, scheme: Scheme) -> _Bracket:
+    """The net figure may be a small remainder of the gross, which is then needed to more digits."""
+    tolerance = aim.tolerance
+    while True:
+        gross = estimate(loss, Aim(aim.probability, tolerance), scheme)
+        assert gross.low is not None and gross.high is not None
+        reach = gross.error * gross.var
+        var, low, high, least, most = layer.retained(
+            [gross.var, gross.low, gross.high, gross.var - reach, gross.var + reach]
+        ).tolist()
+        error = max(var - least, most - var)
+        if high - low <= 4 * aim.tolerance * var or gross.error > tolerance or tolerance <= _FINEST_TOLERANCE:
+            return _Bracket(var, low, high, error)
+        tolerance = max(tolerance * min(2 * aim.tolerance * var / (high - low), 0.5), _FINEST_TOLERANCE)
+
+
+def _quantile_with_default(
+    loss: AnnualLoss, standing: Layer, defaulted: Layer, default_probability: float, aim: Aim, scheme: Scheme
+) -> _Bracket:
+    """Splits the exceedance probability between the years with and without a default.
+
+    Each split gives two quantiles, and the mixture's lies between them. Moving probability towards the larger one
+    brings them together, so a search over the split closes in from both sides, across jumps and flats too.
+    """
+
+    def quantile(layer: Layer, probability: float) -> _Bracket:
+        if probability >= 1:
+            return _Bracket(0.0, 0.0, 0.0, 0.0)
+        return _retained_quantile(loss, layer, Aim(probability, aim.tolerance), scheme)
+
+    # Years of one kind alone can exceed the answer with no more than the whole probability.
+    lower = max(
+        quantile(standing, aim.probability / (1 - default_probability)),
+        quantile(defaulted, aim.probability / default_probability),
+        key=lambda bracket: bracket.var,
+    )
+    upper = quantile(defaulted, aim.probability)
+    # The log odds of the share given to years of default. In proportion to their number it is too little.
+    left = math.log(default_probability / (1 - default_probability))
+    right = max(left, 0.0) + _WIDEST_LOG_ODDS
+    tried: list[tuple[float, float]] = []
+    for _ in range(_MOST_SPLITS):
+        if upper.var - lower.var <= 0.5 * aim.tolerance * upper.var or right - left < 1e-9:
+            break
+        split = _next_split(left, right, tried)
+        paid = quantile(standing, aim.probability / (1 + math.exp(split)) / (1 - default_probability))
+        unpaid = quantile(defaulted, aim.probability / (1 + math.exp(-split)) / default_probability)
+        smaller, larger = (paid, unpaid) if paid.var <= unpaid.var else (unpaid, paid)
+        lower, upper = smaller if smaller.var > lower.var else lower, larger if larger.var < upper.var else upper
+        left, right = (split, right) if paid.var < unpaid.var else (left, split)
+        tried.append((split, (unpaid.var - paid.var) / (unpaid.var + paid.var or 1.0)))
+    var = (lower.var + upper.var) / 2
+    error = abs(upper.var - lower.var) / 2 + max(lower.error, upper.error)
+    return _Bracket(var, min(lower.low, var), max(upper.high, var), error)
+
+
+def _next_split(left: float, right: float, tried: list[tuple[float, float]]) -> float:
+    """The secant's guess where it falls inside the bracket, between bisections that make sure of progress."""
+    if len(tried) % 3 == 2 and tried[-1][1] != tried[-2][1]:
+        (before, gap_before), (last, gap) = tried[-2:]
+        guess = last - gap * (last - before) / (gap - gap_before)
+        if left < guess < right:
+            return guess
+    return (left + right) / 2
+
+
+def _shortfall(
+    loss: AnnualLoss, layers: list[tuple[float, Layer]], var: float, aim: Aim, scheme: Scheme
+) -> tuple[float, float]:
+    """VaR + E (net − VaR)⁺ / p, from the areas under the gross survival function; and its relative error."""
+    stretches = [
+        (weight * slope, max(start, beyond), end)
+        for weight, layer in layers
+        for beyond in [float(layer.largest_gross(var))]
+        for start, end, slope in layer.stretches
+        if beyond < end
+    ]
+    if not stretches or loss.chance_of_loss == 0:
+        return var, 0.0
+    if math.isinf(loss.mean) and any(math.isinf(end) for _, _, end in stretches):
+        return math.inf, 0.0
+    area_aim = Aim(min(aim.probability, loss.chance_of_loss / 2), aim.tolerance)
+    amounts = {amount for _, start, end in stretches for amount in (start, end)}
+
+    def to_accuracy(accuracy: float) -> tuple[float, float]:
+        areas = {amount: limited_mean(loss, amount, area_aim, scheme, accuracy) for amount in amounts}
+        excess = sum(slope * max(areas[end][0] - areas[start][0], 0.0) for slope, start, end in stretches)
+        error = sum(slope * (areas[end][1] + areas[start][1]) for slope, start, end in stretches)
+        return var + excess / aim.probability, error / aim.probability
+
+    shortfall, error = to_accuracy(1e300)
+    allowed = SHORTFALL_SLACK * aim.tolerance * shortfall
+    if error > allowed:
+        shortfall, error = to_accuracy(allowed * aim.probability / (2 * len(amounts)))
+    return shortfall, error / shortfall if shortfall else 0.0

@@ -1,0 +1,158 @@
+"""Losses that come in set sizes. Their sums have jumps and ripples, which a coarse grid smooths away unseen."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft
+
+from oprisk.aggregation.compound import AnnualLoss, Scenario, Term
+from oprisk.aggregation.grids.table import Aim
+from oprisk.arrays import Floats
+
+_SAME = 1e-12
+_SIXTEENTHS = np.arange(15.5, 0, -1) / 16
+_RATES = np.append(0.0, 2.0 ** np.arange(1, 17))
+_MOST_SUMMARY_ATOMS = 256
+_MOST_PROBE_POINTS = 2**19
+
+
+def _terms(loss: AnnualLoss) -> list[Term]:
+    return [term for scenario in loss.scenarios for term in scenario.terms]
+
+
+def _atoms(term: Term, up_to: float) -> tuple[Floats, Floats]:
+    values, masses = term.loss.atoms
+    end = values.searchsorted(up_to, side="right")
+    return values[:end], masses[:end]
+
+
+def has_atoms(loss: AnnualLoss) -> bool:
+    return any(len(term.loss.atoms[0]) for term in _terms(loss))
+
+
+def commonest_amount(loss: AnnualLoss, up_to: float) -> float:
+    """The positive amount that is lost most often, or 0 if none has a probability of its own."""
+    best = (0.0, 0.0)
+    for term in _terms(loss):
+        values, masses = _atoms(term, up_to)
+        if len(values) and values[-1] > 0:
+            index = int(np.argmax(masses * (values > 0)))
+            best = max(best, (term.frequency.annual_mean * float(masses[index]), float(values[index])))
+    return best[1]
+
+
+def nearest_jump(loss: AnnualLoss, amount: float, reach: float) -> float:
+    """A single loss's atom, or a multiple of the commonest one, within reach of the amount; else the amount."""
+    commonest = commonest_amount(loss, amount + reach)
+    candidates = [commonest * round(amount / commonest)] if commonest > 100 * reach > 0 else []
+    for term in _terms(loss):
+        candidates.extend(_atoms(term, amount + reach)[0][-1:].tolist())
+    return next((candidate for candidate in candidates if abs(candidate - amount) <= reach), amount)
+
+
+def common_divisor(loss: AnnualLoss, up_to: float, least: float) -> float | None:
+    """The largest step, `least` or more, of which every loss up to an amount is a multiple."""
+    found = []
+    for term in _terms(loss):
+        values, masses = _atoms(term, up_to)
+        if abs(float(masses.sum() + term.loss.survival(up_to)) - 1) > _SAME:
+            return None
+        found.append(values[values > 0])
+    values = np.concatenate(found)
+    if not len(values):
+        return None
+    step = float(values.min())
+    while step >= least:
+        multiples = values / step
+        misfits = multiples[np.abs(multiples - np.rint(multiples)) > _SAME * multiples]
+        if not len(misfits):
+            return step
+        ratio = Fraction(float(misfits[0])).limit_denominator(int(step / least))
+        if abs(float(ratio) - misfits[0]) > _SAME * misfits[0]:
+            return None
+        step /= ratio.denominator
+    return None
+
+
+@dataclass(frozen=True)
+class Ripples:
+    """A grid shows the ripples that matter if its step is at most `step`. It blurs the year over `blur` steps."""
+
+    step: float
+    blur: float
+
+    def unseen_error(self, step: float) -> float:
+        return 0.0 if step <= self.step else 1.5 * self.blur * step
+
+
+def find_ripples(loss: AnnualLoss, var: float, aim: Aim) -> Ripples:
+    found = [_ripples(scenario, var, aim) for scenario in loss.scenarios if scenario.terms]
+    return min(found, key=lambda ripples: ripples.step)
+
+
+def _ripples(scenario: Scenario, var: float, aim: Aim) -> Ripples:
+    terms = scenario.terms
+    # A ripple of angular frequency ω moves a quantile by at most π / ω.
+    fastest = math.pi / (0.7 * aim.tolerance * var)
+    spread = math.sqrt(sum(term.frequency.annual_variance for term in terms))
+    count = scenario.count + 4 * spread
+    blur = math.sqrt(count / 6 + 1)
+    step = min(_narrow_width(term, count) for term in terms)
+    if any(len(term.loss.atoms[0]) for term in terms) and _atoms_reach(scenario, var, aim):
+        step = min(step, 2 / (blur * _fastest_ripple(scenario, var, fastest)))
+    return Ripples(max(step, 2 / (blur * fastest)), blur)
+
+
+def _narrow_width(term: Term, count: float) -> float:
+    """The width of a severity so narrow that years with one loss more or fewer stand apart; else infinity."""
+    if count < 16:
+        return math.inf
+    amounts = term.loss.inverse_survival(_SIXTEENTHS * term.share_above_zero)
+    gaps = amounts[1:] - amounts[:-1]
+    # Years with few losses set the pace where the count varies much.
+    fewest = max(term.frequency.annual_mean - 2 * math.sqrt(term.frequency.annual_variance), count / 16)
+    narrow = gaps[(gaps > 0) & (gaps < amounts[1:] * (0.2 / math.sqrt(fewest)))]
+    return 4 * float(np.median(narrow)) if len(narrow) >= 6 else math.inf
+
+
+def _atoms_reach(scenario: Scenario, var: float, aim: Aim) -> bool:
+    """Whether years made of atoms alone come to the value at risk often enough to move it, by Chernoff's bound."""
+    log_bound = -0.99 * _RATES
+    with np.errstate(all="ignore"):  # At the larger rates the generating function is infinite.
+        for term in scenario.terms:
+            values, masses = _atoms(term, 1.01 * var)
+            # Runs of atoms are rounded up to their last, which can only raise the bound.
+            starts = np.arange(0, len(values), len(values) // _MOST_SUMMARY_ATOMS + 1)
+            tops = values[np.append(starts[1:], len(values))[: len(starts)] - 1]
+            transform = np.exp(np.multiply.outer(_RATES, tops / var)) @ np.add.reduceat(masses, starts)
+            log_bound = log_bound + term.frequency.log_pgf(transform - 1)
+    return not np.any(log_bound < math.log(0.1 * aim.tolerance * aim.probability))
+
+
+def _fastest_ripple(scenario: Scenario, var: float, fastest: float) -> float:
+    """The highest angular frequency, up to `fastest`, at which the atoms' characteristic function leaves a mark."""
+    step = 0.8 / fastest
+    bodies = []
+    for term in scenario.terms:
+        values, masses = _atoms(term, var)
+        # Leaving out the largest atoms only makes ripples seem stronger, and keeps the transform short.
+        kept = int(np.cumsum(masses).searchsorted(0.9 * masses.sum())) + 1
+        bodies.append((values[:kept] / step, masses[:kept]))
+    needed = 8 * max(float(places.max(initial=1.0)) for places, _ in bodies) + 8
+    if needed > _MOST_PROBE_POINTS:
+        return fastest
+    points = fft.next_fast_len(int(needed), True)
+    angles = np.arange(1, int(points * 0.8 / (2 * math.pi)) + 2) * (2 * math.pi / points)
+    usual = sum(term.frequency.annual_mean * float(term.loss.limited_mean(var)) for term in scenario.terms)
+    damping = np.zeros_like(angles)
+    for term, (places, masses) in zip(scenario.terms, bodies, strict=True):
+        modulus = np.abs(fft.rfft(np.bincount(np.rint(places).astype(np.int64), masses, 1), points))[
+            1 : len(angles) + 1
+        ]
+        # What a peak may have lost by falling between two angles, and by the rounding of the atoms.
+        slack = (masses @ places**2) * (math.pi / points) ** 2 / 2 + masses.sum() * angles**2 / 8
+        damping += term.frequency.annual_mean * min(var / usual, 1) * np.maximum(masses.sum() - modulus - slack, 0)
+    marked = angles[np.exp(-damping) * 0.8 > angles]
+    return min((float(marked.max(initial=0.0)) + 2 * math.pi / points) / step, fastest)

@@ -1,0 +1,170 @@
+"""Finds the grid that a quantile needs: place it, then make it finer until the figures settle."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oprisk.aggregation.compound import AnnualLoss
+from oprisk.aggregation.grids.lumps import common_divisor, commonest_amount, find_ripples, has_atoms, nearest_jump
+from oprisk.aggregation.grids.table import Aim, Grid, Scheme, Table
+from oprisk.aggregation.grids.window import LARGEST_AMOUNT, Window, first_window
+from oprisk.aggregation.results import Estimate
+
+SHORTFALL_SLACK = 10  # The shortfall's tolerance, as a multiple of the value at risk's.
+_SMALLEST_SPAN = 1e5 / LARGEST_AMOUNT
+_SAFETY = 2
+_NEIGHBOURS = np.array([-1.0, -0.5, 0.0, 0.5, 1.0])
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The last two tables, and the quantile and shortfall with their absolute errors."""
+
+    coarse: Table
+    fine: Table
+    var: float
+    error: float
+    shortfall: float
+    shortfall_error: float
+
+
+@dataclass(frozen=True)
+class _Search:
+    loss: AnnualLoss
+    aim: Aim
+    scheme: Scheme
+
+    def place(self, window: Window, cells: int, atom: float = 0.0) -> tuple[Table, float]:
+        """A table that holds the quantile well inside it, and that quantile."""
+        growth, may_shrink = 2.0, True
+        while True:
+            table = self.scheme.tabulate(self.loss, window.grid(cells, atom), self.aim)
+            position = float(table.position(self.aim.probability + table.noise))
+            if position > table.grid.cells - 3:
+                window = Window(window.floor, window.span * growth)
+                growth, may_shrink = min(growth * 2, 64), growth > 2
+            elif position < table.grid.cells / 4 and may_shrink and window.span > _SMALLEST_SPAN and not window.floor:
+                window = Window(0.0, 1.5 * (position + 2) * table.grid.step)
+                growth = 2.0
+            else:
+                return table, (table.grid.first + position) * table.grid.step
+
+    def on_lattice(self, window: Window, var: float) -> Solution | None:
+        """The exact answer, if the losses are multiples of a step that is not needlessly small."""
+        least = max(self.aim.tolerance * var / 5, window.span / self.scheme.most_cells)
+        step = common_divisor(self.loss, window.span, least)
+        if step is None:
+            return None
+        grid = Grid(int(window.floor / step), step, int(window.span / step) + 1, exact=True)
+        # Here a probability's error is no matter of degree: it picks the wrong point or the right one.
+        table = self.scheme.tabulate(self.loss, grid, replace(self.aim, tolerance=min(self.aim.tolerance, 1e-7)))
+        var = float(f"{table.amount(self.aim.probability + table.noise):.14g}")
+        if math.isinf(var):
+            return None
+        return Solution(table, table, var, 0.0, table.shortfall(var, self.aim.probability), 0.0)
+
+
+def solve(loss: AnnualLoss, aim: Aim, scheme: Scheme, careful: bool = True) -> Solution:
+    """The amount exceeded with the aim's probability, which must be above zero.
+
+    Two grids can agree by chance. A careful search asks a third to bear them out, and settles the shortfall too.
+    """
+    search = _Search(loss, aim, scheme)
+    window = first_window(loss, aim.probability, scheme.starts_at_zero)
+    fine, var = search.place(window, 512 if careful else 160)
+    if fine.grid.span <= _SMALLEST_SPAN:
+        return Solution(fine, fine, 0.0, fine.grid.span, loss.mean / aim.probability, 0.0)
+    lumpy = has_atoms(loss)
+    if lumpy and (exact := search.on_lattice(window.reaching(var + 8 * fine.grid.step, 0.1), var)):
+        return exact
+    atom = commonest_amount(loss, var * 1.1) if lumpy else 0.0
+    ripples = find_ripples(loss, var, aim)
+    with_shortfall = careful and math.isfinite(loss.mean)
+    shortfall = fine.shortfall(var, aim.probability) if with_shortfall else math.inf
+    foretold = math.inf if careful else 0.0
+    cells = 2 * fine.grid.cells
+    while True:
+        coarse, coarse_var, coarse_shortfall = fine, var, shortfall
+        window = window.reaching(var + 4 * coarse.grid.step, 0.05)
+        # Each step is at most half the last, however the window has moved.
+        cells = max(cells, min(math.ceil(2 * window.span / coarse.grid.step), scheme.most_cells))
+        fine, var = search.place(window, cells, atom)
+        change, noise = _disagreement(coarse, coarse_var, fine, var)
+        error = max(change, foretold, ripples.unseen_error(fine.grid.step))
+        excess = _SAFETY * error / (aim.tolerance * var)
+        shortfall_error = 0.0
+        if with_shortfall:
+            shortfall = fine.shortfall(var, aim.probability)
+            shortfall_error = abs(shortfall - coarse_shortfall)
+            shortfall_noise = fine.noise * fine.grid.span / aim.probability
+            if shortfall_error > shortfall_noise:
+                excess = max(excess, _SAFETY * shortfall_error / (SHORTFALL_SLACK * aim.tolerance * shortfall))
+        if excess <= 1 or error <= noise or cells >= scheme.most_cells:
+            return Solution(coarse, fine, var, _SAFETY * min(error, var + change), shortfall, _SAFETY * shortfall_error)
+        foretold = change * (fine.grid.step / coarse.grid.step) ** 2 if careful else 0.0
+        needed = max(math.sqrt(_SAFETY * change / (aim.tolerance * var)), fine.grid.step / ripples.step)
+        cells = _next_size(fine.grid.cells, needed, scheme.most_cells)
+
+
+def _next_size(cells: int, needed: float, most: int) -> int:
+    """Heads for half the size that seems needed, so that the last two grids are close enough to be compared."""
+    wanted = int(cells * min(max(0.6 * needed, 2), 16))
+    if 2 * wanted <= most:
+        return wanted
+    return most // 2 if 3 * cells <= most else most
+
+
+def _disagreement(coarse: Table, coarse_var: float, fine: Table, var: float) -> tuple[float, float]:
+    """How far apart two tables are around the quantile, and how far noise alone could move it.
+
+    Two curves may cross just at the quantile, so their neighbourhoods are compared too.
+    """
+    around = var + _NEIGHBOURS * coarse.grid.step
+    heights = fine.survival(around)
+    slope = max(float(heights[1] - heights[3]), 1e-300)
+    gap = float(np.abs(heights - coarse.survival(around)).max())
+    noise = fine.noise + coarse.noise
+    change = max(abs(var - coarse_var), coarse.grid.step * min(gap / slope, 1.0))
+    return change, coarse.grid.step * min(noise / slope, coarse.grid.cells)
+
+
+def estimate(loss: AnnualLoss, aim: Aim, scheme: Scheme) -> Estimate:
+    """The value at risk with bounds that hold it, and the shortfall."""
+    if loss.is_zero_at(aim.probability):
+        return Estimate.zero(loss.mean, aim.probability)
+    solution = solve(loss, aim, scheme)
+    table, lowest = solution.fine, solution.var
+    if lowest == 0:
+        return Estimate(0.0, 0.0, solution.error, solution.shortfall)
+    # Where the survival function is flat at this very probability, noise decides between the two ends of the flat.
+    central, highest = table.amount(np.array([aim.probability, aim.probability - table.noise])).tolist()
+    var = central if highest - lowest < table.grid.step / 2 and not table.grid.exact else lowest
+    if has_atoms(loss):
+        var = nearest_jump(loss, var, solution.error / _SAFETY)
+    error = solution.error + max(highest - lowest, 0.0)
+    margin = aim.tolerance * var
+    low, high = min(lowest - solution.error, var - margin), max(highest + solution.error, var + margin)
+    shortfall = max(solution.shortfall, var)
+    return Estimate(var, max(low, 0.0), high, shortfall, error / var, solution.shortfall_error / shortfall)
+
+
+def limited_mean(loss: AnnualLoss, amount: float, aim: Aim, scheme: Scheme, accuracy: float) -> tuple[float, float]:
+    """E min(S, amount), to an absolute accuracy if it can be had, and its error."""
+    if math.isinf(amount):
+        return loss.mean, 0.0
+    window = first_window(loss, aim.probability, scheme.starts_at_zero)
+    if amount <= window.floor:
+        return amount, 0.0
+    if not window.floor or amount > window.floor + window.span:
+        window = window.reaching(max(amount, _SMALLEST_SPAN), 0.05)
+    cells, values = 512, [math.inf, -math.inf]
+    while True:
+        table = scheme.tabulate(loss, window.grid(cells), aim)
+        # A rule that does not keep the mean shifts the whole year by the difference.
+        shift = table.mean - loss.mean if math.isfinite(loss.mean) else 0.0
+        values.append(table.limited_mean(amount) - shift)
+        error = _SAFETY * max(abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 4)
+        if error <= accuracy or 2 * cells > scheme.most_cells:
+            return values[-1], error
+        cells = 2 * table.grid.cells

@@ -1,0 +1,170 @@
+"""From a model to its measures, by the method asked for or the best that applies."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+from oprisk.aggregation.approximations import by_approximation
+from oprisk.aggregation.compound import AnnualLoss, Compound
+from oprisk.aggregation.exact import by_fft, by_panjer
+from oprisk.aggregation.grids.fft import Fourier
+from oprisk.aggregation.grids.refine import solve
+from oprisk.aggregation.grids.table import Aim, Discretisation
+from oprisk.aggregation.grids.window import overflow
+from oprisk.aggregation.insurance import Insurance, relief_warnings, with_relief
+from oprisk.aggregation.monte_carlo import by_simulation
+from oprisk.aggregation.results import METHODS, Aggregation, Figures, Measure, MethodName, exceedance_probability
+from oprisk.doubts import Doubt
+from oprisk.errors import ModelError
+from oprisk.frequency import Frequency
+from oprisk.severity import Severity
+from oprisk.streams import DEFAULT_SEED
+
+DEFAULT_TOLERANCE = 1e-5
+FINEST_TOLERANCE = 1e-12
+COARSEST_TOLERANCE = 0.1
+DEFAULT_YEARS = 1_000_000
+_NEAREST_TO_CERTAIN = 1e-12
+_QUICK = Fourier(most_cells=2**17)
+
+
+def aggregate(
+    frequency: Frequency,
+    severity: Severity,
+    *,
+    levels: Sequence[float] = (0.999,),
+    method: MethodName | None = None,
+    insurance: Insurance | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    simulated_years: int = DEFAULT_YEARS,
+    seed: int = DEFAULT_SEED,
+    discretisation: Discretisation = "mean",
+) -> Aggregation:
+    """The mean, value at risk, shortfall, capital and exceedance curve of one cell's annual loss."""
+    return aggregate_parts(
+        [Compound(frequency, severity)],
+        levels=levels,
+        method=method,
+        insurance=insurance,
+        tolerance=tolerance,
+        simulated_years=simulated_years,
+        seed=seed,
+        discretisation=discretisation,
+    )
+
+
+def aggregate_parts(
+    parts: Sequence[Compound],
+    *,
+    levels: Sequence[float] = (0.999,),
+    method: MethodName | None = None,
+    insurance: Insurance | None = None,
+    tolerance: float = DEFAULT_TOLERANCE,
+    simulated_years: int = DEFAULT_YEARS,
+    seed: int = DEFAULT_SEED,
+    discretisation: Discretisation = "mean",
+) -> Aggregation:
+    """The same for a sum of independent compounds. One policy covers the losses of them all."""
+    _check_inputs(parts, levels, tolerance)
+    method = choose_method(method, insurance)
+    cover = insurance if insurance is not None and insurance.pays else None
+    if discretisation != "mean" and method != "panjer":
+        raise ModelError('Only method "panjer" has a choice of discretisation. Ask for it, or leave that field out.')
+    if method == "fft":
+        figures = by_fft(parts, levels, cover, tolerance)
+    elif method == "panjer":
+        figures = by_panjer(parts, levels, cover, tolerance, discretisation)
+    elif method == "monte_carlo":
+        if simulated_years < 1:
+            raise ModelError(f"simulated_years is {simulated_years}. Simulate at least one year.")
+        figures = by_simulation(parts, levels, cover, simulated_years, seed)
+    else:
+        figures = by_approximation(parts, levels, method)
+    return _result(AnnualLoss.of(parts), levels, method, figures, insurance)
+
+
+def value_at_risk(parts: Sequence[Compound], level: float, tolerance: float = 1e-3) -> float:
+    """Only the figure, by FFT, for callers that need thousands of them."""
+    _check_inputs(parts, (level,), tolerance)
+    loss, probability = AnnualLoss.of(parts), exceedance_probability(level)
+    if loss.is_zero_at(probability):
+        return 0.0
+    return solve(loss, Aim(probability, tolerance), _QUICK, careful=False).var
+
+
+def choose_method(method: MethodName | None, insurance: Insurance | None) -> MethodName:
+    """The method that will be used: FFT by default, unless the insurance can only be simulated."""
+    must_simulate = insurance is not None and insurance.needs_simulation
+    if method is None:
+        return "monte_carlo" if must_simulate else "fft"
+    if method not in METHODS:
+        raise ModelError(f"There is no such method. Choose one of {', '.join(METHODS)}.")
+    if must_simulate and method != "monte_carlo":
+        raise ModelError(
+            f'Insurance with terms both on each loss and on the year cannot be computed by method "{method}". '
+            'Use "monte_carlo", or leave the method out.',
+            code="method_not_applicable",
+        )
+    if insurance is not None and insurance.pays and method not in ("fft", "panjer", "monte_carlo"):
+        raise ModelError(
+            f'The approximation "{method}" cannot allow for insurance. Use "fft", "panjer" or "monte_carlo".',
+            code="method_not_applicable",
+        )
+    return method
+
+
+def _check_inputs(parts: Sequence[Compound], levels: Sequence[float], tolerance: float) -> None:
+    if not parts or not len(levels):
+        raise ModelError("There is nothing to compute. Give at least one frequency with its severity, and one level.")
+    for level in levels:
+        if not _NEAREST_TO_CERTAIN <= level <= 1 - _NEAREST_TO_CERTAIN:
+            raise ModelError(
+                f"A level of {level} cannot be computed. Give levels between 0 and 1, such as 0.999, "
+                f"and no nearer to either than {_NEAREST_TO_CERTAIN:g}."
+            )
+    if not FINEST_TOLERANCE <= tolerance <= COARSEST_TOLERANCE:
+        raise ModelError(f"The tolerance is {tolerance}. Give one from {FINEST_TOLERANCE:g} to {COARSEST_TOLERANCE}.")
+
+
+def _result(
+    loss: AnnualLoss, levels: Sequence[float], method: MethodName, figures: Figures, insurance: Insurance | None
+) -> Aggregation:
+    if not all(math.isfinite(found.var) for found in figures.gross):
+        raise overflow()
+    measures = [Measure.of(level, found, loss.mean) for level, found in zip(levels, figures.gross, strict=True)]
+    warnings = [*_mean_warnings(loss.mean, measures), *_zero_warnings(loss, levels), *figures.warnings]
+    if insurance is not None:
+        net = figures.net or [
+            replace(found, shortfall=measure.expected_shortfall)
+            for found, measure in zip(figures.gross, measures, strict=True)
+        ]
+        measures = list(map(with_relief, measures, net))
+        warnings += (*insurance.warnings, *relief_warnings(measures))
+    curve = tuple(point for point in figures.curve if math.isfinite(point.amount))
+    return Aggregation(method, loss.mean, tuple(measures), curve, tuple(dict.fromkeys(warnings)))
+
+
+def _mean_warnings(mean: float, measures: Sequence[Measure]) -> list[Doubt]:
+    if math.isinf(mean):
+        message = (
+            "The tail is so heavy that the mean loss is infinite, so there is no expected shortfall or unexpected "
+            "loss. The value at risk exists, but rests on extrapolation: consider a justified cap (`upper`)."
+        )
+        return [Doubt("infinite_mean", message)]
+    if any(not math.isfinite(measure.expected_shortfall) for measure in measures):
+        return [
+            Doubt("figure_overflow", "The expected shortfall is too large for a computer's numbers, so it is null.")
+        ]
+    return []
+
+
+def _zero_warnings(loss: AnnualLoss, levels: Sequence[float]) -> list[Doubt]:
+    return [
+        Doubt(
+            "zero_var",
+            f"The chance of any loss in a year is only {loss.chance_of_loss:.3g}, so the value at risk at level "
+            f"{level} is 0. That does not mean there is no risk: see the expected shortfall.",
+        )
+        for level in levels
+        if loss.is_zero_at(exceedance_probability(level))
+    ]

@@ -1,0 +1,98 @@
+"""What an aggregation gives."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from typing import Literal, get_args
+
+from oprisk.doubts import Doubt
+
+MethodName = Literal[
+    "fft",
+    "panjer",
+    "monte_carlo",
+    "single_loss",
+    "single_loss_corrected",
+    "normal",
+    "translated_gamma",
+    "translated_lognormal",
+    "edgeworth",
+    "saddlepoint",
+]
+METHODS: tuple[MethodName, ...] = get_args(MethodName)
+
+CURVE_PROBABILITIES = (
+    *(0.99, 0.95, 0.9, 0.8, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.15),
+    *(0.1, 0.07, 0.05, 0.03, 0.02, 0.015, 0.01, 0.007, 0.005, 0.003, 0.002, 0.0015),
+    *(0.001, 0.0007, 0.0005, 0.0003, 0.0002, 0.00015, 0.0001),
+)
+
+
+def exceedance_probability(level: float) -> float:
+    """1 − level as it is written in decimals: 0.1 for 0.9, where floats give 0.09999999999999998."""
+    return float(1 - Decimal(repr(float(level))))
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A value at risk between its bounds, and its shortfall. An approximation has no bounds."""
+
+    var: float
+    low: float | None
+    high: float | None
+    shortfall: float
+    error: float = 0.0
+    """A grid's relative error in `var`."""
+    shortfall_error: float = 0.0
+
+    @classmethod
+    def zero(cls, mean: float, probability: float) -> "Estimate":
+        """At a level that years with no loss reach alone, the whole mean lies in the worst years."""
+        return cls(0.0, 0.0, 0.0, mean / probability)
+
+
+@dataclass(frozen=True)
+class Measure:
+    level: float
+    var: float
+    var_low: float | None
+    var_high: float | None
+    expected_shortfall: float
+    unexpected_loss: float
+    capital: float
+    net_var: float | None = None
+    net_var_low: float | None = None
+    net_var_high: float | None = None
+    net_expected_shortfall: float | None = None
+
+    @classmethod
+    def of(cls, level: float, estimate: Estimate, mean: float) -> "Measure":
+        shortfall = estimate.shortfall if math.isfinite(mean) else math.inf
+        return cls(level, estimate.var, estimate.low, estimate.high, shortfall, estimate.var - mean, estimate.var)
+
+
+@dataclass(frozen=True)
+class CurvePoint:
+    """The year's loss exceeds `amount` with this probability."""
+
+    probability: float
+    amount: float
+
+
+@dataclass(frozen=True)
+class Figures:
+    """What a method finds: an estimate for each level, gross and perhaps net of insurance."""
+
+    gross: tuple[Estimate, ...]
+    net: tuple[Estimate, ...] | None
+    curve: tuple[CurvePoint, ...]
+    warnings: tuple[Doubt, ...]
+
+
+@dataclass(frozen=True)
+class Aggregation:
+    method: MethodName
+    mean: float
+    measures: tuple[Measure, ...]
+    curve: tuple[CurvePoint, ...]
+    warnings: tuple[Doubt, ...]
