@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from oprisk.version import __version__
-from service.cli import keys
+from service.cli import capital, keys
 
 app = typer.Typer(
     no_args_is_help=True,
@@ -36,6 +36,21 @@ def _options(
     _version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Print the version.")] = False,
 ) -> None:
     """Turn a bank's operational losses into capital. Settings are OPRISK_* environment variables."""
+
+
+@app.command()
+def demo(
+    report: Annotated[Path, typer.Option(dir_okay=False, help="Where to leave the report.")] = Path(
+        "oprisk-demo-report.html"
+    ),
+) -> None:
+    """Start the service on a scratch database, post two examples over HTTP, and print their capital."""
+    from service.demo.tour import run_demo
+
+    run_demo(report)
+
+
+app.command(epilog=capital.EXAMPLES)(capital.capital)
 
 
 @app.command()
@@ -100,6 +115,8 @@ def _explained(error: Exception) -> str:
 
     if isinstance(error, SetupError | Problem | ModelError):
         return str(error)
+    if isinstance(error, OSError) and error.filename:
+        return f"Cannot use {error.filename}: {error.strerror}. Check the path and its permissions."
     if os.environ.get("OPRISK_LOG_LEVEL", "").upper() == "DEBUG":
         raise error
     return Redactor([]).clean(f"{type(error).__name__}: {error}. OPRISK_LOG_LEVEL=debug shows where.")

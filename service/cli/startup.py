@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
@@ -21,6 +22,11 @@ def read_settings(**fixed: Any) -> Settings:
             for fault in error.errors()
         )
         raise SetupError(" ".join(faults)) from None
+
+
+def scratch_settings(folder: Path, admin_key: str | None = None) -> Settings:
+    """The user's threads and limits, but never their database or broker."""
+    return read_settings(data_dir=folder, database_url=None, broker_url=None, admin_key=admin_key)
 
 
 def service_settings() -> Settings:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from fastapi.testclient import TestClient
 
 from service.app import create_app
+from service.keys.store import create_key
 from service.settings import Settings
 
 ADMIN_KEY = "a-key-for-tests-0123456789abcdef"
@@ -26,6 +27,12 @@ def settings_for(folder, **changes):
 def running_app(folder, **changes):
     with TestClient(create_app(settings_for(folder, **changes)), headers=bearer(ADMIN_KEY)) as client:
         yield client
+
+
+def new_key(client, *scopes, name="test", datasets=None, expires_at=None):
+    """The headers of a new key for the service behind this in-process client."""
+    with client.app.state.database.write() as connection:
+        return bearer(create_key(connection, name, scopes, datasets, expires_at).secret)
 
 
 def fresh_name():

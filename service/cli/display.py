@@ -1,0 +1,87 @@
+"""What commands show in a terminal. Figures go to standard output, and progress to standard error."""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+_WIDTH_OF_A_PIPE = 130
+
+
+def _console(*, stderr: bool = False) -> Console:
+    # Names come from users' files: brackets in them are not markup.
+    console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+    if not console.is_terminal:
+        console.width = _WIDTH_OF_A_PIPE
+    return console
+
+
+def _plain(text: str) -> str:
+    """Without the control characters by which a file's text could steer the terminal."""
+    return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
+
+
+def say(text: str, *, stderr: bool = False) -> None:
+    _console(stderr=stderr).print(_plain(text), soft_wrap=True)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
+    columns = TextColumn(_plain(label), markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    with Progress(*columns, console=_console(stderr=True), redirect_stdout=False) as progress:
+        task = progress.add_task("", total=1)
+        yield lambda share: progress.update(task, completed=share)
+        progress.update(task, completed=1)
+
+
+def _money(amount: float | None) -> str:
+    if amount is None:
+        return "infinite"
+    if amount >= 1e15:
+        return f"{amount:.3e}"
+    decimals = max(0, 3 - math.floor(math.log10(amount))) if amount > 0 else 0
+    return f"{amount:,.{decimals}f}"
+
+
+def _figures(part: Mapping[str, Any], position: int) -> list[str]:
+    measure = part["measures"][position]
+    bounds = (measure["interval_low"], measure["interval_high"])
+    interval = "" if measure["interval_level"] is None else " to ".join(map(_money, bounds))
+    return [_money(part["mean"]), _money(measure["var"]), interval]
+
+
+def print_capital(result: Mapping[str, Any]) -> None:
+    """A table for each level, then the warnings."""
+    console, total, inputs = _console(), result["total"], result["inputs"]
+    unit = "" if result["currency"] in (None, "XXX") else f", in {result['currency']}"
+    for position, measure in enumerate(total["measures"]):
+        level = f"{100 * measure['level']:.10g}%"
+        table = Table("Cell", "Model", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+        for heading in ("Losses", "Expected loss", f"{level} VaR"):
+            table.add_column(heading, justify="right", no_wrap=True)
+        table.add_column("90% interval", justify="right")
+        for column in table.columns:
+            column.overflow = "fold"
+        for cell in result["cells"]:
+            table.add_row(
+                _plain(cell["name"]), cell["description"], f"{cell['loss_count']:,}", *_figures(cell, position)
+            )
+        table.add_section()
+        table.add_row("Total", total["method"], f"{total['loss_count']:,}", *_figures(total, position), style="bold")
+        console.print(
+            f"\nA year's loss{unit}, from the losses of {inputs['observed_from']} to {inputs['observed_to']}\n"
+        )
+        console.print(table)
+        console.print(f"\nCapital at {level}: {_money(measure['capital'])}", style="bold")
+    if result["warnings"]:
+        console.print("\nWarnings", style="bold")
+        warnings = Table.grid(padding=(0, 1))
+        for warning in result["warnings"]:
+            warnings.add_row("-", Text.assemble(_plain(warning["message"]), (f" [{warning['code']}]", "dim")))
+        console.print(warnings)
