@@ -1,0 +1,39 @@
+"""Severities fitted to losses by maximum likelihood, and tests of how well they fit."""
+
+from oprisk.fitting.bootstrap import FitTest, FitTests, assess_fit
+from oprisk.fitting.comparison import Candidate, SeverityFits, fit_severities
+from oprisk.fitting.fit import SeverityFit, fit_exceedances, fit_severity, fit_tail
+from oprisk.fitting.heaping import detect_rounding
+from oprisk.fitting.plots import PlotPoint, pp_points, qq_points, tail_points
+from oprisk.fitting.rounding import EXACT, Rounding, RoundingRule
+from oprisk.fitting.sample import Sample
+from oprisk.fitting.splice import PieceFit, SpliceFit, fit_splice
+from oprisk.severity import FAMILIES
+
+FITTED_FAMILIES = tuple(FAMILIES)
+
+__all__ = [
+    "EXACT",
+    "FITTED_FAMILIES",
+    "Candidate",
+    "FitTest",
+    "FitTests",
+    "PieceFit",
+    "PlotPoint",
+    "Rounding",
+    "RoundingRule",
+    "Sample",
+    "SeverityFit",
+    "SeverityFits",
+    "SpliceFit",
+    "assess_fit",
+    "detect_rounding",
+    "fit_exceedances",
+    "fit_severities",
+    "fit_severity",
+    "fit_splice",
+    "fit_tail",
+    "pp_points",
+    "qq_points",
+    "tail_points",
+]

@@ -1,0 +1,225 @@
+"""Maximum likelihood for one family: Σ ln f(x) − ln P(threshold ≤ X ≤ upper), as in Dionne and Dahen's (4) and (5)."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oprisk.arrays import Floats
+from oprisk.doubts import Doubt
+from oprisk.errors import ModelError
+from oprisk.fitting.fitter import Fitter, Limit, Summit
+from oprisk.fitting.frame import Frame
+from oprisk.fitting.likelihoods import fitter_of
+from oprisk.fitting.sample import Sample
+from oprisk.severity import Family, Severity
+
+FEWEST_LOSSES = 3
+_NARROWEST_RANGE = 1e-9
+_WIDEST_ERROR = 1e3  # In working parameters. Beyond it the likelihood is flat, and its curvature only rounding error.
+
+_LIMITS = {
+    "pareto": "a Pareto",
+    "double_pareto": "a double Pareto (two power laws joined at a peak)",
+    "weibull": "a Weibull",
+    "gamma": "a gamma",
+    "lognormal": "a lognormal",
+    "normal": "a normal",
+    "uniform": "a uniform",
+    "log_uniform": "a uniform in the log amount",
+    "log_uniform_sided": "a law that is uniform in the log amount on one side",
+    "power": "a power law with an upper end",
+    "generalised_gamma": "a generalised gamma",
+    "inverse_generalised_gamma": "an inverse generalised gamma",
+    "exponential_integral": "a gamma or beta of shape zero, which exists only above a threshold",
+    "log_exponential_integral": "a loggamma of shape zero, which exists only above a threshold",
+    "spike": "a law with an infinite density at that loss",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class SeverityFit:
+    family: str
+    base: Family
+    """The family's member, with neither bound."""
+    log_likelihood: float
+    aic: float
+    bic: float
+    sound: bool
+    """Whether this is a maximum inside the parameter space. If not, it is the best that the search reached."""
+    limit_family: str | None
+    """What the family tends to where the likelihood has no maximum, if that can be told."""
+    parameters: Floats
+    """The working parameters, in which the estimate is nearly normal. `severity_at` takes them."""
+    covariance: Floats | None
+    """Of the working parameters, from the observed information; None unless the fit is sound."""
+    frame: Frame
+    warnings: tuple[Doubt, ...]
+
+    @cached_property
+    def severity(self) -> Severity:
+        """The law of a collected loss: from the lowest threshold to the upper bound."""
+        return self.base.between(self.frame.lower or None, self.frame.upper)
+
+    @cached_property
+    def unconditional(self) -> Severity:
+        """The law of any loss, collected or not."""
+        return self.base.between(None, self.frame.upper)
+
+    @cached_property
+    def share_below_threshold(self) -> float:
+        return float(self.unconditional.cdf(self.frame.lower))
+
+    @property
+    def parameter_count(self) -> int:
+        return len(fitter_of(self.family).estimated_in(self.frame))
+
+    @cached_property
+    def standard_errors(self) -> dict[str, float] | None:
+        """By the delta method. A Pareto's minimum, being the smallest loss, has none."""
+        if self.covariance is None:
+            return None
+        names = fitter_of(self.family).estimated[: len(self.parameters)]
+
+        def natural(parameters: Floats) -> Floats:
+            member = self.base_at(parameters)
+            return np.array([getattr(member, name) for name in names])
+
+        # A short step along each principal axis keeps inside the parameter space, and needs no squares of amounts.
+        variances, axes = np.linalg.eigh(self.covariance)
+        shifts = 1e-7 * (axes * np.sqrt(variances.clip(0))).T
+        try:
+            slopes = np.array([natural(self.parameters + u) - natural(self.parameters - u) for u in shifts]) / 2e-7
+        except ModelError:
+            return None
+        return {name: math.hypot(*column) for name, column in zip(names, slopes.T.tolist(), strict=True)}
+
+    def base_at(self, parameters: ArrayLike) -> Family:
+        """Like `base`, at other working parameters. Raises `ModelError` if they lie outside the family."""
+        try:
+            return fitter_of(self.family).severity(np.asarray(parameters, dtype=np.float64).tolist(), self.frame)
+        except ModelError:
+            raise
+        except (ArithmeticError, ValueError) as error:
+            raise ModelError(f"These working parameters lie outside the {self.family} family.") from error
+
+    def severity_at(self, parameters: ArrayLike) -> Severity:
+        """Like `severity`, at other working parameters."""
+        return self.base_at(parameters).between(self.frame.lower or None, self.frame.upper)
+
+
+def fit_severity(family: str, sample: Sample, start: SeverityFit | None = None) -> SeverityFit:
+    """Search from several starts; or, given a fit to a similar sample as `start`, climb from there alone."""
+    fitter = fitter_of(family)
+    if start is None:
+        if (fit := sample.memo.get(family)) is None:
+            _check(fitter, sample)
+            fit = sample.memo[family] = _search(fitter, sample, fitter.frame(sample))
+        return fit
+    if start.family != family:
+        raise ModelError(f"A {start.family} fit cannot be the start of a {family} fit.")
+    _check(fitter, sample)
+    frame = start.frame.around(sample)
+    summit = fitter.climb(sample, frame, start.parameters.tolist())
+    return _search(fitter, sample, frame) if summit is None else _conclude(fitter, sample, frame, summit)
+
+
+def fit_tail(family: str, sample: Sample) -> SeverityFit:
+    """Like `fit_severity`, but a GPD starts at the threshold, which frees its scale from xi."""
+    fitter = fitter_of(family)
+    if family != "gpd":
+        return fit_severity(family, sample)
+    _check(fitter, sample)
+    return _search(fitter, sample, replace(fitter.frame(sample), location=sample.lower))
+
+
+def fit_exceedances(family: str, amounts: ArrayLike, threshold: float) -> SeverityFit:
+    """Fit the amounts strictly above `threshold`. To test the fit, pass `Sample(those amounts, threshold)`."""
+    losses = np.asarray(amounts, dtype=np.float64)
+    return fit_tail(family, Sample(losses[losses > threshold], threshold))
+
+
+def check_fittable(sample: Sample, needed: int = FEWEST_LOSSES, purpose: str = "A fit") -> None:
+    if len(sample) < needed:
+        raise ModelError(
+            f"{purpose} needs at least {needed} losses, and has {len(sample)}. Add losses, or pool cells.",
+            code="too_few_losses",
+        )
+    if sample.largest - sample.smallest <= _NARROWEST_RANGE * sample.largest:
+        raise ModelError(
+            f"All {len(sample)} losses are equal ({sample.largest:g}), so no distribution can be fitted to them. "
+            "Add losses of other sizes, or state an empirical severity.",
+            code="equal_losses",
+        )
+
+
+def _check(fitter: Fitter, sample: Sample) -> None:
+    check_fittable(sample, max(FEWEST_LOSSES, len(fitter.estimated) + 1), f"A {fitter.family} fit")
+
+
+def _search(fitter: Fitter, sample: Sample, frame: Frame) -> SeverityFit:
+    def fitted(other: str) -> Family | None:
+        try:
+            return fit_severity(other, sample).base
+        except ModelError:
+            return None
+
+    summit = fitter.search(sample, frame, fitted)
+    if summit is None:
+        raise _out_of_range(fitter)
+    return _conclude(fitter, sample, frame, summit)
+
+
+def _conclude(fitter: Fitter, sample: Sample, frame: Frame, summit: Summit) -> SeverityFit:
+    try:
+        base = fitter.severity(summit.theta, frame)
+    except (ModelError, OverflowError) as error:
+        raise _out_of_range(fitter) from error
+    covariance = _covariance(summit) if summit.is_maximum else None
+    sound = covariance is not None
+    limit = None if sound else fitter.limit(summit.theta, frame)
+    count, deviance = len(fitter.estimated_in(frame)), -2 * summit.log_likelihood
+    return SeverityFit(
+        family=fitter.family,
+        base=base,
+        log_likelihood=summit.log_likelihood,
+        aic=deviance + 2 * count,
+        bic=deviance + count * math.log(sample.size),
+        sound=sound,
+        limit_family=limit.family if limit else None,
+        parameters=np.array(summit.theta),
+        covariance=covariance,
+        frame=frame,
+        warnings=() if sound else (_boundary_doubt(fitter.family, limit),),
+    )
+
+
+def _covariance(summit: Summit) -> Floats | None:
+    try:
+        covariance = np.linalg.inv(summit.information).astype(np.float64, copy=False)
+    except np.linalg.LinAlgError:
+        return None
+    variances = zip(covariance.diagonal().tolist(), summit.theta, strict=True)
+    return covariance if all(0 < each < (_WIDEST_ERROR * (1 + abs(at))) ** 2 for each, at in variances) else None
+
+
+def _boundary_doubt(family: str, limit: Limit | None) -> Doubt:
+    course = (
+        f"it keeps rising as {limit.route}, and the fit tends to {_LIMITS[limit.family]}"
+        if limit
+        else "it is flat, or keeps rising, towards an edge of the family"
+    )
+    return Doubt(
+        "boundary_fit",
+        f"The {family} likelihood has no maximum for these losses: {course}. The parameters are the best that the "
+        "search reached, and say nothing about losses outside the fitted range. Prefer a family with a sound fit.",
+    )
+
+
+def _out_of_range(fitter: Fitter) -> ModelError:
+    return ModelError(
+        f"No {fitter.family} with parameters that can be written as numbers gives these losses. Try another family.",
+        code="fit_failed",
+    )

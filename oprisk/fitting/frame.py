@@ -1,0 +1,109 @@
+"""The standardised coordinate in which a family is fitted, so that nothing depends on the currency unit."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from oprisk.arrays import Floats
+from oprisk.fitting.kernels.calls import Points
+from oprisk.fitting.sample import Sample
+
+_THRESHOLD_BINS = 32
+
+
+@dataclass(frozen=True)
+class Frame:
+    """v = ln(x / unit) / spread if `logarithmic`, else v = (x − origin) / unit; with the range of the sample."""
+
+    logarithmic: bool
+    unit: float
+    spread: float
+    origin: float
+    location: float
+    """Where a GPD starts: at zero, or at the threshold of a sample of exceedances."""
+    lower: float
+    upper: float
+    smallest: float
+    largest: float
+
+    @classmethod
+    def of_logs(cls, sample: Sample, unit: float | None = None) -> Self:
+        unit = unit or sample.quantile(0.5)
+        spread = float(np.log(sample.sorted_amounts / unit).std())
+        return cls(True, unit, spread, 0.0, 0.0, *_range(sample))
+
+    @classmethod
+    def of_excesses(cls, sample: Sample, unit: float, location: float = 0.0) -> Self:
+        return cls(False, unit, 1.0, sample.lower, location, *_range(sample))
+
+    def around(self, sample: Sample) -> Self:
+        """The same coordinate, for another sample."""
+        lower, upper, smallest, largest = _range(sample)
+        origin, location = (0.0, 0.0) if self.logarithmic else (lower, lower if self.location else 0.0)
+        return replace(
+            self, origin=origin, location=location, lower=lower, upper=upper, smallest=smallest, largest=largest
+        )
+
+    @property
+    def offset(self) -> float:
+        return (self.origin - self.location) / self.unit
+
+    def standardise(self, amounts: Floats) -> Floats:
+        with np.errstate(divide="ignore", over="ignore"):
+            values = np.log(amounts / self.unit) if self.logarithmic else amounts - self.origin
+            values /= self.spread if self.logarithmic else self.unit
+        return values
+
+    def at(self, amount: float) -> float:
+        """One amount, standardised."""
+        if not self.logarithmic:
+            return (amount - self.origin) / self.unit
+        return math.log(amount / self.unit) / self.spread if amount / self.unit > 0 else -math.inf
+
+    def amount(self, value: float) -> float:
+        """The amount at this value of a logarithmic coordinate."""
+        return math.exp(math.log(self.unit) + self.spread * value)
+
+    def points(self, sample: Sample) -> Points:
+        values = self.standardise(sample.amounts)
+        thresholds, counts = sample.groups
+        weights = np.ones(len(sample)) if sample.weights is None else sample.weights
+        marks = self.standardise(np.concatenate((thresholds, (self.upper, self.smallest, self.largest))))
+        upper, smallest, largest = marks[-3:].tolist()
+        return Points(
+            values, weights, marks[:-3], counts, sample.size, upper, smallest, largest, self.spread, self.offset
+        )
+
+    def log_jacobian(self, points: Points) -> float:
+        """What turns a log-likelihood of the standardised values into that of the amounts."""
+        stretch = -points.total * (math.log(self.unit) + math.log(self.spread))
+        return stretch - self.spread * float((points.weights * points.values).sum()) if self.logarithmic else stretch
+
+
+def _range(sample: Sample) -> tuple[float, float, float, float]:
+    return sample.lower, sample.upper or math.inf, sample.smallest, sample.largest
+
+
+def pool_thresholds(points: Points) -> Points:
+    """Nearly the same likelihood from fewer thresholds, where there are many: each costs an integral.
+
+    The lowest stays. Each run of neighbours above it becomes the two points that share its first three moments.
+    """
+    if len(points.thresholds) <= 2 * _THRESHOLD_BINS + 1:
+        return points
+    rest, counts = points.thresholds[1:], points.counts[1:]
+    position = np.arange(len(rest)) / len(rest) + (rest - rest[0]) / max(rest[-1] - rest[0], 1e-300)
+    run = np.unique((position * (_THRESHOLD_BINS / 2)).astype(np.int64), return_inverse=True)[1]
+    total = np.bincount(run, counts)
+    mean = np.bincount(run, counts * rest) / total
+    variance, third = (np.bincount(run, counts * (rest - mean[run]) ** power) / total for power in (2, 3))
+    lean = third / np.maximum(2 * variance, 1e-300)
+    reach = np.sqrt(variance + lean**2)
+    low_share = 0.5 + 0.5 * lean / np.maximum(reach, 1e-300)
+    nodes = np.column_stack((mean + lean - reach, mean + lean + reach)).ravel().clip(rest[0], rest[-1])
+    shares = np.column_stack((total * low_share, total * (1 - low_share))).ravel()
+    return points._replace(
+        thresholds=np.concatenate((points.thresholds[:1], nodes)), counts=np.concatenate((points.counts[:1], shares))
+    )

@@ -1,0 +1,144 @@
+"""Finding how amounts were rounded, from the way that they heap on round figures.
+
+A loss rounded to a step s shows as x with probability P(x − s/2 < X < x + s/2) if x is a multiple of s, and otherwise
+never. With a rough curve for P, the shares of the steps are those of a mixture. Steps join it one at a time while the
+likelihood gains enough, for all the losses or, if that is clearly better, for each power of ten.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from oprisk.arrays import Floats
+from oprisk.fitting.rounding import EXACT, SAME_FIGURE, Rounding, RoundingRule
+from oprisk.fitting.sample import Sample
+
+_LADDER = np.array([1.0, 2.0, 2.5, 4.0, 5.0])
+_FINEST = 1e-7  # Of the median loss. Finer steps count as no rounding.
+_MOST_VALUES = 1500
+_TRIAL_SHARES = np.array([0.03, 0.1, 0.3, 0.6, 0.9, 1 - 1e-9])
+_GAIN_NEEDED = 6.0
+_LEAST_SHARE = 0.02
+_HARMLESS_JUMP = 0.01  # In √n times probability, the unit of the Kolmogorov-Smirnov statistic.
+
+
+def detect_rounding(sample: Sample) -> Rounding:
+    """The rounding of the sample's amounts as they were recorded; `EXACT` if it is too fine to move a test."""
+    if (known := sample.memo.get(Rounding)) is None:
+        known = sample.memo[Rounding] = _detect(sample)
+    return known
+
+
+def _detect(sample: Sample) -> Rounding:
+    factors = 1.0 if sample.restated_by is None else sample.restated_by
+    recorded, lower = sample.amounts / factors, float((sample.thresholds / factors).min())
+    ordered = np.sort(recorded)
+    firsts = np.flatnonzero(np.diff(ordered, prepend=0.0) > SAME_FIGURE * ordered)
+    values, counts = ordered[firsts], np.diff(firsts, append=len(ordered)).astype(np.float64)
+    if len(values) < 2 or counts.max() <= max(1.0, _HARMLESS_JUMP * math.sqrt(len(sample))):
+        return EXACT
+    curve = _rough_curve(values, counts, lower)
+    steps = _candidate_steps(values, counts, sample.quantile(0.5))
+    # How many losses show at a bound depends on whether they were rounded before they were collected.
+    inside = (values > lower * (1 + SAME_FIGURE)) & (values < (sample.upper or math.inf))
+    values, counts = _thinned(values[inside], counts[inside])
+    chances = _chances(values, steps, curve, lower)
+    bands = [(0.0, _mixture(chances, counts))]
+    decades = np.floor(np.log10(values * (1 + SAME_FIGURE)))
+    if len(powers := np.unique(decades)) > 1 and len(powers) < 20:
+        parts = [(10.0**power, _mixture(chances[:, decades == power], counts[decades == power])) for power in powers]
+        if sum(score for _, (_, score) in parts) > bands[0][1][1] + _GAIN_NEEDED:
+            bands = [(0.0, parts[0][1]), *parts[1:]]
+    rules, widest_jump = [], 0.0
+    for start, (shares, _) in bands:
+        shares = shares / _kept(steps, curve, lower)
+        shares /= shares.sum()
+        used = [index for index in np.flatnonzero(shares) if index]
+        rules += [RoundingRule(start, float(steps[index]), min(round(float(shares[index]), 4), 1.0)) for index in used]
+        rules += [] if used else [RoundingRule(start, 0.0, 1.0)]
+        widest_jump = max([widest_jump, *(shares[index] * chances[index, values >= start].max() for index in used)])
+    return Rounding(tuple(rules)) if widest_jump * math.sqrt(len(sample)) > _HARMLESS_JUMP else EXACT
+
+
+def _rough_curve(values: Floats, counts: Floats, lower: float) -> tuple[Floats, Floats]:
+    """Knots of a distribution function, in log amounts: smooth enough to ignore heaps."""
+    ranks = (counts.cumsum() - counts / 2) / counts.sum()
+    levels = np.concatenate((np.linspace(0, 0.9, 7), [0.97, 0.99, 0.998, 1.0]))
+    knots = np.unique(np.searchsorted(ranks, levels).clip(0, len(values) - 1))
+    knots = knots[values[knots] > lower * (1 + SAME_FIGURE)]
+    logs = np.log(values[knots])
+    start = math.log(lower) if lower else logs[0] - math.log(2)
+    return np.concatenate(([start], logs, [logs[-1] + math.log(2)])), np.concatenate(([0.0], ranks[knots], [1.0]))
+
+
+def _candidate_steps(values: Floats, counts: Floats, median: float) -> Floats:
+    """The step that stands for no rounding; then round figures, in this currency and in that of the tallest heaps."""
+    heaps = values[np.argsort(-counts, kind="stable")[:12]]
+    parts = 1
+    for ratio in (heaps / heaps[0]).tolist():
+        fraction = Fraction(ratio).limit_denominator(10_000)
+        if abs(fraction - ratio) < SAME_FIGURE * ratio and math.lcm(parts, fraction.denominator) < 1 / _FINEST:
+            parts = math.lcm(parts, fraction.denominator)
+    units = (10.0 ** math.floor(math.log10(median)), heaps[0] / parts)
+    steps = np.array(
+        [float(f"{step:.14g}") for unit in units for power in range(-7, 8) for step in _LADDER * unit * 10.0**power]
+    )
+    return np.concatenate(
+        ([_FINEST * median], np.unique(steps[(steps > 2 * _FINEST * median) & (steps <= values[-1])]))
+    )
+
+
+def _thinned(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
+    """Fewer distinct values: those of every so-many-th loss."""
+    if len(values) <= _MOST_VALUES:
+        return values, counts
+    ranks = (np.arange(_MOST_VALUES) + 0.5) * counts.sum() / _MOST_VALUES
+    kept, times = np.unique(np.searchsorted(counts.cumsum(), ranks), return_counts=True)
+    return values[kept], times.astype(np.float64)
+
+
+def _below(amounts: Floats, curve: tuple[Floats, Floats]) -> Floats:
+    return np.asarray(np.interp(np.log(amounts.clip(1e-300)), *curve))
+
+
+def _kept(steps: Floats, curve: tuple[Floats, Floats], lower: float) -> Floats:
+    """For each step, the chance that a loss is rounded to above the threshold."""
+    return np.maximum(1 - _below((np.floor(lower * (1 + SAME_FIGURE) / steps) + 0.5) * steps, curve), 0.05)
+
+
+def _chances(values: Floats, steps: Floats, curve: tuple[Floats, Floats], lower: float) -> Floats:
+    """For each step, the chance of showing each value, given that it shows above the threshold."""
+    multiples = values / steps[:, None]
+    lands = np.abs(multiples - np.rint(multiples)) < SAME_FIGURE * multiples
+    lands[0] = True
+    step, value = np.nonzero(lands)
+    half = steps[step] / 2
+    chances = np.zeros(lands.shape)
+    mass = _below(values[value] + half, curve) - _below(values[value] - half, curve)
+    chances[step, value] = np.maximum(mass, 1e-9 * half / values[value]) / _kept(steps, curve, lower)[step]
+    return chances
+
+
+def _mixture(chances: Floats, counts: Floats) -> tuple[Floats, float]:
+    """The share of each step, and the log-likelihood less a charge for each step beyond the first."""
+    heights = np.log(chances.clip(1e-300)) @ counts
+    used = [int(heights.argmax())]
+    shares = np.ones(1)
+    for _ in range(8):
+        ratios = chances / (shares @ chances[used]).clip(1e-300)
+        hopeful = np.flatnonzero((ratios @ counts > 1.02 * counts.sum()) & ((ratios > 0) @ counts > 1))
+        gains = np.log1p(_TRIAL_SHARES[:, None, None] * (ratios[hopeful] - 1)) @ counts
+        if not gains.size or gains.max() < _GAIN_NEEDED:
+            break
+        trial, best = np.unravel_index(gains.argmax(), gains.shape)
+        if hopeful[best] in used:
+            break
+        used.append(int(hopeful[best]))
+        shares = np.append(shares * (1 - _TRIAL_SHARES[trial]), _TRIAL_SHARES[trial])
+        for _ in range(25):  # Expectation-maximisation.
+            shares *= chances[used] @ (counts / (shares @ chances[used]).clip(1e-300)) / counts.sum()
+    score = float(np.log((shares @ chances[used]).clip(1e-300)) @ counts) - _GAIN_NEEDED * (len(used) - 1)
+    result = np.zeros(len(chances))
+    result[used] = np.where(shares < _LEAST_SHARE, 0.0, shares)
+    return result, score

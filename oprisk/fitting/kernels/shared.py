@@ -1,0 +1,26 @@
+"""Small loops that several families use."""
+
+import math
+
+from oprisk.arrays import Floats
+from oprisk.fitting.kernels import elementary
+from oprisk.fitting.kernels.inner import inner, summing
+
+
+@summing
+def power_sums(values: Floats, weights: Floats) -> tuple[float, float]:
+    """The weighted sums of the values and of their squares."""
+    first = second = 0.0
+    for i in range(len(values)):
+        first += weights[i] * values[i]
+        second += weights[i] * values[i] * values[i]
+    return first, second
+
+
+@inner
+def condition_on_upper(hazards: Floats) -> None:
+    """Turn cumulative hazards into those of the law cut off at the upper bound, whose own hazard comes last."""
+    top = hazards[-1]
+    if top < math.inf:
+        for i in range(len(hazards)):
+            hazards[i] -= elementary.log(elementary.chance(top - hazards[i]))

@@ -1,0 +1,127 @@
+"""The loggamma: v − m is gamma with shape k and rate r, for the log amount v and the log minimum m.
+
+Working parameters: the log of the gap from m up to the smallest loss, ln k, and a tilt that sets
+r = (1 + k)·exp(tilt / √(1 + k)) / (gap + anchor). The tilt then stays put as k and the gap run off to the lognormal.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from oprisk.arrays import Floats
+from oprisk.fitting.fitter import Fitted, Limit, Theta
+from oprisk.fitting.frame import Frame
+from oprisk.fitting.kernels import elementary, jets, laws
+from oprisk.fitting.kernels.calls import Points
+from oprisk.fitting.kernels.inner import inner, summing
+from oprisk.fitting.kernels.jets import Jet
+from oprisk.fitting.likelihoods.base import WIDEST_LOG_SCALE, Likelihood
+from oprisk.fitting.sample import Sample
+from oprisk.severity import Loggamma, Lognormal, Pareto
+
+_LEAST_LOG_GAP = -18.0
+_LEAST_ANCHOR = 0.1
+
+
+@summing
+def _sums(smallest: float, gap: float, reach: float, values: Floats, weights: Floats) -> tuple[float, ...]:
+    heights = logs = slope = curvature = 0.0
+    for i in range(len(values)):
+        height = values[i] + (gap - smallest)
+        inverse = 1.0 / height
+        heights += weights[i] * height
+        logs += weights[i] * elementary.log(height * (1.0 / reach))
+        slope += weights[i] * inverse
+        curvature -= weights[i] * inverse * inverse
+    return heights, logs, slope, curvature
+
+
+@inner
+def _natural(theta: Floats, smallest: float) -> tuple[Jet, Jet, Jet, float]:
+    """The gap, k, r, and the distance from m to the middle of the losses, by which heights above m are divided."""
+    log_gap, log_shape, tilt, _ = jets.variables(theta)
+    gap, shape = jets.exp(log_gap), jets.exp(log_shape)
+    reach = gap + max(-smallest, _LEAST_ANCHOR)
+    log_size = jets.log(shape + 1.0)
+    return gap, shape, jets.exp(log_size + tilt * jets.exp(log_size * -0.5)) / reach, reach.value
+
+
+@inner
+def _log_height(gap: Jet, above_smallest: float, reach: float) -> Jet:
+    height = gap.value + above_smallest
+    if not 0.0 < height < math.inf:
+        return jets.constant(math.inf if height > 0.0 else -math.inf)
+    return jets.chain(gap, math.log(height / reach), 1.0 / height, -1.0 / (height * height))
+
+
+@inner
+def _log_likelihood(theta: Floats, points: Points) -> Jet:
+    gap, shape, rate, reach = _natural(theta, points.smallest)
+    heights, logs, slope, curvature = _sums(points.smallest, gap.value, reach, points.values, points.weights)
+    total = (shape - 1.0) * jets.chain(gap, logs, slope, curvature) - points.total * math.log(reach)
+    total = total - rate * jets.chain(gap, heights, points.total, 0.0)
+    high = _log_height(gap, points.upper - points.smallest, reach)
+    for group in range(len(points.counts)):
+        low = _log_height(gap, points.thresholds[group] - points.smallest, reach)
+        total = total - laws.log_mass(laws.GAMMA, shape, rate * reach, low, high) * points.counts[group]
+    return total
+
+
+@inner
+def _hazard(theta: Floats, points: Points, values: Floats) -> None:
+    gap, shape, rate, reach = _natural(theta, points.smallest)
+    for i in range(len(values)):
+        values[i] = elementary.log((values[i] - points.smallest + gap.value) * (1.0 / reach))
+    laws.replace_by_hazard((laws.GAMMA, shape.value, rate.value * reach), values)
+
+
+def _reach(gap: float, frame: Frame) -> float:
+    return gap + max(-frame.at(frame.smallest), _LEAST_ANCHOR)
+
+
+def _working(gap: float, shape: float, rate: float, frame: Frame) -> Theta:
+    return [math.log(gap), math.log(shape), math.sqrt(1 + shape) * math.log(rate * _reach(gap, frame) / (1 + shape))]
+
+
+class LoggammaLikelihood(Likelihood):
+    family = "loggamma"
+    estimated = ("shape", "scale", "minimum")
+    log_likelihood = staticmethod(_log_likelihood)
+    hazard = staticmethod(_hazard)
+
+    def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
+        widest = min(0.9 * WIDEST_LOG_SCALE / frame.spread, 2000.0)
+        return [(_LEAST_LOG_GAP, math.log(widest)), (-20.0, 17.0), (-1e5, 1e5)]
+
+    def starts(self, sample: Sample, frame: Frame, fitted: Fitted) -> Iterator[Theta]:
+        smallest = frame.at(frame.smallest)
+        mean = float(frame.standardise(sample.amounts).mean()) - smallest
+        for gap in (2.0, 0.05):
+            yield _working(gap, (mean + gap) ** 2, mean + gap, frame)
+        if isinstance(pareto := fitted("pareto"), Pareto):
+            for gap in (max(smallest - frame.at(pareto.minimum), 1e-6), 1.0):
+                yield _working(gap, 1.0, pareto.alpha * frame.spread, frame)
+        if isinstance(lognormal := fitted("lognormal"), Lognormal):
+            # The same slope and curvature of the log density at the median, from as far away as is allowed.
+            gap = math.exp(self.bounds(frame)[0][1])
+            precision = (frame.spread / lognormal.sigma) ** 2
+            slope = precision * (lognormal.mu - math.log(frame.unit)) / frame.spread
+            height = gap - smallest
+            if precision * height > slope:
+                yield _working(gap, 1 + precision * height**2, precision * height - slope, frame)
+
+    def severity(self, theta: Theta, frame: Frame) -> Loggamma:
+        gap, shape = math.exp(theta[0]), math.exp(theta[1])
+        rate = (1 + shape) * math.exp(theta[2] / math.sqrt(1 + shape)) / _reach(gap, frame)
+        return Loggamma(shape=shape, scale=frame.spread / rate, minimum=frame.smallest * math.exp(-gap * frame.spread))
+
+    def is_spike(self, theta: Theta) -> bool:
+        return theta[0] < _LEAST_LOG_GAP + 3 and theta[1] < 0
+
+    def limit(self, theta: Theta, frame: Frame) -> Limit | None:
+        if theta[0] < _LEAST_LOG_GAP + 8:
+            return Limit("pareto" if abs(theta[1]) < 0.01 else "spike", "the minimum closes on the smallest loss")
+        if theta[1] > 3:
+            return Limit("lognormal", "the shape grows and the minimum falls to zero")
+        if theta[0] > 3:
+            return Limit("pareto", "the minimum falls to zero")
+        return Limit("log_exponential_integral", "the shape falls to zero") if theta[1] < -5 else None

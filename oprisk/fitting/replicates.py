@@ -1,0 +1,146 @@
+"""Samples drawn from a fit as the data were collected: with the same thresholds, upper bound and rounding."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from oprisk.arrays import Floats, Integers
+from oprisk.compiled import kernel
+from oprisk.fitting.kernels import elementary
+from oprisk.fitting.rounding import SAME_FIGURE, Rounding
+from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT, Sample
+from oprisk.severity import Family
+
+_LEAST_POWER = -24
+_LEAST_HAZARD = 2.0**_LEAST_POWER
+_LONGEST_DRAW = 40.0
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A sample in strata that share a threshold and an index factor, each sorted. Replicates keep its places."""
+
+    sample: Sample
+    stratum: Integers
+    """Of each loss."""
+    firsts: Integers
+    """The place of each stratum's first loss."""
+
+    @classmethod
+    def of(cls, sample: Sample) -> Self:
+        if sample.restated_by is None and len(sample.groups[0]) == 1:
+            ordered = Sample(sample.sorted_amounts, sample.lower, sample.upper)
+        else:
+            factors = np.ones(len(sample)) if sample.restated_by is None else sample.restated_by
+            order = np.lexsort((sample.amounts, factors, sample.thresholds))
+            ordered = Sample(sample.amounts[order], sample.thresholds[order], sample.upper, restated_by=factors[order])
+        is_first = np.diff(ordered.thresholds, prepend=-1.0) != 0
+        if ordered.restated_by is not None:
+            is_first |= np.diff(ordered.restated_by, prepend=-1.0) != 0
+        return cls(ordered, is_first.cumsum() - 1, np.flatnonzero(is_first))
+
+    def thinned(self, size: int) -> Self:
+        """Evenly spaced losses, which keep the thresholds in proportion."""
+        rows = np.linspace(0, len(self.sample) - 1, size).round().astype(np.int64)
+        return self.of(self.sample.part(rows, 0.0, self.sample.upper))
+
+    @cached_property
+    def group(self) -> Integers:
+        """Each loss's place among the distinct thresholds."""
+        return np.searchsorted(self.sample.groups[0], self.sample.thresholds)
+
+    @cached_property
+    def factors(self) -> Floats:
+        return np.ones(len(self.sample)) if self.sample.restated_by is None else self.sample.restated_by
+
+    @cached_property
+    def sizes(self) -> Integers:
+        return np.diff(self.firsts, append=len(self.sample))
+
+
+@kernel()
+def _invert(draws: Floats, spacings: Floats, restarts: Floats, table: Floats, shift: int) -> None:
+    """Replace exponential draws by sorted log amounts.
+
+    Sums of the draws, each over the number of losses still to come, are sorted cumulative hazards (Rényi 1953).
+    The exponent and leading bits of a hazard are its place in the table.
+    """
+    least, unit, last = elementary.bits_of(_LEAST_HAZARD), 1.0 / (1 << shift), len(table) - 2
+    for row in range(len(draws)):
+        values, hazard = draws[row], 0.0
+        for i in range(len(values)):
+            hazard = (hazard if restarts[i] < 0.0 else restarts[i]) + values[i] * spacings[i]
+            offset = max(elementary.bits_of(hazard) - least, 0)
+            place = np.uint64(min(offset >> shift, last))
+            below = table[place]
+            values[i] = below + (table[place + np.uint64(1)] - below) * ((offset & ((1 << shift) - 1)) * unit)
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """Draws replicates. Before rounding, each stratum's losses run from its entry in `starts` up to `end`."""
+
+    layout: Layout
+    law: Family
+    starts: Floats
+    end: float
+    rounding: Rounding
+
+    def within(self, starts: Floats, end: float) -> Self:
+        return replace(self, starts=starts, end=end)
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats, Floats, int]:
+        """The hazard at each stratum's start; hazards with their log amounts; and the bits of a hazard left over."""
+        severity = self.law.between(float(self.starts.min()) or None, self.end)
+        at_starts = -severity.log_survival(self.starts)
+        bits = 5 if len(self.layout.sample) < 50_000 else 7
+        powers = np.arange(_LEAST_POWER, math.ceil(math.log2(min(at_starts.max(), 1e12) + _LONGEST_DRAW)) + 1)
+        hazards = np.outer(2.0**powers, 1 + np.arange(2**bits) / 2**bits).ravel()[: 1 - 2**bits]
+        amounts = severity.inverse_survival(np.exp(-hazards)).clip(SMALLEST_AMOUNT, LARGEST_AMOUNT)
+        return at_starts.clip(0.0), hazards, np.log(amounts), 52 - bits
+
+    @cached_property
+    def _places(self) -> tuple[Floats, Floats]:
+        layout = self.layout
+        remaining = (layout.firsts + layout.sizes)[layout.stratum] - np.arange(len(layout.sample))
+        restarts = np.full(len(layout.sample), -1.0)
+        restarts[layout.firsts] = self._table[0]
+        return 1.0 / remaining, restarts
+
+    @property
+    def is_sorted(self) -> bool:
+        return len(self.layout.firsts) == 1 and (not self.rounding.rules or self.rounding.keeps_order)
+
+    def draw(self, generator: np.random.Generator, count: int) -> Floats:
+        """A row of losses for each replicate."""
+        return self.record(self.unrounded(generator.standard_exponential((count, len(self.layout.sample)))), generator)
+
+    def unrounded(self, draws: Floats) -> Floats:
+        """Turn rows of exponential draws into losses. A row of ones gives the typical sample."""
+        _invert(draws, *self._places, *self._table[2:])
+        return np.exp(draws, out=draws)
+
+    def record(self, amounts: Floats, generator: np.random.Generator) -> Floats:
+        """The losses as a register would hold them."""
+        sample, factors = self.layout.sample, self.layout.factors
+        lower, upper = sample.thresholds, sample.upper or math.inf
+        if self.rounding.rules:
+            amounts = self.rounding.apply(amounts / factors, lower / factors, upper / factors, generator) * factors
+            amounts = np.where(amounts < lower * (1 + SAME_FIGURE), lower, amounts)
+            return np.where(amounts > upper * (1 - SAME_FIGURE), upper, amounts)
+        np.maximum(amounts, lower, out=amounts)
+        return amounts if sample.upper is None else np.minimum(amounts, upper, out=amounts)
+
+    def equal_bins(self, count: int) -> Floats:
+        """The inner edges of bins that each expect the same number of losses."""
+        at_starts, hazards, log_amounts, _ = self._table
+        order = np.argsort(at_starts)
+        entered = np.searchsorted(at_starts[order], hazards, side="right")
+        sizes = self.layout.sizes[order]
+        log_pool = np.logaddexp.accumulate(np.log(sizes) + at_starts[order])
+        below = sizes.cumsum()[entered - 1] - np.exp(log_pool[entered - 1] - hazards)
+        return np.exp(np.interp(np.arange(1, count) / count * len(self.layout.sample), below, log_amounts))

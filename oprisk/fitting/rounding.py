@@ -1,0 +1,112 @@
+"""How amounts were rounded when they were recorded, so that replicates can be rounded likewise."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+
+from oprisk.arrays import Floats
+from oprisk.errors import ModelError
+from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT
+
+SAME_FIGURE = 1e-11
+"""Amounts this close, relative to their size, differ only by binary arithmetic."""
+
+
+@dataclass(frozen=True)
+class RoundingRule:
+    """Of the losses from `amount_from` up to the next rule's, this share goes to the nearest multiple of `step`."""
+
+    amount_from: float
+    step: float
+    share: float
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """Rules with the same `amount_from` form a band. What their shares leave of it is recorded exactly."""
+
+    rules: tuple[RoundingRule, ...]
+
+    @classmethod
+    def to_step(cls, step: float) -> Self:
+        if not SMALLEST_AMOUNT <= step <= LARGEST_AMOUNT:
+            raise ModelError(f"A rounding step must lie between {SMALLEST_AMOUNT:g} and {LARGEST_AMOUNT:g}.")
+        return cls((RoundingRule(0.0, step, 1.0),))
+
+    @classmethod
+    def to_figures(cls, figures: int, smallest: float, largest: float) -> Self:
+        """To so many significant figures, for losses around this range."""
+        first, last = math.floor(math.log10(smallest)) - 1, math.floor(math.log10(largest)) + 1
+        return cls(
+            tuple(
+                RoundingRule(0.0 if power == first else 10.0**power, 10.0 ** (power + 1 - figures), 1.0)
+                for power in range(first, last + 1)
+            )
+        )
+
+    @cached_property
+    def _table(self) -> tuple[Floats, Floats, Floats]:
+        """Where each band but the first starts; and for each band its steps, coarsest first, and their shares."""
+        starts = sorted({rule.amount_from for rule in self.rules})
+        bands = [[(rule.step, rule.share) for rule in self.rules if rule.amount_from == start] for start in starts]
+        steps, shares = np.zeros((2, len(bands), max(map(len, bands)) + 1))
+        for row, band in enumerate(bands):
+            steps[row, : len(band)], shares[row, : len(band)] = zip(*sorted(band, reverse=True), strict=True)
+            shares[row, len(band)] = max(1 - shares[row].sum(), 0.0)
+        return np.array(starts[1:]), steps, shares
+
+    @property
+    def keeps_order(self) -> bool:
+        """Whether sorted amounts are still sorted once rounded."""
+        return len(self.rules) == 1 and self.rules[0].share == 1
+
+    def at(self, amounts: Floats) -> tuple[Floats, Floats]:
+        """A row of steps and a row of their shares for each amount. A step of zero is no rounding."""
+        starts, steps, shares = self._table
+        band = np.searchsorted(starts, amounts, side="right")
+        return steps[band], shares[band]
+
+    def apply(self, amounts: Floats, lower: Floats, upper: Floats, generator: np.random.Generator) -> Floats:
+        """Round to the nearest figure that is above zero and within the bounds."""
+        starts, steps, shares = self._table
+        if self.keeps_order:
+            step = steps[0, :1]
+        else:
+            band = np.searchsorted(starts, amounts, side="right")
+            step = steps[band, 0]
+            if (shares[:, 0] < 1).any():
+                luck, passed = generator.random(amounts.shape), shares.cumsum(axis=1)
+                for column in range(1, steps.shape[1]):
+                    step = np.where(luck >= passed[band, column - 1], steps[band, column], step)
+        with np.errstate(all="ignore"):
+            multiples = np.clip(np.rint(amounts / step), first_multiple(lower, step), last_multiple(upper, step))
+            rounded = multiples * step
+        return np.where((rounded > 0) & (rounded < math.inf), rounded, amounts)
+
+    def between_figures(self, amounts: Floats) -> Floats:
+        """Move each amount to a point nearby that no rounding crosses or lands on."""
+        steps, _ = self.at(amounts)
+        coarsest, finest = steps[:, 0], np.where(steps > 0, steps, np.inf).min(axis=1)
+        with np.errstate(all="ignore"):
+            moved = (np.floor(amounts / coarsest) + 0.5) * coarsest + np.where(finest < coarsest, 0.5 * finest, 0.0)
+        return np.where(np.isfinite(moved), moved, amounts)
+
+    def describe(self) -> str:
+        steps = sorted({rule.step for rule in self.rules if rule.step})
+        named = f"{steps[0]:g}" if len(steps) == 1 else f"between {steps[0]:g} and {steps[-1]:g}"
+        return f"{'rounded' if all(rule.share == 1 for rule in self.rules) else 'partly rounded'} to steps of {named}"
+
+
+EXACT = Rounding(())
+"""Amounts that are not rounded."""
+
+
+def first_multiple(lower: Floats, step: Floats) -> Floats:
+    return np.maximum(np.ceil(lower * (1 - SAME_FIGURE) / step), 1.0)
+
+
+def last_multiple(upper: Floats, step: Floats) -> Floats:
+    return np.asarray(np.floor(upper * (1 + SAME_FIGURE) / step))

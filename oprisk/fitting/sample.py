@@ -1,0 +1,125 @@
+"""The losses that a severity is fitted to, with the bounds within which they were collected."""
+
+import math
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oprisk.arrays import Flags, Floats, Integers
+from oprisk.errors import ModelError
+
+SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-150, 1e150
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Sample:
+    """Losses above zero, each at or above its threshold and at or below `upper`."""
+
+    amounts: Floats
+    thresholds: Floats
+    """One for each loss."""
+    upper: float | None
+    weights: Floats | None
+    """How often each loss counts, as in a resample. Losses of weight zero are dropped."""
+    restated_by: Floats | None
+    """The factor by which an index multiplied each loss. Round figures are sought in the amounts as recorded."""
+    memo: dict[Any, Any] = field(repr=False)
+    """Fits already made to this sample, from which the larger families start."""
+
+    def __init__(
+        self,
+        amounts: ArrayLike,
+        thresholds: ArrayLike = 0.0,
+        upper: float | None = None,
+        weights: ArrayLike | None = None,
+        restated_by: ArrayLike | None = None,
+    ) -> None:
+        losses = np.array(amounts, dtype=np.float64).ravel()
+        given = {"amounts": losses, "thresholds": thresholds, "weights": weights, "restated_by": restated_by}
+        columns = {name: _column(name, values, len(losses)) for name, values in given.items() if values is not None}
+        if weights is not None and not (counted := columns["weights"] > 0).all():
+            columns = {name: values[counted] for name, values in columns.items()}
+        upper = None if upper == math.inf else upper
+        vars(self).update({name: columns.get(name) for name in given}, upper=upper, memo={})
+        if len(self):
+            self._check_bounds()
+
+    def _check_bounds(self) -> None:
+        if not SMALLEST_AMOUNT <= self.smallest <= self.largest <= LARGEST_AMOUNT:
+            raise ModelError(
+                f"The losses run from {self.smallest:g} to {self.largest:g}, but a fit needs them between "
+                f"{SMALLEST_AMOUNT:g} and {LARGEST_AMOUNT:g}. Leave out zeros, and check the currency unit.",
+                code="invalid_amount",
+            )
+        if below := np.count_nonzero(self.amounts < self.thresholds):
+            raise ModelError(
+                f"{below} of the losses lie below their threshold. Lower the threshold, or leave them out.",
+                code="below_threshold",
+            )
+        if self.upper is not None and not self.largest <= self.upper:
+            raise ModelError(
+                f"The largest loss, {self.largest:g}, lies above the upper bound of {self.upper:g}. "
+                "Raise the bound, or leave out the losses above it.",
+                code="above_upper",
+            )
+        if self.upper is not None and self.thresholds.max() >= self.upper:
+            raise ModelError(
+                f"The upper bound of {self.upper:g} leaves no room above the losses' threshold. Raise the bound.",
+                code="above_upper",
+            )
+
+    def __len__(self) -> int:
+        return len(self.amounts)
+
+    @cached_property
+    def size(self) -> float:
+        """The number of losses, each counted by its weight."""
+        return float(len(self) if self.weights is None else self.weights.sum())
+
+    @cached_property
+    def smallest(self) -> float:
+        return float(self.amounts.min())
+
+    @cached_property
+    def largest(self) -> float:
+        return float(self.amounts.max())
+
+    @cached_property
+    def lower(self) -> float:
+        """The lowest threshold, above which a fitted severity holds."""
+        return float(self.thresholds.min())
+
+    @cached_property
+    def sorted_amounts(self) -> Floats:
+        return np.sort(self.amounts)
+
+    @cached_property
+    def groups(self) -> tuple[Floats, Floats]:
+        """The distinct thresholds, rising, and the weight of the losses that have each."""
+        if self.thresholds.max() == self.lower:
+            return np.array([self.lower]), np.array([self.size])
+        distinct, group = np.unique(self.thresholds, return_inverse=True)
+        return distinct, np.bincount(group, self.weights).astype(np.float64)
+
+    def quantile(self, share: float) -> float:
+        """The loss with about this share of the losses below it, weights aside."""
+        return float(self.sorted_amounts[min(int(share * len(self)), len(self) - 1)])
+
+    def part(self, rows: Flags | Integers, lower: float, upper: float | None) -> "Sample":
+        """These losses, as a sample of the range from `lower` to `upper`."""
+        weights, factors = (None if column is None else column[rows] for column in (self.weights, self.restated_by))
+        return Sample(self.amounts[rows], np.maximum(self.thresholds[rows], lower), upper, weights, factors)
+
+
+def _column(name: str, values: ArrayLike, count: int) -> Floats:
+    column = np.array(values, dtype=np.float64)
+    if column.ndim and column.shape != (count,):
+        raise ModelError(
+            f"There are {count} losses but {column.size} {name}. Give one for each.", code="invalid_amount"
+        )
+    if column.size and not 0 <= column.min() <= column.max() < math.inf:
+        raise ModelError(f"The losses' {name} must be finite and not negative.", code="invalid_amount")
+    return column if column.ndim else np.full(count, column)
