@@ -15,7 +15,7 @@ from oprisk.events import LossEvents
 from oprisk.periods import PERIODS_PER_YEAR, calendar_of
 from oprisk.tails.gev import GevFit, fit_gev
 from oprisk.tails.losses import CURVE_POINTS, INTERVAL_LEVEL, Amounts, check_span, descending, spread_counts
-from oprisk.tails.profile import Interval, range_of
+from oprisk.tails.profile import Interval, irregular_doubt, range_of
 
 Block = Literal["month", "quarter", "year"]
 
@@ -90,7 +90,7 @@ class BlockMaxima:
 
 
 def maxima_of(events: LossEvents, block: Block = "year") -> Maxima:
-    """The largest loss of each whole block that has one. A part block's maximum would be too small, so it is not used."""
+    """The largest loss of each whole block that has one. A part block's would be too small, so it is not used."""
     calendar = calendar_of(events, block)
     places = np.maximum(calendar.locate(events.dates), 0)
     counts, largest = np.bincount(places, minlength=len(calendar.starts)), np.zeros(len(calendar.starts))
@@ -160,8 +160,8 @@ def _block_doubts(maxima: Maxima, largest_used: float) -> tuple[Doubt, ...]:
     doubts = []
     if empty := maxima.count_of("empty"):
         message = (
-            f"{empty:,} of the {empty + maxima.count_of('used'):,} whole {maxima.block}s have no loss. The GEV describes "
-            "the others, and the return levels allow for the empty ones. A longer block would suit the method better."
+            f"{empty:,} of the {empty + maxima.count_of('used'):,} whole {maxima.block}s have no loss. The GEV "
+            "describes the others, and the return levels allow for the empty ones. A longer block would suit it better."
         )
         doubts.append(Doubt("empty_blocks", message))
     if parts := [block for block in maxima.blocks if block.status == "part"]:
@@ -188,10 +188,7 @@ def _fit_doubts(gev: Gev, count: int, levels: Sequence[ReturnLevel]) -> tuple[Do
         message = f"The likelihood has no peak, and ξ stopped at its bound of {gev.xi:.3g}. Do not rely on this fit."
         doubts.append(Doubt("boundary_fit", message))
     elif gev.xi < -0.5:
-        message = (
-            f"ξ is {gev.xi:.3g}. Below −0.5 the estimates hold, but standard errors and intervals are only a guide."
-        )
-        doubts.append(Doubt("irregular_tail", message))
+        doubts.append(irregular_doubt(gev.xi))
     if gev.xi >= 1:
         doubts.append(Doubt("infinite_mean", f"ξ is {gev.xi:.3g}, so the fitted maximum has an infinite mean."))
     if any(level.amount == 0 for level in levels):

@@ -1,15 +1,19 @@
 """The diagnostic plots of a tail, as points ready to draw."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from oprisk.arrays import Floats
 from oprisk.severity import Severity
-from oprisk.tails.index import NORMAL_BOUND
+from oprisk.tails.hill_regression import hkkp_curve
+from oprisk.tails.index import NORMAL_BOUND, TailIndex, dedh_curve, hill_curve
 from oprisk.tails.losses import Amounts, count_above, descending, spread_counts, thresholds_near
+from oprisk.tails.peaks import Peaks
+from oprisk.tails.profile import Interval
+from oprisk.work import checkpoint
 
 
 @dataclass(frozen=True)
@@ -32,11 +36,66 @@ class ComparedPoint:
     lognormal: float | None
 
 
+@dataclass(frozen=True)
+class StabilityPoint:
+    """Above a threshold where a tail holds, its figures here stay level."""
+
+    threshold: float
+    exceedances: int
+    xi: float
+    modified_scale: float
+    alpha: float
+    mu: float | None
+    sigma: float | None
+    intervals: dict[str, Interval]
+
+
+@dataclass(frozen=True)
+class Curves:
+    tail: tuple[ComparedPoint, ...]
+    qq: tuple[ComparedPoint, ...]
+    mean_excess: tuple[MeanExcessPoint, ...]
+    stability: tuple[StabilityPoint, ...]
+    hill: tuple[TailIndex, ...]
+    hkkp: tuple[TailIndex, ...]
+    dedh: tuple[TailIndex, ...]
+
+
+def draw_curves(ordered: Floats, floor: float, peaks: Peaks, scan: Sequence[Peaks]) -> Curves:
+    """The curves over thresholds stop at `floor`, below which not every loss was collected."""
+    laws, complete = {name: tail.severity for name, tail in peaks.tails.items()}, ordered[ordered >= floor]
+    return Curves(
+        tail=_survival_curve(ordered, peaks.threshold, laws),
+        qq=_quantile_curve(ordered[: peaks.exceedances], laws),
+        mean_excess=mean_excess_curve(complete),
+        stability=tuple(map(_stability, scan)),
+        hill=hill_curve(complete),
+        hkkp=hkkp_curve(complete),
+        dedh=dedh_curve(complete),
+    )
+
+
+def _stability(peaks: Peaks) -> StabilityPoint:
+    lognormal = peaks.lognormal if peaks.lognormal and peaks.lognormal.sound else None
+    intervals = {"xi": peaks.gpd.intervals["xi"], "modified_scale": peaks.modified_scale_interval}
+    return StabilityPoint(
+        threshold=peaks.threshold,
+        exceedances=peaks.exceedances,
+        xi=peaks.gpd.parameters["xi"],
+        modified_scale=peaks.modified_scale,
+        alpha=peaks.pareto.parameters["alpha"],
+        mu=lognormal.parameters["mu"] if lognormal else None,
+        sigma=lognormal.parameters["sigma"] if lognormal else None,
+        intervals=intervals | peaks.pareto.intervals | (lognormal.intervals if lognormal else {}),
+    )
+
+
 def mean_excess_curve(amounts: Amounts) -> tuple[MeanExcessPoint, ...]:
-    """Over rising thresholds. The 95% band is normal on the log scale, which keeps it above zero and leans it upward."""
+    """Over rising thresholds. The 95% band is normal on the log scale, which keeps it positive and leans it upward."""
     ordered = descending(amounts)
     points = []
     for threshold, count in zip(*thresholds_near(ordered, spread_counts(3, len(ordered) - 1)), strict=True):
+        checkpoint()
         widest = float(ordered[0] - threshold)
         shares = (ordered[:count] - threshold) / widest
         mean = float(shares.mean())
@@ -46,7 +105,7 @@ def mean_excess_curve(amounts: Amounts) -> tuple[MeanExcessPoint, ...]:
     return tuple(reversed(points))
 
 
-def survival_curve(ordered: Floats, threshold: float, tails: Mapping[str, Severity]) -> tuple[ComparedPoint, ...]:
+def _survival_curve(ordered: Floats, threshold: float, tails: Mapping[str, Severity]) -> tuple[ComparedPoint, ...]:
     """The log-log plot: the share of all losses at least as large as each, and the tails' chance of a larger one."""
     amounts = np.unique(ordered[spread_counts(1, len(ordered)) - 1])
     share = int(count_above(ordered, threshold)) / len(ordered)
@@ -58,8 +117,8 @@ def survival_curve(ordered: Floats, threshold: float, tails: Mapping[str, Severi
     return _points(amounts, observed, fitted)
 
 
-def quantile_curve(above: Floats, tails: Mapping[str, Severity]) -> tuple[ComparedPoint, ...]:
-    """The Q-Q plot: the i-th largest of k exceedances, and the amount that each tail exceeds with chance (i − ½) / k."""
+def _quantile_curve(above: Floats, tails: Mapping[str, Severity]) -> tuple[ComparedPoint, ...]:
+    """The Q-Q plot: the i-th largest of k exceedances, and what each tail exceeds with chance (i − ½) / k."""
     ranks = spread_counts(1, len(above))[::-1]
     survival = (ranks - 0.5) / len(above)
     return _points(above[ranks - 1], survival, {name: tail.inverse_survival(survival) for name, tail in tails.items()})

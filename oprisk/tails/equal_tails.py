@@ -83,6 +83,6 @@ def _doubts(by: str, test: EqualTailsTest | None, groups: tuple[GroupIndex, ...]
     lightest, *_, heaviest = sorted(groups, key=lambda group: group.xi)
     message = (
         f"The tail index differs by {by.replace('_', ' ')} (p = {test.p_value:.2g}), from {lightest.xi:.2f} for "
-        f"{lightest.name} to {heaviest.xi:.2f} for {heaviest.name}. Analyse them apart: the heaviest rules the far tail."
+        f"{lightest.name} to {heaviest.xi:.2f} for {heaviest.name}. Analyse them apart: the heaviest sets capital."
     )
     return (Doubt("unequal_tails", message),)

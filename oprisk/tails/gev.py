@@ -125,7 +125,7 @@ def fit_gev(maxima: Floats) -> GevFit:
 
 
 def _standard_errors(shares: Floats, best: GevPoints) -> dict[str, float]:
-    """From the observed information, differenced in the working coordinates, where the support never gets in the way."""
+    """From the observed information, differenced in the working coordinates, which no bound constrains."""
 
     def log_likelihood(point: Floats) -> float:
         values = straighten(shares, point[0])

@@ -64,7 +64,7 @@ def thresholds_near(ordered: Floats, counts: Integers) -> tuple[Floats, Integers
     """The distinct losses that leave about these numbers above them, highest first, and the exact numbers."""
     thresholds = np.unique(ordered[counts[counts < len(ordered)]])[::-1]
     exceedances = count_above(ordered, thresholds)
-    usable = (exceedances >= FEWEST_EXCEEDANCES) & (ordered[exceedances - 1] * (1 + 1e-9) < ordered[0])
+    usable = (exceedances >= FEWEST_EXCEEDANCES) & (ordered[exceedances - 1] * (1 + 1e-9) < ordered[:1])
     return thresholds[usable], exceedances[usable]
 
 
@@ -72,6 +72,6 @@ def check_span(ordered: Floats) -> None:
     """Refuse descending amounts whose ratios or squares the arithmetic cannot hold."""
     if not (_AMOUNTS_ALLOWED[0] <= ordered[-1] and ordered[0] <= min(_AMOUNTS_ALLOWED[1], ordered[-1] * _WIDEST_RATIO)):
         raise ModelError(
-            f"The amounts run from {ordered[-1]:.3g} to {ordered[0]:.3g}. They must lie from {_AMOUNTS_ALLOWED[0]:g} to "
-            f"{_AMOUNTS_ALLOWED[1]:g}, within a factor of {_WIDEST_RATIO:g}: check them, or use another unit."
+            f"The amounts run from {ordered[-1]:.3g} to {ordered[0]:.3g}. They must lie from {_AMOUNTS_ALLOWED[0]:g} "
+            f"to {_AMOUNTS_ALLOWED[1]:g}, within a factor of {_WIDEST_RATIO:g}: check them, or use another unit."
         )

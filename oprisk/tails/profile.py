@@ -13,6 +13,7 @@ import numpy as np
 from scipy import optimize, special
 
 from oprisk.arrays import Floats
+from oprisk.doubts import Doubt
 from oprisk.tails.losses import INTERVAL_LEVEL
 
 DROP = float(special.chdtri(1, 1 - INTERVAL_LEVEL)) / 2
@@ -83,3 +84,9 @@ def unstraighten(values: Floats, bends: Floats) -> Floats:
 def log_stretch(mean: float, bend: float) -> float:
     """The mean of ln dv/dy, given the mean of v."""
     return math.log(special.exprel(bend)) - bend * mean
+
+
+def irregular_doubt(xi: float) -> Doubt:
+    """Below ξ = −0.5 the likelihood ratio is no longer χ² (Smith 1985)."""
+    message = f"ξ is {xi:.3g}. Below −0.5 the estimates hold, but standard errors and intervals are only a guide."
+    return Doubt("irregular_tail", message)

@@ -43,7 +43,7 @@ class GpdRegion:
         return quantiles
 
     def shortfalls(self, survival: float) -> Floats:
-        mean_excess = self.scale * survival**-self.xi / (1 - self.xi)
+        mean_excess = self.scale * survival**-self.xi / np.abs(1 - self.xi)
         return np.where(self.xi < 1, self.quantiles(survival) + mean_excess, np.inf)
 
 

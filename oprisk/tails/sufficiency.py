@@ -33,7 +33,7 @@ class Sufficiency:
 
 
 def judge_sufficiency(exceedances: int, count: int, xi: float, level: float) -> Sufficiency:
-    """Read the table of the nearest ξ (0, 0.5 or 1) at the nearest centile, and at the first level not below `level`."""
+    """Read the table of the nearest ξ (0, 0.5 or 1) at the nearest centile and the first level not below `level`."""
     tail_class: TailClass = "medium" if xi < 0.25 else "infinite_variance" if xi < 0.75 else "infinite_mean"
     share, column = exceedances / count, int(level > 0.99)
     row = _NEEDED[tail_class, 0.9 if share <= 0.2 else 0.7]
@@ -46,8 +46,8 @@ def sufficiency_doubts(verdicts: tuple[Sufficiency, ...], xi: float) -> tuple[Do
     if worst.enough:
         return ()
     message = (
-        f"There are {worst.exceedances:,} exceedances, and {'at least ' if worst.beyond_tables else ''}{worst.needed:,} "
-        f"are needed to estimate the {100 * worst.level:.10g}% quantile of a tail with ξ = {xi:.2f} from this threshold. "
-        "Read the intervals rather than the estimates, and add external losses if you can."
+        f"There are {worst.exceedances:,} exceedances, and {'at least ' if worst.beyond_tables else ''}"
+        f"{worst.needed:,} are needed to estimate the {100 * worst.level:.10g}% quantile of a tail with ξ = {xi:.2f} "
+        "from this threshold. Read the intervals rather than the estimates, and add external losses if you can."
     )
     return (Doubt("few_exceedances", message),)

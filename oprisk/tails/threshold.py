@@ -1,26 +1,128 @@
-"""Where the tail starts."""
+"""Where the tail starts: the thresholds worth trying, and the rules that choose among them."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 
+from oprisk.arrays import Floats, Integers
 from oprisk.errors import ModelError
-from oprisk.tails.losses import Amounts, descending, thresholds_near
+from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, descending, spread_counts, thresholds_near
+from oprisk.tails.peaks import Bootstrap, assess_tail, fit_above
+from oprisk.work import checkpoint, map_chunks
+
+ThresholdRule = Literal["stable_index", "highest_p_value", "top_tenth"]
+
+DEFAULT_RULE: ThresholdRule = "stable_index"
+SCAN_SIZE = 30
+SCAN_REPLICATES = 199
+_FEWEST_SCANNED = 10
+_MOST_SCANNED = 20_000
+_FEWEST_CHOSEN = 50
+_FEWEST_COMPARED = 25
+# These two were set by `benchmarks.threshold_rules`, on other seeds than it reports.
+_DEVIATIONS_ALLOWED = 2.5
+_DEPTH = 3.0
 
 
 @dataclass(frozen=True)
 class ThresholdChoice:
     threshold: float
     exceedances: int
-    rule: str
+    rule: ThresholdRule | Literal["stated"]
     reason: str
 
 
-def choose_threshold(amounts: Amounts) -> ThresholdChoice:
-    """The 90th centile, lowered where it would leave under 50 exceedances."""
+def candidate_thresholds(ordered: Floats, floor: float = 0.0) -> tuple[Floats, Integers]:
+    """Up to 30 rising thresholds, none below `floor`, with the number of the descending losses above each.
+
+    They run from the median, or lower if that leaves under 50 exceedances, up to the tenth-largest loss.
+    """
+    usable = ordered[ordered >= floor]
+    most = min(max(len(ordered) // 2, _FEWEST_CHOSEN), _MOST_SCANNED, len(usable) - 1)
+    fewest = max(min(_FEWEST_SCANNED, most // 2), FEWEST_EXCEEDANCES)
+    thresholds, counts = thresholds_near(usable, spread_counts(fewest, most, SCAN_SIZE))
+    if not len(counts) or counts[-1] < min(most, _FEWEST_CHOSEN):
+        # Ties have swallowed the places tried, so go down to the first distinct loss that leaves enough above it.
+        lower, more = thresholds_near(usable, np.arange(max(most, 0), len(usable)))
+        wanted = (more > counts.max(initial=0)) & (np.cumsum(more >= most) <= 1)
+        thresholds, counts = np.append(thresholds, lower[wanted][-1:]), np.append(counts, more[wanted][-1:])
+    # Tied losses were rounded from either side, so those above them really start half a step higher.
+    tied = usable[np.minimum(counts + 1, len(usable) - 1)] == usable[counts]
+    thresholds = np.where(tied & (counts + 1 < len(usable)), _halfway(thresholds, usable[counts - 1]), thresholds)
+    return thresholds[::-1], counts[::-1]
+
+
+def _halfway(lower: Floats, upper: Floats) -> Floats:
+    return np.minimum((lower + upper) / 2, np.nextafter(upper, 0))
+
+
+def choose_threshold(
+    amounts: Amounts, rule: ThresholdRule = DEFAULT_RULE, *, floor: float = 0.0, bootstrap: Bootstrap | None = None
+) -> ThresholdChoice:
+    """One of `candidate_thresholds`, leaving 50 exceedances or more if any does. `bootstrap` is for Dionne's rule."""
     ordered = descending(amounts)
-    wanted = max(len(ordered) // 10, min(50, len(ordered) // 2), 3)
-    thresholds, counts = thresholds_near(ordered, np.arange(wanted, len(ordered)))
+    thresholds, counts = candidate_thresholds(ordered, floor)
     if not len(counts):
-        raise ModelError("There are too few distinct losses to show a tail.", code="too_few_losses")
-    return ThresholdChoice(float(thresholds[0]), int(counts[0]), "centile", "It is the 90th centile.")
+        raise ModelError(
+            f"Too few distinct losses to find a tail among these {len(ordered):,}: it needs a threshold with at least "
+            f"{FEWEST_EXCEEDANCES} losses above it, not all equal. Use a longer history or a wider selection.",
+            code="too_few_losses",
+        )
+    eligible = int(np.count_nonzero(counts >= _FEWEST_CHOSEN))
+    if eligible == 0:
+        place, why = 0, f"No threshold leaves {_FEWEST_CHOSEN} exceedances, so this is the lowest that was tried."
+    elif rule == "top_tenth":
+        place = int(np.argmin(np.abs(np.log(counts[:eligible] * 10 / len(ordered)))))
+        why = f"Of the thresholds that leave {_FEWEST_CHOSEN} exceedances or more, it is nearest the 90th centile."
+    elif rule == "highest_p_value":
+        place, why = _highest_p_value(ordered, thresholds[:eligible], counts, bootstrap or Bootstrap(SCAN_REPLICATES))
+    else:
+        place, why = _stable_index(ordered, thresholds, counts, eligible)
+    threshold, count = float(thresholds[place]), int(counts[place])
+    reason = f"The threshold of {threshold:,.6g} leaves {count:,} of the {len(ordered):,} losses above it. {why}"
+    return ThresholdChoice(threshold, count, rule, reason)
+
+
+def _highest_p_value(ordered: Floats, thresholds: Floats, counts: Integers, bootstrap: Bootstrap) -> tuple[int, str]:
+    """Dionne and Dahen 4.3.1. Of equal p-values, the lowest threshold wins."""
+    if bootstrap.replicates == 0:
+        raise ModelError("The rule highest_p_value needs p-values. Set scan_replicates above 0, or use another rule.")
+
+    def p_value(place: int) -> float:
+        above, threshold = ordered[: counts[place]], float(thresholds[place])
+        tests = assess_tail(fit_above("pareto", above, threshold)[0], above, threshold, bootstrap)
+        return tests.ks.p_value if tests else 0.0
+
+    p_values = map_chunks(p_value, range(len(thresholds)))
+    return int(np.argmax(p_values)), (
+        f"Of the {len(thresholds)} thresholds that leave {_FEWEST_CHOSEN} exceedances or more, it gives a Pareto tail "
+        f"the highest Kolmogorov-Smirnov p-value, {max(p_values):.3g}."
+    )
+
+
+def _stable_index(ordered: Floats, thresholds: Floats, counts: Integers, eligible: int) -> tuple[int, str]:
+    """The lowest threshold whose ξ agrees with that of every higher one (Lepski's method).
+
+    If the GPD holds from k exceedances up, ξ from j < k of them differs from ξ from k with variance
+    (1 + ξ)²·(1/j − 1/k). A slow drift hides in that noise, so the search goes no deeper than about 3·n^(2/3) losses.
+    """
+    deepest = int(np.argmin(np.abs(np.log(counts[:eligible] / (_DEPTH * len(ordered) ** (2 / 3))))))
+    compared = int(np.count_nonzero(counts >= _FEWEST_COMPARED))
+    indices = np.zeros(compared)
+    for place in range(deepest, compared):
+        checkpoint()
+        indices[place] = fit_above("gpd", ordered[: counts[place]], float(thresholds[place]))[1]["xi"]
+    for place in range(deepest, eligible):
+        spreads = max(1 + indices[place], 0.5) * np.sqrt(1 / counts[place:compared] - 1 / counts[place])
+        if np.all(np.abs(indices[place:] - indices[place]) <= _DEVIATIONS_ALLOWED * spreads):
+            lower = (
+                "A lower one would reach too far into the body of the losses."
+                if place == deepest
+                else f"At the next lower one, {thresholds[place - 1]:,.6g}, it does not."
+            )
+            return place, f"Its tail index, {indices[place]:.2f}, agrees with that at every higher threshold. {lower}"
+    return eligible - 1, (
+        f"The tail index does not settle at any threshold, so this is the highest that leaves {_FEWEST_CHOSEN} "
+        "exceedances or more."
+    )

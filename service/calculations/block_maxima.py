@@ -30,7 +30,7 @@ class BlockMaximaRequest(JobRequest):
     """A dataset; or `amounts`, which are then the maxima themselves."""
     block: Block | None = None
     """The length of a block. Default for a dataset: `year`."""
-    return_periods: _ReturnPeriods = list(DEFAULT_RETURN_PERIODS)
+    return_periods: _ReturnPeriods = Field(default=list(DEFAULT_RETURN_PERIODS))
     """In blocks: with monthly blocks, 120 is once in ten years."""
 
 

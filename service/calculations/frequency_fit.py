@@ -22,6 +22,7 @@ from oprisk.fitting.counts import (
     rank_periods,
     regress_on_size,
 )
+from oprisk.fitting.counts.fit import DEFAULT_FAMILIES
 from oprisk.fitting.counts.periods import LARGEST_COUNT
 from oprisk.periods import PERIODS_PER_YEAR, Period
 from oprisk.work import stage
@@ -85,7 +86,7 @@ class FrequencyFitRequest(JobRequest):
     """What to count by. Default: the longest period that gives ten whole counts."""
     compare_periods: bool = False
     """Fit every period, and rank them by χ² p-value. Unless `period` is stated, the best leads the result."""
-    families: Annotated[list[CountFamily], Field(min_length=1, max_length=4)] = ["poisson", "negative_binomial"]
+    families: list[CountFamily] = Field(default=list(DEFAULT_FAMILIES), min_length=1, max_length=4)
     """The laws to fit."""
     share_below_threshold: Annotated[float, Field(ge=0, lt=1)] = 0
     """The share of all losses that are too small to be collected; a severity fit estimates it."""

@@ -128,11 +128,7 @@ def _law(family: CountFamily, mean: float, size: float, periods_per_year: float)
         return Geometric(mean=mean, periods_per_year=periods_per_year)
     if family == "negative_binomial":
         return NegativeBinomial(mean=mean, size=size, periods_per_year=periods_per_year)
-    # A year must hold a whole number of trials, which weeks and days do not give: round up, and keep the annual mean.
-    trials = round(-size)
-    annual_trials = math.ceil(trials * periods_per_year * (1 - 1e-15))
-    probability = min(mean * periods_per_year / annual_trials, 1.0)
-    return Binomial(trials=trials, probability=probability, periods_per_year=annual_trials / trials)
+    return Binomial(trials=round(-size), probability=mean / -size, periods_per_year=periods_per_year)
 
 
 def _describe(
@@ -197,8 +193,8 @@ def _history_doubts(counts: Counts) -> tuple[Doubt, ...]:
     doubts = []
     if len(counts.values) < 5 or counts.years < 1 - 1e-2:
         message = (
-            f"The history is short (counts: {len(counts.values):,}; years: {counts.years:.3g}), and shows little of how "
-            "the number of losses varies from year to year."
+            f"The history is short (counts: {len(counts.values):,}; years: {counts.years:.3g}), and shows little of "
+            "how the number of losses varies from year to year."
         )
         doubts.append(Doubt("short_history", message))
     if (total := int(counts.values.sum())) < 10:

@@ -1,0 +1,173 @@
+"""A whole tail analysis: the threshold, the tails above it, the tail index, and the doubts about them."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import special
+
+from oprisk.arrays import Floats
+from oprisk.doubts import Doubt, from_part
+from oprisk.errors import ModelError
+from oprisk.streams import DEFAULT_SEED
+from oprisk.tails.curves import Curves, draw_curves
+from oprisk.tails.hill_regression import Hkkp, hkkp
+from oprisk.tails.index import TailIndex, dedh, hill
+from oprisk.tails.losses import INTERVAL_LEVEL, Amounts, check_span, descending, exceedances_of
+from oprisk.tails.peaks import Bootstrap, Peaks, fit_peaks
+from oprisk.tails.sufficiency import Sufficiency, judge_sufficiency, sufficiency_doubts
+from oprisk.tails.threshold import (
+    DEFAULT_RULE,
+    SCAN_REPLICATES,
+    ThresholdChoice,
+    ThresholdRule,
+    candidate_thresholds,
+    choose_threshold,
+)
+from oprisk.work import map_chunks, stage
+
+_FEWEST_COMPLETE = 25
+_DISAGREEMENT = 2.0
+
+
+@dataclass(frozen=True)
+class ThinTail:
+    """The test of ξ ≤ 0 by the DEdH estimate, which is then no more spread than a normal of variance 1 / k."""
+
+    rejected: bool
+    p_value: float
+
+
+@dataclass(frozen=True)
+class LargestLoss:
+    amount: float
+    empirical_probability: float
+
+
+@dataclass(frozen=True)
+class TailAnalysis:
+    count: int
+    threshold_choice: ThresholdChoice
+    peaks: Peaks
+    hill: TailIndex
+    hkkp: Hkkp | None
+    dedh: TailIndex
+    thin_tail: ThinTail
+    largest_loss: LargestLoss
+    sufficiency: tuple[Sufficiency, ...]
+    threshold_scan: tuple[Peaks, ...]
+    curves: Curves
+    warnings: tuple[Doubt, ...]
+
+
+def analyse_tail(
+    amounts: Amounts,
+    threshold: float | None = None,
+    *,
+    levels: Sequence[float] = (0.999,),
+    threshold_rule: ThresholdRule = DEFAULT_RULE,
+    hkkp_exceedances: int | None = None,
+    collection_thresholds: Floats | float = 0.0,
+    restated_by: Floats | None = None,
+    replicates: int | None = None,
+    scan_replicates: int = SCAN_REPLICATES,
+    rounding: float | None = None,
+    seed: int = DEFAULT_SEED,
+) -> TailAnalysis:
+    """Quantiles are of one collected loss. `replicates` defaults to 999, or fewer past 10,000 exceedances."""
+    if not levels or not all(0 < level < 1 for level in levels):
+        raise ModelError("Give one level or more, each between 0 and 1, such as 0.999.")
+    ordered = descending(amounts)
+    collected_from = np.atleast_1d(collection_thresholds)
+    floor = _floor(ordered, collected_from)
+    factors = None if restated_by is None else restated_by[np.argsort(-np.asarray(amounts), kind="stable")]
+    scanning = Bootstrap(scan_replicates, seed, rounding, factors)
+    if len(ordered):
+        check_span(ordered)
+    if threshold is None:
+        with stage(0.1):
+            choice = choose_threshold(ordered, threshold_rule, floor=floor, bootstrap=scanning)
+    else:
+        choice = _stated(ordered, threshold, float(collected_from.min()))
+    complete = ordered[ordered >= floor]
+    regression = hkkp(ordered, hkkp_exceedances) if hkkp_exceedances else hkkp(complete) if len(complete) > 3 else None
+    if replicates is None:
+        replicates = 999 if choice.exceedances <= 10_000 else 199 if choice.exceedances <= 100_000 else 99
+    with stage(0.3):
+        peaks = fit_peaks(ordered, choice.threshold, levels, replace(scanning, replicates=replicates))
+    with stage(0.55):
+        candidates = candidate_thresholds(ordered, floor)[0].tolist()
+        scan = tuple(map_chunks(lambda candidate: fit_peaks(ordered, candidate, levels, scanning), candidates))
+    xi, moments = peaks.gpd.parameters["xi"], dedh(ordered, choice.threshold)
+    thin = float(special.ndtr(-moments.xi * math.sqrt(moments.exceedances)))
+    verdicts = tuple(judge_sufficiency(peaks.exceedances, len(ordered), xi, level) for level in levels)
+    return TailAnalysis(
+        count=len(ordered),
+        threshold_choice=choice,
+        peaks=peaks,
+        hill=hill(ordered, choice.threshold),
+        hkkp=regression,
+        dedh=moments,
+        thin_tail=ThinTail(thin <= (1 - INTERVAL_LEVEL) / 2, thin),
+        largest_loss=LargestLoss(float(ordered[0]), 1 / len(ordered)),
+        sufficiency=verdicts,
+        threshold_scan=scan,
+        curves=draw_curves(ordered, floor, peaks, scan),
+        warnings=sufficiency_doubts(verdicts, xi) + _doubts(peaks, float(collected_from.max())),
+    )
+
+
+def _floor(ordered: Floats, collected_from: Floats) -> float:
+    """The amount from which every source collected its losses, unless too few lie above it to work with."""
+    highest = float(collected_from.max())
+    return highest if np.count_nonzero(ordered >= highest) > _FEWEST_COMPLETE else float(collected_from.min())
+
+
+def _stated(ordered: Floats, threshold: float, collected_from: float) -> ThresholdChoice:
+    count = len(exceedances_of(ordered, threshold))
+    if threshold < collected_from * (1 - 1e-12):
+        raise ModelError(
+            f"The tail threshold of {threshold:,.6g} is below the collection threshold of {collected_from:,.6g}, and "
+            "the losses between them were never collected. Raise it, or leave it out to have it chosen.",
+            code="threshold_too_low",
+        )
+    check_span(np.array([ordered[0], threshold]))
+    return ThresholdChoice(threshold, count, "stated", "The request stated this threshold.")
+
+
+def _doubts(peaks: Peaks, collected_from: float) -> tuple[Doubt, ...]:
+    doubts = list(peaks.warnings)
+    if peaks.threshold < collected_from * (1 - 1e-12):
+        message = (
+            f"Some losses were collected only from {collected_from:,.6g}, above the tail threshold of "
+            f"{peaks.threshold:,.6g}. Small exceedances are therefore missing, and the tails are biased."
+        )
+        doubts.append(Doubt("uneven_thresholds", message))
+    if low := [f"{quantile.level:.10g}" for quantile in peaks.gpd.quantiles if quantile.source == "losses"]:
+        message = (
+            f"The tail starts at level {peaks.centile:.6g}, so the quantile at {', '.join(low)} is read from the "
+            "losses themselves. Its shortfall uses the fitted tail only above the threshold."
+        )
+        doubts.append(Doubt("below_threshold", message))
+    for name, tail in peaks.tails.items():
+        doubts += from_part(name, tail.warnings)
+    return (*doubts, *_disagreement(peaks))
+
+
+def _disagreement(peaks: Peaks) -> tuple[Doubt, ...]:
+    """Whether tails that the tests cannot tell apart give very different figures at the highest level."""
+    plausible = {
+        name: max(tail.quantiles, key=lambda quantile: quantile.level)
+        for name, tail in peaks.tails.items()
+        if tail.sound and tail.tests and not tail.tests.rejected
+    }
+    ranked = sorted(plausible.items(), key=lambda entry: entry[1].amount)
+    if not ranked or ranked[-1][1].amount <= _DISAGREEMENT * ranked[0][1].amount:
+        return ()
+    (lightest, low), (heaviest, high) = ranked[0], ranked[-1]
+    message = (
+        f"At level {low.level:.10g} the {lightest} tail gives {low.amount:,.6g} and the {heaviest} tail "
+        f"{high.amount:,.6g}, and neither is rejected. The choice of tail matters as much as the losses do."
+    )
+    return (Doubt("tails_disagree", message),)

@@ -1,0 +1,172 @@
+"""Peaks over a threshold: the GPD, Pareto and truncated lognormal tails (Embrechts 3.2; Fontnouvelle 10.7)."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from oprisk.arrays import Floats
+from oprisk.doubts import Doubt
+from oprisk.errors import ModelError
+from oprisk.fitting import FitTests, Sample, SeverityFit, assess_fit, fit_exceedances
+from oprisk.severity import Severity
+from oprisk.streams import DEFAULT_SEED, derive_seed
+from oprisk.tails.losses import INTERVAL_LEVEL, exceedances_of
+from oprisk.tails.profile import Interval, irregular_doubt, range_of
+from oprisk.tails.quantiles import Quantile, quantile_of
+from oprisk.tails.regions import Region, gpd_region, lognormal_region, pareto_region
+from oprisk.work import stage
+
+TailFamily = Literal["gpd", "pareto", "lognormal"]
+
+# Past this size the null laws of the statistics no longer change.
+_LARGEST_REPLICATE = 5_000
+_ESTIMATED = {"gpd": ("xi", "scale"), "pareto": ("alpha",), "lognormal": ("mu", "sigma")}
+
+
+@dataclass(frozen=True, eq=False)
+class Bootstrap:
+    """How the tails are tested."""
+
+    replicates: int = 0
+    seed: int = DEFAULT_SEED
+    rounding: float | None = None
+    """The step to which amounts were rounded. Default: detected."""
+    restated_by: Floats | None = None
+    """The factor by which an index multiplied each loss, largest loss first. It hides the round figures."""
+
+
+@dataclass(frozen=True)
+class Tail:
+    """One law for the losses above a threshold."""
+
+    parameters: dict[str, float]
+    severity: Severity
+    weight: float
+    """The share of all losses that it describes, as for a piece of a splice."""
+    standard_errors: dict[str, float] | None
+    intervals: dict[str, Interval]
+    log_likelihood: float
+    aic: float
+    sound: bool
+    tests: FitTests | None
+    quantiles: tuple[Quantile, ...]
+    largest_loss_probability: float
+    """The chance that one loss passes the largest seen, to set beside 1 / n (Dahen, Table 4)."""
+    warnings: tuple[Doubt, ...]
+    interval_level: float = INTERVAL_LEVEL
+
+
+@dataclass(frozen=True)
+class Peaks:
+    threshold: float
+    centile: float
+    """The share of the losses at or below the threshold."""
+    exceedances: int
+    gpd: Tail
+    pareto: Tail
+    lognormal: Tail | None
+    modified_scale: float
+    """The GPD's scale − ξ·threshold, which like ξ stays level wherever the GPD holds."""
+    modified_scale_interval: Interval
+    warnings: tuple[Doubt, ...]
+
+    @property
+    def tails(self) -> dict[str, Tail]:
+        return {"gpd": self.gpd, "pareto": self.pareto} | ({"lognormal": self.lognormal} if self.lognormal else {})
+
+
+def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootstrap: Bootstrap) -> Peaks:
+    """Fit all three tails to those of the descending losses that lie strictly above the threshold."""
+    above = exceedances_of(ordered, threshold)
+
+    def describe(fit: SeverityFit, parameters: dict[str, float], region: Region) -> Tail:
+        tail = _describe(fit, parameters, region, ordered, len(above), levels)
+        try:
+            with stage(1 / 3):
+                tests = assess_tail(fit, above, threshold, bootstrap)
+        except ModelError as error:
+            return replace(tail, warnings=(*tail.warnings, Doubt(error.code, str(error))))
+        return replace(tail, tests=tests, warnings=tail.warnings + (tests.warnings if tests else ()))
+
+    fit, parameters = fit_above("gpd", above, threshold)
+    region = gpd_region(above, threshold, **parameters)
+    gpd = describe(fit, parameters, region)
+    modified = parameters["scale"] - parameters["xi"] * threshold
+    pareto = describe(*fit_above("pareto", above, threshold), pareto_region(above, threshold))
+    lognormal, warnings = None, ()
+    try:
+        fit, parameters = fit_above("lognormal", above, threshold)
+        lognormal = describe(fit, parameters, lognormal_region(above, threshold, **parameters))
+    except ModelError as error:
+        warnings = (Doubt("fit_failed", f"lognormal: {error}"),)
+    return Peaks(
+        threshold=threshold,
+        centile=1 - len(above) / len(ordered),
+        exceedances=len(above),
+        gpd=gpd,
+        pareto=pareto,
+        lognormal=lognormal,
+        modified_scale=modified,
+        modified_scale_interval=range_of(region.scale - region.xi * threshold, modified),
+        warnings=warnings,
+    )
+
+
+def fit_above(family: TailFamily, above: Floats, threshold: float) -> tuple[SeverityFit, dict[str, float]]:
+    """The fit, and the parameters that it estimated."""
+    fit = fit_exceedances(family, above, threshold)
+    return fit, {name: float(getattr(fit.base, name)) for name in _ESTIMATED[family]}
+
+
+def assess_tail(fit: SeverityFit, above: Floats, threshold: float, bootstrap: Bootstrap) -> FitTests | None:
+    if bootstrap.replicates == 0:
+        return None
+    factors = None if bootstrap.restated_by is None else bootstrap.restated_by[: len(above)]
+    sample, seed = Sample(above, threshold, restated_by=factors), derive_seed(bootstrap.seed, "tail", len(above))
+    return assess_fit(fit, sample, bootstrap.replicates, seed, bootstrap.rounding, max_size=_LARGEST_REPLICATE)
+
+
+def _describe(
+    fit: SeverityFit,
+    parameters: dict[str, float],
+    region: Region,
+    ordered: Floats,
+    exceedances: int,
+    levels: Sequence[float],
+) -> Tail:
+    weight = exceedances / len(ordered)
+    quantiles = tuple(quantile_of(level, ordered, exceedances, fit.severity, region) for level in levels)
+    return Tail(
+        parameters=parameters,
+        severity=fit.severity,
+        weight=weight,
+        standard_errors=fit.standard_errors,
+        intervals={name: range_of(values, parameters[name]) for name, values in region.parameters().items()},
+        log_likelihood=fit.log_likelihood,
+        aic=fit.aic,
+        sound=fit.sound,
+        tests=None,
+        quantiles=quantiles,
+        largest_loss_probability=weight * float(fit.severity.survival(ordered[0])),
+        warnings=fit.warnings + _doubts(fit, parameters, quantiles),
+    )
+
+
+def _doubts(fit: SeverityFit, parameters: dict[str, float], quantiles: Sequence[Quantile]) -> tuple[Doubt, ...]:
+    doubts = []
+    if fit.sound and parameters.get("xi", 0.0) < -0.5:
+        doubts.append(irregular_doubt(parameters["xi"]))
+    if fit.severity.highest_moment <= 1:
+        message = (
+            f"The tail index is {1 / fit.severity.highest_moment:.3g}. From 1 up the mean loss and every expected "
+            "shortfall are infinite, and are given as null; the quantiles still hold."
+        )
+        doubts.append(Doubt("infinite_mean", message))
+    if any(math.isinf(quantile.interval_high) for quantile in quantiles):
+        message = "A quantile has no upper bound that these losses support or a number can hold, so it is null."
+        doubts.append(Doubt("unbounded_interval", message))
+    elif fit.severity.highest_moment > 1 and math.isinf(quantiles[0].expected_shortfall_interval.interval_high):
+        message = "These losses cannot rule out an infinite mean, so the shortfall's interval has no upper end."
+        doubts.append(Doubt("unbounded_interval", message))
+    return tuple(doubts)
