@@ -38,7 +38,6 @@ class SeverityFits:
     """The family with the lowest BIC among the sound fits; None if no fit is sound."""
     fits: tuple[Candidate, ...]
     """In the order asked for."""
-    rounding: Rounding
     warnings: tuple[Doubt, ...]
 
 
@@ -51,19 +50,13 @@ def fit_severities(
 ) -> SeverityFits:
     """Fit and test each family, by default all. One that fails is listed with its reason; only all failing raises."""
     check_fittable(sample)
-    warnings = []
-    if rounding is None and (rounding := detect_rounding(sample)).rules and replicates:
-        message = f"The amounts look {rounding.describe()}, so the tests round their replicates likewise."
-        warnings.append(Doubt("rounded_amounts", f"{message} State `rounding` if you know otherwise."))
+    rounding = detect_rounding(sample) if rounding is None else rounding
     candidates = fit_candidates(sample, families or tuple(FAMILIES), replicates, seed, rounding)
-    warnings += doubt_sample_size(sample)
     best = min((each.fit for each in candidates if each.fit and each.fit.sound), key=lambda fit: fit.bic, default=None)
-    if best is None:
-        message = "No family's likelihood has a maximum for these losses, so none is selected. Try other families."
-        warnings.append(Doubt("no_sound_fit", message))
+    warnings = doubt_sample_size(sample)
     for candidate in candidates:
         warnings += from_part(candidate.family, candidate.warnings)
-    return SeverityFits(len(sample), best.family if best else None, candidates, rounding, tuple(warnings))
+    return SeverityFits(len(sample), best.family if best else None, candidates, tuple(warnings))
 
 
 def doubt_sample_size(sample: Sample) -> list[Doubt]:

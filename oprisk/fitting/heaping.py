@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from oprisk.arrays import Floats
-from oprisk.fitting.rounding import EXACT, SAME_FIGURE, Rounding, RoundingRule
+from oprisk.fitting.rounding import EXACT, SAME_FIGURE, Rounding, RoundingRule, is_multiple
 from oprisk.fitting.sample import Sample
 
 _LADDER = np.array([1.0, 2.0, 2.5, 4.0, 5.0])
@@ -19,6 +19,7 @@ _FINEST = 1e-7  # Of the median loss. Finer steps count as no rounding.
 _MOST_VALUES = 1500
 _TRIAL_SHARES = np.array([0.03, 0.1, 0.3, 0.6, 0.9, 1 - 1e-9])
 _GAIN_NEEDED = 6.0
+_FEWEST_FIGURES = 3  # Heaps on fewer are repeated amounts, such as a fixed fee, rather than rounding.
 _LEAST_SHARE = 0.02
 _HARMLESS_JUMP = 0.01  # In √n times probability, the unit of the Kolmogorov-Smirnov statistic.
 
@@ -32,8 +33,7 @@ def detect_rounding(sample: Sample) -> Rounding:
 
 def _detect(sample: Sample) -> Rounding:
     factors = 1.0 if sample.restated_by is None else sample.restated_by
-    recorded, lower = sample.amounts / factors, float((sample.thresholds / factors).min())
-    ordered = np.sort(recorded)
+    ordered, lower = np.sort(sample.recorded), float((sample.thresholds / factors).min())
     firsts = np.flatnonzero(np.diff(ordered, prepend=0.0) > SAME_FIGURE * ordered)
     values, counts = ordered[firsts], np.diff(firsts, append=len(ordered)).astype(np.float64)
     if len(values) < 2 or counts.max() <= max(1.0, _HARMLESS_JUMP * math.sqrt(len(sample))):
@@ -50,15 +50,15 @@ def _detect(sample: Sample) -> Rounding:
         parts = [(10.0**power, _mixture(chances[:, decades == power], counts[decades == power])) for power in powers]
         if sum(score for _, (_, score) in parts) > bands[0][1][1] + _GAIN_NEEDED:
             bands = [(0.0, parts[0][1]), *parts[1:]]
-    rules, widest_jump = [], 0.0
-    for start, (shares, _) in bands:
+    rules = []
+    for (start, (shares, _)), end in zip(bands, [*(start for start, _ in bands[1:]), math.inf], strict=True):
         shares = shares / _kept(steps, curve, lower)
         shares /= shares.sum()
-        used = [index for index in np.flatnonzero(shares) if index]
-        rules += [RoundingRule(start, float(steps[index]), min(round(float(shares[index]), 4), 1.0)) for index in used]
-        rules += [] if used else [RoundingRule(start, 0.0, 1.0)]
-        widest_jump = max([widest_jump, *(shares[index] * chances[index, values >= start].max() for index in used)])
-    return Rounding(tuple(rules)) if widest_jump * math.sqrt(len(sample)) > _HARMLESS_JUMP else EXACT
+        jumps = shares * chances[:, (values >= start) & (values < end)].max(axis=1, initial=0.0)
+        used = np.flatnonzero(jumps * math.sqrt(len(sample)) > _HARMLESS_JUMP).tolist()
+        found = [RoundingRule(float(start), float(steps[index]), round(float(shares[index]), 4)) for index in used]
+        rules += found or [RoundingRule(float(start), 0.0, 1.0)]
+    return Rounding(tuple(rules)) if any(rule.step for rule in rules) else EXACT
 
 
 def _rough_curve(values: Floats, counts: Floats, lower: float) -> tuple[Floats, Floats]:
@@ -109,8 +109,7 @@ def _kept(steps: Floats, curve: tuple[Floats, Floats], lower: float) -> Floats:
 
 def _chances(values: Floats, steps: Floats, curve: tuple[Floats, Floats], lower: float) -> Floats:
     """For each step, the chance of showing each value, given that it shows above the threshold."""
-    multiples = values / steps[:, None]
-    lands = np.abs(multiples - np.rint(multiples)) < SAME_FIGURE * multiples
+    lands = is_multiple(values, steps[:, None])
     lands[0] = True
     step, value = np.nonzero(lands)
     half = steps[step] / 2
@@ -125,9 +124,10 @@ def _mixture(chances: Floats, counts: Floats) -> tuple[Floats, float]:
     heights = np.log(chances.clip(1e-300)) @ counts
     used = [int(heights.argmax())]
     shares = np.ones(1)
+    is_spread = np.count_nonzero(chances, axis=1) >= _FEWEST_FIGURES
     for _ in range(8):
         ratios = chances / (shares @ chances[used]).clip(1e-300)
-        hopeful = np.flatnonzero((ratios @ counts > 1.02 * counts.sum()) & ((ratios > 0) @ counts > 1))
+        hopeful = np.flatnonzero((ratios @ counts > 1.02 * counts.sum()) & is_spread)
         gains = np.log1p(_TRIAL_SHARES[:, None, None] * (ratios[hopeful] - 1)) @ counts
         if not gains.size or gains.max() < _GAIN_NEEDED:
             break

@@ -7,9 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from oprisk.arrays import Floats
+from oprisk.arrays import Flags, Floats
 from oprisk.errors import ModelError
-from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT
+from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT, Sample
 
 SAME_FIGURE = 1e-11
 """Amounts this close, relative to their size, differ only by binary arithmetic."""
@@ -94,6 +94,15 @@ class Rounding:
             moved = (np.floor(amounts / coarsest) + 0.5) * coarsest + np.where(finest < coarsest, 0.5 * finest, 0.0)
         return np.where(np.isfinite(moved), moved, amounts)
 
+    def count_unrounded(self, sample: Sample) -> int:
+        """How many of the losses inside the bounds this rounding could not have given."""
+        if not self.rules:
+            return 0
+        inside = (sample.amounts > sample.thresholds) & (sample.amounts < (sample.upper or math.inf))
+        steps, shares = self.at(recorded := sample.recorded[inside])
+        possible = (steps == 0) | is_multiple(recorded[:, None], np.where(steps > 0, steps, 1.0))
+        return int(np.count_nonzero(~(possible & (shares > 0)).any(axis=1)))
+
     def describe(self) -> str:
         steps = sorted({rule.step for rule in self.rules if rule.step})
         named = f"{steps[0]:g}" if len(steps) == 1 else f"between {steps[0]:g} and {steps[-1]:g}"
@@ -102,6 +111,11 @@ class Rounding:
 
 EXACT = Rounding(())
 """Amounts that are not rounded."""
+
+
+def is_multiple(amounts: Floats, steps: Floats) -> Flags:
+    multiples = amounts / steps
+    return np.asarray(np.abs(multiples - np.rint(multiples)) < SAME_FIGURE * multiples)
 
 
 def first_multiple(lower: Floats, step: Floats) -> Floats:

@@ -96,6 +96,11 @@ class Sample:
     def sorted_amounts(self) -> Floats:
         return np.sort(self.amounts)
 
+    @property
+    def recorded(self) -> Floats:
+        """The amounts before any index."""
+        return self.amounts if self.restated_by is None else self.amounts / self.restated_by
+
     @cached_property
     def groups(self) -> tuple[Floats, Floats]:
         """The distinct thresholds, rising, and the weight of the losses that have each."""

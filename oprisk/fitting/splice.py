@@ -46,6 +46,8 @@ class SpliceFit:
     severity: Spliced
     breaks: tuple[float, ...]
     pieces: tuple[PieceFit, ...]
+    sound: bool
+    """Whether the fit taken for every piece is."""
     log_likelihood: float | None
     """None, like the two criteria, if a piece is empirical."""
     aic: float | None
@@ -101,10 +103,11 @@ def fit_splice(
         pieces.append(PieceFit(name, part.lower, part.upper, len(part), weight, family, severity, fits, tuple(doubts)))
     spliced = Spliced(tuple(Piece(piece.weight, piece.severity) for piece in pieces))
     warnings = tuple(doubt for piece in pieces for doubt in from_part(piece.name.replace("_", " "), piece.warnings))
+    sound = all(doubt.code != "boundary_fit" for doubt in warnings)
     if not all(piece.fits for piece in pieces):
-        return SpliceFit(spliced, tuple(cuts), tuple(pieces), None, None, None, warnings)
+        return SpliceFit(spliced, tuple(cuts), tuple(pieces), sound, None, None, None, warnings)
     aic, bic = (-2 * height + parameters * charge for charge in (2, math.log(len(sample))))
-    return SpliceFit(spliced, tuple(cuts), tuple(pieces), height, aic, bic, warnings)
+    return SpliceFit(spliced, tuple(cuts), tuple(pieces), sound, height, aic, bic, warnings)
 
 
 def _check(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Sequence[float | None]) -> None:
