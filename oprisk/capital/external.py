@@ -1,0 +1,174 @@
+"""Other banks' losses, scaled to this bank and joined above an amount (Dionne and Dahen 6.3 and Appendix 3).
+
+A loss at a bank of size s becomes x · (size / s)^a. The number above the join goes with s^b, by the regression of
+Fontnouvelle et al. 10.8.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from oprisk.aggregation import Compound
+from oprisk.arrays import Floats, Integers
+from oprisk.capital.cells import CellRows, SeverityTask, from_threshold, observed_years, severity_task, split_cells
+from oprisk.capital.choice import Choice
+from oprisk.capital.errors import BORROWED_SEVERITY, UNSEEN_MODELS, fitted_errors
+from oprisk.capital.fitted import FittedSeverity
+from oprisk.capital.internal import ENOUGH_LOSSES, choose_severities, list_candidates
+from oprisk.capital.modelled import ModelledCell, ModelledPart, amount
+from oprisk.capital.results import Exponent, ExternalScaling, Part
+from oprisk.capital.settings import CapitalSettings, CellModel, External
+from oprisk.doubts import Doubt, from_part
+from oprisk.errors import ModelError
+from oprisk.events import LossEvents
+from oprisk.fitting.counts import regress_on_size
+from oprisk.frequency import Frequency, NegativeBinomial, Poisson
+
+_WIDEST_RATIO = 1e4
+
+
+@dataclass(frozen=True, eq=False)
+class JoinedCells:
+    with_external: list[ModelledCell]
+    without_external: list[ModelledCell]
+    """The same cells; one that only the external losses have is empty here."""
+    scaling: ExternalScaling
+    warnings: tuple[Doubt, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class _Peers:
+    """The external banks, and those of their losses that lie above the join once scaled."""
+
+    events: LossEvents
+    banks: Integers
+    """Each loss's place in `sizes` and `thresholds`."""
+    sizes: Floats
+    thresholds: Floats
+    """Scaled."""
+
+
+def join_external(
+    cells: Sequence[ModelledCell], events: LossEvents, external: External, settings: CapitalSettings
+) -> JoinedCells:
+    if "unit" in settings.group_by:
+        raise ModelError("External losses name their bank in `unit`, so the run cannot group by it. Change group_by.")
+    peers, exponent = _scale(events, external)
+    theirs = split_cells(peers.events, settings.group_by)
+    own = {cell.key.name: cell for cell in cells}
+    foreign = [cell for cell in theirs if cell.key.name not in own and external.where.matches(cell.key)]
+    own |= {cell.key.name: ModelledCell(cell.key, "external", ()) for cell in foreign}
+    without = [own[name] for name in sorted(own)]
+    wanted = [without[place].key.name for place in external.where.pick([cell.key for cell in without], "external")]
+
+    model = CellModel(families=external.families, upper=external.upper, truncation="above_threshold").with_defaults()
+    used = [cell for cell in theirs if cell.key.name in wanted]
+    tasks = [severity_task(cell, theirs, peers.events, model) for cell in used]
+    tasks = [replace(task, name=f"external {task.name}") for task in tasks]
+    distinct = {task.name: task for task in tasks}
+    choices = dict(zip(distinct, choose_severities(list(distinct.values()), settings.seed), strict=True))
+    for cell, task in zip(used, tasks, strict=True):
+        tail, doubts = _tail(cell, task, choices[task.name], peers, external, settings)
+        joined = own[cell.key.name].with_tail(external.above, tail)
+        own[cell.key.name] = replace(joined, warnings=(*joined.warnings, *from_part("external losses", doubts)))
+
+    count = sum(len(cell.rows) for cell in used)
+    scaling = ExternalScaling(len(peers.sizes), len(events), count, exponent, Exponent(external.frequency_exponent))
+    alone = sorted(set(wanted) - {cell.key.name for cell in used})
+    message = f"No external loss lies above the join in {', '.join(alone)}, so the bank's own losses give those tails."
+    warnings = from_part("external losses", events.warnings) + (
+        (Doubt("no_external_losses", message),) if alone else ()
+    )
+    return JoinedCells([own[name] for name in sorted(own)], without, scaling, warnings)
+
+
+def _scale(events: LossEvents, external: External) -> tuple[_Peers, Exponent]:
+    places = {name: place for place, name in enumerate(sorted(external.sizes))}
+    if unknown := sorted(set(events.units.tolist()) - set(places)):
+        raise ModelError(
+            f"external.sizes has no size for {', '.join(map(repr, unknown[:20]))}, which the external losses name in "
+            "`unit`. Give one for each bank."
+        )
+    sizes = np.array([external.sizes[name] for name in places], dtype=float) / external.size
+    if not 1 / _WIDEST_RATIO <= sizes.min() <= sizes.max() <= _WIDEST_RATIO:
+        raise ModelError(f"external.sizes differ from this bank's by over {_WIDEST_RATIO:,.0f} times. Use one unit.")
+    banks = np.array([places[name] for name in events.units.tolist()])
+    stated = external.severity_exponent
+    exponent = _regress_exponent(events, sizes[banks]) if stated is None else Exponent(stated)
+    factors = external.exchange_rate * sizes**-exponent.value
+    thresholds = float(events.thresholds.min()) * factors
+    scaled = replace(events, amounts=events.amounts * factors[banks], thresholds=events.thresholds * factors[banks])
+    if thresholds.min() > external.above * (1 + 1e-9):
+        raise ModelError(
+            f"Scaled to this bank, the external losses were collected only from {amount(thresholds.min())}, so they "
+            f"say nothing of those just above {amount(external.above)}. Raise external.above to that or more."
+        )
+    if not external.above <= scaled.amounts.max() <= (external.upper or math.inf):
+        raise ModelError(
+            f"Scaled to this bank, the largest external loss is {amount(scaled.amounts.max())}. "
+            "external.above must lie below it, and any external.upper above it."
+        )
+    kept = banks[scaled.amounts >= external.above]
+    return _Peers(from_threshold(scaled, external.above), kept, sizes, thresholds), exponent
+
+
+def _regress_exponent(events: LossEvents, sizes: Floats) -> Exponent:
+    """Least squares of ln loss on ln size, with an intercept for each event type."""
+    if np.all(sizes == 1):
+        return Exponent(0.0)
+    _, kinds = np.unique(events.event_types.astype(str), return_inverse=True)
+
+    def centred(values: Floats) -> Floats:
+        return np.asarray(values - (np.bincount(kinds, values) / np.bincount(kinds))[kinds])
+
+    across, up = centred(np.log(sizes)), centred(np.log(events.amounts))
+    spread, freedom = float(np.sum(across**2)), len(up) - int(kinds.max()) - 2
+    if spread > 1e-12 and freedom > 0:
+        slope = float(np.sum(across * up)) / spread
+        error = math.sqrt(float(np.sum((up - slope * across) ** 2)) / freedom / spread)
+        if error < 0.5:
+            return Exponent(slope, error)
+    raise ModelError(
+        "The external losses are too few, or their banks too alike in size, to show how losses grow with size. "
+        "State external.severity_exponent."
+    )
+
+
+def _tail(
+    cell: CellRows, task: SeverityTask, choice: Choice, peers: _Peers, external: External, settings: CapitalSettings
+) -> tuple[ModelledPart, list[Doubt]]:
+    counts, years = np.bincount(peers.banks[cell.rows], minlength=len(peers.sizes)), observed_years(peers.events)
+    sizes = peers.sizes**external.frequency_exponent
+
+    def pair(fitted: FittedSeverity) -> Compound:
+        severity = fitted.collected if fitted.complete is None else fitted.complete.between(external.above)
+        # A bank whose scaled threshold lies above the join shows only a share of the losses that count.
+        seen = np.maximum(np.exp(severity.log_survival(peers.thresholds)), 1e-6)
+        return Compound(_annual_count(counts, sizes, years * seen, years), severity)
+
+    tail, count = pair(choice.chosen), len(cell.rows)
+    candidates = list_candidates(choice, pair, max(settings.levels))
+    allowance = math.hypot(UNSEEN_MODELS, BORROWED_SEVERITY * bool(task.pool))
+    # Banks that differ among themselves tell no more of this one than their number allows.
+    exposure = min(count / tail.frequency.annual_mean, years * len(sizes))
+    errors = fitted_errors(choice, tail.frequency, exposure, settings.levels, settings.replicates, allowance)
+    doubts = list(choice.warnings)
+    if task.pool:
+        message = f"Only {count} lie above the join, so their severity is fitted to pool {task.pool.name!r}."
+        doubts.append(Doubt("pooled_cell", message))
+    elif count < ENOUGH_LOSSES:
+        doubts.append(Doubt("few_losses", f"Only {count} lie above the join, so the tail is mostly extrapolation."))
+    part = Part("external", tail.frequency, tail.severity, None, count, candidates)
+    return ModelledPart(part, f"external {choice.chosen.description} above {amount(external.above)}", errors), doubts
+
+
+def _annual_count(counts: Integers, sizes: Floats, exposures: Floats, years: float) -> Frequency:
+    if len(counts) == 1:
+        return Poisson(mean=float(counts[0] / (sizes[0] * exposures[0])))
+    fit = regress_on_size(counts, sizes, 1.0, exposures=exposures).best
+    if not fit.dispersion:
+        return fit.frequency
+    # Dionne 6.3: the size found for the whole period is shared among its years.
+    return NegativeBinomial(mean=fit.frequency.annual_mean, size=1 / fit.dispersion / max(years, 1.0))

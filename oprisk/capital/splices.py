@@ -1,0 +1,193 @@
+"""Severities made of a body, perhaps in pieces, and a tail (Dionne and Dahen 4.3; Fontnouvelle et al. 10.9)."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from oprisk.capital.cells import FEWEST_EXCEEDANCES
+from oprisk.capital.fitted import NUDGE, FittedSeverity, from_fit, from_losses, worst_tests
+from oprisk.capital.modelled import amount, naming
+from oprisk.capital.settings import CellModel, Tail
+from oprisk.doubts import Doubt, from_part
+from oprisk.errors import ModelError
+from oprisk.fitting import Sample, fit_tail
+from oprisk.fitting.breaks import best_of, losses_between, piece_fitter, stopping_share
+from oprisk.severity import Pareto, Piece, Severity, Spliced
+from oprisk.tails import choose_threshold, hkkp
+
+BODY_FAMILIES = ("lognormal", "weibull", "loglogistic", "gpd", "burr", "pareto")
+TAIL_FAMILIES = ("lognormal", "pareto", "gpd")
+ENOUGH_EXCEEDANCES = 50
+_FEWEST_TO_SPLICE = 100
+_TAIL_SHARES = (0.1, 0.03, 0.01)
+
+
+def stated_splice(sample: Sample, model: CellModel, seed: int) -> FittedSeverity:
+    """The splice that `model` describes, with the best of the allowed families in each piece of the body."""
+    cuts, tail = list(model.breaks or ()), None
+    if model.tail:
+        cut, tail = _stated_tail(sample, model.tail, seed)
+        cuts.append(cut)
+    if not all(low < high for low, high in pairwise([sample.lower, *cuts])):
+        raise ModelError(
+            f"The breaks and the tail's threshold ({', '.join(map(amount, cuts))}) must rise, and lie above the "
+            f"collection threshold of {amount(sample.lower)}. For one family over all the losses, use model.families."
+        )
+    is_hkkp = model.tail is not None and model.tail.family == "hkkp"
+    families = (
+        model.families
+        or (model.body and (model.body,))
+        or (("empirical",) if is_hkkp and not model.breaks else BODY_FAMILIES)
+    )
+    spans = list(pairwise([None, *cuts] if tail else [None, *cuts, None]))
+    pieces = [_piece(sample, lower, upper, families, seed) for lower, upper in spans]
+    return _joined(sample, [*pieces, tail] if tail else pieces, cuts)
+
+
+def trial_splices(sample: Sample, seed: int) -> list[FittedSeverity]:
+    """One body under each kind of tail, from the lowest of a few centiles above which the tests accept a GPD."""
+    if len(sample) < _FEWEST_TO_SPLICE:
+        return []
+    counts = {max(int(share * len(sample)), min(ENOUGH_EXCEEDANCES, len(sample) // 3)) for share in _TAIL_SHARES}
+    tried = []
+    for count in sorted(counts, reverse=True):
+        with suppress(ModelError):
+            cut = _cut_below(sample, count)
+            tried.append((cut, _tail(sample, "gpd", cut, seed)))
+            if not tried[-1][1].is_rejected:
+                break
+    if not tried:
+        return []
+    cut, gpd = tried[0] if tried[-1][1].is_rejected else tried[-1]
+    splices = []
+    with suppress(ModelError):
+        body = _piece(sample, None, cut, BODY_FAMILIES, seed)
+        for family in TAIL_FAMILIES:
+            with suppress(ModelError):
+                splices.append(
+                    _joined(sample, [body, gpd if family == "gpd" else _tail(sample, family, cut, seed)], [cut])
+                )
+    return splices
+
+
+def _cut_below(sample: Sample, count: int) -> float:
+    """Between two losses, with at most `count` above: a break on a heap of ties would flatter a piece."""
+    amounts = sample.sorted_amounts
+    above = amounts[amounts > amounts[-count - 1]]
+    if not len(above):
+        raise ModelError("The largest losses are all equal.")
+    return float(amounts[-count - 1] + above[0]) / 2
+
+
+def _stated_tail(sample: Sample, tail: Tail, seed: int) -> tuple[float, FittedSeverity]:
+    if tail.family == "hkkp":
+        return math.nextafter(sample.largest, 0), _hkkp_tail(sample, tail.threshold)
+    cut = tail.threshold or choose_threshold(sample.amounts).threshold
+    return cut, _tail(sample, tail.family, cut, seed)
+
+
+def _exceedances(sample: Sample, cut: float) -> int:
+    count = int(np.count_nonzero(sample.amounts > cut))
+    if count < FEWEST_EXCEEDANCES:
+        raise ModelError(
+            f"Only {count} losses exceed the tail's threshold of {amount(cut)}, and a tail needs {FEWEST_EXCEEDANCES}. "
+            "Lower model.tail.threshold.",
+            code="too_few_losses",
+        )
+    return count
+
+
+def _few(count: int) -> tuple[Doubt, ...]:
+    message = f"It rests on {count} losses; under {ENOUGH_EXCEEDANCES}, its index is very uncertain."
+    return (Doubt("few_exceedances", message),) if count < ENOUGH_EXCEEDANCES else ()
+
+
+def _tail(sample: Sample, family: str, cut: float, seed: int) -> FittedSeverity:
+    count = _exceedances(sample, cut)
+    with naming(f"the tail above {amount(cut)}"):
+        losses = losses_between(sample, cut, None)
+        fitted = from_fit(fit_tail(family, losses), losses, seed)
+    return replace(fitted, warnings=(*fitted.warnings, *_few(count)))
+
+
+def _hkkp_tail(sample: Sample, threshold: float | None) -> FittedSeverity:
+    """A Pareto from the largest loss on (Fontnouvelle et al., note 12). A threshold sets the exceedances regressed."""
+    index = hkkp(sample.amounts, None if threshold is None else min(_exceedances(sample, threshold), len(sample) - 1))
+    if index.xi <= 0:
+        raise ModelError(f"The HKKP tail index is {index.xi:.3g}, so the tail is no Pareto. Use another tail family.")
+
+    def pareto(xi: float) -> Severity:
+        return Pareto(alpha=1 / xi, minimum=sample.largest).between(upper=sample.upper)
+
+    return FittedSeverity(
+        name="hkkp",
+        description="hkkp",
+        collected=pareto(index.xi),
+        complete=None,
+        size=int(np.count_nonzero(sample.amounts == sample.largest)),
+        nudged=(pareto(index.xi + NUDGE * index.standard_error),),
+        freedom=max(index.exceedances - 2, 2),
+        warnings=_few(index.exceedances),
+    )
+
+
+def _piece(
+    sample: Sample, lower: float | None, upper: float | None, families: Sequence[str], seed: int
+) -> FittedSeverity:
+    with naming(f"the losses from {amount(lower or sample.lower)}" + (f" to {amount(upper)}" if upper else "")):
+        losses = losses_between(sample, lower, upper)
+        if tuple(families) == ("empirical",):
+            if len(losses.groups[0]) > 1:
+                raise ModelError("Their thresholds differ, so the body needs a family. Set model.body.")
+            return from_losses(losses.amounts)
+        fits, refusals = [], []
+        for family in families:
+            try:
+                fits.append(piece_fitter(lower)(family, losses))
+            except ModelError as refusal:
+                refusals.append(refusal)
+        if not fits:
+            raise refusals[0]
+        return from_fit(best_of(fits), losses, seed)
+
+
+def _joined(sample: Sample, pieces: Sequence[FittedSeverity], cuts: Sequence[float]) -> FittedSeverity:
+    """Only the last piece and its weight count towards the error: the others are bounded, and hold many losses."""
+    first, last = pieces[0], pieces[-1]
+    weights, reaching, height = [], 1.0, 0.0
+    for piece, (lower, upper) in zip(pieces[:-1], pairwise([None, *cuts]), strict=True):
+        share, stopping = stopping_share(sample, piece.collected, lower, upper or math.inf)
+        weights.append(reaching * share)
+        reaching, height = reaching * (1 - share), height + stopping
+    body = [Piece(weight, piece.collected) for weight, piece in zip(weights, pieces[:-1], strict=True)]
+    top = Piece(reaching, last.collected)
+
+    complete = None
+    if first.complete is not None:
+        kept = max(float(first.complete.survival(sample.lower)), 1e-300)
+        complete = Spliced((Piece(weights[0] / kept, first.complete), *body[1:], top))
+    likelihoods = [piece.log_likelihood for piece in pieces if piece.log_likelihood is not None]
+    heavier = Piece(reaching * (1 + NUDGE / math.sqrt(last.size)), last.collected)
+    labels = ["body" if len(pieces) == 2 else f"piece {number}" for number in range(1, len(pieces))] + ["tail"]
+    # Inside its own range a piece of the body fits as well at a boundary as anywhere.
+    doubts = [[doubt for doubt in piece.warnings if piece is last or doubt.code != "boundary_fit"] for piece in pieces]
+    return FittedSeverity(
+        name=" + ".join(piece.name for piece in pieces),
+        description=", ".join(
+            [first.name, *(f"{piece.name} above {amount(cut)}" for piece, cut in zip(pieces[1:], cuts, strict=True))]
+        ),
+        collected=Spliced((*body, top)),
+        complete=complete,
+        size=len(sample),
+        nudged=tuple(Spliced((*body, end)) for end in (heavier, *(Piece(reaching, each) for each in last.nudged))),
+        freedom=last.freedom,
+        log_likelihood=height + sum(likelihoods) if len(likelihoods) == len(pieces) else None,
+        parameters=len(cuts) + sum(piece.parameters for piece in pieces),
+        unsound=last.unsound,
+        tests=worst_tests(pieces),
+        warnings=tuple(doubt for label, own in zip(labels, doubts, strict=True) for doubt in from_part(label, own)),
+    )

@@ -1,0 +1,84 @@
+"""The five treatments of the losses that were never collected (Karam and Planchet 3.3; Dionne and Dahen 5.3).
+
+treatment         fit allows for the threshold   severity             frequency
+ignore            no                             as fitted            observed
+adjust_frequency  no                             as fitted            observed / (1 − share)
+adjust_severity   yes                            extended to zero     observed
+adjust_both       yes                            extended to zero     observed / (1 − share)
+above_threshold   yes                            from the threshold   observed
+"""
+
+from dataclasses import dataclass
+
+from oprisk.aggregation import Compound
+from oprisk.capital.fitted import FittedSeverity
+from oprisk.capital.modelled import amount
+from oprisk.capital.settings import PLAUSIBLE_SHARE_BELOW, CellModel, Truncation
+from oprisk.doubts import Doubt
+from oprisk.frequency import Frequency
+from oprisk.severity import Beta, Piece, Severity, Spliced
+
+# Past this, the corrected frequency is millions of times the observed one, whatever was asked for.
+_HIGHEST_SHARE = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Treated:
+    compound: Compound
+    truncation: Truncation
+    share_below_threshold: float | None
+    warnings: tuple[Doubt, ...] = ()
+
+
+def treat(fitted: FittedSeverity, observed: Frequency, threshold: float, model: CellModel) -> Treated:
+    """Pair a severity with the frequency that the treatment gives it."""
+    truncation, stated = model.truncation or "adjust_both", model.share_below_threshold
+    collected = Compound(observed.scaled(fitted.completion), fitted.collected)
+    if truncation == "above_threshold" or fitted.complete is None:
+        return Treated(collected, "above_threshold", None, _unused_share(stated, "only collected losses are modelled"))
+    if threshold == 0:
+        return Treated(collected, truncation, 0.0, _unused_share(stated, "losses were collected from zero"))
+    if truncation in ("ignore", "adjust_severity"):
+        doubts = (_biased(truncation), *_unused_share(stated, f"{truncation} does not adjust the frequency"))
+        return Treated(Compound(observed, fitted.complete), truncation, fitted.share_below, doubts)
+
+    share = fitted.share_below if stated is None else stated
+    limit = 1.0 if stated is not None or model.max_share_below_threshold is None else model.max_share_below_threshold
+    found = f"The {fitted.name} puts {share:.2%} of all losses below the threshold of {amount(threshold)}"
+    if stated is None and share > min(limit, _HIGHEST_SHARE):
+        message = (
+            f"{found}, which is not plausible, so only the collected losses are modelled (above_threshold). "
+            "State model.share_below_threshold to include the small ones."
+        )
+        return Treated(collected, "above_threshold", share, (Doubt("truncation_unstable", message),))
+
+    severity = fitted.complete
+    if stated is not None and truncation == "adjust_both":
+        severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, stated, threshold)
+    doubts = () if truncation == "adjust_both" else (_biased(truncation),)
+    if stated is None and share > PLAUSIBLE_SHARE_BELOW:
+        message = f"{found}, so the corrected frequency is mostly extrapolation. Compare with above_threshold."
+        doubts += (Doubt("truncation_unstable", message),)
+    return Treated(Compound(collected.frequency.scaled(1 / (1 - share)), severity), truncation, share, doubts)
+
+
+def _with_share(collected: Severity, complete: Severity, fitted: float, stated: float, threshold: float) -> Severity:
+    """Give the small losses the stated weight. Large ones then still come as often as they were seen to."""
+    if stated == 0:
+        return collected
+    small = complete.between(upper=threshold) if fitted > 1e-9 else Beta(a=1, b=1, scale=threshold)
+    return Spliced((Piece(stated, small), Piece(1 - stated, collected)))
+
+
+def _biased(truncation: Truncation) -> Doubt:
+    message = (
+        f"The treatment {truncation} does not allow for the threshold in both severity and frequency, which biases "
+        "capital, usually downwards. Use it for comparison only."
+    )
+    return Doubt("biased_truncation", message)
+
+
+def _unused_share(stated: float | None, why: str) -> tuple[Doubt, ...]:
+    if not stated:
+        return ()
+    return (Doubt("unused_setting", f"model.share_below_threshold has no effect here: {why}."),)

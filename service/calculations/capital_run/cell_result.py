@@ -1,0 +1,210 @@
+"""A cell of a capital result, and the measures that it shares with the total."""
+
+from oprisk.capital.results import Source
+from oprisk.capital.settings import Truncation
+from service.calculations.aggregation import CurvePoint
+from service.calculations.models import FrequencyModel, SeverityModel
+from service.schema import Figure, Result, Warnings
+
+
+class CapitalMeasure(Result):
+    """The figures at one confidence level."""
+
+    level: float
+    """The confidence level."""
+    var: Figure
+    """The annual loss that is exceeded with probability 1 − level, before insurance."""
+    var_low: Figure
+    """With `var_high`, bounds the numerical error; for a simulation, a 95% interval."""
+    var_high: Figure
+    """See `var_low`."""
+    expected_shortfall: Figure
+    """The mean of the worst 1 − level of years; null where there is no mean."""
+    unexpected_loss: Figure
+    """`var` less the mean."""
+    capital: Figure
+    """`var` less the insurance relief allowed: at most 20% of the bank's total."""
+    net_var: Figure
+    """After insurance, before the cap; null without insurance."""
+    net_expected_shortfall: Figure
+    """After insurance."""
+    interval_low: Figure
+    """With `interval_high`, an interval for the true `var`, allowing for parameters and the choice of model."""
+    interval_high: Figure
+    """Null, like `interval_low`, where nothing was fitted or `uncertainty.replicates` is 0."""
+    interval_level: float | None
+    """0.9, where there is an interval."""
+    var_without_external: Figure
+    """What `var` would be without the external losses; null in a run without them."""
+    share_of_assets: Figure
+    """`capital` over the request's `assets`."""
+
+
+class CellMeasure(CapitalMeasure):
+    """A cell's figures on its own, and its part of the bank's."""
+
+    allocated: Figure
+    """The cell's share of the total `var`. These add up to it."""
+
+
+class CandidateTest(Result):
+    """One test of fit."""
+
+    statistic: Figure
+    """Larger is worse."""
+    p_value: Figure
+    """By parametric bootstrap."""
+
+
+class CandidateTests(Result):
+    """Tests of fit. For a splice, each is that of the piece which it likes least."""
+
+    ks: CandidateTest
+    """Kolmogorov-Smirnov, √n·D."""
+    cvm: CandidateTest
+    """Cramér-von Mises."""
+    ad: CandidateTest
+    """Anderson-Darling."""
+    ad_upper: CandidateTest
+    """Anderson-Darling, weighted to the upper tail."""
+    chi_square: CandidateTest
+    """On bins of equal probability."""
+    combined: CandidateTest
+    """The five as one test. At a p-value of 0.05 or less the candidate is rejected."""
+    replicates: int
+    """The bootstrap samples behind the p-values."""
+
+
+class CandidateResult(Result):
+    """A severity that was tried, with what it would have meant."""
+
+    name: str
+    """Such as `lognormal` or `lognormal + gpd`; unique in its list."""
+    family: str
+    """A family, or `spliced`."""
+    selected: bool
+    """Whether the cell uses it."""
+    severity: SeverityModel | None
+    """Of the collected losses. Left out where it lists the losses themselves."""
+    log_likelihood: Figure
+    """Of the collected losses; null for an empirical body."""
+    aic: Figure
+    """Lower is better."""
+    bic: Figure
+    """Lower is better."""
+    weight: float
+    """Its say in the choice and in the interval. The weights add up to 1."""
+    tests: CandidateTests | None
+    """Null for a candidate that was dropped or is empirical."""
+    rejected: bool | None
+    """Whether the tests reject it."""
+    has_mean: bool | None
+    """Whether its losses have a finite mean."""
+    share_below_threshold: Figure
+    """The share of all losses that it puts below the threshold."""
+    level: float | None
+    """The level of `capital`: the highest asked for."""
+    capital: Figure
+    """The VaR that it gives with the cell's frequency, to about 0.1%, before any join or insurance."""
+    dropped: str | None
+    """Why it could not be chosen."""
+
+
+class PartResult(Result):
+    """One source of a cell's losses. A cell's parts are independent, and cover amounts that do not overlap."""
+
+    source: Source
+    """Where its model comes from."""
+    name: str | None
+    """The scenario's name."""
+    loss_count: int
+    """The losses behind it."""
+    frequency: FrequencyModel
+    """As `/v1/aggregations` takes it."""
+    severity: SeverityModel
+    """As `/v1/aggregations` takes it."""
+    candidates: list[CandidateResult]
+    """For an external part, the severities tried."""
+
+
+class PoolResult(Result):
+    """The losses from which a thin cell's severity was fitted."""
+
+    name: str
+    """The label that its cells share, or `all`."""
+    cells: list[str]
+    """The cells in it."""
+    loss_count: int
+    """Their losses together."""
+
+
+class BySourceResult(Result):
+    """One figure for each source of a credibility blend."""
+
+    external: Figure
+    """Other banks' losses."""
+    internal: Figure
+    """The cell's own."""
+    experts: Figure
+    """Experts' opinions."""
+
+
+class BlendResult(Result):
+    """How a lognormal's `mu` was blended."""
+
+    mu: Figure
+    """The blend."""
+    standard_deviation: Figure
+    """Of `mu`."""
+    weights: BySourceResult
+    """They add up to 1."""
+    means: BySourceResult
+    """What each source alone says of `mu`."""
+
+
+class CellResult(Result):
+    """One cell: its model, how that was chosen, and its figures."""
+
+    name: str
+    """Its labels joined by `/`; `all` for the whole bank; or the name stated."""
+    business_line: str | None
+    """Null unless the run groups by it."""
+    event_type: str | None
+    """Null unless the run groups by it."""
+    unit: str | None
+    """Null unless the run groups by it."""
+    source: Source
+    """What brought the cell into the run."""
+    loss_count: int
+    """The bank's own losses in it."""
+    threshold: Figure
+    """The amount from which they were modelled."""
+    truncation: Truncation | None
+    """The treatment that was applied, after any fallback."""
+    share_below_threshold: Figure
+    """The share of all losses that the model puts below the threshold."""
+    pool: PoolResult | None
+    """Set where the severity is borrowed."""
+    frequency: FrequencyModel | None
+    """With `severity`, gives the cell's figures in `/v1/aggregations`. Null where there are several `parts`."""
+    severity: SeverityModel | None
+    """See `frequency`."""
+    parts: list[PartResult]
+    """Empty unless the cell is joined from several sources or rests on external losses."""
+    description: str
+    """The model in a few words."""
+    reason: str | None
+    """Why this severity was chosen."""
+    candidates: list[CandidateResult]
+    """The severities tried for the bank's own losses, best BIC first."""
+    credibility: BlendResult | None
+    """Set where `mu` was blended."""
+    method: str
+    """How its annual loss was found."""
+    mean: Figure
+    """The expected annual loss; null where there is none."""
+    measures: list[CellMeasure]
+    """One for each level."""
+    curve: list[CurvePoint]
+    """The exceedance curve of its annual loss."""
+    warnings: Warnings
