@@ -75,6 +75,25 @@ class Frequency(ABC):
             raise ModelError(f"A frequency can only be scaled by a finite factor, zero or more, not {factor:g}.")
         return self._scaled(factor)
 
+    def sample(self, generator: np.random.Generator, years: int) -> Integers:
+        """Independent draws of N."""
+        # N lies further than this from its mean with a probability under 1e-20.
+        reach = 10.0 * math.sqrt(self.annual_variance) + 50.0 * (1.0 + abs(self.overdispersion))
+        if 16.0 * reach > years or self.annual_variance == 0.0:
+            return self._sample_each(generator, years)
+        # With far more years than possible counts, it is quicker to draw how many years have each, and shuffle.
+        counts = np.arange(max(int(self.annual_mean - reach), 0), int(self.annual_mean + reach), dtype=np.int64)
+        a, b = self.panjer_coefficients()
+        ratios = a + b / counts[1:]
+        with np.errstate(divide="ignore"):
+            logs = np.append(0.0, np.cumsum(np.log(np.where(ratios > max(-1e-14 * a, 0.0), ratios, 0.0))))
+        # NumPy gives the last count what the others leave, so the likeliest goes there.
+        order = np.argsort(logs, kind="stable")
+        chances = np.exp(logs[order] - logs.max())
+        drawn = np.repeat(counts[order], generator.multinomial(years, chances / chances.sum()))
+        generator.shuffle(drawn)
+        return drawn
+
     def to_dict(self) -> dict[str, Any]:
         return {"family": self.name, **parameter_values(self)}
 
@@ -83,8 +102,7 @@ class Frequency(ABC):
         """The same law for N, stated with one period a year."""
 
     @abstractmethod
-    def sample(self, generator: np.random.Generator, years: int) -> Integers:
-        """Independent draws of N."""
+    def _sample_each(self, generator: np.random.Generator, years: int) -> Integers: ...
 
     @abstractmethod
     def _scaled(self, factor: float) -> "Frequency": ...

@@ -42,7 +42,7 @@ class Poisson(Frequency):
     def annual(self) -> Frequency:
         return Poisson(self.annual_mean)
 
-    def sample(self, generator: np.random.Generator, years: int) -> Integers:
+    def _sample_each(self, generator: np.random.Generator, years: int) -> Integers:
         return generator.poisson(self.annual_mean, years)
 
     def _scaled(self, factor: float) -> Frequency:
@@ -81,7 +81,7 @@ class NegativeBinomial(Frequency):
     def annual(self) -> Frequency:
         return NegativeBinomial(self.annual_mean, self._annual_size)
 
-    def sample(self, generator: np.random.Generator, years: int) -> Integers:
+    def _sample_each(self, generator: np.random.Generator, years: int) -> Integers:
         size = self._annual_size
         return generator.poisson(generator.standard_gamma(size, years) / size * self.annual_mean)
 
@@ -109,8 +109,8 @@ class Geometric(Frequency):
     def annual(self) -> Frequency:
         return self if self.periods_per_year == 1 else NegativeBinomial(self.annual_mean, self.periods_per_year)
 
-    def sample(self, generator: np.random.Generator, years: int) -> Integers:
-        return NegativeBinomial(self.annual_mean, self.periods_per_year).sample(generator, years)
+    def _sample_each(self, generator: np.random.Generator, years: int) -> Integers:
+        return NegativeBinomial(self.annual_mean, self.periods_per_year)._sample_each(generator, years)
 
     def _scaled(self, factor: float) -> Frequency:
         return replace(self, mean=self.mean * factor)
@@ -153,7 +153,7 @@ class Binomial(Frequency):
     def annual(self) -> Frequency:
         return Binomial(self.annual_trials, self.annual_probability)
 
-    def sample(self, generator: np.random.Generator, years: int) -> Integers:
+    def _sample_each(self, generator: np.random.Generator, years: int) -> Integers:
         return generator.binomial(self.annual_trials, self.annual_probability, years)
 
     def _scaled(self, factor: float) -> Frequency:

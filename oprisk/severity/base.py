@@ -94,7 +94,7 @@ class Severity(ABC):
         return _elementwise(self._limited_mean, x)
 
     def excess_mean(self, x: ArrayLike) -> Floats:
-        """E max(X − x, 0), to full relative accuracy however small it is."""
+        """E max(X − x, 0), computed as such: the mean less the limited mean would cancel in the tail."""
         return _elementwise(self._excess_mean, x)
 
     def log_moment(self, order: int) -> float:

@@ -60,6 +60,8 @@ class Continuous(Severity):
     def _log_survival(self, x: Floats) -> Floats:
         least, greatest = self.support
         inside = ~((x <= least) | (x >= greatest))
+        if inside.all():
+            return self._log_survival_inside(x)
         above = np.where(x <= least, 0.0, -np.inf)
         if inside.any():
             above[inside] = self._log_survival_inside(x[inside])
@@ -74,12 +76,12 @@ class Continuous(Severity):
 
     @cached_property
     def _landmarks(self) -> tuple[float, float]:
-        """How far the median lies above the least loss, and the amount past which few calculations look."""
+        """How far a small loss lies above the least, and the amount past which few calculations look."""
         least, greatest = self.support
-        median, rare = self.inverse_survival([0.5, 1e-18]).tolist()
-        spread = min(max(median - least, 1e-15 * least, 1e-300), 1e300)
-        reach = least + 2.0**36 * spread
-        return spread, greatest if greatest <= reach else min(max(rare, least + spread), reach, _LARGEST)
+        small, large, rare = (self.inverse_survival([0.99, 0.01, 1e-18]) - least).tolist()
+        step = min(max(small, 1e-15 * least, 1e-290), 1e290)
+        reach = least + 2.0**32 * max(large, step)
+        return step, min(greatest if greatest <= reach else min(least + max(rare, step), reach), _LARGEST)
 
     @cached_property
     def _usual_integral(self) -> SurvivalIntegral:
@@ -97,21 +99,15 @@ class Continuous(Severity):
         largest = x.max(initial=0.0)
         if largest == math.inf:
             return np.where(np.isinf(x), self.mean, self._limited_mean(np.where(np.isinf(x), 0.0, x)))
-        integral = self._integral_to(largest)
-        least = self.support[0]
-        limited = integral.up_to(np.clip(x, least, integral.end))
-        np.copyto(limited, x, where=x <= least)
-        return np.minimum(limited, x, out=limited)
+        return self._integral_to(largest).up_to(x)
 
     def _excess_mean(self, x: Floats) -> Floats:
-        least, greatest = self.support
         if math.isinf(self.mean):
             return np.full_like(x, np.inf)
-        integral = self._integral_to(x.max(initial=0.0) if math.isinf(greatest) else greatest)
-        excess = integral.onward_from(np.clip(x, least, integral.end))
-        excess += self._excess_beyond(integral.end) + np.maximum(least - x, 0.0)
-        excess[x >= greatest] = 0.0
-        return excess
+        largest, greatest = x.max(initial=0.0), self.support[1]
+        integral = self._integral_to(largest if math.isinf(greatest) else greatest)
+        excess = integral.onward_from(x, self._excess_beyond(integral.end))
+        return np.where(x == np.inf, 0.0, excess) if largest == math.inf else excess
 
     def _excess_beyond(self, end: float) -> float:
         if end >= self.support[1]:
@@ -195,7 +191,7 @@ class Family(Continuous):
         return type(self)(**parameter_values(self) | {name: getattr(self, name) * factor for name in self.amounts})
 
     def _restarted_at(self, lower: float) -> "Family":
-        """Where the losses above `lower` are again of this family, that member of it; else this one."""
+        """The law of the losses above `lower`, where a family has it exactly; else this one."""
         return self
 
 
@@ -280,6 +276,12 @@ class Truncated(Continuous):
 
     def _log_moment_above(self, order: int, x: Floats) -> Floats:
         return self._law._log_moment_above(order, x) - self._log_kept
+
+    def _limited_mean(self, x: Floats) -> Floats:
+        return self._law._limited_mean(x) if self.support == self._law.support else super()._limited_mean(x)
+
+    def _excess_mean(self, x: Floats) -> Floats:
+        return self._law._excess_mean(x) if self.support == self._law.support else super()._excess_mean(x)
 
     def _between(self, lower: float | None, upper: float | None) -> Severity:
         if max(self.support[0], lower or 0.0) >= min(self.support[1], upper or math.inf):

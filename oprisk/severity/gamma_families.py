@@ -9,6 +9,7 @@ from scipy import special
 from oprisk.arrays import Floats
 from oprisk.parameters import positive
 from oprisk.severity.continuous import Family
+from oprisk.severity.pareto_families import GPD
 from oprisk.severity.special import (
     Tails,
     gamma_tails,
@@ -44,6 +45,9 @@ class Exponential(Family):
 
     def _log_moment_above(self, order: int, x: Floats) -> Floats:
         return Gamma(1.0, self.scale)._log_moment_above(order, x)
+
+    def _restarted_at(self, lower: float) -> Family:
+        return GPD(0.0, self.scale, lower)
 
 
 @dataclass(frozen=True)

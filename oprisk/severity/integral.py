@@ -17,14 +17,17 @@ from oprisk.compiled import kernel
 _DEGREE = 18
 _NODES = chebyshev.chebpts2(_DEGREE + 1)
 _FRACTIONS = (_NODES + 1.0) / 2.0
-_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T
-_TO_INTEGRAL = chebyshev.chebint(np.eye(_DEGREE + 1), lbnd=-1, scl=0.5).T
-_WEIGHTS = _TO_SERIES @ _TO_INTEGRAL.sum(axis=1)
+_TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, _DEGREE)).T.copy()
+# A panel keeps the running average, not the integral, which would lose its relative accuracy near the left edge.
+_TO_AVERAGE = np.zeros((_DEGREE + 1, _DEGREE + 1))
+for _term in range(_DEGREE + 1):
+    _TO_AVERAGE[_term, : _term + 1] = chebyshev.chebdiv(chebyshev.chebint([0] * _term + [1], lbnd=-1), [1, 1])[0]
+_WEIGHTS = _TO_SERIES @ _TO_AVERAGE.sum(axis=1)
 
 _EVEN_CUTS = np.linspace(0.0, 1.0, 5)
 # A density may be unbounded at either end of its range, so a panel there is halved again and again towards the end.
 _HALVING_CUTS = np.append(0.0, 2.0 ** np.arange(-16.0, 1.0))
-_MOST_PANELS = 20_000
+_MOST_PANELS = 6_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +36,7 @@ class SurvivalIntegral:
     log_survival: Floats
     """At each panel's nodes."""
     series: Floats
-    """For each panel, the integral from its left edge."""
+    """For each panel, the average of the survival function from its left edge."""
     before: Floats
     """The integral from zero to each edge."""
     after: Floats
@@ -44,12 +47,12 @@ class SurvivalIntegral:
         return float(self.edges[-1])
 
     def up_to(self, x: Floats) -> Floats:
-        """The integral from zero to x, for x between the edges."""
+        """The integral from zero to x, or to the last edge if that comes first."""
         return _evaluate(self.edges, self.series, self.before, 1.0, x)
 
-    def onward_from(self, x: Floats) -> Floats:
-        """The integral from x to the last edge."""
-        return _evaluate(self.edges, self.series, self.after, -1.0, x)
+    def onward_from(self, x: Floats, beyond: float) -> Floats:
+        """The integral from x to the last edge, plus what lies `beyond` that."""
+        return _evaluate(self.edges, self.series, self.after + beyond, -1.0, x)
 
     def log_moment(self, order: int) -> float:
         """ln E min(X, end)^order, which is start^order + ∫ order · x^(order − 1) · S(x) dx."""
@@ -62,10 +65,10 @@ class SurvivalIntegral:
 
 
 def integrate_survival(
-    log_survival: Callable[[Floats], Floats], start: float, end: float, spread: float
+    log_survival: Callable[[Floats], Floats], start: float, end: float, step: float
 ) -> SurvivalIntegral:
-    """Integrate from `start`, the least loss, to `end`. `spread` is about how far the median lies above `start`."""
-    octaves = np.arange(math.floor(math.log2(spread)) - 4, math.log2(end - start))
+    """Integrate from `start`, the least loss, to `end`. About one loss in 100 lies within `step` of `start`."""
+    octaves = np.arange(math.floor(math.log2(min(step, end - start))) - (2 if start else 18), math.log2(end - start))
     edges = np.unique(np.concatenate(([start, end], np.minimum(start + 2.0**octaves, end))))
     left, right = edges[:-1], edges[1:]
     kept: list[tuple[Floats, Floats, Floats]] = []
@@ -74,17 +77,18 @@ def integrate_survival(
         nodes = left[:, None] + (right - left)[:, None] * _FRACTIONS
         nodes[:, -1] = right
         logs = log_survival(nodes.ravel()).reshape(nodes.shape)
-        series, good = _fit(np.exp(logs), left, right, 1e-16 * (start + spread), _TO_SERIES, _TO_INTEGRAL)
+        series, good = _fit(np.exp(logs), left, right, start, end, step)
         budget -= left.size
         good |= budget < 0
         kept.append((left[good], logs[good], series[good]))
         left, right = _split(left[~good], right[~good], start, end)
     left, logs, series = (np.concatenate(parts) for parts in zip(*kept, strict=True))
     order = np.argsort(left)
-    areas = np.maximum(series[order].sum(axis=1), 0.0)
+    edges, series = np.append(left[order], end), series[order]
+    areas = np.maximum(series.sum(axis=1), 0.0) * np.diff(edges)
     before = np.cumsum(np.append(start, areas))
     after = np.append(np.cumsum(areas[::-1])[::-1], 0.0)
-    return SurvivalIntegral(np.append(left[order], end), logs[order], series[order], before, after)
+    return SurvivalIntegral(edges, logs[order], series, before, after)
 
 
 def _split(left: Floats, right: Floats, start: float, end: float) -> tuple[Floats, Floats]:
@@ -102,28 +106,37 @@ def _split(left: Floats, right: Floats, start: float, end: float) -> tuple[Float
 
 
 @kernel()
-def _fit(
-    values: Floats, left: Floats, right: Floats, negligible: float, to_series: Floats, to_integral: Floats
-) -> tuple[Floats, Flags]:
-    """Each panel's integral as a series, and whether that is as good as rounding allows."""
-    integrals = np.zeros((left.size, _DEGREE + 2))
+def _fit(values: Floats, left: Floats, right: Floats, start: float, end: float, step: float) -> tuple[Floats, Flags]:
+    """Each panel's running average as a series, and whether that is as good as rounding allows."""
+    averages = np.zeros((left.size, _DEGREE + 1))
     good = np.empty(left.size, np.bool_)
     series = np.empty(_DEGREE + 1)
     for panel in range(left.size):
         high, low, width = values[panel, 0], values[panel, _DEGREE], right[panel] - left[panel]
         for k in range(_DEGREE + 1):
-            series[k] = low if k == 0 else 0.0
-            for node in range(_DEGREE + 1):
-                series[k] += (values[panel, node] - low) * to_series[node, k]
-            for term in range(_DEGREE + 2):
-                integrals[panel, term] += width * series[k] * to_integral[k, term]
+            series[k] = 0.0
+        for node in range(_DEGREE):
+            for k in range(_DEGREE + 1):
+                series[k] += (values[panel, node] - low) * _TO_SERIES[node, k]
+        series[0] += low
+        for k in range(_DEGREE + 1):
+            for term in range(k + 1):
+                averages[panel, term] += series[k] * _TO_AVERAGE[k, term]
+        # The series itself is a hundred times better than its last terms.
         error = abs(series[-1]) + abs(series[-2])
-        rounding = 4e-16 * (right[panel] / width) * (high - low)
-        # A series that has stopped falling has met the noise in the survival function itself.
-        noisy = error < 1e-7 * high and 30.0 * error > abs(series[-7]) + abs(series[-8]) and high < 100.0 * low
-        slight = high < 1e-300 or width < 4e-15 * right[panel] or (high > 0.5 and width * (high - low) < negligible)
-        good[panel] = not error > 2e-13 * low + rounding or noisy or slight
-    return integrals, good
+        converged = not error > 1e-11 * low + 4e-16 * (right[panel] / width) * (high - low)
+        # Away from the ends, a series that has stopped falling has met the noise in the survival function itself.
+        stalled = error < 1e-7 * low and 30.0 * error > abs(series[-7]) + abs(series[-8])
+        noisy = stalled and start < left[panel] and right[panel] < end
+        slight = left[panel] < start + step and width * (high - low) < 1e-15 * (start if start else step)
+        good[panel] = converged or noisy or slight or high < 1e-300 or width < 4e-15 * right[panel]
+    return averages, good
+
+
+@kernel(inline="always")
+def _before_start(start: float, at_start: float, sign: float, x: float) -> float:
+    """Below the least loss the survival function is 1."""
+    return x if sign > 0.0 else at_start + (start - x)
 
 
 @kernel(fastmath={"contract"})
@@ -132,6 +145,12 @@ def _evaluate(edges: Floats, series: Floats, offsets: Floats, sign: float, x: Fl
     result = np.empty(x.size)
     first = 0
     while first < x.size:
+        if not edges[0] < x[first] < edges[-1]:
+            result[first] = (
+                offsets[-1] if x[first] >= edges[-1] else _before_start(edges[0], offsets[0], sign, x[first])
+            )
+            first += 1
+            continue
         panel, beyond = 0, edges.size - 1
         while beyond - panel > 1:
             middle = (panel + beyond) // 2
@@ -141,14 +160,15 @@ def _evaluate(edges: Floats, series: Floats, offsets: Floats, sign: float, x: Fl
                 panel = middle
         left, right, row, offset = edges[panel], edges[panel + 1], series[panel], offsets[panel]
         last = first + 1
-        while last < x.size and left <= x[last] < right:
+        while last < x.size and left < x[last] < right:
             last += 1
         points, results = x[first:last], result[first:last]
         for i in range(points.size):
             position = 2.0 * ((points[i] - left) / (right - left)) - 1.0
             current, previous = 0.0, 0.0
-            for term in range(_DEGREE + 1):
-                current, previous = 2.0 * position * current + (row[_DEGREE + 1 - term] - previous), current
-            results[i] = max(offset + sign * (position * current + (row[0] - previous)), 0.0)
+            for term in range(_DEGREE):
+                current, previous = 2.0 * position * current + (row[_DEGREE - term] - previous), current
+            average = min(position * current + (row[0] - previous), 1.0)
+            results[i] = max(offset + sign * average * (points[i] - left), 0.0)
         first = last
     return result

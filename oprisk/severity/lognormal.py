@@ -36,7 +36,11 @@ class Lognormal(Family):
         return special.log_ndtr(z), special.log_ndtr(-z)
 
     def _invert_inside(self, below: Floats, above: Floats) -> Floats:
-        z = special.ndtri_exp(np.minimum(below, above))
+        smaller = np.minimum(below, above)
+        z = special.ndtri_exp(smaller)
+        # Far out SciPy's inverse is good to twelve digits, and a cut there needs them all: one step of Newton's method.
+        if (far := (smaller < -100.0) & (smaller > -1e300)).any():
+            z[far] += (special.log_ndtr(z[far]) - smaller[far]) / z[far]
         return np.exp(self.mu + self.sigma * np.where(below < above, z, -z))
 
     def _log_moment_above(self, order: int, x: Floats) -> Floats:

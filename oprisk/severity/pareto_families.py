@@ -15,6 +15,17 @@ from oprisk.severity.special import Tails, log1mexp, log_ratio, times_exp
 _NO_TAIL_INDEX = 1e-100
 
 
+def _integral_of_exp(unit: float, rate: float, reach: Floats) -> Floats:
+    """unit · ∫ e^(rate·t) dt from 0 to `reach`, which passes smoothly through a rate of 0, a tail index of 1."""
+    if rate == 0.0:
+        return unit * reach
+    growth = rate * reach
+    integral: Floats = np.expm1(growth) / rate * unit
+    if (far := growth > 600.0).any():
+        integral[far] = times_exp(unit, growth[far] - math.log(rate))
+    return integral
+
+
 @dataclass(frozen=True)
 class Pareto(Family):
     """Survival (x / minimum)^−alpha."""
@@ -49,6 +60,17 @@ class Pareto(Family):
     def _log_moment_above(self, order: int, x: Floats) -> Floats:
         log_factor = math.log(self.alpha / (self.alpha - order))
         return np.asarray(order * np.log(x) + log_factor + self._log_survival_inside(x))
+
+    def _limited_mean(self, x: Floats) -> Floats:
+        reach = log_ratio(np.maximum(x, self.minimum), self.minimum)
+        return np.minimum(x, self.minimum) + _integral_of_exp(self.minimum, 1.0 - self.alpha, reach)
+
+    def _excess_mean(self, x: Floats) -> Floats:
+        if self.alpha <= 1.0:
+            return np.full_like(x, np.inf)
+        reach = log_ratio(np.maximum(x, self.minimum), self.minimum)
+        beyond = times_exp(self.minimum, (1.0 - self.alpha) * reach) / (self.alpha - 1.0)
+        return np.maximum(self.minimum - x, 0.0) + beyond
 
     def _restarted_at(self, lower: float) -> Family:
         return Pareto(self.alpha, lower)
@@ -105,6 +127,16 @@ class GPD(Family):
             log_factor += math.log(order - j + 1) - float(np.log1p(-j * self.xi))
             total = np.logaddexp(total, log_factor + j * log_scale + special.xlogy(order - j, x))
         return np.asarray(total + log_survival)
+
+    def _limited_mean(self, x: Floats) -> Floats:
+        hazard = -self._log_survival_inside(np.maximum(x, self.location))
+        return np.minimum(x, self.location) + _integral_of_exp(self.scale, self.xi - 1.0, hazard)
+
+    def _excess_mean(self, x: Floats) -> Floats:
+        if self.xi >= 1.0:
+            return np.full_like(x, np.inf)
+        beyond = times_exp(self.scale, (1.0 - self.xi) * self._log_survival(x)) / (1.0 - self.xi)
+        return np.maximum(self.location - x, 0.0) + beyond
 
     def _restarted_at(self, lower: float) -> Family:
         scale = self.scale + self.xi * (lower - self.location)

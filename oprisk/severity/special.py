@@ -14,6 +14,8 @@ Tails = tuple[Floats, Floats]
 LOG_HALF = -math.log(2.0)
 # Below this a probability from SciPy nears the subnormal numbers, and a continued fraction takes over.
 _LOG_TINY = -600.0
+# Above this a probability's complement has lost digits, and is computed afresh.
+_LOG_MOST = math.log(0.97)
 _STIRLING_FROM = 30.0
 
 
@@ -29,19 +31,21 @@ def softplus(t: Floats) -> Floats:
 
 def log_ratio(x: Floats, unit: float) -> Floats:
     """ln(x / unit), to full relative accuracy near 1 and where the ratio itself would overflow."""
-    ratio = x / unit
-    logs: Floats = np.log(ratio)
-    near = np.abs(logs) < 0.5
-    logs[near] = np.log1p((x[near] - unit) / unit)
-    far = np.abs(logs) > 700.0
-    if far.any():
+    logs: Floats = np.log(x / unit)
+    size = np.abs(logs)
+    if (near := size < 0.1).any():
+        logs[near] = np.log1p((x[near] - unit) / unit)
+    if (far := size > 700.0).any():
         logs[far] = np.log(x[far]) - math.log(unit)
     return logs
 
 
 def times_exp(unit: float, t: Floats) -> Floats:
     """unit · e^t, also where e^t alone would overflow."""
-    return np.where(np.abs(t) < 700.0, unit * np.exp(t), np.exp(t + math.log(unit)))
+    product: Floats = unit * np.exp(t)
+    if (far := np.abs(t) > 700.0).any():
+        product[far] = np.exp(t[far] + math.log(unit))
+    return product
 
 
 def _stirling_remainder(a: float) -> float:
@@ -99,14 +103,18 @@ def _completed(below: Floats, above: Floats) -> Tails:
 def gamma_tails(shape: float, t: Floats) -> Tails:
     """ln P(G ≤ e^t) and ln P(G > e^t), where G is gamma with scale 1."""
     z = np.exp(t)
-    below, above = np.zeros_like(t), np.log(special.gammaincc(shape, z))
-    low = above > LOG_HALF
+    below, above = np.zeros_like(t), np.zeros_like(t)
+    low = z < shape + 1.0
     below[low] = np.log(special.gammainc(shape, z[low]))
-    if (far := (above < _LOG_TINY) & (z > shape + 1.0) & np.isfinite(z)).any():
+    above[low] = np.log(-np.expm1(below[low]))
+    high = ~low | (below > _LOG_MOST)
+    above[high] = np.log(special.gammaincc(shape, z[high]))
+    if (far := (above < _LOG_TINY) & ~low & np.isfinite(z)).any():
         gap = z[far] - shape
         fraction = _continued_fraction(gap + 1.0, lambda n: (n * (shape - n), gap + 2 * n + 1))
         above[far] = log_gamma_density(shape, t[far]) - np.log(fraction)
-    if (far := (below < _LOG_TINY) | (t < _LOG_TINY)).any():
+    # With a large shape, SciPy's series stops short from about four standard deviations below the mean.
+    if (far := (below < (_LOG_TINY if shape < 1e4 else -10.0)) | (t < _LOG_TINY)).any():
         small = z[far]
         fraction = _continued_fraction(shape - small, lambda n: (n * small, shape + n - small))
         below[far] = log_gamma_density(shape, t[far]) - np.log(fraction)
@@ -130,8 +138,12 @@ def _far_beta_tail(p: float, q: float, t: Floats) -> Floats:
 def _beta_tails_left(p: float, q: float, t: Floats) -> Tails:
     """`beta_tails` for t ≤ 0, where B itself is known to full accuracy."""
     x = special.expit(t)
-    below, above = np.log(special.betainc(p, q, x)), np.zeros_like(t)
-    if (high := below > LOG_HALF).any():
+    below = np.log(special.betainc(p, q, x))
+    above = np.log(-np.expm1(below))
+    # SciPy's complement is slow, so it serves only where 1 − x would round away too much of x.
+    if (high := (below > _LOG_MOST) & (x > 0.01)).any():
+        above[high] = np.log(special.betainc(q, p, special.expit(-t[high])))
+    if (high := (below > _LOG_MOST) & (x <= 0.01)).any():
         above[high] = np.log(special.betaincc(p, q, x[high]))
     if (far := (above < _LOG_TINY) & (t >= _LOG_TINY)).any():
         above[far] = _far_beta_tail(q, p, -t[far])
@@ -143,6 +155,8 @@ def _beta_tails_left(p: float, q: float, t: Floats) -> Tails:
 
 def beta_tails(p: float, q: float, t: Floats) -> Tails:
     """ln P(logit B ≤ t) and ln P(logit B > t), where B is beta(p, q)."""
+    if p.is_integer() and q.is_integer():
+        p = math.nextafter(p, math.inf)  # SciPy's short cut for whole numbers loses digits when one is large.
     below, above = np.empty_like(t), np.empty_like(t)
     left = t <= 0.0
     if left.any():

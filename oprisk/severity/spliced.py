@@ -109,7 +109,7 @@ class Spliced(Severity):
 
     def _invert(self, below: Floats, above: Floats) -> Floats:
         overlap = any(a.support[1] > b.support[0] for (_, a), (_, b) in pairwise(self.components))
-        return self._invert_by_bisection(below, above) if overlap else self._invert_by_piece(below, above)
+        return self._invert_by_search(below, above) if overlap else self._invert_by_piece(below, above)
 
     def _invert_by_piece(self, below: Floats, above: Floats) -> Floats:
         shares = np.array([share for share, _ in self.components])
@@ -129,21 +129,23 @@ class Spliced(Severity):
                 x[here] = severity._invert(low, high)
         return x
 
-    def _invert_by_bisection(self, below: Floats, above: Floats) -> Floats:
-        """Halve the range of the pieces' own quantiles, as bit patterns: that ends on the very atom, if one is due."""
+    def _invert_by_search(self, below: Floats, above: Floats) -> Floats:
+        """Narrow the range of the pieces' own quantiles, as bit patterns: that ends on the very atom, if one is due."""
         quantiles = np.array([severity._invert(below, above) for _, severity in self.components]) + 0.0
         low, high = quantiles.min(axis=0).view(np.int64), quantiles.max(axis=0).view(np.int64)
         high = np.where(np.isinf(below), low, high)
         low = np.where(np.isinf(above), high, low)
-        while (unsettled := np.flatnonzero(low < high)).size:
-            middle = low[unsettled] + (high[unsettled] - low[unsettled]) // 2
-            at_most, beyond = self._log_tails(middle.view(np.float64))
-            wanted_below, wanted_above = below[unsettled], above[unsettled]
+        # A call costs more than a few hundred points do, so few quantiles are each cut in many places at once.
+        ways = max(2, min(64, 512 // max(below.size, 1)))
+        while (rows := np.flatnonzero(low < high)).size:
+            stride = np.maximum((high - low)[rows] // ways, 1)
+            cuts = np.minimum(low[rows] + stride * np.arange(1, ways)[:, None], high[rows]) - 1
+            at_most, beyond = (tail.reshape(cuts.shape) for tail in self._log_tails(cuts.view(np.float64).ravel()))
             reached = np.where(
-                wanted_below < wanted_above, at_most >= wanted_below - _ROUNDING, beyond <= wanted_above + _ROUNDING
+                below[rows] < above[rows], at_most >= below[rows] - _ROUNDING, beyond <= above[rows] + _ROUNDING
             )
-            high[unsettled[reached]] = middle[reached]
-            low[unsettled[~reached]] = middle[~reached] + 1
+            high[rows] = np.where(reached, cuts, high[rows]).min(axis=0)
+            low[rows] = np.where(reached, low[rows], cuts + 1).max(axis=0)
         return high.view(np.float64)
 
     def _limited_mean(self, x: Floats) -> Floats:
