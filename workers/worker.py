@@ -5,8 +5,6 @@ import signal
 import threading
 from contextlib import closing
 
-from celery.worker import state
-
 from service.database import Database, SetupError
 from service.jobs.kinds import job_kinds
 from service.jobs.running.executor import Executor
@@ -18,14 +16,13 @@ from workers.tasks import worker_app
 log = logging.getLogger(__name__)
 
 _WATCH_SECONDS = 0.1
-_HANG_UP_SECONDS = 1.5
 
 
 def run_worker(settings: Settings, concurrency: int | None) -> None:
     """Run jobs until SIGTERM or SIGINT, and then hand them back.
 
     Celery's consumer gets a thread, and this one keeps the signals: a worker that is waiting for Redis must still stop
-    at once.
+    at once. The consumer holds nothing that needs a farewell, so it ends with the process.
     """
     stopping: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -50,8 +47,6 @@ def run_worker(settings: Settings, concurrency: int | None) -> None:
             consumer.start()
             while consumer.is_alive() and not stopping:
                 consumer.join(_WATCH_SECONDS)
-            state.should_stop = 0
-        consumer.join(_HANG_UP_SECONDS)
     if not stopping:
         raise SetupError("Celery stopped by itself; the log above says why. Check OPRISK_BROKER_URL.")
     log.info("Worker stopped")

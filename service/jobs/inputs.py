@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
-import orjson
 from pydantic import BaseModel
+from pydantic_core import to_json
 
 from service.schema import DatasetReference
 
@@ -37,14 +37,14 @@ def dataset_references(part: object) -> Iterator[DatasetReference]:
 
 def store_request(request: BaseModel) -> StoredRequest:
     """Keep what the client sent. Defaults stay out, since a validator may tell a default from a stated value."""
-    whole = request.model_dump_json(exclude_unset=True, by_alias=True, exclude={"metadata"})
+    whole = request.model_dump(mode="json", exclude_unset=True, by_alias=True, exclude={"metadata"})
     omitted: list[dict[str, Any]] = []
-    shown = _without_long_lists(orjson.loads(whole), "", omitted)
-    return StoredRequest(whole, as_json(shown) if omitted else whole, as_json(omitted))
+    shown = _without_long_lists(whole, "", omitted)
+    return StoredRequest(as_json(whole), as_json(shown), as_json(omitted))
 
 
 def as_json(value: object) -> str:
-    return orjson.dumps(value).decode()
+    return to_json(value).decode()
 
 
 def pointer_to(parent: str, name: str | int) -> str:

@@ -118,11 +118,12 @@ def _first_dataset(jobs: Jobs, number: int) -> str | None:
         return next(iter(read_datasets(connection, number)), None)
 
 
-def _add_route(calculating: APIRouter, calculation: Calculation[Any, Any]) -> None:
+def calculation_router(calculation: Calculation[Any, Any]) -> APIRouter:
     async def submit(request: Any, action: CalculateAction, jobs: JobsDep) -> Response:
         return await jobs.submit(action, calculation, request)
 
     submit.__annotations__["request"] = calculation.request
+    calculating = api_router("calculations")
     calculating.post(
         calculation.path,
         name=f"submit_{calculation.kind}",
@@ -130,16 +131,11 @@ def _add_route(calculating: APIRouter, calculation: Calculation[Any, Any]) -> No
         description=getdoc(calculation.run),
         **job_route_options(calculation),
     )(submit)
+    return calculating
 
 
-def _all_routes() -> APIRouter:
-    calculating, both = api_router("calculations"), APIRouter()
-    for kind in job_kinds().values():
-        if isinstance(kind, Calculation):
-            _add_route(calculating, kind)
-    both.include_router(calculating)
-    both.include_router(_jobs)
-    return both
-
-
-router = _all_routes()
+router = APIRouter()
+for _kind in job_kinds().values():
+    if isinstance(_kind, Calculation):
+        router.include_router(calculation_router(_kind))
+router.include_router(_jobs)

@@ -62,8 +62,8 @@ class Waiters:
             self._resolve(job_id, None)
 
     async def poll(self) -> None:
-        """Look often just after a client arrives, when a quick job is about to end, and less often later."""
-        polled = 0.0
+        """Look often just after a client arrives, when a quick job is about to end; less often later or when busy."""
+        polled = took = 0.0
         while True:
             await asyncio.sleep(self._fastest_poll)
             if not self._futures:
@@ -71,11 +71,12 @@ class Waiters:
                 await self._arrived.wait()
                 continue
             now = time.monotonic()
-            if now - polled >= min((now - self._latest_arrival) / 10, _SLOWEST_POLL_SECONDS):
-                polled = now
+            pause = max((now - self._latest_arrival) / 10, 3 * took)
+            if now - polled >= min(pause, _SLOWEST_POLL_SECONDS):
                 with suppress(SQLAlchemyError):  # Waiters sit out a restart of the database.
                     for job in await asyncio.to_thread(self._read, list(self._futures)):
                         self._resolve(job["id"], job)
+                polled, took = now, time.monotonic() - now
 
     def _read(self, ids: list[str]) -> list[JobColumns]:
         with self._database.read() as connection:

@@ -86,6 +86,9 @@ class Process:
     def stop(self, number=signal.SIGTERM):
         """Send the signal, wait for the end, and give the exit status."""
         self.send(number)
+        return self.exit_status()
+
+    def exit_status(self):
         return self._popen.wait(PATIENCE_SECONDS)
 
     def kill(self):

@@ -99,7 +99,7 @@ class Board:
     def _taken(self, connection: Connection, call: str, first: int) -> dict[int, bool]:
         """For each position that has a row, whether it has its outcome."""
         rows = select(job_chunks.c.position, job_chunks.c.outcome.is_not(None))
-        return dict(connection.execute(rows.where(self._of(call), job_chunks.c.position >= first)).tuples().all())
+        return dict(connection.execute(rows.where(self._of(call), job_chunks.c.position >= first)).all())
 
     def _write(
         self, connection: Connection, call: str, rows: dict[int, bytes | None], taken: dict[int, bool], now: float
@@ -119,7 +119,7 @@ class Board:
         rows = select(job_chunks.c.position, job_chunks.c.outcome)
         with self._database.read() as connection:
             found = connection.execute(rows.where(self._of(call), job_chunks.c.position.in_(positions)))
-            return dict(found.tuples().all())
+            return dict(found.all())
 
 
 def drop_chunks_of_ended_jobs(database: Database) -> None:

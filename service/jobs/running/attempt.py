@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
-from pydantic import BaseModel
+from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
@@ -22,6 +22,7 @@ from service.jobs.running.runner import JobRunner, Stopped
 from service.jobs.transitions import Claim, JobColumns
 from service.problems import Problem, problem_from
 from service.settings import Settings
+from service.web.validation import validation_problem
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +51,7 @@ class Attempt:
         except Exception as error:
             problem = problem_from(error)
             if problem.status == 503:
-                log.warning("The job lost the database")
+                log.warning("The job lost the database: %s", getattr(error, "orig", error))
                 self._persist(
                     lambda connection: transitions.lose(connection, self.claim, self.settings.max_job_attempts)
                 )
@@ -81,7 +82,10 @@ class Attempt:
         if inputs is None:
             with self.database.read() as connection:
                 inputs = read_inputs(connection, self.claim.number)
-        return kind, kind.request.model_validate_json(inputs)
+        try:
+            return kind, kind.request.model_validate_json(inputs)
+        except ValidationError as error:  # This process may have lower limits than the one that accepted the job.
+            raise validation_problem(error.errors()) from None
 
     def _compute(self, kind: JobKind, request: Any) -> Any:
         with self.runner.taking_turns():

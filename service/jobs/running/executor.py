@@ -27,7 +27,7 @@ _SUSPECT_AFTER = 2
 """A job that has outlived this many workers may be what killed them. It runs without helpers or other suspects."""
 
 _QUICK_PLACES = 16
-_MEDIUM_PLACES = 4
+_MEDIUM_PLACES = 8
 _SHARE_AFTER_SECONDS = 0.2
 _SAVE_AFTER_SECONDS = 2.0
 """With no broker there is seldom a helper, and chunks are stored only so that a long job can resume."""
@@ -121,10 +121,10 @@ class Executor:
     def stop(self) -> None:
         """Hand all work back, without waiting for work that is slow to reach a checkpoint."""
         self.is_stopping = True
-        with self._admitting:
-            threads = self._threads.copy()
-        for attempt in threads:
+        for attempt in self.attempts():
             attempt.runner.stop()
+        with self._admitting:  # A job that is being claimed just now starts stopped.
+            threads = self._threads.copy()
         deadline = time.monotonic() + _UNWIND_SECONDS
         for thread in threads.values():
             thread.join(max(0.0, deadline - time.monotonic()))
@@ -166,11 +166,10 @@ class Executor:
             except SQLAlchemyError:
                 log.debug("Leaving the job's chunks to the next sweep")
 
-    def _move_up(self, runner: JobRunner) -> bool:
+    def _move_up(self, runner: JobRunner, needed: Lane) -> bool:
         """Prefer the long lane, which no job outgrows. With no room, the runner is left in the lane to wait for."""
-        longer = [lane for lane in reversed(Lane) if lane > runner.lane]
         with self._admitting:
-            free = next((lane for lane in longer if self.room(lane)), None)
-            runner.lane = longer[-1] if free is None else free
+            free = next((lane for lane in (Lane.LONG, needed) if self.room(lane)), None)
+            runner.lane = needed if free is None else free
         self.look_now.set()
         return free is not None

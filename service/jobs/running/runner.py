@@ -1,6 +1,7 @@
 """What the numerics of a job run on: progress, stopping, turns to compute, and chunks that can be shared."""
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from itertools import count as ordinals
@@ -11,14 +12,15 @@ from service.jobs.chunks.board import Board, ClaimGoneError
 from service.jobs.chunks.call import ChunkedCall, Sharing
 from service.jobs.chunks.identity import call_identity
 from service.jobs.chunks.threads import ChunkThreads
-from service.jobs.running.effort import fresh_effort
+from service.jobs.running.effort import Forecast, fresh_effort
 from service.jobs.running.gate import Gate
 from service.jobs.tables import Lane
 
 Outcome = TypeVar("Outcome")
 
-ALLOWANCE_SECONDS = {Lane.QUICK: 0.25, Lane.MEDIUM: 5.0, Lane.LONG: float("inf")}
-"""The processor time that a job may use in each lane."""
+# The processor time that a job may use in each lane. One that clearly has far more ahead skips the medium lane.
+_QUICK_SECONDS = 0.25
+_MEDIUM_SECONDS = 5.0
 
 _LONG_HANDICAP_SECONDS = 1.0
 _MOST_REPORTED = 0.99
@@ -40,7 +42,7 @@ class JobRunner(Runner):
         threads: int,
         gate: Gate,
         lane: Lane,
-        move_up: Callable[["JobRunner"], bool],
+        move_up: Callable[["JobRunner", Lane], bool],
         *,
         board: Board | None = None,
         share_after: float = 0.0,
@@ -56,6 +58,7 @@ class JobRunner(Runner):
         self.board = board
         self._gate, self._move_up, self._share_after = gate, move_up, share_after
         self._effort = 0.0
+        self._foreseen = 0.0
         self._counting = threading.Lock()
         self._role = _ThreadRole()
         self._ordinals = ordinals()
@@ -72,7 +75,7 @@ class JobRunner(Runner):
             return
         self._count_effort()
         if self.lane is not Lane.QUICK and self._role.takes_turns:
-            is_long = self.is_helper or self._effort > ALLOWANCE_SECONDS[Lane.MEDIUM]
+            is_long = self.is_helper or self._needed_lane() is Lane.LONG
             self._gate.take_turn(_LONG_HANDICAP_SECONDS if is_long else 0.0, self._check)
 
     @contextmanager
@@ -87,12 +90,15 @@ class JobRunner(Runner):
 
     def run(self, chunk: Callable[[int], Outcome], count: int) -> Iterator[Outcome]:
         is_over = threading.Event()
+        forecast = Forecast(count, self.threads)
 
         def compute(position: int) -> Outcome:
             self._role.takes_turns, self._role.call_is_over = True, is_over
+            began = time.thread_time()
             outcome = chunk(position)
             with self._counting:
                 self._effort += fresh_effort()
+                self._foreseen = forecast.after_chunk(time.thread_time() - began)
             return outcome
 
         local = ChunkThreads(compute, self.threads, on_idle=self._gate.leave)
@@ -105,6 +111,7 @@ class JobRunner(Runner):
             raise Stopped from None
         finally:
             is_over.set()
+            self._foreseen = 0.0
 
     def _sharing(self, chunk: Callable[[int], object], count: int) -> Sharing | None:
         ordinal = next(self._ordinals)
@@ -125,6 +132,12 @@ class JobRunner(Runner):
     def _count_effort(self) -> None:
         with self._counting:
             self._effort += fresh_effort()
-            if not self.is_stopped and self._effort > ALLOWANCE_SECONDS[self.lane] and not self._move_up(self):
+            needed = self._needed_lane()
+            if not self.is_stopped and needed > self.lane and not self._move_up(self, needed):
                 self.stop()
         self._check()
+
+    def _needed_lane(self) -> Lane:
+        if self._effort <= _QUICK_SECONDS:
+            return Lane.QUICK
+        return Lane.MEDIUM if self._effort <= _MEDIUM_SECONDS and self._foreseen <= 2 * _MEDIUM_SECONDS else Lane.LONG
