@@ -5,7 +5,7 @@ from scipy import stats
 
 from benchmarks.support import best_time, duration, print_table, seconds_taken, verdict
 from oprisk.tails import analyse_tail
-from oprisk.tails.peaks import Bootstrap, assess_tail, fit_above
+from oprisk.tails.peaks import Bootstrap, fit_above
 from oprisk.tails.threshold import SCAN_REPLICATES, candidate_thresholds
 from oprisk.work import Runner, running_on
 
@@ -20,9 +20,10 @@ def made_up_losses(size):
 
 
 def our_scan(ordered):
+    bootstrap = Bootstrap(SCAN_REPLICATES)
     for threshold, count in zip(*candidate_thresholds(ordered), strict=True):
-        fit, _ = fit_above("gpd", ordered[:count], threshold)
-        assess_tail(fit, ordered[:count], threshold, Bootstrap(SCAN_REPLICATES))
+        sample = bootstrap.sample(ordered[:count], threshold)
+        bootstrap.assess(fit_above("gpd", sample)[0], sample)
 
 
 def scipy_scan(ordered):

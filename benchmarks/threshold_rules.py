@@ -9,9 +9,10 @@ import numpy as np
 
 from benchmarks.known_tails import LOSS_LAWS
 from benchmarks.support import print_table
+from oprisk.fitting import fit_exceedances, fit_tail
 from oprisk.streams import stream
 from oprisk.tails import choose_threshold
-from oprisk.tails.peaks import Bootstrap, assess_tail, fit_above
+from oprisk.tails.peaks import Bootstrap
 from oprisk.tails.threshold import candidate_thresholds
 
 SIZES = (300, 1_000, 3_000, 10_000)
@@ -24,17 +25,16 @@ def lowest_accepted(ordered):
     """A common rule that oprisk does not offer: the lowest threshold whose GPD passes Anderson-Darling at 10%."""
     thresholds, counts = candidate_thresholds(ordered)
     for threshold, count in zip(thresholds[counts >= 50], counts, strict=False):
-        fit, _ = fit_above("gpd", ordered[:count], threshold)
-        if assess_tail(fit, ordered[:count], threshold, BOOTSTRAP).ad.p_value > 0.1:
+        sample = BOOTSTRAP.sample(ordered[:count], threshold)
+        if BOOTSTRAP.assess(fit_tail("gpd", sample), sample).ad.p_value > 0.1:
             break
     return threshold
 
 
 def estimates(ordered):
     def quantile(threshold, family="gpd"):
-        above = ordered[ordered > threshold]
-        fit, _ = fit_above(family, above, threshold)
-        return float(fit.severity.inverse_survival(SURVIVAL * len(ordered) / len(above)))
+        fit = fit_exceedances(family, ordered, threshold)
+        return float(fit.severity.inverse_survival(SURVIVAL * len(ordered) / np.count_nonzero(ordered > threshold)))
 
     dionnes = choose_threshold(ordered, "highest_p_value", bootstrap=BOOTSTRAP).threshold
     return {

@@ -10,6 +10,7 @@ from scipy import special
 from oprisk.arrays import Floats
 from oprisk.doubts import Doubt, from_part
 from oprisk.errors import ModelError
+from oprisk.fitting import Rounding
 from oprisk.streams import DEFAULT_SEED
 from oprisk.tails.curves import Curves, draw_curves
 from oprisk.tails.hill_regression import Hkkp, hkkp
@@ -72,7 +73,7 @@ def analyse_tail(
     restated_by: Floats | None = None,
     replicates: int | None = None,
     scan_replicates: int = SCAN_REPLICATES,
-    rounding: float | None = None,
+    rounding: Rounding | float | None = None,
     seed: int = DEFAULT_SEED,
 ) -> TailAnalysis:
     """Quantiles are of one collected loss. `replicates` defaults to 999, or fewer past 10,000 exceedances."""

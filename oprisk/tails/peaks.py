@@ -8,7 +8,7 @@ from typing import Literal
 from oprisk.arrays import Floats
 from oprisk.doubts import Doubt
 from oprisk.errors import ModelError
-from oprisk.fitting import FitTests, Sample, SeverityFit, assess_fit, fit_exceedances
+from oprisk.fitting import FitTests, Rounding, Sample, SeverityFit, assess_fit, fit_tail
 from oprisk.severity import Severity
 from oprisk.streams import DEFAULT_SEED, derive_seed
 from oprisk.tails.losses import INTERVAL_LEVEL, exceedances_of
@@ -30,10 +30,20 @@ class Bootstrap:
 
     replicates: int = 0
     seed: int = DEFAULT_SEED
-    rounding: float | None = None
-    """The step to which amounts were rounded. Default: detected."""
+    rounding: Rounding | float | None = None
+    """How amounts were rounded, or to what step. Default: detected."""
     restated_by: Floats | None = None
     """The factor by which an index multiplied each loss, largest loss first. It hides the round figures."""
+
+    def sample(self, above: Floats, threshold: float) -> Sample:
+        """Of the descending exceedances. Tails that share it share the search for its rounding."""
+        return Sample(
+            above, threshold, restated_by=None if self.restated_by is None else self.restated_by[: len(above)]
+        )
+
+    def assess(self, fit: SeverityFit, sample: Sample) -> FitTests:
+        seed = derive_seed(self.seed, "tail", len(sample))
+        return assess_fit(fit, sample, self.replicates, seed, self.rounding, max_size=_LARGEST_REPLICATE)
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,7 @@ class Tail:
     aic: float
     sound: bool
     tests: FitTests | None
+    replicates: int
     quantiles: tuple[Quantile, ...]
     largest_loss_probability: float
     """The chance that one loss passes the largest seen, to set beside 1 / n (Dahen, Table 4)."""
@@ -79,24 +90,27 @@ class Peaks:
 def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootstrap: Bootstrap) -> Peaks:
     """Fit all three tails to those of the descending losses that lie strictly above the threshold."""
     above = exceedances_of(ordered, threshold)
+    sample = bootstrap.sample(above, threshold)
 
     def describe(fit: SeverityFit, parameters: dict[str, float], region: Region) -> Tail:
         tail = _describe(fit, parameters, region, ordered, len(above), levels)
+        if bootstrap.replicates == 0:
+            return tail
         try:
             with stage(1 / 3):
-                tests = assess_tail(fit, above, threshold, bootstrap)
+                tests = bootstrap.assess(fit, sample)
         except ModelError as error:
             return replace(tail, warnings=(*tail.warnings, Doubt(error.code, str(error))))
-        return replace(tail, tests=tests, warnings=tail.warnings + (tests.warnings if tests else ()))
+        return replace(tail, tests=tests, replicates=tests.replicates, warnings=tail.warnings + tests.warnings)
 
-    fit, parameters = fit_above("gpd", above, threshold)
+    fit, parameters = fit_above("gpd", sample)
     region = gpd_region(above, threshold, **parameters)
     gpd = describe(fit, parameters, region)
     modified = parameters["scale"] - parameters["xi"] * threshold
-    pareto = describe(*fit_above("pareto", above, threshold), pareto_region(above, threshold))
+    pareto = describe(*fit_above("pareto", sample), pareto_region(above, threshold))
     lognormal, warnings = None, ()
     try:
-        fit, parameters = fit_above("lognormal", above, threshold)
+        fit, parameters = fit_above("lognormal", sample)
         lognormal = describe(fit, parameters, lognormal_region(above, threshold, **parameters))
     except ModelError as error:
         warnings = (Doubt("fit_failed", f"lognormal: {error}"),)
@@ -113,18 +127,10 @@ def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootst
     )
 
 
-def fit_above(family: TailFamily, above: Floats, threshold: float) -> tuple[SeverityFit, dict[str, float]]:
-    """The fit, and the parameters that it estimated."""
-    fit = fit_exceedances(family, above, threshold)
+def fit_above(family: TailFamily, sample: Sample) -> tuple[SeverityFit, dict[str, float]]:
+    """The fit to a sample of exceedances, and the parameters that it estimated."""
+    fit = fit_tail(family, sample)
     return fit, {name: float(getattr(fit.base, name)) for name in _ESTIMATED[family]}
-
-
-def assess_tail(fit: SeverityFit, above: Floats, threshold: float, bootstrap: Bootstrap) -> FitTests | None:
-    if bootstrap.replicates == 0:
-        return None
-    factors = None if bootstrap.restated_by is None else bootstrap.restated_by[: len(above)]
-    sample, seed = Sample(above, threshold, restated_by=factors), derive_seed(bootstrap.seed, "tail", len(above))
-    return assess_fit(fit, sample, bootstrap.replicates, seed, bootstrap.rounding, max_size=_LARGEST_REPLICATE)
 
 
 def _describe(
@@ -147,6 +153,7 @@ def _describe(
         aic=fit.aic,
         sound=fit.sound,
         tests=None,
+        replicates=0,
         quantiles=quantiles,
         largest_loss_probability=weight * float(fit.severity.survival(ordered[0])),
         warnings=fit.warnings + _doubts(fit, parameters, quantiles),

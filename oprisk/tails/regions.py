@@ -11,7 +11,7 @@ from oprisk.arrays import Floats
 from oprisk.tails.profile import BENDS, DROP, log_stretch, rate_ratios, slices_above, straighten
 from oprisk.work import checkpoint
 
-_SLICES = 161
+_SLICES = 101
 # Truncated this many deviations above its centre, a lognormal is a Pareto to six digits.
 _FARTHEST_CUT = 1e3
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from oprisk.arrays import Floats, Integers
 from oprisk.errors import ModelError
+from oprisk.fitting import Sample
 from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, descending, spread_counts, thresholds_near
-from oprisk.tails.peaks import Bootstrap, assess_tail, fit_above
+from oprisk.tails.peaks import Bootstrap, fit_above
 from oprisk.work import checkpoint, map_chunks
 
 ThresholdRule = Literal["stable_index", "highest_p_value", "top_tenth"]
@@ -90,9 +91,8 @@ def _highest_p_value(ordered: Floats, thresholds: Floats, counts: Integers, boot
         raise ModelError("The rule highest_p_value needs p-values. Set scan_replicates above 0, or use another rule.")
 
     def p_value(place: int) -> float:
-        above, threshold = ordered[: counts[place]], float(thresholds[place])
-        tests = assess_tail(fit_above("pareto", above, threshold)[0], above, threshold, bootstrap)
-        return tests.ks.p_value if tests else 0.0
+        sample = bootstrap.sample(ordered[: counts[place]], float(thresholds[place]))
+        return bootstrap.assess(fit_above("pareto", sample)[0], sample).ks.p_value
 
     p_values = map_chunks(p_value, range(len(thresholds)))
     return int(np.argmax(p_values)), (
@@ -112,7 +112,7 @@ def _stable_index(ordered: Floats, thresholds: Floats, counts: Integers, eligibl
     indices = np.zeros(compared)
     for place in range(deepest, compared):
         checkpoint()
-        indices[place] = fit_above("gpd", ordered[: counts[place]], float(thresholds[place]))[1]["xi"]
+        indices[place] = fit_above("gpd", Sample(ordered[: counts[place]], thresholds[place]))[1]["xi"]
     for place in range(deepest, eligible):
         spreads = max(1 + indices[place], 0.5) * np.sqrt(1 / counts[place:compared] - 1 / counts[place])
         if np.all(np.abs(indices[place:] - indices[place]) <= _DEVIATIONS_ALLOWED * spreads):
