@@ -1,4 +1,4 @@
-"""Some thousands of a file's rows, held by column so that the work on each cell is done in C."""
+"""A thousand or two of a file's rows, held by column so that the work on each cell is done in C."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
@@ -13,12 +13,28 @@ Key = TypeVar("Key", bound=Hashable)
 Value = TypeVar("Value")
 
 _LONGEST_VALUE_SHOWN = 200
+_MOST_REMEMBERED = 50_000
 
 
 class Flaw(NamedTuple):
     field: FieldName | None
     """None if the row as a whole is at fault."""
     detail: str
+
+
+class Memo(dict[Key, Value | None]):
+    """Reads each distinct cell once. One for which `read` raises ValueError gives None, and its message is kept."""
+
+    def __init__(self, read: Callable[[Key], Value]) -> None:
+        self.failures: dict[Key, str] = {}
+        self._read = read
+
+    def __missing__(self, key: Key) -> Value | None:
+        try:
+            self[key] = self._read(key)
+        except ValueError as error:
+            self[key], self.failures[key] = None, str(error)
+        return self[key]
 
 
 @dataclass
@@ -51,20 +67,17 @@ class Batch:
     def flag(self, place: int, name: FieldName | None, detail: str) -> None:
         self.flaws.setdefault(place, []).append(Flaw(name, detail))
 
-    def read_distinct(self, name: FieldName, keys: Sequence[Key], read: Callable[[Key], Value]) -> list[Value | None]:
-        """`read` of each key, called once for each distinct one. A ValueError flags the rows that have that key."""
-        values: dict[Key, Value] = {}
-        failures: dict[Key, str] = {}
-        for key in set(keys):
-            try:
-                values[key] = read(key)
-            except ValueError as error:
-                failures[key] = str(error)
-        if failures:
+    def read(self, name: FieldName, keys: Sequence[Key], memo: Memo[Key, Value]) -> list[Value | None]:
+        """The value of each key, flagging the rows whose key has none."""
+        if len(memo) > _MOST_REMEMBERED:
+            memo.clear()
+            memo.failures.clear()
+        values = list(map(memo.__getitem__, keys))
+        if memo.failures and not memo.failures.keys().isdisjoint(keys):
             for place, key in enumerate(keys):
-                if key in failures:
-                    self.flag(place, name, failures[key])
-        return list(map(values.get, keys))
+                if key in memo.failures:
+                    self.flag(place, name, memo.failures[key])
+        return values
 
     def faults_at(self, place: int) -> list[Fault]:
         flaws = self.flaws[place]

@@ -9,7 +9,7 @@ from typing import Any
 from oprisk.categories import TAXONOMIES, UNASSIGNED
 from oprisk.doubts import Doubt
 from service.database import utc_now
-from service.imports.batch import Batch
+from service.imports.batch import Batch, Memo
 from service.imports.files.delimited import DelimitedText
 from service.imports.files.sheet import shown
 from service.imports.identity import Identities
@@ -46,7 +46,17 @@ class Conversion:
         self.currencies: Counter[str | None] = Counter()
         self.identities = Identities()
         self.scale = file.units.scale(file.options.scale)
-        self._file, self._rates, self._currencies = file, rates, currencies
+        self._file, self._currencies = file, currencies
+        self._rates: Memo[tuple[str | None, str | None], object] = Memo(
+            lambda key: key[1] and rates.rate(key[0], key[1])
+        )
+        self._memos: dict[FieldName, Memo[str, str | None]] = {
+            **{
+                field: Memo(partial(self._read_day, file.formats.date_orders.get(field, "dmy")))
+                for field in DATE_FIELDS
+            },
+            **{field: Memo(partial(self._read_category, field)) for field in _CATEGORY_FIELDS},
+        }
         self._aliases = dataset.settings.aliases
         self._texts = Texts(exact=file.columns.is_export, escaped=isinstance(file.layout.sheet, DelimitedText))
         self._non_losses = NonLosses(file.layout, file.last_loss_row, label_test(self._aliases))
@@ -99,10 +109,9 @@ class Conversion:
                 style = file.formats.decimals.get(field, "point")
                 fields[field], signs[field] = read_amounts(batch, field, style, self.scale, as_negatives=as_negatives)
             elif field in DATE_FIELDS:
-                read_day = partial(self._read_day, file.formats.date_orders.get(field, "dmy"))
-                fields[field] = batch.read_distinct(field, without_times(batch[field]), read_day)
+                fields[field] = batch.read(field, without_times(batch[field]), self._memos[field])
             elif field in _CATEGORY_FIELDS:
-                fields[field] = batch.read_distinct(field, batch[field], partial(self._read_category, field))
+                fields[field] = batch.read(field, batch[field], self._memos[field])
             elif field in _TEXT_FIELDS:
                 fields[field] = self._texts.read(batch, field)
         fields["currency"] = self._currencies.read(batch, signs)
@@ -164,7 +173,7 @@ class Conversion:
             for place in left_out:
                 wanted[place] = (None, None)
             field = "currency" if "currency" in batch else "gross_amount"
-            batch.read_distinct(field, wanted, lambda key: key[1] and self._rates.rate(key[0], key[1]))
+            batch.read(field, wanted, self._rates)
 
     def _good_rows(self, batch: Batch, fields: Fields, left_out: Set[int]) -> list[PlainRow]:
         rows: list[PlainRow] = list(zip(*fields.values(), strict=True))

@@ -1,5 +1,6 @@
 """Importing a file into a dataset, apart from HTTP and jobs."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryFile
@@ -16,6 +17,8 @@ from service.imports.money import Currencies
 from service.imports.options import FieldName, ImportOptions
 from service.imports.results import ImportResult, ReadAs
 from service.imports.scan import ScannedFile, scan_file
+from service.imports.values.amounts import parse_shape, shapes_of
+from service.imports.values.currencies import currencies_of
 from service.losses.datasets import Author, Dataset, lock_dataset, read_dataset
 from service.losses.rates import read_rates
 from service.losses.writer import LossWriter, Written
@@ -68,6 +71,18 @@ def store_file(connection: Connection, name: str, file: ScannedFile, author: Aut
             "warnings": [*file.warnings, *conversion.warnings(), *_doubts_about_outcome(written, conversion, dataset)],
         }
     )
+
+
+def currency_of_file(file: ScannedFile) -> str | None:
+    """The currency that a file names most often, for a caller who has no dataset yet. $ counts as USD."""
+    if headings := file.units.currencies("gross_amount"):
+        return file.options.currency or headings[0].unit.currencies[0]
+    signs: Counter[str] = Counter()
+    for batch in file.table.again():
+        signs.update(batch.get("currency") or ())
+        signs.update(form.sign for form in map(parse_shape, shapes_of(batch.get("gross_amount") or ())) if form)
+    named = (codes[0] for sign, _ in signs.most_common() if (codes := currencies_of(sign.strip())))
+    return file.options.currency or next(named, None)
 
 
 def _bad_rows(rejected: int, errors: list[Fault]) -> Problem:

@@ -63,7 +63,8 @@ def open_layout(path: Path, options: ImportOptions, max_bytes: int) -> Iterator[
 
 def _look_at(sheet: Sheet, options: ImportOptions) -> Layout:
     """Take the row that names the most fields for the header, and of equals the first."""
-    with closing(sheet.rows()) as rows:
+    with closing(sheet.blocks()) as blocks:
+        rows = (row for block in blocks for row in zip(*block, strict=True))
         top = list(
             islice(
                 (row for row in islice(rows, _MOST_EMPTY_ROWS) if "".join(row[1]).strip()), _HEADER_ROWS + _SAMPLE_ROWS

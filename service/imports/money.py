@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
-from service.imports.batch import Batch
+from service.imports.batch import Batch, Memo
 from service.imports.files.sheet import shown
 from service.imports.options import AMOUNT_FIELDS, FieldName, ImportOptions
 from service.imports.units import StatedUnits
@@ -105,12 +105,16 @@ class Currencies:
     def _rated(self) -> set[str]:
         return self.list_rated()
 
+    @cached_property
+    def _memo(self) -> Memo[tuple[str | None, ...], str | None]:
+        return Memo(self._settle)
+
     def read(self, batch: Batch, signs: dict[FieldName, Signs]) -> list[str | None]:
         """None stands for the dataset's own."""
         nothing = [None] * len(batch)
         stated = batch.get("currency") or nothing
         keys = list(zip(stated, *(signs.get(field, nothing) for field in AMOUNT_FIELDS), strict=True))
-        return batch.read_distinct("currency" if "currency" in batch else "gross_amount", keys, self._settle)
+        return batch.read("currency" if "currency" in batch else "gross_amount", keys, self._memo)
 
     def _settle(self, key: tuple[str | None, ...]) -> str | None:
         cell, gross_sign, *recovery_signs = key

@@ -57,7 +57,7 @@ class NonLosses:
         """The places of the rows to leave out."""
         reasons: dict[int, Reason] = {}
         start = 0
-        for place in sorted(undated | _labelled(batch)):
+        for place in sorted(undated if batch.columns.is_export else undated | _labelled(batch)):
             self._add(batch, amounts, start, place)
             start = place
             if reason := self._reason(batch, place, amounts[place], is_dated=place not in undated):

@@ -1,9 +1,7 @@
 """The first pass over a file: where its losses are and how they are written. It touches no database."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -20,7 +18,6 @@ from service.imports.options import ImportOptions
 from service.imports.table import Table
 from service.imports.units import StatedUnits, find_units
 from service.imports.values.amounts import parse_shape, shapes_of
-from service.imports.values.currencies import currencies_of
 from service.imports.values.dates import readings_of, without_times
 from service.losses.settings import Aliases
 from service.problems import Problem
@@ -57,7 +54,13 @@ def label_test(aliases: Aliases) -> Knows:
 
 def scan_file(path: Path, options: ImportOptions, aliases: Aliases, spool: IO[bytes]) -> ScannedFile:
     """Refuses a file that cannot be read, or can be read in two ways. Its rows wait in `spool`."""
-    with _open_table(path, options, aliases) as (layout, columns):
+    max_bytes = active_settings().max_import_bytes
+    if path.stat().st_size > max_bytes:
+        raise too_many_bytes(max_bytes)
+    with open_layout(path, options, max_bytes) as layout:
+        columns = _columns_of(layout, options, aliases)
+        if isinstance(layout.sheet, DelimitedText):
+            layout.sheet.trust_quotes = columns.is_export
         units = find_units(layout, columns)
         units.scale(options.scale)
         table = Table(layout, columns, spool)
@@ -74,32 +77,12 @@ def scan_file(path: Path, options: ImportOptions, aliases: Aliases, spool: IO[by
     return ScannedFile(options, layout, columns, units, formats, table, last_loss_row, warnings)
 
 
-def currency_in_file(path: Path, options: ImportOptions) -> str | None:
-    """The currency that a file's headers or first rows name most often, for a caller who has no dataset yet."""
-    with _open_table(path, options, Aliases()) as (layout, columns):
-        named = [statement.unit.currencies for statement in find_units(layout, columns).currencies("gross_amount")]
-        for _, cells in layout.below:
-            row = {field: cells[index] for field, index in columns.fields.items() if index < len(cells)}
-            amount = parse_shape(shapes_of([row.get("gross_amount", "")])[0])
-            named.append(currencies_of(row.get("currency", "").strip() or (amount.sign if amount else "")))
-    counts = Counter(currencies[0] for currencies in named if currencies)
-    return options.currency or max(counts, key=counts.__getitem__, default=None)
-
-
-@contextmanager
-def _open_table(path: Path, options: ImportOptions, aliases: Aliases) -> Iterator[tuple[Layout, Columns]]:
-    max_bytes = active_settings().max_import_bytes
-    if path.stat().st_size > max_bytes:
-        raise too_many_bytes(max_bytes)
-    with open_layout(path, options, max_bytes) as layout:
-        headers = layout.headers
-        if isinstance(layout.sheet, Worksheet):
-            # In a grid, a cell past the last header is a remark in the margin, and no sign of a shifted row.
-            headers = headers + [""] * (max((len(cells) for _, cells in layout.below), default=0) - len(headers))
-        columns = assign_columns(headers, layout.below, options.columns, label_test(aliases))
-        if isinstance(layout.sheet, DelimitedText):
-            layout.sheet.trust_quotes = columns.is_export
-        yield layout, columns
+def _columns_of(layout: Layout, options: ImportOptions, aliases: Aliases) -> Columns:
+    headers = layout.headers
+    if isinstance(layout.sheet, Worksheet):
+        # In a grid, a cell past the last header is a remark in the margin, and no sign of a shifted row.
+        headers = headers + [""] * (max((len(cells) for _, cells in layout.below), default=0) - len(headers))
+    return assign_columns(headers, layout.below, options.columns, label_test(aliases))
 
 
 def _doubts_about_rows(layout: Layout, table: Table) -> Iterator[Doubt]:

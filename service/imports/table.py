@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
+from itertools import compress
 from typing import IO
 
 from oprisk.work import checkpoint
@@ -14,9 +15,7 @@ from service.imports.headers import Columns
 from service.imports.layout import Layout
 from service.problems import Problem
 
-_BATCH_ROWS = 20_000
-_BATCH_CELLS = 300_000
-_BATCH_CHARACTERS = 1 << 23
+_BATCH_CELLS = 50_000
 # Spreadsheets often save all their empty rows. These are not losses, but cannot be endless either.
 _SPREADSHEET_ROWS = 1 << 20
 _SPLIT_AMOUNT = re.compile(r"\D*\d[\d.]*,(\d{3}(\.\d+)?|\d\d)")
@@ -39,27 +38,20 @@ class Table:
     def read(self, first_row: int, max_rows: int) -> Iterator[Batch]:
         """Split the file, and keep each batch for `again`."""
         sheet, width = self.layout.sheet, self._width
-        batch_rows = min(_BATCH_ROWS, _BATCH_CELLS // width)
-        numbers: list[int] = []
-        rows: list[list[str]] = []
-        room, full_at = max_rows, _BATCH_CHARACTERS
-        with closing(sheet.rows()) as source:
-            for number, cells in source:
-                if not any(cells) or number < first_row:
-                    if number > max_rows + _SPREADSHEET_ROWS:
-                        raise _too_many_rows(max_rows)
-                    checkpoint()
-                    continue
-                numbers.append(number)
-                rows.append(cells if len(cells) == width else self._fitted(number, cells))
-                if (room := room - 1) < 0:
+        count = 0
+        with closing(sheet.blocks()) as blocks:
+            for numbers, rows in blocks:
+                checkpoint(sheet.share_read)
+                if numbers and numbers[-1] > max_rows + _SPREADSHEET_ROWS:
                     raise _too_many_rows(max_rows)
-                if len(rows) == batch_rows or sheet.characters_read > full_at:
-                    yield self._keep(numbers, rows)
-                    numbers, rows, full_at = [], [], sheet.characters_read + _BATCH_CHARACTERS
-                    checkpoint(sheet.share_read)
-        if rows:
-            yield self._keep(numbers, rows)
+                if not all(map(any, rows)) or (numbers and numbers[0] < first_row):
+                    wanted = [number >= first_row and any(cells) for number, cells in zip(numbers, rows, strict=True)]
+                    numbers, rows = list(compress(numbers, wanted)), list(compress(rows, wanted))
+                if (count := count + len(rows)) > max_rows:
+                    raise _too_many_rows(max_rows)
+                step = _BATCH_CELLS // width
+                for start in range(0, len(rows), step):
+                    yield self._keep(list(numbers[start : start + step]), rows[start : start + step])
 
     def again(self) -> Iterator[Batch]:
         self._spool.seek(0)
@@ -73,12 +65,14 @@ class Table:
             yield batch
 
     def _keep(self, numbers: list[int], rows: list[list[str]]) -> Batch:
+        if set(map(len, rows)) != {self._width}:
+            rows = list(map(self._fitted, numbers, rows))
         cells = list(zip(*rows, strict=True))
         self._sizes.append(self._spool.write(marshal.dumps((numbers, cells))))
         return Batch(self.columns, numbers, cells)
 
     def _fitted(self, number: int, cells: list[str]) -> list[str]:
-        if len(cells) < self._width:
+        if len(cells) <= self._width:
             if self._separator and len(cells) < self._named_width and sum(map(bool, cells)) > 1:
                 self.short_rows += 1
                 self.first_short_row = self.first_short_row or number

@@ -6,7 +6,7 @@ from operator import itemgetter
 from typing import Any
 
 import orjson
-from sqlalchemy import ARRAY, ColumnElement, Connection, Text, and_, any_, bindparam, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, Select, and_, any_, func, insert, literal_column, select, true, update
 
 from service.losses.datasets import Author, Dataset, record_revision
 from service.losses.rates import Rates
@@ -17,7 +17,7 @@ from service.problems import Problem
 
 _ID = itemgetter(LossRow._fields.index("id"))
 _CURRENCY = itemgetter(LossRow._fields.index("currency"))
-_COLUMNS = ", ".join(("dataset_id", "revision", *LossRow._fields))
+_COPY_ESCAPES = {"\\": r"\\", "\t": r"\t", "\n": r"\n", "\r": r"\r"}
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class LossWriter:
         self._created = self._updated = self._unchanged = self._withdrawn = 0
 
     def add(self, rows: Sequence[PlainRow]) -> None:
-        """Create or replace these losses. Batches of about 20,000 are the most efficient."""
+        """Create or replace these losses. Batches of about 2,000 are the most efficient."""
         self._require_rates(rows)
         latest = {} if self._was_empty else self._latest(list(map(_ID, rows)))
         if latest:
@@ -95,37 +95,63 @@ class LossWriter:
         home = self._dataset.currency
         return tuple(row) == held or not LossRow._make(row).differences(LossRow._make(held), home)
 
-    def _latest_of(self, ids: list[str]) -> ColumnElement[bool]:
-        """The ids go as one parameter, so that a batch of any size is one statement."""
-        table = loss_versions.c
-        if self._on_postgres:
-            among = table.id == any_(bindparam("ids", ids, type_=ARRAY(Text)))
-        else:
-            among = table.id.in_(select(func.json_each(orjson.dumps(ids).decode()).table_valued("value")))
-        return and_(table.dataset_id == self._dataset.id, among, table.superseded_in.is_(None))
-
     def _latest(self, ids: list[str]) -> dict[str, PlainRow | None]:
         """The latest version of each known id; None for one that was withdrawn."""
-        found = self._connection.execute(select(*ROW_COLUMNS, loss_versions.c.withdrawn).where(self._latest_of(ids)))
+        found = self._connection.execute(self._select_latest(ids, *ROW_COLUMNS, loss_versions.c.withdrawn))
         return {row[0]: None if row[-1] else row[:-1] for row in found.all()}
 
     def _supersede(self, ids: list[str]) -> None:
         if ids:
             self._connection.execute(
-                update(loss_versions).where(self._latest_of(ids)).values(superseded_in=self._revision)
+                update(loss_versions).where(self._are_latest(ids)).values(superseded_in=self._revision)
             )
 
-    def _insert(self, rows: Sequence[PlainRow]) -> None:
-        version = (self._dataset.id, self._revision)
+    def _are_latest(self, ids: list[str]) -> ColumnElement[bool]:
         if self._on_postgres:
+            place: ColumnElement[Any] = literal_column("ctid")
+            return place == any_(func.array(self._select_latest(ids, place.label("place")).scalar_subquery()))
+        table = loss_versions.c
+        among = table.id.in_(select(func.json_each(orjson.dumps(ids).decode()).table_valued("value")))
+        return and_(table.dataset_id == self._dataset.id, among, table.superseded_in.is_(None))
+
+    def _select_latest(self, ids: list[str], *columns: ColumnElement[Any]) -> Select[Any]:
+        """The ids go as one parameter, so that a batch of any size is one statement."""
+        query: Select[Any] = select(*columns).select_from(loss_versions)
+        if not self._on_postgres:
+            return query.where(self._are_latest(ids))
+        # One probe of the index for each id. Left to itself, the planner, which has no statistics on a dataset just
+        # filled, reads the whole dataset for every batch.
+        table = loss_versions.c
+        wanted = func.unnest(func.string_to_array("\n".join(ids), "\n")).table_valued("id").render_derived()
+        query = query.where(table.dataset_id == self._dataset.id, table.id == wanted.c.id)
+        latest = query.order_by(table.revision.desc()).limit(1).correlate(wanted).lateral()
+        return select(latest).select_from(wanted.join(latest, true()))
+
+    def _insert(self, rows: Sequence[PlainRow]) -> None:
+        # Columns that are empty throughout, as most are, need not be sent at all.
+        columns = {
+            name: cells for name, cells in zip(LossRow._fields, zip(*rows, strict=True), strict=True) if any(cells)
+        }
+        names = ", ".join(("dataset_id", "revision", *columns))
+        if self._on_postgres:
+            start = f"{self._dataset.id}\t{self._revision}\t"
+            lines = map("\t".join, zip(*map(_for_copy, columns.values()), strict=True))
             driver: Any = self._connection.connection.driver_connection
-            with driver.cursor() as cursor, cursor.copy(f"COPY loss_versions ({_COLUMNS}) FROM STDIN") as copy:
-                for row in rows:
-                    copy.write_row((*version, *row))
+            with driver.cursor() as cursor, cursor.copy(f"COPY loss_versions ({names}) FROM STDIN") as copy:
+                copy.write(start + f"\n{start}".join(lines) + "\n")
         else:
-            marks = ", ".join("?" * (len(version) + len(ROW_COLUMNS)))
-            statement = f"INSERT INTO loss_versions ({_COLUMNS}) VALUES ({marks})"
-            self._connection.exec_driver_sql(statement, [(*version, *row) for row in rows])
+            marks = ", ?" * len(columns)
+            statement = f"INSERT INTO loss_versions ({names}) VALUES ({self._dataset.id}, {self._revision}{marks})"
+            self._connection.exec_driver_sql(statement, list(zip(*columns.values(), strict=True)))
+
+
+def _for_copy(cells: Sequence[Any]) -> Sequence[str]:
+    """A column in COPY's text format."""
+    text = "".join(filter(None, cells))
+    for character, escape in _COPY_ESCAPES.items():
+        if character in text:
+            cells = [cell and cell.replace(character, escape) for cell in cells]
+    return cells if all(cells) else [cell or r"\N" for cell in cells]
 
 
 def has_held_losses(connection: Connection, dataset: Dataset) -> bool:

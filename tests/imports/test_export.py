@@ -1,6 +1,7 @@
 import csv
 import io
 from datetime import date, datetime
+from decimal import Decimal
 
 import openpyxl
 import pytest
@@ -37,8 +38,8 @@ ids = st.sampled_from(AWKWARD) | st.text(st.characters(exclude_categories=["C"])
     str.strip
 )
 texts = st.sampled_from(AWKWARD + UNPRINTABLE) | st.text(st.characters(codec="utf-8", min_codepoint=1), max_size=20)
-amounts = st.sampled_from(["0", "1.250", "12500.10", "99999999999999.99", "0.000"]) | st.from_regex(
-    r"(0|[1-9][0-9]{0,19})(\.[0-9]{1,20})?", fullmatch=True
+amounts = st.sampled_from(["0", "1.250", "12500.10", "99999999999999.99", "0.000"]) | st.builds(
+    lambda digits, decimals: f"{Decimal(digits).scaleb(-decimals):f}", st.integers(0, 10**20), st.integers(0, 20)
 )
 days = st.dates(date(1800, 1, 1), date(2199, 12, 31)).map(str) | st.integers(1800, 2199).map(str)
 json_values = st.recursive(

@@ -8,11 +8,12 @@ import zipfile
 import pytest
 from sqlalchemy import func, select
 
-from service.imports.importing import import_file
+from service.imports.importing import currency_of_file, import_file
 from service.imports.options import ImportOptions
-from service.imports.scan import currency_in_file
+from service.imports.scan import scan_file
 from service.imports.tables import upload_parts
 from service.losses.datasets import Author
+from service.losses.settings import Aliases
 from tests.imports.support import Register, codes, lines, workbook
 from tests.support.api import WAIT, finished, running_app
 
@@ -140,6 +141,6 @@ def test_a_file_can_be_imported_without_http(client, tmp_path):
     path = tmp_path / "losses.csv"
     path.write_text(lines("Date,Loss (CHF)", "03/04/2021,100"))
     options = ImportOptions(date_order="dmy")
-    register = Register(client, currency=currency_in_file(path, options))
+    register = Register(client, currency=currency_of_file(scan_file(path, options, Aliases(), io.BytesIO())))
     assert import_file(client.app.state.database, register.name, path, options, Author("key", "name")).created == 1
     assert (register.column("currency"), register.column("accounted_on")) == (["CHF"], ["2021-04-03"])

@@ -3,11 +3,11 @@
 import csv
 import re
 from collections import deque
-from collections.abc import Generator, Iterator
-from io import TextIOWrapper
+from collections.abc import Generator, Iterable, Iterator
+from io import StringIO, TextIOWrapper
 from pathlib import Path
 
-from service.imports.files.sheet import Row
+from service.imports.files.sheet import BLOCK_CHARACTERS, Block
 from service.problems import Problem
 
 SEPARATORS = (",", ";", "\t", "|")
@@ -18,7 +18,7 @@ _DATE = re.compile(r"\s*\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b")
 _UNCLOSED = 'A quote (") opens in this row and does not close. Close it, and double any quote inside quotes.'
 
 # The default, 128 KB, is less than a loss's postings may take.
-csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_LINE))
+csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_LINE + BLOCK_CHARACTERS))
 
 
 def declared_separator(path: Path, encoding: str) -> str | None:
@@ -34,71 +34,84 @@ class DelimitedText:
         self.encoding = encoding
         self.separator = separator
         self.flaws: dict[int, str] = {}
-        self.characters_read = 0
+        self.share_read = 0.0
         self.trust_quotes = False
         """Take even text that looks like further rows as text, if it stands in quotes."""
 
-    @property
-    def share_read(self) -> float:
-        return self.characters_read / self.path.stat().st_size
-
-    def rows(self) -> Generator[Row]:
+    def blocks(self) -> Generator[Block]:
         self.flaws = {}
         with self.path.open(encoding=self.encoding, newline="") as file:
-            lines = self._lines(file)
-            record: list[str] = []
-            again: deque[str] = deque()
+            more = self._blocks_of_lines(file)
+            waiting: deque[str] = deque()
+            number = 1
+            while lines := list(waiting) or next(more, None):
+                rows = self._split_plainly(lines)
+                waiting = deque(() if rows else lines)
+                rows = rows or self._split_with_care(waiting, more, number)
+                yield range(number, number + len(rows)), rows
+                number += len(rows)
 
-            def recorded() -> Iterator[str]:
-                while line := again.popleft() if again else next(lines, ""):
-                    record.append(line)
-                    yield line
+    def _blocks_of_lines(self, file: TextIOWrapper) -> Iterator[list[str]]:
+        size = self.path.stat().st_size
+        # A spreadsheet shows no row for the `sep=` line.
+        if not _SEP_LINE.fullmatch(file.readline(1_000)):
+            file.seek(0)
+        is_first = True
+        while text := file.read(BLOCK_CHARACTERS):
+            rest = file.readline(_LONGEST_LINE)
+            if len(rest) == _LONGEST_LINE:
+                detail = f"A line is over {_LONGEST_LINE:,} characters long. Send a CSV file, with a row on each line."
+                raise Problem(422, "unreadable_file", detail)
+            # Old systems end a file with Ctrl-Z, or pad it.
+            text = ((text.lstrip("\ufeff") if is_first else text) + rest).rstrip("\x1a\0")
+            is_first, self.share_read = False, file.buffer.tell() / size
+            yield StringIO(text or "\n", newline="").readlines()
 
-            reader = self._reader(recorded(), strict=True)
-            number = 0
-            while True:
-                number += 1
-                record.clear()
-                try:
-                    cells = next(reader)
-                    sound = len(record) == 1 or not self._swallows_rows(record)
-                except StopIteration:
-                    return
-                except csv.Error:
-                    cells = next(self._reader(iter(record[:1]), strict=False))
-                    # Text after a closing quote is untidy, but reads one way.
-                    sound = len(record) == 1 and record[0].count('"') % 2 == 0
-                    reader = self._reader(recorded(), strict=True)
-                if not sound:
-                    self.flaws[number] = _UNCLOSED
-                    again.extendleft(reversed(record[1:]))
-                    cells = record[0].rstrip("\r\n").split(self.separator)
-                    del record[1:]
-                if "\0" in "".join(record):
-                    self.flaws[number] = "The row holds the NUL character, which no text may. Remove it."
-                    cells = [cell.replace("\0", "\ufffd") for cell in cells]
-                yield number, cells
-
-    def _reader(self, lines: Iterator[str], *, strict: bool) -> Iterator[list[str]]:
+    def _reader(self, lines: Iterable[str], *, strict: bool = True) -> Iterator[list[str]]:
         return csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
 
-    def _lines(self, file: TextIOWrapper) -> Iterator[str]:
-        self.characters_read = 0
-        while line := file.readline(_LONGEST_LINE):
-            length = len(line)
-            if length == _LONGEST_LINE:
-                raise Problem(
-                    422, "unreadable_file", f"A line is over {_LONGEST_LINE:,} characters long. Send a CSV file."
-                )
-            if not self.characters_read:
-                # A spreadsheet shows no row for the `sep=` line.
-                line = "" if _SEP_LINE.fullmatch(line) else line.lstrip("\ufeff")
-            elif line[-1] in "\x1a\0":
-                # Old systems end a file with Ctrl-Z, or pad it.
-                line = line.rstrip("\x1a\0")
-            self.characters_read += length
-            if line:
-                yield line
+    def _split_plainly(self, lines: list[str]) -> list[list[str]] | None:
+        """The usual case, at the speed of C: each line is one sound row."""
+        try:
+            rows = list(self._reader(lines))
+        except csv.Error:
+            return None
+        return rows if len(rows) == len(lines) and "\0" not in "".join(lines) else None
+
+    def _split_with_care(self, waiting: deque[str], more: Iterator[list[str]], first: int) -> list[list[str]]:
+        """The rows that begin in `waiting`. The last may run on into `more`, whose other lines are left waiting."""
+        record: list[str] = []
+
+        def recorded() -> Iterator[str]:
+            while True:
+                waiting.extend(() if waiting else next(more, ()))
+                if not waiting:
+                    return
+                record.append(waiting.popleft())
+                yield record[-1]
+
+        rows: list[list[str]] = []
+        lines_left = len(waiting)
+        while lines_left > 0:
+            record.clear()
+            try:
+                cells = next(self._reader(recorded()))
+                is_sound = len(record) == 1 or not self._swallows_rows(record)
+            except csv.Error:
+                cells = next(self._reader(record[:1], strict=False))
+                # Text after a closing quote is untidy, but reads one way.
+                is_sound = len(record) == 1 and record[0].count('"') % 2 == 0
+            if not is_sound:
+                self.flaws[first + len(rows)] = _UNCLOSED
+                waiting.extendleft(reversed(record[1:]))
+                del record[1:]
+                cells = record[0].rstrip("\r\n").split(self.separator)
+            if "\0" in "".join(record):
+                self.flaws[first + len(rows)] = "The row holds the NUL character, which no text may. Remove it."
+                cells = [cell.replace("\0", "\ufffd") for cell in cells]
+            rows.append(cells)
+            lines_left -= len(record)
+        return rows
 
     def _swallows_rows(self, record: list[str]) -> bool:
         """Whether a later line of one quoted text is as wide as the first, with a date in the same place."""

@@ -1,10 +1,16 @@
 """What a text file and a worksheet have in common."""
 
-from collections.abc import Generator
+from collections.abc import Generator, Sequence
 from typing import Protocol
 
 Row = tuple[int, list[str]]
 """A row's number, as a spreadsheet shows it, and its cells."""
+
+Block = tuple[Sequence[int], list[list[str]]]
+"""Some rows' numbers, and their cells."""
+
+BLOCK_CHARACTERS = 1 << 17
+"""Small enough that a block stays in the processor's cache, and is gone before the garbage collector looks twice."""
 
 NUMBER = "\0"
 """Starts a cell that a workbook stores as a number, so that its point is never taken for a thousands mark.
@@ -17,13 +23,10 @@ MAX_COLUMNS = 1_000
 
 class Sheet(Protocol):
     flaws: dict[int, str]
-    """Rows that could not be split into cells, with the reason. Filled as `rows` is read."""
-    characters_read: int
+    """Rows that could not be split into cells, with the reason. Filled as `blocks` is read."""
+    share_read: float
 
-    @property
-    def share_read(self) -> float: ...
-
-    def rows(self) -> Generator[Row]:
+    def blocks(self) -> Generator[Block]:
         """From the top. Empty rows may be left out."""
 
 

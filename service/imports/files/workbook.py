@@ -6,13 +6,13 @@ a whole sheet in memory. Any of these would be a silent misread or an outage, so
 
 import posixpath
 import re
-from collections.abc import Generator
+from collections.abc import Generator, Iterator
 from functools import cache, cached_property
 from xml.etree.ElementTree import Element
 
 from service.imports.files.archive import Archive, local_name, refusing_damage, unpacks_too_large
 from service.imports.files.number_formats import EPOCH_1900, EPOCH_1904, NumberFormat, read_format
-from service.imports.files.sheet import MAX_COLUMNS, Row
+from service.imports.files.sheet import BLOCK_CHARACTERS, MAX_COLUMNS, Block, Row
 from service.problems import Problem
 
 _TRUE = ("1", "true")
@@ -78,30 +78,36 @@ class Worksheet:
         self.name = name
         self.hidden = hidden
         self.flaws: dict[int, str] = {}
-        self.characters_read = 0
+        self.share_read = 0.0
         self.hidden_rows = 0
         self._part = part
 
-    @property
-    def share_read(self) -> float:
-        return self.workbook.archive.share_read
-
-    def rows(self) -> Generator[Row]:
+    def blocks(self) -> Generator[Block]:
         archive = self.workbook.archive
-        self.hidden_rows = self.characters_read = number = 0
-        merged: dict[int, tuple[str, int]] = {}
+        block: list[Row] = []
+        characters, full_at = 0, BLOCK_CHARACTERS
         with refusing_damage():
-            merges = self._merges
-            for row in archive.children(self._part, "{*}sheetData"):
-                number = int(row.get("r") or number + 1)
-                if not (cells := self._cells(row, number)):
-                    continue
+            for row in self._rows():
+                block.append(row)
+                characters += sum(map(len, row[1])) + len(row[1])
+                # One shared string may stand in every cell, so the archive's size is no bound on the text.
+                if characters > archive.max_bytes:
+                    raise unpacks_too_large(archive.max_bytes)
+                if characters > full_at:
+                    self.share_read = archive.share_read
+                    yield [number for number, _ in block], [cells for _, cells in block]
+                    block, full_at = [], characters + BLOCK_CHARACTERS
+        yield [number for number, _ in block], [cells for _, cells in block]
+
+    def _rows(self) -> Iterator[Row]:
+        self.hidden_rows = number = 0
+        merges = self._merges
+        merged: dict[int, tuple[str, int]] = {}
+        for row in self.workbook.archive.children(self._part, "{*}sheetData"):
+            number = int(row.get("r") or number + 1)
+            if cells := self._cells(row, number):
                 if merges:
                     _fill_merged(cells, number, merges.get(number, {}), merged)
-                # One shared string may stand in every cell, so the archive's size is no bound on the text.
-                self.characters_read += sum(map(len, cells))
-                if self.characters_read > archive.max_bytes:
-                    raise unpacks_too_large(archive.max_bytes)
                 self.hidden_rows += row.get("hidden") in _TRUE
                 yield number, cells
 

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from functools import lru_cache
 
 from service.database import utc_now
 from service.imports.files.sheet import shown
@@ -50,7 +49,6 @@ def readings_of(cell: str, epoch: datetime) -> dict[str, str]:
     return _readings(shown(cell).strip().lstrip("'"), epoch) if len(cell) <= _LONGEST else {}
 
 
-@lru_cache(maxsize=50_000)
 def _readings(text: str, epoch: datetime) -> dict[str, str]:
     if stamp := _STAMP.fullmatch(text):
         text = stamp[1]
@@ -123,7 +121,9 @@ class DateEvidence(Evidence):
         days = without_times(cells)
         if not (unseen := set(days) - self.seen):
             return
-        self.seen = (self.seen if len(self.seen) < _MOST_REMEMBERED else set()) | unseen
+        if len(self.seen) > _MOST_REMEMBERED:
+            self.seen.clear()
+        self.seen |= unseen
         first_places = dict(zip(reversed(days), range(len(days) - 1, -1, -1), strict=True))
         for cell in sorted(unseen, key=first_places.__getitem__):
             readings = readings_of(cell, epoch)
