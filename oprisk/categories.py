@@ -7,24 +7,23 @@ from dataclasses import dataclass, field
 
 UNASSIGNED = "unassigned"
 
-_FILLERS = frozenset({"and", "the", "of", "to", "n"})
 _NO_CATEGORY = ("", UNASSIGNED, "n/a", "none", "null", "unknown", "not assigned", "unclassified", "unallocated")
-_CODE_PREFIX = re.compile(r"\W*((?:bl|et|el)?[\W_]*\d+)[\W_]+(\D.*)", re.IGNORECASE)
+_NUMBERED = re.compile(r"([a-z]{0,2}[ _-]?\d+)[\W_]+(\D.*)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.+)[)\]]\s*")
 _DASHED = re.compile(r"(.+?)\s*(?:\s[-–—]\s|:)\s*(.+)")
 
 
 def spelling_key(label: str) -> str:
-    """What is left of a label without its case, accents, punctuation, small words, plurals and leading zeros."""
+    """What is left of a label without its case, accents, punctuation and leading zeros. 1.1 stays apart from 11."""
     plain = "".join(char for char in unicodedata.normalize("NFKD", label.casefold()) if not unicodedata.combining(char))
-    words = [word for word in re.findall(r"\d+|[^\W\d_]+", plain) if word not in _FILLERS]
-    key = "".join(word.lstrip("0") or "0" if word.isdigit() else word for word in map(_singular, words))
-    # A label of nothing but small words ("N", "to") is still a label.
-    return key or "".join(re.findall(r"[^\W_]+", plain))
+    words = re.findall(r"\d+|[^\W\d_]+", plain)
+    return "".join(f"{word.lstrip('0')}." if word.isdigit() else word for word in words if word != "and")
 
 
-def _singular(word: str) -> str:
-    return word.removesuffix("s") if len(word) > 4 else word
+def _basel_key(label: str) -> str:
+    """Full names also come with and without their plurals. In a short code every letter counts."""
+    key = spelling_key(label)
+    return re.sub("and|s", "", key) if len(key) > 8 else key
 
 
 @dataclass(frozen=True)
@@ -34,6 +33,7 @@ class Taxonomy:
     field_name: str
     titles: Mapping[str, str]
     """The full name of each category, in Basel's order."""
+    _prefix: str = field(repr=False)
     _spellings: Mapping[str, str] = field(repr=False)
 
     @property
@@ -44,29 +44,34 @@ class Taxonomy:
         return self.titles.get(name, "Unassigned")
 
     def find(self, label: str) -> str | None:
-        """The category that a name, a code or both together ("ET2 - External Fraud") stand for, if any."""
-        if found := self._spellings.get(spelling_key(label)):
+        """The category that a name, a code or both together ("ET2 - External Fraud") stand for, if any.
+
+        A number alone is no code, since banks number their own categories too.
+        """
+        if found := self._spellings.get(_basel_key(label)):
             return found
-        for pattern in (_CODE_PREFIX, _BRACKETED, _DASHED):
+        for pattern in (_NUMBERED, _BRACKETED, _DASHED):
             if parts := pattern.fullmatch(label.strip()[:200]):
-                first, second = (self._spellings.get(spelling_key(part)) for part in parts.groups())
+                first, second = (self._spellings.get(_basel_key(self._as_code(part))) for part in parts.groups())
                 if first is not None and first == second:
                     return first
         return None
 
+    def _as_code(self, part: str) -> str:
+        return self._prefix + part if part.isdigit() else part
+
 
 def _taxonomy(field_name: str, prefixes: tuple[str, ...], entries: Mapping[str, tuple[str, ...]]) -> Taxonomy:
-    spellings = {spelling_key(label): UNASSIGNED for label in _NO_CATEGORY}
+    spellings = {_basel_key(label): UNASSIGNED for label in _NO_CATEGORY}
     for number, (name, labels) in enumerate(entries.items(), 1):
         for label in (name, *labels, *(f"{prefix}{number}" for prefix in prefixes)):
-            for spelt in (label, re.sub(r"[\W_]", "", label), re.sub(r"\W|_|\band\b", "", label)):
-                spellings[spelling_key(spelt)] = name
-    return Taxonomy(field_name, {name: labels[0] for name, labels in entries.items()}, spellings)
+            spellings[_basel_key(label)] = name
+    return Taxonomy(field_name, {name: labels[0] for name, labels in entries.items()}, prefixes[0], spellings)
 
 
 BUSINESS_LINES = _taxonomy(
     "business_line",
-    ("", "BL"),
+    ("BL",),
     {
         "corporate_finance": ("Corporate Finance", "CF"),
         "trading_and_sales": ("Trading and Sales", "Sales and Trading", "TS"),
@@ -82,7 +87,7 @@ BUSINESS_LINES = _taxonomy(
 
 EVENT_TYPES = _taxonomy(
     "event_type",
-    ("", "ET", "EL"),
+    ("ET", "EL"),
     {
         "internal_fraud": ("Internal Fraud", "IF"),
         "external_fraud": ("External Fraud", "EF"),
@@ -92,7 +97,7 @@ EVENT_TYPES = _taxonomy(
             "Customers, Products and Business Practices",
             "CPBP",
         ),
-        "physical_assets": ("Damage to Physical Assets", "DPA", "DTPA"),
+        "physical_assets": ("Damage to Physical Assets", "Damage of Physical Assets", "DPA", "DTPA"),
         "business_disruption": ("Business Disruption and System Failures", "BDSF"),
         "execution_delivery": (
             "Execution, Delivery and Process Management",

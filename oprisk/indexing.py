@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from oprisk.arrays import Floats
 from oprisk.errors import ModelError
 from oprisk.events import LossEvents
 
@@ -12,7 +13,12 @@ _LARGEST_FACTOR = 1e30
 
 
 def restate(events: LossEvents, index: Mapping[int, float]) -> LossEvents:
-    """Multiply each amount and threshold by the figure of the index's last year over that of the event's year."""
+    factors = restating_factors(events, index)
+    return replace(events, amounts=events.amounts * factors, thresholds=events.thresholds * factors)
+
+
+def restating_factors(events: LossEvents, index: Mapping[int, float]) -> Floats:
+    """For each event, the figure of the index's last year over that of the event's year."""
     years, positions = np.unique(events.dates.astype("datetime64[Y]").astype(np.int64) + 1970, return_inverse=True)
     if missing := [str(year) for year in years.tolist() if year not in index]:
         raise ModelError(
@@ -27,5 +33,4 @@ def restate(events: LossEvents, index: Mapping[int, float]) -> LossEvents:
             f"The figures of the index differ by a factor above {_LARGEST_FACTOR:g}. Give them all in one unit.",
             code="invalid_index",
         )
-    factors = np.array(by_year, dtype=np.float64)[positions]
-    return replace(events, amounts=events.amounts * factors, thresholds=events.thresholds * factors)
+    return np.array(by_year, dtype=np.float64)[positions]

@@ -1,13 +1,17 @@
 """A revision's losses as arrays in the dataset's currency, for summaries and models."""
 
-from collections.abc import Iterator, Sequence
+import operator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from decimal import Decimal
+from functools import cache
+from itertools import compress, islice
 from typing import Any, Self
 
 import numpy as np
+import orjson
 from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Connection, Select, func, select
+from sqlalchemy import ColumnElement, Connection, Select, Text, cast, func, select
 
 from oprisk.arrays import Dates, Flags, Floats, Integers, Labels
 from oprisk.categories import UNASSIGNED
@@ -16,11 +20,13 @@ from service.losses.datasets import Dataset
 from service.losses.rates import Rates
 from service.losses.rows import DAY
 from service.losses.tables import loss_versions, standing
-from service.losses.values import converted, first_day
+from service.losses.values import converted
 
 Decimals = NDArray[np.object_]
 
 _BATCH = 20_000
+_SEPARATOR = "\n"
+"""No id, amount, date or category can hold it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +45,7 @@ class LossColumns:
     event_types: Labels
     units: Labels
     group_ids: Labels
+    """Empty for a loss that stands alone."""
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -74,58 +81,68 @@ def stream(connection: Connection, query: Select[Any]) -> Iterator[Sequence[Any]
 
 
 def read_columns(connection: Connection, dataset: Dataset) -> LossColumns:
+    """The database joins each column into one value, which is several times faster to fetch than rows are."""
     table = loss_versions.c
-    query = select_standing(
-        dataset,
-        table.id,
-        table.gross_amount,
-        table.recovery_amount,
-        table.currency,
-        DAY,
-        table.business_line,
-        table.event_type,
-        func.coalesce(table.unit, UNASSIGNED),
-        table.group_id,
+    plain = {
+        "ids": table.id,
+        "gross": table.gross_amount,
+        "recovered": func.coalesce(table.recovery_amount, "0"),
+        "currencies": func.coalesce(table.currency, ""),
+        "days": DAY,
+        "business_lines": table.business_line,
+        "event_types": table.event_type,
+        "group_ids": func.coalesce(table.group_id, ""),
+    }
+    # A unit may hold any character, so it alone travels as JSON.
+    as_json = func.json_agg if connection.dialect.name == "postgresql" else func.json_group_array
+    query = select(
+        cast(as_json(table.unit), Text).label("units"),
+        *(func.aggregate_strings(column, _SEPARATOR).label(name) for name, column in plain.items()),
     )
-    rates = Rates(connection, dataset)
-    parts = [_columns_of(batch, dataset, rates) for batch in stream(connection, query)]
-    parts = parts or [_columns_of([], dataset, rates)]
-    return LossColumns(
-        *(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(LossColumns))
+    joined = connection.execute(query.where(standing(dataset.id, dataset.revision))).one()._asdict()
+
+    def column(name: str) -> list[str]:
+        checkpoint()
+        text = joined.pop(name)
+        return [] if text is None else text.split(_SEPARATOR)
+
+    ids, gross, days = column("ids"), column("gross"), column("days")
+    losses = LossColumns(
+        ids=_array(ids, len(ids)),
+        gross=_array(map(Decimal, gross), len(ids)),
+        recovered=_each_once(column("recovered"), Decimal),
+        amounts=_array(map(float, gross), len(ids), np.float64),
+        dates=_each_once(days, lambda day: np.datetime64(day, "D").astype(int), np.int64).view("datetime64[D]"),
+        year_only=_array(map(len, days), len(ids), np.int64) == 4,
+        business_lines=_each_once(column("business_lines"), str),
+        event_types=_each_once(column("event_types"), str),
+        units=_each_once(orjson.loads(joined.pop("units") or "[]"), lambda unit: unit or UNASSIGNED),
+        group_ids=_array(column("group_ids"), len(ids)),
     )
+    _convert(losses, column("currencies"), days, Rates(connection, dataset), dataset.currency)
+    if all(map(operator.lt, ids, islice(ids, 1, None))):
+        return losses
+    return losses.take(_array(sorted(range(len(ids)), key=ids.__getitem__), len(ids), np.int64))
 
 
-def _objects(values: Any, count: int) -> Labels:
-    return np.fromiter(values, dtype=object, count=count)
+def _array(values: Iterable[Any], count: int, dtype: type = object) -> NDArray[Any]:
+    return np.fromiter(values, dtype=dtype, count=count)
 
 
-def _shared(labels: Sequence[str | None]) -> Labels:
-    """One string object for each distinct label, which saves most of the memory."""
-    seen: dict[str | None, str | None] = {}
-    return _objects(map(seen.setdefault, labels, labels), len(labels))
+def _each_once(texts: list[str], read: Callable[[str], Any], dtype: type = object) -> NDArray[Any]:
+    """For a column of few distinct values: each is read once, and shared by its rows."""
+    known = {text: read(text) for text in set(texts)}
+    return _array(map(known.__getitem__, texts), len(texts), dtype)
 
 
-def _columns_of(batch: Sequence[Any], dataset: Dataset, rates: Rates) -> LossColumns:
-    count, nothing = len(batch), Decimal(0)
-    columns = list(zip(*batch, strict=True)) or [()] * 9
-    ids, gross_texts, recovered_texts, currencies, days, lines, types, units, groups = columns
-    gross = _objects(map(Decimal, gross_texts), count)
-    recovered = _objects((Decimal(text) if text else nothing for text in recovered_texts), count)
-    amounts = np.fromiter(map(float, gross_texts), dtype=np.float64, count=count)
-    if foreign := set(currencies) - {None, dataset.currency}:
-        for row in (row for row, currency in enumerate(currencies) if currency in foreign):
-            rate = rates.rate(currencies[row], days[row])
-            gross[row], recovered[row] = converted(gross[row], rate), converted(recovered[row], rate)
-            amounts[row] = float(gross[row])
-    return LossColumns(
-        ids=_objects(ids, count),
-        gross=gross,
-        recovered=recovered,
-        amounts=amounts,
-        dates=np.array(list(map(first_day, days)), dtype="datetime64[D]"),
-        year_only=np.fromiter(map(len, days), dtype=np.int64, count=count) == 4,
-        business_lines=_shared(lines),
-        event_types=_shared(types),
-        units=_shared(units),
-        group_ids=_objects(groups, count),
-    )
+def _convert(losses: LossColumns, currencies: list[str], days: list[str], rates: Rates, home: str) -> None:
+    foreign = set(currencies) - {"", home}
+    rate_on = cache(rates.rate)
+    for count, row in enumerate(compress(range(len(days)), map(foreign.__contains__, currencies)) if foreign else ()):
+        if count % _BATCH == 0:
+            checkpoint()
+        rate = rate_on(currencies[row], days[row])
+        losses.gross[row] = gross = converted(losses.gross[row], rate)
+        losses.amounts[row] = float(gross)
+        if recovered := losses.recovered[row]:
+            losses.recovered[row] = converted(recovered, rate)

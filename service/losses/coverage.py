@@ -23,8 +23,8 @@ class Period:
 
 
 def _end_of(dates: Dates, unit: str) -> Dates:
-    following: Dates = dates.astype(f"datetime64[{unit}]") + 1
-    return following.astype("datetime64[D]") - 1
+    ends: Dates = (dates.astype(f"datetime64[{unit}]") + 1).astype("datetime64[D]") - 1
+    return ends
 
 
 def _last_days(losses: LossColumns) -> Dates:
@@ -42,8 +42,8 @@ def observed_period(settings: DatasetSettings, losses: LossColumns) -> Period | 
     if not counted.any():
         return None
     unstated = " and ".join(name for name in ("observed_from", "observed_to") if getattr(settings, name) is None)
-    first = first or losses.dates[counted].min().item().replace(day=1)
-    last = last or _end_of(_last_days(losses)[counted].max(keepdims=True), "M").item()
+    first = first or date.fromisoformat(str(losses.dates[counted].min())).replace(day=1)
+    last = last or date.fromisoformat(str(_end_of(_last_days(losses)[counted], "M").max()))
     message = (
         f"The dataset does not state {unstated}, so the observed period is taken from its losses, in whole months: "
         f"{first} to {last}. If losses were collected for longer, frequencies and capital are too high. "

@@ -23,7 +23,7 @@ _LOSS = {
     "event_type": "external_fraud",
 }
 _AMOUNTS = {"currency": "EUR", "gross_amount": "12500.10", "recovery_amount": "0", "insurance_recovery_amount": "0"}
-_STORED = {
+_STORED: dict[str, Any] = {
     **dict.fromkeys(("discovered_on", "occurred_on", "unit", "group_id", "description", "job_id")),
     **_LOSS,
     **_AMOUNTS,

@@ -66,15 +66,15 @@ class LossFilters(CellFilters):
 
     def conditions(self, dataset: Dataset) -> Iterator[ColumnElement[bool]]:
         """These narrow the amounts only roughly; `admits` settles them."""
-        table = loss_versions.c
+        table, day = loss_versions.c, DAY
         for field, label in self.cell(dataset).items():
             yield func.coalesce(table[field], UNASSIGNED) == label
         if self.group_id:
             yield table.group_id == self.group_id
         if self.date_from:
-            yield or_(first_day(self.date_from) <= DAY, self.date_from[:4] == DAY)
+            yield or_(day >= first_day(self.date_from), day == self.date_from[:4])
         if self.date_to:
-            yield last_day(self.date_to) >= DAY
+            yield day <= last_day(self.date_to)
         amount, foreign = cast(table.gross_amount, Double), table.currency != dataset.currency
         if self.amount_from:
             yield or_(amount >= float(self.amount_from) * (1 - 1e-9), foreign)
@@ -91,7 +91,7 @@ def _select_versions() -> Select[Any]:
 
 
 def _version(row: Row[Any]) -> Version:
-    return Version(row[0], row[1], LossRow._make(row[2:]))
+    return Version(row.revision, row.withdrawn, LossRow._make(row[2:]))
 
 
 def _select_history(dataset: Dataset, loss_id: str) -> Select[Any]:

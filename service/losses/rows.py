@@ -9,7 +9,7 @@ from sqlalchemy import func
 
 from oprisk.categories import UNASSIGNED
 from service.losses.tables import loss_versions
-from service.losses.values import MAX_ATTRIBUTES_LENGTH, MAX_POSTINGS, exact_sum
+from service.losses.values import MAX_ATTRIBUTES_LENGTH, MAX_POSTINGS, exact_sum, last_day
 
 PostingKind = Literal["loss", "recovery", "insurance_recovery"]
 AMOUNT_FIELDS: dict[PostingKind, str] = dict(
@@ -21,6 +21,11 @@ class Posting(NamedTuple):
     on: str
     amount: Decimal
     kind: PostingKind
+
+
+def _place_in_time(posting: Posting) -> tuple[str, bool]:
+    """Where the dates leave the order open, a release comes after what it releases."""
+    return (last_day(posting.on), True) if posting.amount < 0 else (posting.on, False)
 
 
 class LossRow(NamedTuple):
@@ -63,7 +68,7 @@ class LossRow(NamedTuple):
 
     def with_postings(self, postings: Iterable[Posting]) -> Self:
         """This loss with the amounts and the accounting date that the postings give. Raises ValueError."""
-        ordered = sorted(postings, key=lambda posting: (posting.on, posting.amount < 0))
+        ordered = sorted(postings, key=_place_in_time)
         if len(ordered) > MAX_POSTINGS:
             raise ValueError(f"A loss takes at most {MAX_POSTINGS:,} postings. Split it into losses with one group_id.")
         first = next((posting for posting in ordered if posting.kind == "loss"), None)

@@ -38,7 +38,7 @@ def summarise(dataset: Dataset, stored: LossColumns, cell: dict[str, str]) -> Su
             "currency": dataset.currency,
             **tally.with_counts(np.arange(len(losses))),
             "near_miss_count": int((losses.amounts == 0).sum()),
-            "total_net_amount": _total(losses.gross, less=losses.recovered),
+            "total_net_amount": format(EXACT.subtract(_total(losses.gross), _total(losses.recovered)), "f"),
             "first_date": _day(losses, losses.dates.argmin()) if len(losses) else None,
             "last_date": _day(losses, losses.dates.argmax()) if len(losses) else None,
             "observed_from": period.first if period else dataset.settings.observed_from,
@@ -71,7 +71,7 @@ class _Tally:
     def totals(self, rows: Integers) -> dict[str, Any]:
         return {
             "count": len(rows),
-            "total_gross_amount": _total(self._losses.gross[rows]),
+            "total_gross_amount": format(_total(self._losses.gross[rows]), "f"),
             "statistics": describe_amounts(self._losses.amounts[rows]),
         }
 
@@ -109,10 +109,9 @@ def _split(codes: Integers) -> list[Integers]:
     return np.split(order, np.flatnonzero(np.diff(codes[order])) + 1) if len(codes) else []
 
 
-def _total(amounts: Decimals, less: Decimals | None = None) -> str:
+def _total(amounts: Decimals) -> Decimal:
     with localcontext(EXACT):
-        total = amounts.sum(initial=Decimal(0))
-        return format(total if less is None else total - less.sum(), "f")
+        return Decimal(amounts.sum())
 
 
 def _day(losses: LossColumns, row: np.intp) -> str:

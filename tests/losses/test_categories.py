@@ -29,6 +29,8 @@ from service.losses.settings import Aliases
         ("ET1 - External Fraud", None),
         ("ET8", None),
         ("ET1.1", None),
+        ("4", None),
+        ("3. External fraud", None),
         ("Fraud", None),
         ("BL3", None),
         ("欺诈", None),
@@ -76,3 +78,8 @@ def test_aliases_that_differ_only_in_spelling_are_not_guessed_between():
     assert aliases.resolve("business_line", "Rb") == "retail_brokerage"
     with pytest.raises(ValueError, match="several"):
         aliases.resolve("business_line", "rb")
+
+
+def test_a_numbered_alias_is_not_taken_for_another_number():
+    with pytest.raises(ValueError, match="aliases"):
+        Aliases(event_type={"1.1": "IF"}).resolve("event_type", "11")

@@ -1,5 +1,6 @@
 import pytest
 
+from service.keys.store import create_key
 from tests.support.api import bearer
 from tests.support.register import USD_RATES, Register, loss
 
@@ -133,8 +134,8 @@ def test_a_stale_etag_is_refused(register):
 
 
 def limited_key(client, name, scopes, datasets):
-    response = client.post("/v1/keys", json={"name": name, "scopes": scopes, "datasets": datasets})
-    return bearer(response.json()["key"])
+    with client.app.state.database.write() as connection:
+        return bearer(create_key(connection, name, scopes, datasets).secret)
 
 
 def test_a_key_limited_to_datasets_learns_nothing_of_others(register):

@@ -138,6 +138,14 @@ def test_postings_give_the_amounts_and_the_date(register):
     assert register.send("POST", "/losses/a/postings", posting("2025", -75_000))["gross_amount"] == "0.00"
 
 
+@pytest.mark.parametrize(
+    ("provided", "released"), [("2024-05-01", "2024-05-01"), ("2024-05-01", "2024"), ("2024", "2024-01-01")]
+)
+def test_a_release_follows_its_provision_where_the_dates_allow(sqlite_register, provided, released):
+    stored = sqlite_register.send("PUT", "/losses/a", {"postings": [posting(released, -1), posting(provided, 5)]})
+    assert (stored["accounted_on"], stored["gross_amount"]) == (provided, "4")
+
+
 def test_a_posting_joins_a_loss_that_was_given_by_amounts(sqlite_register):
     near_miss = {"id": "b", "gross_amount": 0, "occurred_on": "2022-01-01"}
     sqlite_register.post(loss("a", recovery_amount=10), near_miss)
