@@ -34,10 +34,12 @@ _DISAGREEMENT = 2.0
 
 @dataclass(frozen=True)
 class ThinTail:
-    """The test of ξ ≤ 0 by the DEdH estimate, which is then no more spread than a normal of variance 1 / k."""
+    """Two one-sided tests of ξ ≤ 0. Both must reject, since DEdH alone is biased upward on an exponential tail."""
 
     rejected: bool
     p_value: float
+    dedh_p_value: float
+    gpd_p_value: float
 
 
 @dataclass(frozen=True)
@@ -101,7 +103,6 @@ def analyse_tail(
         candidates = candidate_thresholds(ordered, floor)[0].tolist()
         scan = tuple(map_chunks(lambda candidate: fit_peaks(ordered, candidate, levels, scanning), candidates))
     xi, moments = peaks.gpd.parameters["xi"], dedh(ordered, choice.threshold)
-    thin = float(special.ndtr(-moments.xi * math.sqrt(moments.exceedances)))
     verdicts = tuple(judge_sufficiency(peaks.exceedances, len(ordered), xi, level) for level in levels)
     return TailAnalysis(
         count=len(ordered),
@@ -110,12 +111,12 @@ def analyse_tail(
         hill=hill(ordered, choice.threshold),
         hkkp=regression,
         dedh=moments,
-        thin_tail=ThinTail(thin <= (1 - INTERVAL_LEVEL) / 2, thin),
+        thin_tail=_thin_tail(ordered, peaks, moments),
         largest_loss=LargestLoss(float(ordered[0]), 1 / len(ordered)),
         sufficiency=verdicts,
         threshold_scan=scan,
         curves=draw_curves(ordered, floor, peaks, scan),
-        warnings=sufficiency_doubts(verdicts, xi) + _doubts(peaks, float(collected_from.max())),
+        warnings=sufficiency_doubts(verdicts, xi) + _doubts(ordered, peaks, float(collected_from.max())),
     )
 
 
@@ -137,7 +138,17 @@ def _stated(ordered: Floats, threshold: float, collected_from: float) -> Thresho
     return ThresholdChoice(threshold, count, "stated", "The request stated this threshold.")
 
 
-def _doubts(peaks: Peaks, collected_from: float) -> tuple[Doubt, ...]:
+def _thin_tail(ordered: Floats, peaks: Peaks, moments: TailIndex) -> ThinTail:
+    """At ξ = 0 the DEdH estimate has variance 1 / k, and the GPD is an exponential."""
+    count = peaks.exceedances
+    exponential = -count * (math.log(float(np.mean(ordered[:count] - peaks.threshold))) + 1)
+    root = math.copysign(math.sqrt(2 * max(peaks.gpd.log_likelihood - exponential, 0.0)), peaks.gpd.parameters["xi"])
+    by_dedh, by_gpd = float(special.ndtr(-moments.xi * math.sqrt(count))), float(special.ndtr(-root))
+    p_value = max(by_dedh, by_gpd)
+    return ThinTail(p_value <= (1 - INTERVAL_LEVEL) / 2, p_value, by_dedh, by_gpd)
+
+
+def _doubts(ordered: Floats, peaks: Peaks, collected_from: float) -> tuple[Doubt, ...]:
     doubts = list(peaks.warnings)
     if peaks.threshold < collected_from * (1 - 1e-12):
         message = (
@@ -145,6 +156,13 @@ def _doubts(peaks: Peaks, collected_from: float) -> tuple[Doubt, ...]:
             f"{peaks.threshold:,.6g}. Small exceedances are therefore missing, and the tails are biased."
         )
         doubts.append(Doubt("uneven_thresholds", message))
+    # Half of these were rounded down to the threshold, which moves Hill's estimate by about ξ·ties / (2k).
+    if (ties := int(np.count_nonzero(ordered == peaks.threshold))) > max(math.sqrt(peaks.exceedances), 2):
+        message = (
+            f"{ties:,} losses equal the threshold and are not exceedances. If amounts were rounded, that biases the "
+            "tails: put the threshold halfway between two round figures."
+        )
+        doubts.append(Doubt("tied_threshold", message))
     if low := [f"{quantile.level:.10g}" for quantile in peaks.gpd.quantiles if quantile.source == "losses"]:
         message = (
             f"The tail starts at level {peaks.centile:.6g}, so the quantile at {', '.join(low)} is read from the "

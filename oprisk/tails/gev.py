@@ -112,7 +112,7 @@ def fit_gev(maxima: Floats) -> GevFit:
 
     heights = np.array([-np.inf, *map(height, _SEARCH), -np.inf])
     peaks = np.flatnonzero((heights[1:-1] > heights[:-2]) & (heights[1:-1] >= heights[2:]))
-    sound, top, bend = max((inside(bend), height(bend), bend) for bend in map(climb, peaks))
+    sound, top, bend = max((inside(bend), height(bend), bend) for bend in map(climb, peaks.tolist()))
     there = _Slice(shares, bend, heaviest)
     rate = there.best_rate()
     best = GevPoints(lowest, width, np.array([bend]), np.array([rate]), np.array([there.shift(rate)]))
@@ -128,15 +128,16 @@ def _standard_errors(shares: Floats, best: GevPoints) -> dict[str, float]:
     """From the observed information, differenced in the working coordinates, which no bound constrains."""
 
     def log_likelihood(point: Floats) -> float:
-        values = straighten(shares, point[0])
-        variates = math.exp(point[1]) * values - point[2]
-        return log_stretch(float(values.mean()), point[0]) + point[1] - float(np.mean(variates + np.exp(-variates)))
+        bend, log_rate, shift = map(float, point)
+        values = straighten(shares, bend)
+        variates = math.exp(log_rate) * values - shift
+        return log_stretch(float(values.mean()), bend) + log_rate - float(np.mean(variates + np.exp(-variates)))
 
     step = 1e-4
     centre, moves = np.array([best.bends[0], math.log(best.rates[0]), best.shifts[0]]), step * np.eye(3)
 
     def difference(one: Floats, other: Floats) -> float:
-        return sum(a * b * log_likelihood(centre + a * one + b * other) for a in (1, -1) for b in (1, -1))
+        return sum(a * b * log_likelihood(centre + a * one + b * other) for a in (1.0, -1.0) for b in (1.0, -1.0))
 
     information = -len(shares) * np.array([[difference(one, other) for one in moves] for other in moves]) / 4 / step**2
     if np.linalg.eigvalsh(information).min() <= 0:

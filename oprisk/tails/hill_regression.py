@@ -94,7 +94,7 @@ def _choose_count(spacings: Floats) -> int:
         xi, variance = weights @ spacings[:count], weights @ weights
         for smaller in agreed:
             size = len(smaller)
-            spread = math.sqrt(max(variance + smaller @ smaller - 2 * smaller @ weights[:size], 0.0))
+            spread = math.sqrt(max(float(variance + smaller @ smaller - 2 * smaller @ weights[:size]), 0.0))
             if abs(xi - smaller @ spacings[:size]) > _DEVIATIONS_ALLOWED * spread * spacings[:count].mean():
                 return len(agreed[-1])
         agreed.append(weights)

@@ -101,14 +101,15 @@ def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootst
                 tests = bootstrap.assess(fit, sample)
         except ModelError as error:
             return replace(tail, warnings=(*tail.warnings, Doubt(error.code, str(error))))
-        return replace(tail, tests=tests, replicates=tests.replicates, warnings=tail.warnings + tests.warnings)
+        return replace(tail, tests=tests, replicates=tests.replicates, warnings=tail.warnings + _test_doubts(tests))
 
     fit, parameters = fit_above("gpd", sample)
     region = gpd_region(above, threshold, **parameters)
     gpd = describe(fit, parameters, region)
     modified = parameters["scale"] - parameters["xi"] * threshold
     pareto = describe(*fit_above("pareto", sample), pareto_region(above, threshold))
-    lognormal, warnings = None, ()
+    lognormal = None
+    warnings: tuple[Doubt, ...] = ()
     try:
         fit, parameters = fit_above("lognormal", sample)
         lognormal = describe(fit, parameters, lognormal_region(above, threshold, **parameters))
@@ -143,7 +144,7 @@ def _describe(
 ) -> Tail:
     weight = exceedances / len(ordered)
     quantiles = tuple(quantile_of(level, ordered, exceedances, fit.severity, region) for level in levels)
-    return Tail(
+    tail = Tail(
         parameters=parameters,
         severity=fit.severity,
         weight=weight,
@@ -156,24 +157,37 @@ def _describe(
         replicates=0,
         quantiles=quantiles,
         largest_loss_probability=weight * float(fit.severity.survival(ordered[0])),
-        warnings=fit.warnings + _doubts(fit, parameters, quantiles),
+        warnings=fit.warnings,
     )
+    return replace(tail, warnings=tail.warnings + _doubts(tail))
 
 
-def _doubts(fit: SeverityFit, parameters: dict[str, float], quantiles: Sequence[Quantile]) -> tuple[Doubt, ...]:
-    doubts = []
-    if fit.sound and parameters.get("xi", 0.0) < -0.5:
-        doubts.append(irregular_doubt(parameters["xi"]))
-    if fit.severity.highest_moment <= 1:
+def _test_doubts(tests: FitTests) -> tuple[Doubt, ...]:
+    """The tests' own, with the cure that suits a tail."""
+    message = (
+        f"The tests together reject this tail (p = {tests.combined.p_value:.2g}). Prefer a tail that they accept, or a "
+        "higher threshold from the scan."
+    )
+    return tuple(replace(doubt, message=message) if doubt.code == "poor_fit" else doubt for doubt in tests.warnings)
+
+
+def _doubts(tail: Tail) -> tuple[Doubt, ...]:
+    doubts, quantiles = [], tail.quantiles
+    if tail.sound and tail.parameters.get("xi", 0.0) < -0.5:
+        doubts.append(irregular_doubt(tail.parameters["xi"]))
+    if tail.sound and any(math.isinf(interval.interval_high) for interval in tail.intervals.values()):
+        message = "These losses cannot tell this tail from a Pareto, so its parameters' intervals are open on one side."
+        doubts.append(Doubt("unbounded_interval", message))
+    if tail.severity.highest_moment <= 1:
         message = (
-            f"The tail index is {1 / fit.severity.highest_moment:.3g}. From 1 up the mean loss and every expected "
+            f"The tail index is {1 / tail.severity.highest_moment:.3g}. From 1 up the mean loss and every expected "
             "shortfall are infinite, and are given as null; the quantiles still hold."
         )
         doubts.append(Doubt("infinite_mean", message))
     if any(math.isinf(quantile.interval_high) for quantile in quantiles):
         message = "A quantile has no upper bound that these losses support or a number can hold, so it is null."
         doubts.append(Doubt("unbounded_interval", message))
-    elif fit.severity.highest_moment > 1 and math.isinf(quantiles[0].expected_shortfall_interval.interval_high):
+    elif tail.severity.highest_moment > 1 and math.isinf(quantiles[0].expected_shortfall_interval.interval_high):
         message = "These losses cannot rule out an infinite mean, so the shortfall's interval has no upper end."
         doubts.append(Doubt("unbounded_interval", message))
     return tuple(doubts)

@@ -120,7 +120,8 @@ def lognormal_region(above: Floats, threshold: float, mu: float, sigma: float) -
         central = -(precisions**2 * variance + (precisions * mean + cuts) ** 2) / 2 - special.log_ndtr(-cuts)
         scaled_survival = special.erfcx(np.abs(cuts) / math.sqrt(2)) / 2
         far = -(precisions**2) * square / 2 - precisions * cuts * mean - np.log(scaled_survival)
-        return np.log(precisions) + np.where(cuts < 0, central, far)
+        values: Floats = np.log(precisions) + np.where(cuts < 0, central, far)
+        return values
 
     def likeliest(cuts: Floats) -> Floats:
         total = np.sqrt((cuts * mean) ** 2 + 4 * square) + np.abs(cuts) * mean

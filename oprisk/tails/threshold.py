@@ -21,7 +21,7 @@ _FEWEST_SCANNED = 10
 _MOST_SCANNED = 20_000
 _FEWEST_CHOSEN = 50
 _FEWEST_COMPARED = 25
-# These two were set by `benchmarks.threshold_rules`, on other seeds than it reports.
+# These two were tuned on the laws of `benchmarks.threshold_rules`, with other seeds than it reports.
 _DEVIATIONS_ALLOWED = 2.5
 _DEPTH = 3.0
 
@@ -61,7 +61,7 @@ def _halfway(lower: Floats, upper: Floats) -> Floats:
 def choose_threshold(
     amounts: Amounts, rule: ThresholdRule = DEFAULT_RULE, *, floor: float = 0.0, bootstrap: Bootstrap | None = None
 ) -> ThresholdChoice:
-    """One of `candidate_thresholds`, leaving 50 exceedances or more if any does. `bootstrap` is for Dionne's rule."""
+    """One of `candidate_thresholds`, by the rule. Only `highest_p_value` uses `bootstrap`."""
     ordered = descending(amounts)
     thresholds, counts = candidate_thresholds(ordered, floor)
     if not len(counts):
@@ -70,12 +70,14 @@ def choose_threshold(
             f"{FEWEST_EXCEEDANCES} losses above it, not all equal. Use a longer history or a wider selection.",
             code="too_few_losses",
         )
-    eligible = int(np.count_nonzero(counts >= _FEWEST_CHOSEN))
+    # With so few losses, insisting on 50 would force the threshold into the body whatever the index did there.
+    fewest = _FEWEST_COMPARED if rule == "stable_index" and counts[0] <= _FEWEST_CHOSEN else _FEWEST_CHOSEN
+    eligible = int(np.count_nonzero(counts >= fewest))
     if eligible == 0:
-        place, why = 0, f"No threshold leaves {_FEWEST_CHOSEN} exceedances, so this is the lowest that was tried."
+        place, why = 0, f"No threshold leaves {fewest} exceedances, so this is the lowest that was tried."
     elif rule == "top_tenth":
         place = int(np.argmin(np.abs(np.log(counts[:eligible] * 10 / len(ordered)))))
-        why = f"Of the thresholds that leave {_FEWEST_CHOSEN} exceedances or more, it is nearest the 90th centile."
+        why = f"Of the thresholds that leave {fewest} exceedances or more, it is nearest the 90th centile."
     elif rule == "highest_p_value":
         place, why = _highest_p_value(ordered, thresholds[:eligible], counts, bootstrap or Bootstrap(SCAN_REPLICATES))
     else:
@@ -117,12 +119,9 @@ def _stable_index(ordered: Floats, thresholds: Floats, counts: Integers, eligibl
         spreads = max(1 + indices[place], 0.5) * np.sqrt(1 / counts[place:compared] - 1 / counts[place])
         if np.all(np.abs(indices[place:] - indices[place]) <= _DEVIATIONS_ALLOWED * spreads):
             lower = (
-                "A lower one would reach too far into the body of the losses."
+                "The rule goes no deeper into the losses than this."
                 if place == deepest
                 else f"At the next lower one, {thresholds[place - 1]:,.6g}, it does not."
             )
             return place, f"Its tail index, {indices[place]:.2f}, agrees with that at every higher threshold. {lower}"
-    return eligible - 1, (
-        f"The tail index does not settle at any threshold, so this is the highest that leaves {_FEWEST_CHOSEN} "
-        "exceedances or more."
-    )
+    return eligible - 1, "The tail index does not settle, so this is the highest threshold that leaves enough losses."

@@ -81,7 +81,7 @@ def run_tail_analysis(request: TailAnalysisRequest, database: Database) -> TailA
     compared = (compare_tails(by, loaded.amounts, each, analysis.peaks.threshold) for by, each in labels.items())
     equal_tails = [each for each in compared if each]
     scaling = describe_scaling(events, index) if events and index else None
-    parts = (loaded, analysis, *equal_tails, *([scaling] if scaling else []))
+    warnings = loaded.warnings + analysis.warnings + (scaling.warnings if scaling else ())
     return TailAnalysisResult.model_validate(
         vars(analysis.peaks)
         | vars(analysis)
@@ -90,7 +90,7 @@ def run_tail_analysis(request: TailAnalysisRequest, database: Database) -> TailA
             "revision": loaded.revision,
             "equal_tails": equal_tails,
             "scaling": scaling,
-            "warnings": [doubt for part in parts for doubt in part.warnings],
+            "warnings": [*warnings, *(doubt for each in equal_tails for doubt in each.warnings)],
         }
     )
 

@@ -12,7 +12,7 @@ def _index(xi: float, error: float, low: float, high: float) -> dict[str, Any]:
     return {"xi": xi, "standard_error": error, **_interval(low, high), "interval_level": 0.95, **place}
 
 
-_UNTESTED_TAIL = {
+_UNTESTED_TAIL: dict[str, Any] = {
     "weight": 0.0503,
     "interval_level": 0.95,
     "sound": True,
@@ -66,7 +66,7 @@ EXAMPLE: dict[str, Any] = {
     "hill": _index(0.619, 0.059, 0.518, 0.754),
     "hkkp": None,
     "dedh": _index(0.551, 0.109, 0.337, 0.765),
-    "thin_tail": {"rejected": True, "p_value": 4.4e-9},
+    "thin_tail": {"rejected": True, "p_value": 4.4e-9, "dedh_p_value": 4.4e-9, "gpd_p_value": 1.1e-11},
     "largest_loss": {"amount": 263.25, "empirical_probability": 0.000461},
     "sufficiency": [
         {

@@ -29,12 +29,16 @@ class HkkpResult(TailIndexResult):
 
 
 class ThinTailResult(Result):
-    """The test of ξ ≤ 0, by the DEdH estimate."""
+    """Two one-sided tests of ξ ≤ 0."""
 
     rejected: bool
     """Whether the tail is shown to be heavy: `p_value` is 0.025 or less."""
     p_value: float
-    """One-sided."""
+    """The larger of the two below."""
+    dedh_p_value: float
+    """By the DEdH estimate, which leans towards a heavy tail at a low threshold."""
+    gpd_p_value: float
+    """By the likelihood ratio of the GPD against the exponential."""
 
 
 class LargestLossResult(Result):

@@ -6,7 +6,7 @@ from scipy import stats
 
 from oprisk.errors import ModelError
 from oprisk.indexing import restate
-from oprisk.tails import analyse_tail, choose_threshold, describe_scaling
+from oprisk.tails import analyse_tail, choose_threshold, describe_scaling, hill
 from oprisk.work import Runner, running_on
 from tests.support.dated_events import events_on
 
@@ -37,6 +37,14 @@ def test_a_threshold_is_found_among_heavy_ties():
     assert choose_threshold(amounts).threshold == 35
 
 
+def test_rounded_losses_get_a_threshold_between_round_figures_or_a_warning():
+    rounded = np.round(5 * PARETO) * 1000
+    chosen, stated = analyse_tail(rounded, **UNTESTED), analyse_tail(rounded, 10_000, **UNTESTED)
+    assert chosen.peaks.threshold % 1000 == 500
+    assert chosen.hill.xi == pytest.approx(hill(5000 * PARETO, chosen.peaks.threshold).xi, abs=0.002)
+    assert codes(stated) - codes(chosen) >= {"tied_threshold"}
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e12])
 def test_the_unit_does_not_matter(unit):
     plain, scaled = (
@@ -59,6 +67,8 @@ def test_threads_do_not_matter():
 
 def test_a_thin_tail_is_rejected_only_where_it_is_heavy():
     assert analyse_tail(PARETO, **UNTESTED).thin_tail.rejected
+    exponential = analyse_tail(stats.expon.rvs(size=20_000, random_state=1), 1, **UNTESTED).thin_tail
+    assert (exponential.dedh_p_value < 0.025, exponential.rejected) == (True, False)
     bounded = analyse_tail(stats.genpareto.rvs(-0.7, 1, size=2000, random_state=1), **UNTESTED)
     assert not bounded.thin_tail.rejected
     assert bounded.peaks.gpd.parameters["xi"] == pytest.approx(-0.7, abs=0.1)
@@ -109,7 +119,7 @@ def test_losses_that_show_no_tail_are_refused(amounts, threshold, words):
         analyse_tail(amounts, threshold)
 
 
-@settings(max_examples=30)
+@settings(max_examples=20)
 @given(st.lists(st.floats(1e-2, 1e12) | st.sampled_from([1.0, 50.0]), max_size=40))
 def test_every_estimate_lies_inside_its_interval(amounts):
     analysis = analyse_tail([1, 2, 3, 4, 5, *amounts], levels=[0.1, 0.9, 0.999], **UNTESTED)

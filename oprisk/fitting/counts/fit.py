@@ -112,7 +112,7 @@ def _maximise(family: CountFamily, counts: Counts) -> tuple[float, float]:
     part = counts.exposures < 1
     values = np.concatenate((distinct, counts.values[part])).astype(np.float64)
     means = counts.mean * np.concatenate((np.ones(len(distinct)), counts.exposures[part]))
-    weights = np.concatenate((repeats, np.ones(np.count_nonzero(part))))
+    weights = np.concatenate((repeats, np.ones(np.count_nonzero(part)))).astype(np.float64)
     # A single count says nothing about spread.
     alone = len(counts.values) == 1 and _PARAMETERS[family] == 2
     size = math.inf if alone else fit_size(family, values, means, weights)
