@@ -10,6 +10,7 @@ from scipy import special
 from oprisk.arrays import Floats
 from oprisk.doubts import Doubt
 from oprisk.events import LossEvents
+from oprisk.indexing import restating_factors
 
 
 @dataclass(frozen=True)
@@ -34,9 +35,7 @@ class Scaling:
 
 def describe_scaling(restated: LossEvents, index: Mapping[int, float]) -> Scaling:
     """Correlate the losses, before and after `oprisk.indexing.restate`, with the figure of their year."""
-    base_year = max(index)
-    years, places = np.unique(restated.dates.astype("datetime64[Y]").astype(np.int64) + 1970, return_inverse=True)
-    figures = np.array([index[year] / index[base_year] for year in years.tolist()])[places]
+    figures = 1 / restating_factors(restated, index)
     complete = restated.amounts >= restated.thresholds.max()
     # Single precision brings back the ties that restating and undoing it blurred.
     mantissas, exponents = np.frexp(restated.amounts * figures)
@@ -50,7 +49,7 @@ def describe_scaling(restated: LossEvents, index: Mapping[int, float]) -> Scalin
             "does. Compare with an analysis that has no index."
         )
         warnings = (Doubt("index_mismatch", message),)
-    return Scaling(base_year, _correlate(recorded, figures), after, warnings)
+    return Scaling(max(index), _correlate(recorded, figures), after, warnings)
 
 
 def _ranks(values: Floats) -> Floats:

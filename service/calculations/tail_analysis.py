@@ -1,13 +1,11 @@
 """`POST /v1/tail-analyses`."""
 
-from dataclasses import replace
 from typing import Annotated, Self
 
-import numpy as np
 from pydantic import Field, model_validator
 
 from oprisk.fitting import Sample
-from oprisk.indexing import restate
+from oprisk.indexing import restating_factors
 from oprisk.tails import analyse_tail, compare_tails, describe_scaling
 from oprisk.tails.losses import FEWEST_EXCEEDANCES
 from oprisk.tails.threshold import DEFAULT_RULE, SCAN_REPLICATES, ThresholdRule
@@ -62,7 +60,7 @@ def run_tail_analysis(request: TailAnalysisRequest, database: Database) -> TailA
     if scan_replicates is None:
         scan_replicates = SCAN_REPLICATES if request.replicates is None else min(request.replicates, SCAN_REPLICATES)
     events, index = loaded.events, request.data.index
-    factors = restate(replace(events, amounts=np.ones(len(events))), index).amounts if events and index else None
+    factors = restating_factors(events, index) if events and index else None
     with stage(0.95):
         analysis = analyse_tail(
             loaded.amounts,
