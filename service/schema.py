@@ -1,5 +1,6 @@
 """The bases of every request and result, and the field types that they share."""
 
+import json
 import math
 from typing import Annotated, Any, Generic, TypeVar
 
@@ -10,10 +11,13 @@ from service.settings import within_limit
 
 Item = TypeVar("Item")
 
+EXAMPLES_AS_TEXT = "x-examples-as-text"
+"""FastAPI drops nulls from examples, so they also pass through it as text."""
+
 
 def example(value: dict[str, Any]) -> ConfigDict:
     """A model's `model_config`, showing `value` in the docs."""
-    return ConfigDict(json_schema_extra={"examples": [value]})
+    return ConfigDict(json_schema_extra={"examples": [value], EXAMPLES_AS_TEXT: json.dumps([value])})
 
 
 class Schema(BaseModel):

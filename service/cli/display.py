@@ -1,6 +1,7 @@
 """What commands show in a terminal. Figures go to standard output, and progress to standard error."""
 
 import math
+import textwrap
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -9,7 +10,6 @@ from rich import box
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
-from rich.text import Text
 
 _WIDTH_OF_A_PIPE = 130
 
@@ -81,7 +81,6 @@ def print_capital(result: Mapping[str, Any]) -> None:
         console.print(f"\nCapital at {level}: {_money(measure['capital'])}", style="bold")
     if result["warnings"]:
         console.print("\nWarnings", style="bold")
-        warnings = Table.grid(padding=(0, 1))
-        for warning in result["warnings"]:
-            warnings.add_row("-", Text.assemble(_plain(warning["message"]), (f" [{warning['code']}]", "dim")))
-        console.print(warnings)
+    for warning in result["warnings"]:
+        text = f"- {_plain(warning['message'])} [{warning['code']}]"
+        console.print(textwrap.fill(text, console.width, subsequent_indent="  ", break_on_hyphens=False))

@@ -1,5 +1,6 @@
 """Running the app on Uvicorn."""
 
+import gc
 import logging
 import socket
 
@@ -47,4 +48,6 @@ def serve(settings: Settings, host: str, port: int) -> None:
             logger.warning("OPRISK_ADMIN_KEY is not set, so the admin key is the one in %s", admin_key_file(settings))
         jobs = "on Celery workers" if settings.broker_url else "in this process"
         logger.info("Serving http://%s:%d/docs, with jobs %s", host, listener.getsockname()[1], jobs)
+        # Walking the imported modules in every full collection would cost a large import a tenth of its time.
+        gc.freeze()
         server.run([listener])

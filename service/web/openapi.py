@@ -1,5 +1,6 @@
 """The OpenAPI description, and the page that shows it."""
 
+import json
 from importlib import resources
 from typing import Any
 
@@ -10,6 +11,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
 from service.problems import ProblemBody
+from service.schema import EXAMPLES_AS_TEXT
 from service.web.errors import PROBLEM_JSON
 
 _SCHEMAS = "#/components/schemas/"
@@ -22,7 +24,7 @@ _PROBLEMS = {
 class DescribedApp(FastAPI):
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema is None:
-            self.openapi_schema = _with_problems(super().openapi())
+            self.openapi_schema = _with_whole_examples(_with_problems(super().openapi()))
         return self.openapi_schema
 
     def openapi_yaml(self) -> str:
@@ -46,6 +48,15 @@ def _with_problems(description: dict[str, Any]) -> dict[str, Any]:
             for status, (name, _) in _PROBLEMS.items():
                 operation["responses"][status] = {"$ref": f"#/components/responses/{name}"}
     return description
+
+
+def _with_whole_examples(node: Any) -> Any:
+    if isinstance(node, list):
+        return [_with_whole_examples(item) for item in node]
+    if not isinstance(node, dict):
+        return node
+    restored = {name: _with_whole_examples(item) for name, item in node.items() if name != EXAMPLES_AS_TEXT}
+    return restored | {"examples": json.loads(node[EXAMPLES_AS_TEXT])} if EXAMPLES_AS_TEXT in node else restored
 
 
 def serve_docs(app: FastAPI) -> None:
