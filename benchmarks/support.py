@@ -1,5 +1,6 @@
 """What the benchmarks share: timing, peak memory and Markdown tables."""
 
+import math
 import resource
 import subprocess
 import sys
@@ -28,13 +29,13 @@ def best_times(rivals: Sequence[Callable[[], object]], repeats: int = 5, warm_up
     return [min(timings) for timings in zip(*rounds, strict=True)]
 
 
-def peak_megabytes() -> float:
-    """The most memory that this process has held."""
+def peak_megabytes(process_id: int | None = None) -> float:
+    """The most memory that this process has held, or another one. Only Linux tells of another: elsewhere, NaN."""
     if sys.platform == "linux":
         # Linux carries `ru_maxrss` over from the parent process; this figure starts afresh.
-        with Path("/proc/self/status").open() as status:
+        with Path(f"/proc/{process_id or 'self'}/status").open() as status:
             return next(int(line.split()[1]) for line in status if line.startswith("VmHWM")) * 1024 / 1e6
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+    return math.nan if process_id else resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
 def peak_megabytes_of(code: str) -> float:

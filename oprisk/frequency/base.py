@@ -60,7 +60,7 @@ class Frequency(ABC):
         if abs(d) < 1e-100 or self.annual_mean == 0.0:
             return self.annual_mean * w
         with np.errstate(all="ignore"):
-            return _scaled_log1p(-self.annual_mean / d, -d * w)[()]
+            return _scaled_log1p(-self.annual_mean / d, -d * w)
 
     def panjer_coefficients(self) -> tuple[float, float]:
         """The a and b of P(N = n) = (a + b / n) · P(N = n − 1). Infinite for a count that is certain."""
@@ -112,7 +112,8 @@ def _scaled_log1p(factor: float, u: NDArray[Any]) -> NDArray[Any]:
     """factor · ln(1 + u). NumPy's own complex log1p loses a small real part."""
     if not np.iscomplexobj(u):
         # Past its radius of convergence a negative binomial's generating function is infinite.
-        return np.asarray(factor * np.log1p(np.maximum(u, -1.0)))
+        logs: NDArray[Any] = factor * np.log1p(np.maximum(u, -1.0))
+        return logs
     x, y = u.real, u.imag
     growth = x * (2.0 + x) + y * y
     modulus = np.asarray(0.5 * np.log1p(growth))
@@ -120,4 +121,4 @@ def _scaled_log1p(factor: float, u: NDArray[Any]) -> NDArray[Any]:
         modulus[far] = np.log(np.abs(1.0 + u[far]))
     result = np.empty(u.shape, np.complex128)
     result.real, result.imag = factor * modulus, factor * np.arctan2(y, 1.0 + x)
-    return result
+    return result[()]

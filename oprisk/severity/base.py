@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from oprisk.arrays import Floats
 from oprisk.errors import ModelError
-from oprisk.severity.special import Tails
+from oprisk.severity.special import Tails, log1mexp
 
 
 def _elementwise(function: Callable[[Floats], Floats], values: ArrayLike) -> Floats:
@@ -88,6 +88,10 @@ class Severity(ABC):
     def inverse_survival(self, probability: ArrayLike) -> Floats:
         """The least x with P(X > x) ≤ probability."""
         return _elementwise(lambda s: self._invert(np.log1p(-s), np.log(s)), _probabilities(probability))
+
+    def inverse_log_survival(self, log_probability: ArrayLike) -> Floats:
+        """`inverse_survival` from the log of a probability, which may be too small for a float."""
+        return _elementwise(lambda logs: self._invert(log1mexp(logs), logs), np.minimum(log_probability, 0.0))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
         """E min(X, x), which is finite even where the mean is not."""

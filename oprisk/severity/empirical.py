@@ -84,7 +84,7 @@ class Empirical(Severity):
         count = self.values.size
         # A probability that is a step's height but for rounding belongs to that step.
         rank = np.ceil(count * np.where(below < above, np.exp(below), -np.expm1(above)) - 2e-15 * count)
-        return self.values[np.clip(rank.astype(np.int64), 1, count) - 1]
+        return np.asarray(self.values[np.clip(rank.astype(np.int64), 1, count) - 1])
 
     @cached_property
     def _mean_below(self) -> Floats:

@@ -41,7 +41,7 @@ class Lognormal(Family):
         # Far out SciPy's inverse is good to twelve digits, and a cut there needs them all: one step of Newton's method.
         if (far := (smaller < -100.0) & (smaller > -1e300)).any():
             z[far] += (special.log_ndtr(z[far]) - smaller[far]) / z[far]
-        return np.exp(self.mu + self.sigma * np.where(below < above, z, -z))
+        return np.asarray(np.exp(self.mu + self.sigma * np.where(below < above, z, -z)))
 
     def _log_moment_above(self, order: int, x: Floats) -> Floats:
         shift = order * self.sigma

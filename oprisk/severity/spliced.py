@@ -146,7 +146,7 @@ class Spliced(Severity):
             )
             high[rows] = np.where(reached, cuts, high[rows]).min(axis=0)
             low[rows] = np.where(reached, low[rows], cuts + 1).max(axis=0)
-        return high.view(np.float64)
+        return np.asarray(high).view(np.float64)
 
     def _limited_mean(self, x: Floats) -> Floats:
         return self._mixed(lambda severity: severity._limited_mean(x))

@@ -143,7 +143,7 @@ def _years_of_some(generator: np.random.Generator, counts: Integers, share: floa
     """Pick each loss with probability `share`, and give the year of each one picked, in random order."""
     ends = np.cumsum(counts)
     picked = generator.choice(ends[-1], generator.binomial(ends[-1], share), replace=False)
-    return np.searchsorted(ends, picked, side="right")
+    return np.asarray(np.searchsorted(ends, picked, side="right"))
 
 
 def _thinned(generator: np.random.Generator, counts: Integers, share: float) -> Integers:

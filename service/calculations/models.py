@@ -173,10 +173,10 @@ def _one_of(schemas: dict[str, type[_Stated]]) -> Any:
 
     def repoint(error: Any) -> InitErrorDetails:
         # Pydantic puts the family's name first in the path, though the request has no such field.
-        path, message = error["loc"][1:], error["msg"]
-        if error["type"].startswith("union_tag"):
-            path, message = ("family",), f"Give a `family`, one of {', '.join(schemas)}."
-        return InitErrorDetails(type=PydanticCustomError(error["type"], message), loc=path, input=error["input"])
+        kind, path, message = error["type"], error["loc"][1:], error["msg"]
+        if kind.startswith("union_tag"):
+            kind, path, message = "unknown_family", ("family",), f"Give a `family`, one of {', '.join(schemas)}."
+        return InitErrorDetails(type=PydanticCustomError(kind, message), loc=path, input=error["input"])
 
     union = reduce(or_, schemas.values())
     return Annotated[union, Field(discriminator="family"), WrapValidator(point_at_fields), BeforeValidator(_as_stated)]

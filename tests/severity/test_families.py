@@ -98,6 +98,7 @@ def test_the_left_tail_of_a_gamma_with_a_huge_shape():
 def test_log_tails_hold_where_probabilities_underflow():
     assert Gamma(2, 1).log_survival(1e5) == pytest.approx(math.log(1e5 + 1) - 1e5, rel=1e-14)
     assert GB2(2, 1, 3, 1).log_survival(1e200) == pytest.approx(-1200 * math.log(10), rel=1e-14)
+    assert Gamma(2, 1).inverse_log_survival(math.log(1e5 + 1) - 1e5) == pytest.approx(1e5, rel=1e-14)
     assert Weibull(5, 1).log_cdf(1e-200) == pytest.approx(-1000 * math.log(10), rel=1e-14)
 
 

@@ -48,7 +48,7 @@ def test_a_piece_of_no_weight_is_no_part_of_the_model():
         ("severity", {"family": "lognormal", "mu": 1}, "/severity/sigma", ""),
         ("severity", {"family": "normal"}, "/severity/family", "lognormal, loggamma"),
         ("severity", {"family": ["gpd"]}, "/severity/family", "lognormal, loggamma"),
-        ("severity", {"mu": 1}, "/severity/family", "lognormal, loggamma"),
+        ("severity", {"mu": 1}, "/severity", "Give a `family`"),
         ("severity", "lognormal", "/severity", ""),
         ("severity", LOGNORMAL | {"lower": 9, "upper": 3}, "/severity", "`upper` (3) must be above `lower` (9)"),
         ("severity", {"family": "beta", "a": 1, "b": 1, "scale": 5, "lower": 5}, "/severity", "no losses left"),
