@@ -29,12 +29,11 @@ _LIMITS = {
     "normal": "a normal",
     "uniform": "a uniform",
     "log_uniform": "a uniform in the log amount",
-    "log_uniform_sided": "a law that is uniform in the log amount on one side",
     "power": "a power law with an upper end",
     "generalised_gamma": "a generalised gamma",
     "inverse_generalised_gamma": "an inverse generalised gamma",
-    "exponential_integral": "a gamma or beta of shape zero, which exists only above a threshold",
-    "log_exponential_integral": "a loggamma of shape zero, which exists only above a threshold",
+    "zero_shape": "a law that exists only within the bounds of the fit",
+    "log_power": "a power law in the log amount",
     "spike": "a law with an infinite density at that loss",
 }
 

@@ -1,7 +1,7 @@
 """Samples drawn from a fit as the data were collected: with the same thresholds, upper bound and rounding."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
@@ -88,9 +88,6 @@ class Source:
     starts: Floats
     end: float
     rounding: Rounding
-
-    def within(self, starts: Floats, end: float) -> Self:
-        return replace(self, starts=starts, end=end)
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats, int]:

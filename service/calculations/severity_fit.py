@@ -39,7 +39,7 @@ def run(request: SeverityFitRequest, database: Database) -> SeverityFitResult:
     """Fit severity families, or a splice, by maximum likelihood between the losses' thresholds and an upper bound.
 
     Each fit is tested by a parametric bootstrap whose replicates are truncated, rounded and refitted as the data were.
-    A family whose likelihood has no maximum gets `boundary_fit`, and one that cannot be fitted is listed with its reason.
+    A family whose likelihood has no maximum gets `boundary_fit`, and one that fails is listed with its reason.
     """
     data = request.data.load(database)
     sample, left_out = _sample(data, request)

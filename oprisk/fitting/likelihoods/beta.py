@@ -101,6 +101,6 @@ class BetaLikelihood(Likelihood):
     def limit(self, theta: Theta, frame: Frame) -> Limit | None:
         if theta[2] < _LEAST_LOG_ROOM + 8:
             return Limit("power" if abs(theta[1]) < 0.01 else "spike", "the scale closes on the largest loss")
-        if theta[0] < -5:
-            return Limit("exponential_integral", "a falls to zero")
+        if min(theta[:2]) < -5:
+            return Limit("zero_shape", f"{'a' if theta[0] < theta[1] else 'b'} falls to zero")
         return Limit("gamma", "b and the scale grow without end") if theta[2] > 3 else None

@@ -75,5 +75,5 @@ class GammaLikelihood(Likelihood):
         if rate_gone:
             return Limit("log_uniform" if shape_gone else "power", "the scale grows without end")
         if shape_gone:
-            return Limit("exponential_integral", "the shape falls to zero")
+            return Limit("zero_shape", "the shape falls to zero")
         return Limit("normal", "the shape grows without end") if theta[0] > 1e6 else None

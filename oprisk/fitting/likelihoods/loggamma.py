@@ -120,8 +120,10 @@ class LoggammaLikelihood(Likelihood):
     def limit(self, theta: Theta, frame: Frame) -> Limit | None:
         if theta[0] < _LEAST_LOG_GAP + 8:
             return Limit("pareto" if abs(theta[1]) < 0.01 else "spike", "the minimum closes on the smallest loss")
+        if theta[2] < -10 * math.sqrt(1 + math.exp(theta[1])):
+            return Limit("log_power", "the scale grows without end")
         if theta[1] > 3:
             return Limit("lognormal", "the shape grows and the minimum falls to zero")
         if theta[0] > 3:
             return Limit("pareto", "the minimum falls to zero")
-        return Limit("log_exponential_integral", "the shape falls to zero") if theta[1] < -5 else None
+        return Limit("zero_shape", "the shape falls to zero") if theta[1] < -5 else None

@@ -137,7 +137,7 @@ def _limit(theta: Theta, frame: Frame, is_gb2: bool) -> Limit | None:
     if log_p > max(_FAR - 3, abs(log_q)):
         return Limit("inverse_generalised_gamma", "p grows and the scale falls to zero")
     if min(log_p, log_q) < -_FAR:
-        return Limit("log_uniform_sided", f"{'p' if log_p < log_q else 'q'} falls to zero")
+        return Limit("zero_shape", f"{'p' if log_p < log_q else 'q'} falls to zero")
     return Limit("pareto", "a falls to zero") if frame.lower and log_a < -2 else None
 
 
