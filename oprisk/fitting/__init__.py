@@ -1,6 +1,6 @@
 """Severities fitted to losses by maximum likelihood, and tests of how well they fit."""
 
-from oprisk.fitting.bootstrap import FitTest, FitTests, assess_fit
+from oprisk.fitting.bootstrap import assess_fit
 from oprisk.fitting.comparison import Candidate, SeverityFits, fit_severities
 from oprisk.fitting.fit import SeverityFit, fit_exceedances, fit_severity, fit_tail
 from oprisk.fitting.heaping import detect_rounding
@@ -8,6 +8,7 @@ from oprisk.fitting.plots import PlotPoint, pp_points, qq_points, tail_points
 from oprisk.fitting.rounding import EXACT, Rounding, RoundingRule
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.splice import PieceFit, SpliceFit, fit_splice
+from oprisk.fitting.verdict import FitTest, FitTests
 from oprisk.severity import FAMILIES
 
 FITTED_FAMILIES = tuple(FAMILIES)

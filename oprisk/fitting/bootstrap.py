@@ -1,17 +1,14 @@
 """Goodness of fit by the parametric bootstrap (Dionne and Dahen, Appendix 2).
 
-Each replicate is drawn from the fit, truncated, rounded and refitted as the data were. A p-value is
-(1 + replicates whose statistic is at least the data's) / (1 + replicates).
+Each replicate is drawn from the fit, truncated, rounded and refitted as the data were.
 """
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
 from oprisk.errors import ModelError
 from oprisk.fitting.fit import SeverityFit
 from oprisk.fitting.heaping import detect_rounding
@@ -20,43 +17,16 @@ from oprisk.fitting.likelihoods import fitter_of
 from oprisk.fitting.replicates import Layout, Source
 from oprisk.fitting.rounding import EXACT, Rounding
 from oprisk.fitting.sample import Sample
-from oprisk.fitting.statistics import STATISTICS, compute_statistics
+from oprisk.fitting.statistics import compute_statistics
+from oprisk.fitting.verdict import FEWEST_REPLICATES_TO_REJECT, FitTests, conclude, is_clear
 from oprisk.streams import DEFAULT_SEED, stream
 from oprisk.work import checkpoint, map_chunks
 
 DEFAULT_REPLICATES = 999
-REJECTION_LEVEL = 0.05
 
 _LOSSES_IN_CHUNK, _MOST_IN_CHUNK = 1_500_000, 2_000
 _LOSSES_IN_BLOCK = 16_000  # So that a block's arrays stay in the processor's cache.
 _MOST_BINS = 40
-_FIRST_LOOK = 19
-_NAMES = ("Kolmogorov-Smirnov", "Cramér-von Mises", "Anderson-Darling", "upper-tail Anderson-Darling", "χ²")
-
-
-@dataclass(frozen=True)
-class FitTest:
-    statistic: float
-    p_value: float
-
-
-@dataclass(frozen=True)
-class FitTests:
-    ks: FitTest
-    cvm: FitTest
-    ad: FitTest
-    ad_upper: FitTest
-    chi_square: FitTest
-    combined: FitTest
-    """The smallest of the five p-values, and the share of replicates that do as badly: one test at its stated level."""
-    replicates: int
-    """Those that fitted."""
-    failed_replicates: int
-    warnings: tuple[Doubt, ...]
-
-    @property
-    def rejected(self) -> bool:
-        return self.combined.p_value <= REJECTION_LEVEL
 
 
 def assess_fit(
@@ -87,17 +57,17 @@ def assess_fit(
     is_thinned = max_size is not None and len(sample) > max_size and not rounding.rules
     source = source_of(fit, data.thinned(max_size or 0) if is_thinned else data, rounding)
     edges = _bin_edges(source)
-    observed = _observe(fit, data, edges)
+    observed = _observe(fit, data, source, edges)
     simulate = _simulator(fit, source, edges, seed)
     in_chunk = max(min(_LOSSES_IN_CHUNK // len(source.layout.sample), _MOST_IN_CHUNK, math.ceil(replicates / 8)), 1)
     if not stop_early:
         chunks = [(first, min(in_chunk, replicates - first)) for first in range(0, replicates, in_chunk)]
-        return _conclude(fit.family, observed, np.concatenate(map_chunks(simulate, chunks)))
-    simulated = simulate((0, min(_FIRST_LOOK, replicates)))
-    while len(simulated) < replicates and not _is_clear(observed, simulated):
+        return conclude(fit.family, observed, np.concatenate(map_chunks(simulate, chunks)))
+    simulated = simulate((0, min(FEWEST_REPLICATES_TO_REJECT, replicates)))
+    while len(simulated) < replicates and not is_clear(observed, simulated):
         more = min(len(simulated) + 1, replicates - len(simulated))
         simulated = np.concatenate((simulated, simulate((len(simulated), more))))
-    return _conclude(fit.family, observed, simulated)
+    return conclude(fit.family, observed, simulated)
 
 
 def _bin_edges(source: Source) -> Floats:
@@ -115,15 +85,34 @@ def _marks(sample: Sample, edges: Floats) -> Floats:
     return np.concatenate((sample.groups[0], edges, [sample.upper or math.inf]))
 
 
-def _observe(fit: SeverityFit, data: Layout, edges: Floats) -> Floats:
-    sample, marks = data.sample, _marks(data.sample, edges)
-    hazards = -fit.severity.log_survival(np.concatenate((sample.amounts, marks)))
-    rows = compute_statistics(sample.amounts[None], hazards[None], data.group, marks, sample.groups[1], is_sorted=False)
-    return np.asarray(rows[0])
+def _figures(
+    layout: Layout, marks: Floats, amounts: Floats, hazards: Floats, source: Source, is_sorted: bool
+) -> Floats:
+    """For each row the statistics; and if rounded, its losses at each bound and its fitted survival at a few edges."""
+    sample, counts = layout.sample, layout.sample.groups[1]
+    statistics = compute_statistics(amounts, hazards, layout.group, marks, counts, is_sorted)
+    if not source.rounding.rules:
+        return statistics
+    at_edges = hazards[:, len(sample) + len(counts) : -1]
+    few = np.linspace(0, at_edges.shape[1] - 1, min(at_edges.shape[1], 4)).astype(np.int64)
+    at_bounds = [(amounts == bound).sum(axis=1) for bound in (sample.thresholds, marks[-1])]
+    with np.errstate(invalid="ignore"):
+        return np.column_stack((statistics, *at_bounds, np.exp(hazards[:, len(sample), None] - at_edges[:, few])))
+
+
+def _observe(fit: SeverityFit, data: Layout, source: Source, edges: Floats) -> Floats:
+    marks = _marks(data.sample, edges)
+    amounts = np.concatenate((data.sample.amounts, marks))
+    hazards = np.empty((1, len(amounts)))
+    for first in range(0, len(amounts), _LOSSES_IN_BLOCK):
+        checkpoint()
+        block = slice(first, first + _LOSSES_IN_BLOCK)
+        hazards[0, block] = -fit.severity.log_survival(amounts[block])
+    return np.asarray(_figures(data, marks, data.sample.amounts[None], hazards, source, is_sorted=False)[0])
 
 
 def _simulator(fit: SeverityFit, source: Source, edges: Floats, seed: int) -> Callable[[tuple[int, int]], Floats]:
-    """A function from the number of a first replicate, and a count, to those replicates' statistics."""
+    """A function from the number of a first replicate, and a count, to those replicates' figures."""
     like, marks = source.layout.sample, _marks(source.layout.sample, edges)
     refit = fitter_of(fit.family).refitter(like, fit.frame, fit.parameters.tolist(), marks)
     in_block = max(_LOSSES_IN_BLOCK // len(like), 1)
@@ -134,58 +123,7 @@ def _simulator(fit: SeverityFit, source: Source, edges: Floats, seed: int) -> Ca
         for done in range(0, count, in_block):
             checkpoint()
             amounts = source.draw(generator, min(in_block, count - done))
-            hazards = refit(amounts)
-            blocks.append(
-                compute_statistics(amounts, hazards, source.layout.group, marks, like.groups[1], source.is_sorted)
-            )
+            blocks.append(_figures(source.layout, marks, amounts, refit(amounts), source, source.is_sorted))
         return np.concatenate(blocks)
 
     return simulate
-
-
-def _is_clear(observed: Floats, simulated: Floats) -> bool:
-    """Whether every statistic has been passed often (Besag and Clifford 1991), or one is far beyond all replicates."""
-    fitted = simulated[np.isfinite(simulated).all(axis=1)]
-    if len(fitted) < _FIRST_LOOK:
-        return False
-    beyond = observed > 3 * fitted.max(axis=0)
-    beyond[STATISTICS.index("ad_upper")] = False  # Its null law is too heavy-tailed to judge by distance.
-    return bool(beyond.any() or (fitted >= observed).sum(axis=0).min() >= 2 + 0.1 * len(fitted))
-
-
-def _conclude(family: str, observed: Floats, simulated: Floats) -> FitTests:
-    fitted = simulated[np.isfinite(simulated).all(axis=1)]
-    failed = len(simulated) - len(fitted)
-    if not len(fitted) or not np.isfinite(observed).all():
-        raise ModelError(
-            f"The {family} fit could not be tested: none of its {failed} replicates could be refitted. "
-            "Check the rounding, or try another family.",
-            code="tests_failed",
-        )
-    # Every sample's p-values among all of them, the data's first. Replicates are good to about five digits.
-    samples = np.vstack((observed, fitted)).T
-    smaller = np.array([np.searchsorted(np.sort(each), each - 1e-6 * np.abs(each)) for each in samples])
-    p_values = 1 - smaller / samples.shape[1]
-    # Westfall and Young's smallest p-value, with ties broken by the product of all five.
-    least, product = p_values.min(axis=0), p_values.prod(axis=0)
-    combined = FitTest(
-        float(least[0]), float(np.mean((least < least[0]) | ((least == least[0]) & (product <= product[0]))))
-    )
-    ks, cvm, ad, ad_upper, chi_square = (
-        FitTest(statistic, (samples.shape[1] - count) / samples.shape[1])
-        for statistic, count in zip(observed.tolist(), smaller[:, 0].tolist(), strict=True)
-    )
-    warnings = []
-    if combined.p_value <= REJECTION_LEVEL:
-        warnings.append(
-            Doubt(
-                "poor_fit",
-                f"The losses do not look like this {family}: the tests together give a p-value of "
-                f"{combined.p_value:.2g}, and the {_NAMES[int(p_values[:, 0].argmin())]} test objects most. "
-                "Try another family, or a splice with its own tail.",
-            )
-        )
-    if failed:
-        message = f"{failed} of the {len(simulated)} replicates could not be refitted. The p-values rest on the others."
-        warnings.append(Doubt("failed_replicates", message))
-    return FitTests(ks, cvm, ad, ad_upper, chi_square, combined, len(fitted), failed, tuple(warnings))

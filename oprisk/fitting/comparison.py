@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from oprisk.doubts import Doubt, from_part
 from oprisk.errors import ModelError
-from oprisk.fitting.bootstrap import DEFAULT_REPLICATES, FitTests, assess_fit
+from oprisk.fitting.bootstrap import DEFAULT_REPLICATES, assess_fit
 from oprisk.fitting.fit import SeverityFit, check_fittable, fit_severity
 from oprisk.fitting.heaping import detect_rounding
 from oprisk.fitting.rounding import Rounding
 from oprisk.fitting.sample import Sample
+from oprisk.fitting.verdict import FitTests
 from oprisk.severity import FAMILIES
 from oprisk.streams import DEFAULT_SEED
 from oprisk.work import stage

@@ -10,8 +10,6 @@ from oprisk.arrays import Floats
 from oprisk.fitting.kernels.calls import Points
 from oprisk.fitting.sample import Sample
 
-_THRESHOLD_BINS = 32
-
 
 @dataclass(frozen=True)
 class Frame:
@@ -84,26 +82,3 @@ class Frame:
 
 def _range(sample: Sample) -> tuple[float, float, float, float]:
     return sample.lower, sample.upper or math.inf, sample.smallest, sample.largest
-
-
-def pool_thresholds(points: Points) -> Points:
-    """Nearly the same likelihood from fewer thresholds, where there are many: each costs an integral.
-
-    The lowest stays. Each run of neighbours above it becomes the two points that share its first three moments.
-    """
-    if len(points.thresholds) <= 2 * _THRESHOLD_BINS + 1:
-        return points
-    rest, counts = points.thresholds[1:], points.counts[1:]
-    position = np.arange(len(rest)) / len(rest) + (rest - rest[0]) / max(rest[-1] - rest[0], 1e-300)
-    run = np.unique((position * (_THRESHOLD_BINS / 2)).astype(np.int64), return_inverse=True)[1]
-    total = np.bincount(run, counts)
-    mean = np.bincount(run, counts * rest) / total
-    variance, third = (np.bincount(run, counts * (rest - mean[run]) ** power) / total for power in (2, 3))
-    lean = third / np.maximum(2 * variance, 1e-300)
-    reach = np.sqrt(variance + lean**2)
-    low_share = 0.5 + 0.5 * lean / np.maximum(reach, 1e-300)
-    nodes = np.column_stack((mean + lean - reach, mean + lean + reach)).ravel().clip(rest[0], rest[-1])
-    shares = np.column_stack((total * low_share, total * (1 - low_share))).ravel()
-    return points._replace(
-        thresholds=np.concatenate((points.thresholds[:1], nodes)), counts=np.concatenate((points.counts[:1], shares))
-    )

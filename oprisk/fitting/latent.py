@@ -74,7 +74,7 @@ def _refitted(fit: SeverityFit, source: Source, rounded: bool) -> Floats | None:
     if not fit.sound:
         return None
     try:
-        amounts = source.unrounded(np.ones((1, len(like))))
+        amounts = source.typical()
         amounts = source.record(amounts, stream(DEFAULT_SEED)) if rounded else amounts.clip(like.thresholds, like.upper)
         refit = fit_severity(fit.family, Sample(amounts, like.thresholds, like.upper), start=fit)
     except ModelError:

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from oprisk.arrays import Floats, Integers
 from oprisk.compiled import kernel
@@ -16,7 +17,7 @@ from oprisk.severity import Family
 
 _LEAST_POWER = -24
 _LEAST_HAZARD = 2.0**_LEAST_POWER
-_LONGEST_DRAW = 40.0
+_LONGEST_DRAW = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,22 +62,30 @@ class Layout:
         return np.diff(self.firsts, append=len(self.sample))
 
 
-@kernel()
-def _invert(draws: Floats, spacings: Floats, restarts: Floats, table: Floats, shift: int) -> None:
-    """Replace exponential draws by sorted log amounts.
+@kernel(fastmath={"contract"})
+def _invert(
+    bits: NDArray[np.uint32], spacings: Floats, restarts: Floats, table: Floats, shift: int, out: Floats
+) -> None:
+    """Turn rows of random bits into sorted amounts.
 
-    Sums of the draws, each over the number of losses still to come, are sorted cumulative hazards (Rényi 1953).
-    The exponent and leading bits of a hazard are its place in the table.
+    Sums of exponential draws, each over the number of losses still to come, are sorted cumulative hazards
+    (Rényi 1953). The exponent and leading bits of a hazard are its place in the table of log amounts.
     """
     least, unit, last = elementary.bits_of(_LEAST_HAZARD), 1.0 / (1 << shift), len(table) - 2
-    for row in range(len(draws)):
-        values, hazard = draws[row], 0.0
+    for row in range(len(out)):
+        uniform, values, hazard = bits[row], out[row], 0.0
         for i in range(len(values)):
-            hazard = (hazard if restarts[i] < 0.0 else restarts[i]) + values[i] * spacings[i]
+            values[i] = -elementary.log((uniform[i] + 0.5) * 2.0**-32) * spacings[i]
+        for i in range(len(values)):
+            if restarts[i] >= 0.0:
+                hazard = restarts[i]
+            hazard += values[i]
             offset = max(elementary.bits_of(hazard) - least, 0)
             place = np.uint64(min(offset >> shift, last))
             below = table[place]
             values[i] = below + (table[place + np.uint64(1)] - below) * ((offset & ((1 << shift) - 1)) * unit)
+        for i in range(len(values)):
+            values[i] = elementary.exp(values[i])
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +106,7 @@ class Source:
         bits = 5 if len(self.layout.sample) < 50_000 else 7
         powers = np.arange(_LEAST_POWER, math.ceil(math.log2(min(at_starts.max(), 1e12) + _LONGEST_DRAW)) + 1)
         hazards = np.outer(2.0**powers, 1 + np.arange(2**bits) / 2**bits).ravel()[: 1 - 2**bits]
-        amounts = severity.inverse_survival(np.exp(-hazards)).clip(SMALLEST_AMOUNT, LARGEST_AMOUNT)
+        amounts = severity.inverse_log_survival(-hazards).clip(SMALLEST_AMOUNT, LARGEST_AMOUNT)
         return at_starts.clip(0.0), hazards, np.log(amounts), 52 - bits
 
     @cached_property
@@ -114,12 +123,18 @@ class Source:
 
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
         """A row of losses for each replicate."""
-        return self.record(self.unrounded(generator.standard_exponential((count, len(self.layout.sample)))), generator)
+        size = count * len(self.layout.sample)
+        bits = generator.bit_generator.random_raw((size + 1) // 2).view(np.uint32)[:size]
+        return self.record(self._unrounded(bits.reshape(count, -1)), generator)
 
-    def unrounded(self, draws: Floats) -> Floats:
-        """Turn rows of exponential draws into losses. A row of ones gives the typical sample."""
-        _invert(draws, *self._places, *self._table[2:])
-        return np.exp(draws, out=draws)
+    def typical(self) -> Floats:
+        """One row, unrounded, with every loss at the expected hazard for its rank."""
+        return self._unrounded(np.full((1, len(self.layout.sample)), round(2**32 / math.e), dtype=np.uint32))
+
+    def _unrounded(self, bits: NDArray[np.uint32]) -> Floats:
+        amounts = np.empty(bits.shape)
+        _invert(bits, *self._places, *self._table[2:], amounts)
+        return amounts
 
     def record(self, amounts: Floats, generator: np.random.Generator) -> Floats:
         """The losses as a register would hold them."""

@@ -1,10 +1,7 @@
 """POST /v1/severity-fits."""
 
 import math
-from dataclasses import replace
 from typing import Any
-
-import numpy as np
 
 from oprisk.doubts import Doubt, from_part
 from oprisk.fitting import (
@@ -21,7 +18,7 @@ from oprisk.fitting import (
     tail_points,
 )
 from oprisk.fitting.fit import check_fittable
-from oprisk.indexing import restate
+from oprisk.indexing import restating_factors
 from oprisk.severity import Severity
 from oprisk.work import stage
 from service.calculations.data import LoadedData
@@ -84,7 +81,7 @@ def _sample(data: LoadedData, request: SeverityFitRequest) -> tuple[Sample, list
     upper, factors = request.upper or math.inf, None
     kept = (data.amounts <= upper) & (data.thresholds < upper)
     if data.events and request.data.index:
-        factors = restate(replace(data.events, amounts=np.ones(len(kept))), request.data.index).amounts[kept]
+        factors = restating_factors(data.events, request.data.index)[kept]
     sample = Sample(data.amounts[kept], data.thresholds[kept], request.upper, restated_by=factors)
     if kept.all():
         check_fittable(sample)

@@ -3,15 +3,17 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Fitter, Refit, Summit, Theta
-from oprisk.fitting.frame import Frame, pool_thresholds
+from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels.calls import Hazard, LogLikelihood, Points, hazard_address, likelihood_address
 from oprisk.fitting.kernels.jets import PARAMETERS
 from oprisk.fitting.kernels.newton import AT_MAXIMUM, IMPOSSIBLE, UNFINISHED, maximise, refit_rows
+from oprisk.fitting.pooling import pool_losses, pool_thresholds
 from oprisk.fitting.sample import Sample
 from oprisk.work import checkpoint
 
@@ -22,6 +24,7 @@ _TOLERANCE = 1e-9
 _MOST_STEPS = 400
 _WORK_BETWEEN_CHECKPOINTS = 50_000_000  # In losses; a threshold costs about as much as 500 of them.
 _SAME_HEIGHT = 1e-6
+_ROUGH_MARGIN = 0.5
 
 
 class Likelihood(Fitter):
@@ -44,26 +47,38 @@ class Likelihood(Fitter):
 
     def search(self, sample: Sample, frame: Frame, fitted: Fitted) -> Summit | None:
         exact, box = frame.points(sample), self._box(frame)
-        points = pool_thresholds(exact)
         starts = list(self.starts(sample, frame, fitted))
-        summits = [summit for start in starts if (summit := self._climb(points, box, start, 0.0))]
+        rough = pool_thresholds(pool_losses(exact) if len(starts) > 2 else exact)
+        summits = [summit for start in starts if (summit := self._climb(rough, box, start))]
+        if rough is not exact:
+            # Along a ridge with many thresholds, each step is dear and gains next to nothing.
+            most = _MOST_STEPS if rough.counts is exact.counts else 5
+            polished = (self._climb(exact, box, each.theta, most) for each in self._contenders(summits))
+            summits = [summit for summit in polished if summit]
         if not summits:
             return None
         best = _highest(summits)
         if self.is_spike(best.theta) and (honest := [each for each in summits if not self.is_spike(each.theta)]):
             # The likelihood is unbounded at a spike, so the estimate is the best local maximum (Smith 1985),
             # unless a contained family does better than that.
-            heights = (self._climb(points, box, start, 0.0, steps=0) for start in starts if not self.is_spike(start))
-            if _highest(honest).log_likelihood >= max(each.log_likelihood for each in heights if each) - _SAME_HEIGHT:
+            at_starts = (self._climb(exact, box, start, steps=0) for start in starts if not self.is_spike(start))
+            if _highest(honest).log_likelihood >= max(each.log_likelihood for each in at_starts if each) - _SAME_HEIGHT:
                 best = _highest(honest)
-        jacobian = frame.log_jacobian(exact)
-        if points is not exact:
-            return self._climb(exact, box, best.theta, jacobian, steps=_MOST_STEPS if best.is_maximum else 4)
-        return Summit(best.theta, best.log_likelihood + jacobian, best.is_maximum, best.information)
+        return _in_amounts(best, frame, exact)
+
+    def _contenders(self, summits: Sequence[Summit]) -> Iterator[Summit]:
+        """The distinct summits of a rough search that may prove highest, spikes apart from the rest."""
+        for kind in (False, True):
+            rivals = [summit for summit in summits if self.is_spike(summit.theta) == kind]
+            floor = max((summit.log_likelihood for summit in rivals), default=0.0) - _ROUGH_MARGIN
+            while rivals and (best := _highest(rivals)).log_likelihood > floor:
+                yield best
+                rivals = [summit for summit in rivals if summit.log_likelihood < best.log_likelihood - 1e-3]
 
     def climb(self, sample: Sample, frame: Frame, start: Theta) -> Summit | None:
         points = frame.points(sample)
-        return self._climb(points, self._box(frame), start, frame.log_jacobian(points))
+        summit = self._climb(points, self._box(frame), start)
+        return summit and _in_amounts(summit, frame, points)
 
     def refitter(self, like: Sample, frame: Frame, start: Theta, marks: Floats) -> Refit:
         addresses = likelihood_address(self.log_likelihood), hazard_address(self.hazard)
@@ -83,9 +98,7 @@ class Likelihood(Fitter):
         lows, highs = zip(*self.bounds(frame), strict=True)
         return np.array([_padded(lows), _padded(highs)])
 
-    def _climb(
-        self, points: Points, box: Floats, start: Theta, jacobian: float, steps: int = _MOST_STEPS
-    ) -> Summit | None:
+    def _climb(self, points: Points, box: Floats, start: Theta, steps: int = _MOST_STEPS) -> Summit | None:
         address, theta = likelihood_address(self.log_likelihood), np.array(_padded(start))
         information = np.empty((PARAMETERS, PARAMETERS))
         at_once = max(_WORK_BETWEEN_CHECKPOINTS // (len(points.values) + 500 * len(points.counts)), 4)
@@ -97,9 +110,11 @@ class Likelihood(Fitter):
         if ending == IMPOSSIBLE:
             return None
         count = int(np.count_nonzero(box[0] < box[1]))
-        return Summit(
-            tuple(theta[:count].tolist()), height + jacobian, ending == AT_MAXIMUM, information[:count, :count]
-        )
+        return Summit(tuple(theta[:count].tolist()), height, ending == AT_MAXIMUM, information[:count, :count])
+
+
+def _in_amounts(summit: Summit, frame: Frame, points: Points) -> Summit:
+    return replace(summit, log_likelihood=summit.log_likelihood + frame.log_jacobian(points))
 
 
 def _padded(theta: Theta) -> list[float]:
