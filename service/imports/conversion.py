@@ -38,7 +38,10 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 class Conversion:
-    def __init__(self, file: ScannedFile, dataset: Dataset, rates: Rates, currencies: Currencies) -> None:
+    def __init__(self, file: ScannedFile, dataset: Dataset, rates: Rates, rated: set[str]) -> None:
+        """`rated` are the currencies that have rates. These are read now: later the connection is busy writing."""
+        for currency in rated:
+            rates.rate(currency, f"{values.LAST_YEAR}-12-31")
         self.rejected = 0
         self.errors: list[Fault] = []
         self.ignored = 0
@@ -46,7 +49,7 @@ class Conversion:
         self.currencies: Counter[str | None] = Counter()
         self.identities = Identities()
         self.scale = file.units.scale(file.options.scale)
-        self._file, self._currencies = file, currencies
+        self._file, self._currencies = file, Currencies(dataset.currency, file.units, file.options, rated)
         self._rates: Memo[tuple[str | None, str | None], object] = Memo(
             lambda key: key[1] and rates.rate(key[0], key[1])
         )
@@ -78,11 +81,12 @@ class Conversion:
                     if len(self.ignored_rows) < MAX_LISTED:
                         self.ignored_rows.append(IgnoredRow(row=batch.rows[place], reason=reason))
             self._require_essentials(batch, fields, days, left_out.keys())
-            yield self._good_rows(batch, fields, left_out.keys())
+            rows = self._good_rows(batch, fields, days, left_out.keys())
             for place in sorted(batch.flaws)[: MAX_LISTED - len(self.errors)]:
                 self.errors = [*self.errors, *batch.faults_at(place)][:MAX_LISTED]
             self.rejected += len(batch.flaws)
             self._latest_day = max(self._latest_day, max(filter(None, days), default=""))
+            yield rows
 
     def warnings(self) -> Iterator[Doubt]:
         yield from self._non_losses.warnings
@@ -175,22 +179,13 @@ class Conversion:
             field = "currency" if "currency" in batch else "gross_amount"
             batch.read(field, wanted, self._rates)
 
-    def _good_rows(self, batch: Batch, fields: Fields, left_out: Set[int]) -> list[PlainRow]:
+    def _good_rows(self, batch: Batch, fields: Fields, days: list[str | None], left_out: Set[int]) -> list[PlainRow]:
+        fields["id"] = self.identities.assign(batch, fields, days, left_out)
         rows: list[PlainRow] = list(zip(*fields.values(), strict=True))
-        if not batch.flaws and not left_out and self.identities.claim_all(fields["id"], batch):
-            self.currencies.update(fields["currency"])
-            return rows
-        good = []
-        for place, row in enumerate(rows):
-            if place in left_out or (row[0] is None and place in batch.flaws):
-                continue
-            if row[0] is None:
-                row = (self.identities.make(row), *row[1:])
-            self.identities.claim(row[0], batch, place)
-            if place not in batch.flaws:
-                good.append(row)
-        self.currencies.update(map(_CURRENCY, good))
-        return good
+        if batch.flaws or left_out:
+            rows = [row for place, row in enumerate(rows) if place not in batch.flaws and place not in left_out]
+        self.currencies.update(map(_CURRENCY, rows))
+        return rows
 
 
 def _first_given(columns: list[list[Any]]) -> list[Any]:

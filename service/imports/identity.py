@@ -1,50 +1,63 @@
 """Ids: no two rows of a file may share one, and a row without one gets one made from what it says."""
 
+from collections.abc import Mapping, Sequence, Set
 from hashlib import blake2b
+from typing import Any
 
 import orjson
 
 from service.imports.batch import Batch
-from service.losses.rows import AMOUNT_FIELDS, LossRow, PlainRow
-
-_AMOUNTS = [LossRow._fields.index(field) for field in AMOUNT_FIELDS.values()]
-_DAYS = slice(LossRow._fields.index("accounted_on"), LossRow._fields.index("occurred_on") + 1)
+from service.imports.options import AMOUNT_FIELDS
 
 
 class Identities:
     def __init__(self) -> None:
-        self.made = 0
+        self.made_any = False
         self._rows: dict[str, int] = {}
         self._twins: dict[str, int] = {}
 
-    def make(self, loss: PlainRow) -> str:
-        """The same however the file was saved or sorted, so that a second import adds nothing.
+    def assign(
+        self, batch: Batch, fields: Mapping[str, list[Any]], days: Sequence[str | None], left_out: Set[int]
+    ) -> list[str]:
+        """Each row's id. A repeated id is flagged; equal rows without one are told apart by a count."""
+        stated = fields["id"]
+        ids: list[str] = stated
+        if None in stated:
+            ids = [
+                given or f"{day}-{digest}" for given, day, digest in zip(stated, days, _digests(fields), strict=True)
+            ]
+        rows: dict[str, int] = dict(zip(ids, batch.rows, strict=True))
+        if len(rows) == len(ids) and not batch.flaws and not left_out and self._rows.keys().isdisjoint(rows):
+            self._rows.update(rows)
+            self.made_any |= ids is not stated
+            return ids
+        for place, row in enumerate(batch.rows):
+            if place in left_out or (stated[place] is None and place in batch.flaws):
+                continue
+            if stated[place] is None:
+                self.made_any = True
+                if (made := ids[place]) in self._rows:
+                    self._twins[made] = self._twins.get(made, 1) + 1
+                    ids[place] = f"{made}-{self._twins[made]}"
+            if (first := self._rows.setdefault(ids[place], row)) != row:
+                cure = "Give each loss its own id, or remove one row; losses with one cause share a group_id."
+                batch.flag(place, "id", f"The id {ids[place]!r} is on row {first} and on row {row}. {cure}")
+        return ids
 
-        Equal rows of one file are told apart by a count. Stored ids depend on every detail here: never change one.
-        """
-        content = list(loss)
-        for index in _AMOUNTS:
-            if amount := content[index]:
-                amount = amount.rstrip("0").rstrip(".") if "." in amount else amount
-                content[index] = None if amount == "0" else amount
-        digest = blake2b(orjson.dumps(content), digest_size=8).hexdigest()
-        made = f"{next(filter(None, content[_DAYS]))}-{digest}"
-        self.made += 1
-        if made not in self._rows:
-            return made
-        count = self._twins[made] = self._twins.get(made, 1) + 1
-        return f"{made}-{count}"
 
-    def claim_all(self, ids: list[str | None], batch: Batch) -> bool:
-        """Claim a whole batch's ids at once, unless one is missing or comes twice."""
-        fresh = dict(zip(ids, batch.rows, strict=True))
-        if len(fresh) < len(ids) or None in fresh or not self._rows.keys().isdisjoint(fresh):
-            return False
-        self._rows.update(fresh)  # type: ignore[arg-type]
-        return True
+def _digests(fields: Mapping[str, list[Any]]) -> list[str]:
+    """The same however the file was saved or sorted, so that a second import adds nothing.
 
-    def claim(self, loss_id: str, batch: Batch, place: int) -> None:
-        row = batch.rows[place]
-        if (first := self._rows.setdefault(loss_id, row)) != row:
-            cure = "Give each loss its own id, or remove one row; losses with one cause share a group_id."
-            batch.flag(place, "id", f"The id {loss_id!r} is on row {first} and on row {row}. {cure}")
+    Stored ids depend on every detail here: change none.
+    """
+    columns = [
+        map(_plain, column) if name in AMOUNT_FIELDS and any(column) else column for name, column in fields.items()
+    ]
+    return [blake2b(content, digest_size=8).hexdigest() for content in map(orjson.dumps, zip(*columns, strict=True))]
+
+
+def _plain(amount: str | None) -> str | None:
+    """100.00 is 100, and zero is as good as nothing."""
+    if amount and "." in amount:
+        amount = amount.rstrip("0").rstrip(".")
+    return None if amount == "0" else amount

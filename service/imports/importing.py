@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from tempfile import TemporaryFile
 
-from sqlalchemy import Connection, select
+from sqlalchemy import Connection
 
 from oprisk.doubts import Doubt
 from oprisk.work import stage
@@ -13,7 +13,6 @@ from service.database import Database
 from service.imports.conversion import Conversion
 from service.imports.files.delimited import DelimitedText
 from service.imports.files.workbook import Worksheet
-from service.imports.money import Currencies
 from service.imports.options import FieldName, ImportOptions
 from service.imports.results import ImportResult, ReadAs
 from service.imports.scan import ScannedFile, scan_file
@@ -46,16 +45,11 @@ def store_file(connection: Connection, name: str, file: ScannedFile, author: Aut
     options = file.options
     dataset = read_dataset(connection, name) if options.dry_run else lock_dataset(connection, name)
     writer = LossWriter(connection, dataset, author, dry_run=options.dry_run)
-    currencies = Currencies(
-        dataset.currency, file.units, options, lambda: {code for code, _ in read_rates(connection, dataset)}
+    conversion = Conversion(file, dataset, writer.rates, {code for code, _ in read_rates(connection, dataset)})
+    # After an error that will undo everything, the rest is read only to list its errors too.
+    writer.add_batches(
+        losses if options.on_error == "skip" or not conversion.rejected else [] for losses in conversion.losses()
     )
-    conversion = Conversion(file, dataset, writer.rates, currencies)
-    for losses in conversion.losses():
-        # After an error that will undo everything, the rest is read only to list its errors too.
-        if options.on_error == "skip" or not conversion.rejected:
-            writer.add(losses)
-        # A job's transaction is ended if it stays silent, as it would through a long run of bad rows.
-        connection.execute(select(1))
     if conversion.rejected and options.on_error == "reject":
         raise _bad_rows(conversion.rejected, conversion.errors)
     written = writer.finish()
@@ -130,7 +124,7 @@ def _doubts_about_outcome(written: Written, conversion: Conversion, before: Data
         yield Doubt(
             "no_losses_in_file", "The file has a header, but no losses under it. Check that it is the right one."
         )
-    if conversion.identities.made and written.created and before.loss_count:
+    if conversion.identities.made_any and written.created and before.loss_count:
         yield Doubt(
             "no_ids",
             "Rows without an id are known by what they say, so a corrected row counts as a new loss beside the old "

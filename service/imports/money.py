@@ -1,7 +1,7 @@
 """A batch's amounts, and the currency of each row."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -98,12 +98,8 @@ class Currencies:
     home: str
     units: StatedUnits
     options: ImportOptions
-    list_rated: Callable[[], set[str]]
+    rated: set[str]
     """The currencies that the dataset has rates for."""
-
-    @cached_property
-    def _rated(self) -> set[str]:
-        return self.list_rated()
 
     @cached_property
     def _memo(self) -> Memo[tuple[str | None, ...], str | None]:
@@ -113,7 +109,11 @@ class Currencies:
         """None stands for the dataset's own."""
         nothing = [None] * len(batch)
         stated = batch.get("currency") or nothing
-        keys = list(zip(stated, *(signs.get(field, nothing) for field in AMOUNT_FIELDS), strict=True))
+        columns = [stated, *(signs.get(field, nothing) for field in AMOUNT_FIELDS)]
+        if all(column.count(column[0]) == len(column) for column in columns):
+            keys = [tuple(column[0] for column in columns)] * len(batch)
+        else:
+            keys = list(zip(*columns, strict=True))
         return batch.read("currency" if "currency" in batch else "gross_amount", keys, self._memo)
 
     def _settle(self, key: tuple[str | None, ...]) -> str | None:
@@ -130,6 +130,10 @@ class Currencies:
                         f"The loss is in {currency}, but {source} puts its {field} in {possible[0]}. "
                         "Give all the amounts of a loss in one currency."
                     )
+        if currency != self.home and currency not in self.rated:
+            raise ValueError(
+                f"There is no exchange rate from {currency} to {self.home}. Add one to the dataset's exchange_rates."
+            )
         return None if currency == self.home else currency
 
     def _claims(self, field: FieldName, sign: str) -> list[tuple[str, tuple[str, ...]]]:
@@ -146,7 +150,7 @@ class Currencies:
         for likely in (possible, [self.options.currency], [self.home]):
             if len(likely) == 1 and likely[0] in possible:
                 return str(likely[0])
-        if len(rated := self._rated.intersection(possible)) == 1:
+        if len(rated := self.rated.intersection(possible)) == 1:
             return rated.pop()
         raise ValueError(
             f"The dataset is in {self.home}, but {claims[0][0]} stands for {' or '.join(possible[:4])}. "

@@ -68,7 +68,8 @@ class Table:
         if set(map(len, rows)) != {self._width}:
             rows = list(map(self._fitted, numbers, rows))
         cells = list(zip(*rows, strict=True))
-        self._sizes.append(self._spool.write(marshal.dumps((numbers, cells))))
+        # Later versions of the format look for repeated objects, which takes longer than all the rest.
+        self._sizes.append(self._spool.write(marshal.dumps((numbers, cells), 2)))
         return Batch(self.columns, numbers, cells)
 
     def _fitted(self, number: int, cells: list[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The one way in which losses are written: by a request, one at a time, or by an import, by the million."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any
@@ -45,21 +46,20 @@ class LossWriter:
         self._created = self._updated = self._unchanged = self._withdrawn = 0
 
     def add(self, rows: Sequence[PlainRow]) -> None:
-        """Create or replace these losses. Batches of about 2,000 are the most efficient."""
-        self._require_rates(rows)
-        latest = {} if self._was_empty else self._latest(list(map(_ID, rows)))
-        if latest:
-            changed = [row for row in rows if (held := latest.get(row[0])) is None or not self._same(row, held)]
-            replaced = [row[0] for row in changed if row[0] in latest]
-        else:
-            changed, replaced = list(rows), []
-        updated = sum(latest[loss_id] is not None for loss_id in replaced)
-        self._unchanged += len(rows) - len(changed)
-        self._updated += updated
-        self._created += len(changed) - updated
-        if changed and not self._dry_run:
-            self._supersede(replaced)
-            self._insert(changed)
+        """Create or replace these losses."""
+        self.add_batches([rows])
+
+    def add_batches(self, batches: Iterable[Sequence[PlainRow]]) -> None:
+        """Postgres takes in each batch while the next is being made, so making one must not use the connection."""
+        with ExitStack() as in_flight:
+            for rows in batches:
+                in_flight.close()
+                changed = self._sort_out(rows)
+                if changed and not self._dry_run:
+                    in_flight.enter_context(self._inserting(changed))
+                elif not rows:
+                    # A job's transaction is ended if it stays silent, as it would through a long run of bad rows.
+                    self._connection.execute(select(1))
 
     def withdraw(self, row: LossRow) -> None:
         """Add the version that takes a standing loss out. It repeats the content, to show what was taken out."""
@@ -82,6 +82,23 @@ class LossWriter:
                 withdrawn=self._withdrawn,
             )
         return Written(self._created, self._updated, self._unchanged, revision)
+
+    def _sort_out(self, rows: Sequence[PlainRow]) -> Sequence[PlainRow]:
+        """Count the rows, end the versions that they replace, and give those that need a new one."""
+        self._require_rates(rows)
+        latest = {} if self._was_empty else self._latest(list(map(_ID, rows)))
+        if latest:
+            changed = [row for row in rows if (held := latest.get(row[0])) is None or not self._same(row, held)]
+            replaced = [row[0] for row in changed if row[0] in latest]
+        else:
+            changed, replaced = list(rows), []
+        updated = sum(latest[loss_id] is not None for loss_id in replaced)
+        self._unchanged += len(rows) - len(changed)
+        self._updated += updated
+        self._created += len(changed) - updated
+        if not self._dry_run:
+            self._supersede(replaced)
+        return changed
 
     def _require_rates(self, rows: Sequence[PlainRow]) -> None:
         if foreign := set(map(_CURRENCY, rows)) - {None, self._dataset.currency}:
@@ -127,7 +144,8 @@ class LossWriter:
         latest = query.order_by(table.revision.desc()).limit(1).correlate(wanted).lateral()
         return select(latest).select_from(wanted.join(latest, true()))
 
-    def _insert(self, rows: Sequence[PlainRow]) -> None:
+    @contextmanager
+    def _inserting(self, rows: Sequence[PlainRow]) -> Iterator[None]:
         # Columns that are empty throughout, as most are, need not be sent at all.
         columns = {
             name: cells for name, cells in zip(LossRow._fields, zip(*rows, strict=True), strict=True) if any(cells)
@@ -139,10 +157,12 @@ class LossWriter:
             driver: Any = self._connection.connection.driver_connection
             with driver.cursor() as cursor, cursor.copy(f"COPY loss_versions ({names}) FROM STDIN") as copy:
                 copy.write(start + f"\n{start}".join(lines) + "\n")
+                yield
         else:
             marks = ", ?" * len(columns)
             statement = f"INSERT INTO loss_versions ({names}) VALUES ({self._dataset.id}, {self._revision}{marks})"
             self._connection.exec_driver_sql(statement, list(zip(*columns.values(), strict=True)))
+            yield
 
 
 def _for_copy(cells: Sequence[Any]) -> Sequence[str]:
