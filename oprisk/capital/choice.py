@@ -13,9 +13,9 @@ from oprisk.capital.weighing import Weighing, weigh
 from oprisk.doubts import Doubt
 from oprisk.errors import ModelError
 from oprisk.fitting import Sample, SeverityFit, fit_severity
-from oprisk.fitting.bootstrap import REJECTION_LEVEL
 from oprisk.fitting.breaks import best_of
 from oprisk.fitting.fit import FEWEST_LOSSES
+from oprisk.fitting.verdict import REJECTION_LEVEL
 
 DEFAULT_FAMILIES = ("lognormal", "weibull", "gpd", "loglogistic", "burr", "loggamma")
 # A plain Pareto is the limit of most of those, and is listed only where it comes this near the best BIC.
@@ -96,7 +96,8 @@ def _no_tail(task: SeverityTask) -> Doubt:
 
 
 def _fit_families(sample: Sample, stated: Sequence[str] | None) -> tuple[list[SeverityFit], tuple[Candidate, ...]]:
-    fits, refusals = [], {}
+    fits: list[SeverityFit] = []
+    refusals: dict[str, ModelError] = {}
     for family in stated or (*DEFAULT_FAMILIES, *(["pareto"] if sample.lower else [])):
         try:
             fit = fit_severity(family, sample)

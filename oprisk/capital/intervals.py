@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp
+from scipy.special import logsumexp, softmax
 
 from oprisk.aggregation import value_at_risk
 from oprisk.arrays import Floats
@@ -19,20 +19,16 @@ _POWERS = (0.05, 50.0)
 
 @dataclass(frozen=True, eq=False)
 class Draws:
-    """Replicates of ln(true VaR / fitted VaR), a column for each level, read in two ways.
+    """Replicates of ln(true VaR / fitted VaR), a column for each level: one set for each end of the interval."""
 
-    `rising` puts each term's error on top of its fitted figure. `falling` takes the fitted figures as already swollen
-    by such errors, which in a sum do not cancel. For one term the two agree; for many the truth tends to lie between.
-    """
-
-    rising: Floats
-    falling: Floats
+    lower: Floats
+    upper: Floats
 
     def bounds(self, var: float, at: int) -> tuple[float, float]:
         """The interval, widened if need be to hold the figure itself."""
         outside = (1 - INTERVAL_LEVEL) / 2
-        low = float(np.quantile(self.falling[:, at], outside, method="hazen"))
-        high = float(np.quantile(self.rising[:, at], 1 - outside, method="hazen"))
+        low = float(np.quantile(self.lower[:, at], outside, method="hazen"))
+        high = float(np.quantile(self.upper[:, at], 1 - outside, method="hazen"))
         return var * math.exp(min(low, 0.0)), var * math.exp(min(max(high, 0.0), 700.0))
 
 
@@ -60,20 +56,25 @@ def combine(terms: Sequence[Draws | None], alone: Floats, total: Sequence[float]
     known = next((term for term in terms if term is not None), None)
     if known is None:
         return None
-    rising, falling = np.zeros_like(known.rising), np.zeros_like(known.rising)
+    lower, upper = np.zeros_like(known.lower), np.zeros_like(known.lower)
     for at, var in enumerate(total):
         counted = [(term, figure) for term, figure in zip(terms, alone[:, at], strict=True) if figure > 0]
-        if not counted or var <= 0:
+        fitted = [term for term, _ in counted if term is not None]
+        if not fitted or var <= 0:
             continue
         logs = np.log([figure for _, figure in counted]) - math.log(var)
         power = _matching_power(logs)
-        weights = np.exp(power * logs - logsumexp(power * logs))[:, None]
-        exact = np.zeros(len(rising))
-        ups = np.array([exact if term is None else term.rising[:, at] for term, _ in counted])
-        downs = np.array([exact if term is None else term.falling[:, at] for term, _ in counted])
-        rising[:, at] = logsumexp(power * ups, axis=0, b=weights) / power
-        falling[:, at] = -logsumexp(-power * downs, axis=0, b=weights) / power
-    return Draws(rising, falling)
+        shares = softmax(power * logs)
+        is_fitted = np.array([term is not None for term, _ in counted])
+        weights, exact = softmax(power * logs[is_fitted])[:, None], shares[~is_fitted].sum()
+        # Errors of equal size in the log do not cancel in a sum: the fitted total is already swollen by the cells that
+        # came out high. Adding each cell's error once more would count that twice, so the means are not arithmetic.
+        harmonic = -logsumexp([-power * term.lower[:, at] for term in fitted], axis=0, b=weights)
+        geometric = np.sum(weights * [power * term.upper[:, at] for term in fitted], axis=0)
+        with np.errstate(divide="ignore"):
+            for draws, moved in ((lower, harmonic), (upper, geometric)):
+                draws[:, at] = np.logaddexp(np.log(exact), np.log(shares[is_fitted].sum()) + moved) / power
+    return Draws(lower, upper)
 
 
 def _matching_power(log_shares: Floats) -> float:

@@ -73,6 +73,7 @@ class ModelledCell:
     parts: tuple[ModelledPart, ...]
     """From the smallest losses up. Empty for a cell whose losses all lie below the threshold modelled from."""
     loss_count: int = 0
+    largest_loss: float = 0.0
     threshold: float | None = None
     truncation: Truncation | None = None
     share_below_threshold: float | None = None

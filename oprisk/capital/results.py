@@ -7,7 +7,7 @@ from oprisk.aggregation import CurvePoint
 from oprisk.capital.settings import SensitivityKind, Truncation
 from oprisk.doubts import Doubt
 from oprisk.fitting import FitTest
-from oprisk.fitting.bootstrap import REJECTION_LEVEL
+from oprisk.fitting.verdict import REJECTION_LEVEL
 from oprisk.formulas.credibility import CredibilityBlend
 from oprisk.frequency import Frequency
 from oprisk.severity import Severity

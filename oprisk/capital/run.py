@@ -12,7 +12,7 @@ from oprisk.capital.bank import BankFigures, measure_bank
 from oprisk.capital.cells import observed_years, split_cells
 from oprisk.capital.insurance import Cover, place_policies
 from oprisk.capital.intervals import INTERVAL_LEVEL, Draws, cell_draws, combine
-from oprisk.capital.modelled import ModelledCell
+from oprisk.capital.modelled import ModelledCell, amount
 from oprisk.capital.results import CapitalMeasure, CapitalRun, Cell, CellMeasure, Total, TotalMeasure
 from oprisk.capital.sensitivities import Baseline
 from oprisk.capital.settings import CapitalSettings
@@ -23,6 +23,7 @@ from oprisk.unstated_threshold import threshold_doubts
 from oprisk.work import stage
 
 ENOUGH_YEARS = 5
+_RARELY_EXCEEDED = 0.995
 _SHARED_FIELDS = {field.name for field in fields(Measure)} & {field.name for field in fields(CapitalMeasure)}
 
 
@@ -86,14 +87,14 @@ def _report(
     ]
     cells = []
     for place, (cell, found) in enumerate(zip(assembly.cells, figures.cells, strict=True)):
-        shared = _measures(found, draws[place], without and without.cells[place], settings)
+        shared = _measures(found, draws[place], without.cells[place] if without else None, settings)
         allocated = figures.allocated[place].tolist()
         measures = [CellMeasure(**each, allocated=share) for each, share in zip(shared, allocated, strict=True)]
         cells.append(_cell(cell, found, tuple(measures)))
 
     total = figures.total
     total_draws = combine(draws, own, [measure.var for measure in total.measures])
-    shared = _measures(total, total_draws, without and without.total, settings)
+    shared = _measures(total, total_draws, without.total if without else None, settings)
     totals = []
     for each, column in zip(shared, own.T.tolist(), strict=True):
         added, saved = sum(column), sum(column) - each["var"]
@@ -158,8 +159,19 @@ def _cell(cell: ModelledCell, found: Aggregation, measures: tuple[CellMeasure, .
         mean=found.mean,
         measures=measures,
         curve=found.curve,
-        warnings=(*cell.warnings, *found.warnings),
+        warnings=(*cell.warnings, *found.warnings, *_exceeded_doubts(cell, found)),
     )
+
+
+def _exceeded_doubts(cell: ModelledCell, found: Aggregation) -> list[Doubt]:
+    highest = max(found.measures, key=lambda measure: measure.level)
+    if highest.level < _RARELY_EXCEEDED or cell.largest_loss <= highest.var:
+        return []
+    message = (
+        f"One loss of {amount(cell.largest_loss)} exceeds the cell's whole VaR at level {highest.level}, "
+        f"{amount(highest.var)}. Check that loss; if it is right, the model's tail is probably too light."
+    )
+    return [Doubt("loss_above_var", message)]
 
 
 def _history_doubts(events: LossEvents) -> list[Doubt]:

@@ -23,9 +23,9 @@ _BIC_SCALE = 4.0
 _PRIORS = {"weibull": -1.4, "loglogistic": 0.9, "spliced": 0.5}
 # Banks' tail indices run up to about 0.85 (Fontnouvelle et al., Table 10.4). Between these two a candidate loses up to
 # the penalty in log odds, and no more, so that clear evidence of a heavier tail still wins.
-_USUAL_INDEX, _UNUSUAL_INDEX, _HEAVY_PENALTY = 0.8, 1.1, 5.0
+_USUAL_INDEX, _UNUSUAL_INDEX, _HEAVY_PENALTY = 0.8, 1.05, 5.0
 # In standard deviations of the candidates' log capitals: too little capital is the worse error.
-_PRUDENCE = 0.25
+_PRUDENCE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,10 +43,10 @@ class Weighing:
 
 
 def apparent_index(fitted: FittedSeverity, losses_per_year: float) -> float:
-    """The index of the Pareto that would join the 90th centile to the loss that drives capital."""
-    rare = (1 - LEVEL) / max(losses_per_year, 1.0)
-    common, large = np.log(np.clip(fitted.collected.inverse_survival([0.1, rare]), 1e-300, 1e300)).tolist()
-    return float(large - common) / math.log(0.1 / rare)
+    """The index of the Pareto through the losses that are exceeded once in ten years and once in a thousand."""
+    rarities = np.array([0.1, 0.001]) / max(losses_per_year, 1.0)
+    rare, rarer = np.log(np.clip(fitted.collected.inverse_survival(rarities), 1e-300, 1e300)).tolist()
+    return float(rarer - rare) / math.log(100)
 
 
 def weigh(candidates: Sequence[FittedSeverity], losses_per_year: float) -> Weighing:
@@ -62,6 +62,6 @@ def weigh(candidates: Sequence[FittedSeverity], losses_per_year: float) -> Weigh
 
 
 def _log_odds(fitted: FittedSeverity, losses_per_year: float) -> float:
-    index = apparent_index(fitted, losses_per_year)
+    index = apparent_index(fitted, losses_per_year) if fitted.collected.highest_moment < math.inf else 0.0
     penalty = float(np.interp(index, [_USUAL_INDEX, _UNUSUAL_INDEX], [0.0, _HEAVY_PENALTY]))
     return _PRIORS.get(fitted.collected.family, 0.0) - (fitted.bic or 0.0) / _BIC_SCALE - penalty

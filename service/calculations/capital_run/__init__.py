@@ -28,19 +28,19 @@ def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResul
     with stage(0.05):
         if request.dataset is not None:
             own = load_events(database, request.dataset, request.revision, basis=request.basis, index=request.index)
-            external = request.external and _load_external(database, request.external, own.currency)
-    settings, events = request.build(), own and own.events
+            external = _load_external(database, request.external, own.currency) if request.external else None
+    settings, events = request.build(), own.events if own else None
     check_limit("max_cells", count_cells(events, settings))
     with stage(0.95):
         run = run_capital(
             events,
             settings,
-            external_events=external and external.events,
+            external_events=external.events if external else None,
             check_simulation=partial(check_limit, "max_simulated_losses"),
         )
     left_out = Counter(own.left_out if own else {}) + Counter(below_threshold=run.below_model_threshold)
     added = {
-        "currency": own and own.currency,
+        "currency": own.currency if own else None,
         "left_out": dict(left_out),
         "inputs": _inputs(request, own, external),
         "warnings": (*_kind_doubts(own), *run.warnings),

@@ -124,8 +124,8 @@ class CredibilityModel(CellSelector):
     def build(self) -> settings.Credibility:
         return settings.Credibility(
             self.selector(),
-            self.external and ExternalView(self.external.mu, self.external.sigma),
-            self.experts and ExpertView(tuple(self.experts.opinions), self.experts.sigma),
+            ExternalView(self.external.mu, self.external.sigma) if self.external else None,
+            ExpertView(tuple(self.experts.opinions), self.experts.sigma) if self.experts else None,
             self.sigma,
         )
 
