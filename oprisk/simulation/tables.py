@@ -10,7 +10,7 @@ import numpy as np
 
 from oprisk.arrays import Floats
 from oprisk.severity import Empirical, Severity, Spliced
-from oprisk.simulation.kernels import OCTAVES, ROW_SHIFT
+from oprisk.simulation.kernels import OCTAVES, ROW_SHIFT, SLOPE_BITS, LongWords
 from oprisk.work import checkpoint
 
 EXTREME_SHARE = 2.0**-OCTAVES
@@ -29,8 +29,7 @@ class LossTable:
     probability: float
     """That a loss comes from this piece."""
     severity: Severity
-    lines: Floats
-    """Each row's intercept and slope."""
+    rows: LongWords
 
     @property
     def even(self) -> bool:
@@ -48,34 +47,36 @@ def tabulate(severity: Severity) -> tuple[LossTable, ...]:
     tables = []
     for probability, piece in severity.components if isinstance(severity, Spliced) else ((1.0, severity),):
         checkpoint()
-        if isinstance(piece, Empirical):
-            lines = np.column_stack((piece.values, np.zeros_like(piece.values)))
-        else:
-            lines = _quantile_lines(piece)
-        tables.append(LossTable(probability, piece, lines.ravel()))
+        rows = piece.values.view(np.uint64).copy() if isinstance(piece, Empirical) else _quantile_rows(piece)
+        tables.append(LossTable(probability, piece, rows))
     return tuple(sorted(tables, key=lambda table: table.probability))
 
 
-def _quantile_lines(severity: Severity) -> Floats:
-    # Rows that no position can reach are never touched, so they cost neither memory nor cache.
-    lines = np.zeros((2 * _SIGN_ROWS, 2))
+def _quantile_rows(severity: Severity) -> LongWords:
+    # Rows that no position can reach are never touched, so they cost no cache.
+    rows = np.zeros(2 * _SIGN_ROWS, np.uint64)
     probabilities = np.concatenate((_EDGES, _MIDDLES)) * (EXTREME_SHARE / 2.0)
-    for first, sign, inverse in ((0, 1.0, severity.inverse_survival), (_SIGN_ROWS, -1.0, severity.quantile)):
+    for first, inverse in ((_FIRST_ROW, severity.inverse_survival), (_SIGN_ROWS + _FIRST_ROW, severity.quantile)):
         at_edges, at_middles = np.split(inverse(probabilities), [_EDGES.size])
-        rows = lines[first + _FIRST_ROW :][: _ROWS + 1]
-        rows[:-1] = _lines_through(at_edges, at_middles, sign)
+        rows[first : first + _ROWS] = _packed(*_lines_through(at_edges, at_middles))
         # Rounding can carry a position onto the very last edge, which is the median.
-        rows[-1, 0] = at_edges[-1]
-    return lines
+        rows[first + _ROWS] = _packed(at_edges[-1:], np.zeros(1))[0]
+    return rows
 
 
-def _lines_through(at_edges: Floats, at_middles: Floats, sign: float) -> Floats:
-    """In each row the line that has the curve's mean, by Simpson's rule, and its slope; but never dips below zero."""
+def _lines_through(at_edges: Floats, at_middles: Floats) -> tuple[Floats, Floats]:
+    """Each row's mean, by Simpson's rule, and its rise as a share of that: never so steep as to dip below zero."""
     with np.errstate(all="ignore"):
-        mean = at_middles + ((at_edges[:-1] - at_middles) + (at_edges[1:] - at_middles)) / 6.0
-        rise = np.clip(np.diff(at_edges), -1.999 * mean, 1.999 * mean)
-        slope = rise / np.diff(_EDGES)
-        intercept = mean - slope * _MIDDLES
-    # Where a line would overflow, a step takes its place; a loss too large for a float stays infinite.
-    finite = np.isfinite(intercept) & np.isfinite(slope)
-    return np.column_stack((np.where(finite, intercept, at_middles), np.where(finite, sign * slope, 0.0)))
+        means = at_middles + ((at_edges[:-1] - at_middles) / 6.0 + (at_edges[1:] - at_middles) / 6.0)
+        rises = np.clip(np.diff(at_edges) / means, -1.99, 1.99)
+    # At either end of the floats, a step takes the line's place. A loss too large for one stays infinite.
+    usual = (means > 1e-305) & (means < 1e308)
+    return np.where(usual, means, at_middles), np.where(usual, rises, 0.0)
+
+
+def _packed(means: Floats, rises: Floats) -> LongWords:
+    """For each row, the float nearest to its mean among those that end in its slope's bits."""
+    dropped = 32 - SLOPE_BITS
+    slopes = (rises / 2.0**ROW_SHIFT).astype(np.float32).view(np.uint32).astype(np.uint64)
+    slopes = (slopes + (1 << dropped - 1)) >> dropped
+    return np.asarray((means.view(np.uint64) + (1 << SLOPE_BITS - 1) - slopes) >> SLOPE_BITS << SLOPE_BITS | slopes)

@@ -127,7 +127,7 @@ class _Simulation:
                 if covered.size:
                     np.add.at(covered, years, np.clip(losses - deductible, 0.0, limit))
         key = generator.integers(2**64, dtype=np.uint64)
-        add_losses(table.lines, table.even, key, counts, deductible, limit, totals, covered)
+        add_losses(table.rows, table.even, key, counts, deductible, limit, totals, covered)
 
 
 def _batches(counts: Integers) -> Iterator[Integers]:

@@ -12,63 +12,62 @@ import oprisk
 from oprisk.frequency import Poisson
 from oprisk.severity import GPD, Lognormal
 from oprisk.simulation import simulate_years
-from oprisk.simulation.kernels import BLOCK, OCTAVES, ROW_SHIFT, fill_bits, philox
+from oprisk.simulation.kernels import BLOCK, fill_bits, read_curve
 from oprisk.simulation.tables import EXTREME_SHARE, tabulate
 from tests.severity.examples import CUT, PLAIN, label
 
 
-def words_of(counter, key):
-    pair = philox(*map(np.uint64, (*counter, *key)))
-    return np.array(pair, np.uint64).view(np.uint32).tolist()
+def test_splitmix64_gives_its_known_answers():
+    bits = np.empty(5, np.uint64)
+    fill_bits(bits, np.uint64(1234567), np.uint64(0))
+    assert bits.tolist() == [
+        6457827717110365317,
+        3203168211198807973,
+        9817491932198370423,
+        4593380528125082431,
+        16408922859458223821,
+    ]
+    fill_bits(bits, np.uint64(0), np.uint64(0))
+    assert bits[:3].tolist() == [0xE220A8397B1DCDAF, 0x6E789E6AA1B965F4, 0x06C45D188009454F]
 
 
-# The known answers published with Random123.
-@pytest.mark.parametrize(
-    ("counter", "key", "answer"),
-    [
-        ([0] * 4, [0] * 2, [0x6627E8D5, 0xE169C58D, 0xBC57AC4C, 0x9B00DBD8]),
-        ([0xFFFFFFFF] * 4, [0xFFFFFFFF] * 2, [0x408F276D, 0x41C83B0E, 0xA20BC7C6, 0x6D5451FD]),
-        (
-            [0x243F6A88, 0x85A308D3, 0x13198A2E, 0x03707344],
-            [0xA4093822, 0x299F31D0],
-            [0xD16CFE09, 0x94FDCCEB, 0x5001E420, 0x24126EA1],
-        ),
-    ],
-)
-def test_philox_gives_its_known_answers(counter, key, answer):
-    assert words_of(counter, key) == answer
+def test_any_stretch_of_bits_can_be_drawn_on_its_own():
+    whole, stretch = np.empty(2000, np.uint64), np.empty(3, np.uint64)
+    fill_bits(whole, np.uint64(2**63 + 5), np.uint64(0))
+    fill_bits(stretch, np.uint64(2**63 + 5), np.uint64(1500))
+    assert stretch.tolist() == whole[1500:1503].tolist()
 
 
-def test_a_block_is_the_output_of_distinct_counters():
-    bits = np.empty(BLOCK // 2, np.uint64)
-    fill_bits(bits, np.uint64(5 << 32 | 9), np.uint64(7 << 32 | 3))
-    expected = [word for i in range(BLOCK // 16) for lane in range(4) for word in words_of([i, lane, 9, 5], [3, 7])]
-    assert sorted(bits.view(np.uint32).tolist()) == sorted(expected)
+def losses_at(severity, numbers):
+    """The losses that the kernel reads for these signed 32-bit numbers."""
+    (table,) = tabulate(severity)
+    words = np.resize(numbers.astype(np.int32), (-(-numbers.size // BLOCK), BLOCK)).view(np.uint32)
+    losses = np.empty(words.shape)
+    for block, out in zip(words, losses, strict=True):
+        read_curve(table.rows, block, out)
+    return losses.ravel()[: numbers.size]
 
 
 @pytest.mark.parametrize(
     "severity", [*PLAIN, *CUT, GPD(2.5, 1), GPD(-0.5, 1), Lognormal(-500, 30).between(1e4)], ids=label
 )
 def test_a_table_follows_the_quantile_function(severity):
-    (table,) = tabulate(severity)
-    sizes = np.append(2.0 ** np.random.default_rng(1).uniform(0, OCTAVES, 1000), [1, 2**OCTAVES]).astype(np.float32)
-    for positions, exact in ((sizes, severity.inverse_survival), (-sizes, severity.quantile)):
-        intercepts, slopes = table.lines.reshape(-1, 2)[positions.view(np.uint32) >> ROW_SHIFT].T
-        assert intercepts + slopes * positions == pytest.approx(
-            exact(sizes.astype(float) * EXTREME_SHARE / 2), rel=1e-4
-        )
+    numbers = np.append(2 ** np.random.default_rng(1).uniform(10, 31, 2000), [0, 2**31 - 1]).astype(np.int64)
+    probabilities = (EXTREME_SHARE + (1 - EXTREME_SHARE) * (numbers + 0.5) / 2**31) / 2
+    assert np.allclose(losses_at(severity, numbers), severity.inverse_survival(probabilities), rtol=1e-4, atol=0)
+    assert np.allclose(losses_at(severity, -1 - numbers), severity.quantile(probabilities), rtol=1e-4, atol=0)
 
 
 @pytest.mark.parametrize("severity", [GPD(0.8, 1), Lognormal(0, 2)], ids=label)
 def test_a_table_keeps_the_mean(severity):
-    (table,) = tabulate(severity)
-    edges = np.concatenate([2.0**octave * (1 + np.arange(128) / 128) for octave in range(OCTAVES)] + [[2.0**OCTAVES]])
-    middles, chances = ((edges[1:] + edges[:-1]) / 2).astype(np.float32), np.diff(edges) * EXTREME_SHARE / 2
-    positions = np.append(middles, -middles)
-    intercepts, slopes = table.lines.reshape(-1, 2)[positions.view(np.uint32) >> ROW_SHIFT].T
+    edges = np.unique(np.geomspace(1, 2**30, 400_000).astype(np.int64) * 2)
+    edges = np.append(0, edges)
+    # Each stretch of numbers is stood for by the two in its middle.
+    middles, chances = (edges[1:] + edges[:-1]) // 2, np.diff(edges) / 2**32 * (1 - EXTREME_SHARE)
+    mean = sum(losses_at(severity, numbers) @ chances for numbers in (middles, middles - 1, -middles, -1 - middles)) / 2
     low, high = severity.quantile([EXTREME_SHARE / 2, 1 - EXTREME_SHARE / 2])
     inside = severity.limited_mean(high) - severity.limited_mean(low) + low - (low + high) * EXTREME_SHARE / 2
-    assert (intercepts + slopes * positions) @ np.tile(chances, 2) == pytest.approx(inside, rel=1e-9)
+    assert mean == pytest.approx(inside, rel=1e-7)
 
 
 _WITH_NOTHING_WRITABLE = """

@@ -99,7 +99,7 @@ def test_a_layer_is_applied_to_each_loss_of_the_same_draws(severity):
     assert np.array_equal(insured.totals, simulate_years(frequency, severity, 200_000, 10).totals)
     assert_mean(insured.covered, 30 * (severity.limited_mean(25) - severity.limited_mean(7)))
     single = simulate_years(ONE_LOSS, severity, 200_000, 10, (7, 18))
-    assert single.covered == pytest.approx(np.clip(single.totals - 7, 0, 18), rel=1e-15, abs=1e-14)
+    assert np.allclose(single.covered, np.clip(single.totals - 7, 0, 18), rtol=1e-15, atol=1e-14)
 
 
 @pytest.mark.parametrize(("frequency", "years"), [(Poisson(20), 300_001), (Poisson(5e7), 1)])
