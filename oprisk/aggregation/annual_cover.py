@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from operator import attrgetter
 
 from oprisk.aggregation.compound import AnnualLoss
 from oprisk.aggregation.grids.refine import SHORTFALL_SLACK, estimate, limited_mean
@@ -12,16 +13,17 @@ from oprisk.aggregation.results import Estimate
 
 _FINEST_TOLERANCE = 1e-9
 _WIDEST_LOG_ODDS = 16.0
-_MOST_SPLITS = 60
 
 
 @dataclass(frozen=True)
 class _Bracket:
-    var: float
-    low: float
-    high: float
-    error: float
-    """Absolute."""
+    """A net quantile. Its estimated error runs from `least` to `most`, inside the stated bounds."""
+
+    var: float = 0.0
+    low: float = 0.0
+    high: float = 0.0
+    least: float = 0.0
+    most: float = 0.0
 
 
 def net_of_annual_cover(loss: AnnualLoss, insurance: Insurance, aim: Aim, scheme: Scheme) -> Estimate:
@@ -31,23 +33,31 @@ def net_of_annual_cover(loss: AnnualLoss, insurance: Insurance, aim: Aim, scheme
     else:
         net = _quantile_with_default(loss, layers[0][1], layers[1][1], layers[1][0], aim, scheme)
     shortfall, shortfall_error = _shortfall(loss, layers, net.var, aim, scheme)
-    return Estimate(net.var, net.low, net.high, shortfall, net.error / net.var if net.var else 0.0, shortfall_error)
+    error = max(net.most - net.var, net.var - net.least) / net.var if net.var else 0.0
+    return Estimate(net.var, net.low, net.high, shortfall, error, shortfall_error)
 
 
-def _retained_quantile(loss: AnnualLoss, layer: Layer, aim: Aim, scheme: Scheme) -> _Bracket:
-    """The net figure may be a small remainder of the gross, which is then needed to more digits."""
+def _retained_quantile(
+    loss: AnnualLoss, layer: Layer, aim: Aim, scheme: Scheme, rival: float | None = None
+) -> _Bracket:
+    """The net figure may be a small remainder of the gross, which is then needed to more digits.
+
+    Given a `rival`, it is enough to know which of the two is larger.
+    """
     tolerance = aim.tolerance
     while True:
         gross = estimate(loss, Aim(aim.probability, tolerance), scheme)
         assert gross.low is not None and gross.high is not None
         reach = gross.error * gross.var
-        var, low, high, least, most = layer.retained(
-            [gross.var, gross.low, gross.high, gross.var - reach, gross.var + reach]
-        ).tolist()
-        error = max(var - least, most - var)
-        if high - low <= 4 * aim.tolerance * var or gross.error > tolerance or tolerance <= _FINEST_TOLERANCE:
-            return _Bracket(var, low, high, error)
-        tolerance = max(tolerance * min(2 * aim.tolerance * var / (high - low), 0.5), _FINEST_TOLERANCE)
+        net = _Bracket(
+            *layer.retained([gross.var, gross.low, gross.high, gross.var - reach, gross.var + reach]).tolist()
+        )
+        allowed = aim.tolerance * net.var
+        sharp = net.high - net.low <= 4 * allowed and net.most - net.least <= 2 * allowed
+        decided = rival is not None and not net.low <= rival <= net.high
+        if sharp or decided or gross.error > tolerance or tolerance <= _FINEST_TOLERANCE:
+            return net
+        tolerance = max(tolerance * min(max(allowed / (net.high - net.low), 0.01), 0.5), _FINEST_TOLERANCE)
 
 
 def _quantile_with_default(
@@ -59,35 +69,34 @@ def _quantile_with_default(
     brings them together, so a search over the split closes in from both sides, across jumps and flats too.
     """
 
-    def quantile(layer: Layer, probability: float) -> _Bracket:
+    def quantile(layer: Layer, probability: float, rival: float | None = None) -> _Bracket:
         if probability >= 1:
-            return _Bracket(0.0, 0.0, 0.0, 0.0)
-        return _retained_quantile(loss, layer, Aim(probability, aim.tolerance), scheme)
+            return _Bracket()
+        return _retained_quantile(loss, layer, Aim(probability, 0.7 * aim.tolerance), scheme, rival)
 
     # Years of one kind alone can exceed the answer with no more than the whole probability.
+    upper = quantile(defaulted, aim.probability)
     lower = max(
         quantile(standing, aim.probability / (1 - default_probability)),
         quantile(defaulted, aim.probability / default_probability),
-        key=lambda bracket: bracket.var,
+        key=attrgetter("least"),
     )
-    upper = quantile(defaulted, aim.probability)
     # The log odds of the share given to years of default. In proportion to their number it is too little.
     left = math.log(default_probability / (1 - default_probability))
     right = max(left, 0.0) + _WIDEST_LOG_ODDS
     tried: list[tuple[float, float]] = []
-    for _ in range(_MOST_SPLITS):
-        if upper.var - lower.var <= 0.5 * aim.tolerance * upper.var or right - left < 1e-9:
-            break
+    while upper.most - lower.least > 1.9 * aim.tolerance * lower.var and right - left > 1e-9:
         split = _next_split(left, right, tried)
-        paid = quantile(standing, aim.probability / (1 + math.exp(split)) / (1 - default_probability))
         unpaid = quantile(defaulted, aim.probability / (1 + math.exp(-split)) / default_probability)
-        smaller, larger = (paid, unpaid) if paid.var <= unpaid.var else (unpaid, paid)
-        lower, upper = smaller if smaller.var > lower.var else lower, larger if larger.var < upper.var else upper
+        paid = quantile(standing, aim.probability / (1 + math.exp(split)) / (1 - default_probability), unpaid.var)
+        lower = max(lower, min(paid, unpaid, key=attrgetter("least")), key=attrgetter("least"))
+        upper = min(upper, max(paid, unpaid, key=attrgetter("most")), key=attrgetter("most"))
+        if paid.least <= unpaid.var <= paid.most and upper.var - lower.var <= aim.tolerance * lower.var / 10:
+            break  # No other split could be told from this one.
         left, right = (split, right) if paid.var < unpaid.var else (left, split)
         tried.append((split, (unpaid.var - paid.var) / (unpaid.var + paid.var or 1.0)))
     var = (lower.var + upper.var) / 2
-    error = abs(upper.var - lower.var) / 2 + max(lower.error, upper.error)
-    return _Bracket(var, min(lower.low, var), max(upper.high, var), error)
+    return _Bracket(var, min(lower.low, var), max(upper.high, var), lower.least, upper.most)
 
 
 def _next_split(left: float, right: float, tried: list[tuple[float, float]]) -> float:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Protocol
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from oprisk.arrays import Floats
@@ -67,8 +66,7 @@ class Scenario:
 
     @property
     def chance_of_loss(self) -> float:
-        with np.errstate(divide="ignore"):  # A binomial with probability 1 never has an empty year.
-            return -math.expm1(sum(float(term.frequency.log_pgf(-term.share_above_zero)) for term in self.terms))
+        return -math.expm1(sum(float(term.frequency.log_pgf(-term.share_above_zero)) for term in self.terms))
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,7 @@ def _shortcomings(found: Estimate, subject: str, tolerance: float) -> list[Doubt
         error = f"of {found.error:.1g}" if found.error < 1 else "as large as itself"
         message = (
             f"{subject} value at risk may have a relative error {error}, against a tolerance of {tolerance:g}. "
-            "Either the finest grid is too coarse, or the figure leaps at this very level. Its bounds allow for that."
+            "No grid that can be afforded does better here. Its bounds allow for that error."
         )
     elif found.shortfall_error > SHORTFALL_SLACK * tolerance:
         message = (

@@ -9,54 +9,66 @@ from scipy.special import betainc
 
 from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.insurance import Insurance
+from oprisk.aggregation.ordered_years import OrderedYears, YearCollector
 from oprisk.aggregation.results import CURVE_PROBABILITIES, CurvePoint, Estimate, Figures, exceedance_probability
 from oprisk.arrays import Floats
 from oprisk.doubts import Doubt
 from oprisk.simulation import simulate_years
 from oprisk.streams import derive_seed, stream
-from oprisk.work import checkpoint, stage
+from oprisk.work import stage
 
-INTERVAL_LEVEL = 0.95
+_OUTSIDE_EACH_END = 0.025
 _FEWEST_YEARS_BEYOND = 10
-_SORTED_AT_ONCE = 2**23
+_BLOCK_YEARS = 2**21
 
 
 def by_simulation(
     parts: Sequence[Compound], levels: Sequence[float], insurance: Insurance | None, years: int, seed: int
 ) -> Figures:
-    with stage(0.97):
-        totals, net_totals = _simulate(parts, insurance, years, seed)
-    _sort(totals)
-    gross = tuple(sample_estimate(totals, level) for level in levels)
-    net = None
-    if insurance is not None and net_totals is not None:
-        _sort(net_totals)
-        net = tuple(sample_estimate(net_totals, level) for level in levels)
-        if any(math.isinf(part.severity.mean) for part in parts) and not insurance.removes_the_tail:
-            net = tuple(replace(found, shortfall=math.inf) for found in net)
-    return Figures(gross, net, sample_curve(totals), (*sample_warnings(years, levels), *_shortfall_warnings(parts)))
+    wanted = [exceedance_probability(level) for level in levels]
+    gross_years, net_years = YearCollector([*wanted, *CURVE_PROBABILITIES], years), YearCollector(wanted, years)
+    for start in range(0, years, _BLOCK_YEARS):
+        block = min(_BLOCK_YEARS, years - start)
+        with stage(block / years), np.errstate(over="ignore", invalid="ignore"):
+            totals, net_totals = _simulate(
+                parts, insurance, block, derive_seed(seed, "block", start) if start else seed
+            )
+            gross_years.add(totals)
+            if net_totals is not None:
+                net_years.add(net_totals)
+    ordered = gross_years.ordered()
+    gross = tuple(sample_estimate(ordered, level) for level in levels)
+    warnings = (*sample_warnings(years, levels), *_shortfall_warnings(parts))
+    if insurance is None:
+        return Figures(gross, None, sample_curve(ordered), warnings)
+    net_ordered = net_years.ordered()
+    net = tuple(sample_estimate(net_ordered, level) for level in levels)
+    if any(math.isinf(part.severity.mean) for part in parts) and not insurance.removes_the_tail:
+        net = tuple(replace(found, shortfall=math.inf) for found in net)
+    return Figures(gross, net, sample_curve(ordered), warnings)
 
 
-def sample_estimate(ordered: Floats, level: float) -> Estimate:
+def sample_estimate(ordered: Floats | OrderedYears, level: float) -> Estimate:
     """The quantile of sorted years, between the order statistics that hold the true one with 95% confidence.
 
     The shortfall is the mean of the worst 1 − level of them, with a share of the year on the boundary.
     """
-    years, probability = len(ordered), exceedance_probability(level)
-    beyond = _years_beyond(years, probability)
-    var = float(ordered[-1 - beyond])
-    lowest, highest = (_binomial_quantile(years, level, share) for share in (1 - INTERVAL_LEVEL, 1 + INTERVAL_LEVEL))
-    low = float(ordered[lowest - 1]) if lowest > 0 else 0.0
-    high = float(ordered[highest]) if highest < years else math.inf
-    with np.errstate(over="ignore", invalid="ignore"):
-        excess = float(np.sum((ordered[years - beyond :] - var) / (years * probability)))
-    return Estimate(var, min(low, var), max(high, var), var + excess)
+    sample = ordered if isinstance(ordered, OrderedYears) else OrderedYears(ordered)
+    years, probability = len(sample), exceedance_probability(level)
+    rank = years - 1 - _years_beyond(years, probability)
+    lowest = min(_binomial_quantile(years, level, _OUTSIDE_EACH_END) - 1, rank)
+    highest = max(_binomial_quantile(years, level, 1 - _OUTSIDE_EACH_END), rank)
+    low, var, high = sample.at([max(lowest, 0), rank, min(highest, years - 1)])
+    shortfall = var + sample.mean_excess(var) / probability
+    return Estimate(var, low if lowest >= 0 else 0.0, high if highest < years else math.inf, shortfall)
 
 
-def sample_curve(ordered: Floats) -> tuple[CurvePoint, ...]:
+def sample_curve(ordered: Floats | OrderedYears) -> tuple[CurvePoint, ...]:
     """The curve of sorted years, as far as some year lies beyond it."""
-    ranks = ((probability, _years_beyond(len(ordered), probability)) for probability in CURVE_PROBABILITIES)
-    return tuple(CurvePoint(probability, float(ordered[-1 - beyond])) for probability, beyond in ranks if beyond)
+    sample = ordered if isinstance(ordered, OrderedYears) else OrderedYears(ordered)
+    years = len(sample)
+    reached = [probability for probability in CURVE_PROBABILITIES if _years_beyond(years, probability)]
+    return tuple(map(CurvePoint, reached, sample.at([years - 1 - _years_beyond(years, each) for each in reached])))
 
 
 def sample_warnings(years: int, levels: Sequence[float]) -> tuple[Doubt, ...]:
@@ -86,28 +98,16 @@ def _years_beyond(years: int, probability: float) -> int:
     return min(int(years * probability * (1 + 1e-12)), years - 1)
 
 
-def _binomial_quantile(trials: int, chance: float, twice_the_share: float) -> int:
+def _binomial_quantile(trials: int, chance: float, share: float) -> int:
     """The least k with P(K ≤ k) at or above the share."""
     low, high = 0, trials
     while low < high:
         middle = (low + high) // 2
-        if 2 * betainc(trials - middle, middle + 1, 1 - chance) >= twice_the_share:
+        if betainc(trials - middle, middle + 1, 1 - chance) >= share:
             high = middle
         else:
             low = middle + 1
     return low
-
-
-def _sort(values: Floats) -> None:
-    """In place, and by halves when there are many, so that a job can be cancelled meanwhile."""
-    checkpoint()
-    if len(values) <= _SORTED_AT_ONCE:
-        values.sort()
-        return
-    middle = len(values) // 2
-    values.partition(middle)
-    _sort(values[:middle])
-    _sort(values[middle:])
 
 
 def _simulate(
@@ -121,7 +121,9 @@ def _simulate(
         totals, kept = _sum_parts(parts, years, seed, (0.0, insurance.deductible))
         return totals, kept + np.clip(totals - kept, 0.0, insurance.annual_deductible)
     totals, covered = _sum_parts(parts, years, seed, insurance.layer if insurance.has_loss_terms else None)
-    return totals, np.maximum(totals - insurance.annual_recovery(covered, stream(seed, "insurer default")), 0.0)
+    net = totals - insurance.annual_recovery(covered, stream(seed, "insurer default"))
+    # A year that is paid in full must come to 0, though its two sums were rounded differently.
+    return totals, np.where(net < 1e-12 * totals, 0.0, net)
 
 
 def _sum_parts(

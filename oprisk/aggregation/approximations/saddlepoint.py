@@ -2,9 +2,7 @@
 
 With K the year's cumulant generating function and K′(θ) = x,
 
-    P(S > x) ≈ 1 − Φ(r) + φ(r) · (1/u − 1/r),    r = sign(θ) √(2(θx − K(θ))),    u = θ √K″(θ),
-
-and E[S; S > x] ≈ E S · P(S > x) + φ(r) · (x − E S) / u.
+    P(S > x) ≈ 1 − Φ(r) + φ(r) · (1/u − 1/r),    r = sign(θ) √(2(θx − K(θ))),    u = θ √K″(θ).
 """
 
 import math
@@ -37,7 +35,7 @@ class _Nodes:
     def cumulants(self, rate: float) -> Floats:
         """K, K′ and K″. Every frequency here has (ln pgf)′(w) = E N / (1 − βw), with β = Var N / E N − 1."""
         count = self.frequency.annual_mean
-        beta = self.frequency.annual_variance / count - 1
+        beta = self.frequency.overdispersion
         exponents = rate * self.amounts
         tilted = np.exp(exponents + self.log_weights)
         weights = np.exp(self.log_weights)
@@ -54,7 +52,6 @@ class _Nodes:
 class _Point:
     amount: float
     survival: float
-    tail_term: float
 
 
 def saddlepoint(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
@@ -79,11 +76,10 @@ def saddlepoint(parts: Sequence[Compound]) -> Callable[[float], tuple[float, flo
         value, slope, curvature = cumulants(rate)
         with np.errstate(all="ignore"):
             r, u = np.sign(rate) * np.sqrt(2 * (rate * slope - value)), rate * np.sqrt(curvature)
-            density = normal_density(r)
-            return np.array([slope, ndtr(-r) + density * (1 / u - 1 / r), density * (slope - mean) / u])
+            return np.array([slope, ndtr(-r) + normal_density(r) * (1 / u - 1 / r)])
 
     # A very skewed year's generating function ends a small part of a standard score from zero.
-    near = min(_NEAR_THE_MEAN, *(0.01 * deviation / float(each.amounts.max()) * 50 for each in nodes))
+    near = _NEAR_THE_MEAN
     while not np.isfinite(away_from_the_mean(2 * near)).all() and near > 1e-12:
         near /= 4
 
@@ -95,8 +91,9 @@ def saddlepoint(parts: Sequence[Compound]) -> Callable[[float], tuple[float, flo
         return _Point(*((1 - share) * away_from_the_mean(-near) + share * away_from_the_mean(near)).tolist())
 
     def formula(probability: float) -> tuple[float, float]:
-        found = point(_find_score(lambda score: point(score).survival - probability, near))
-        return found.amount * unit, (mean + found.tail_term / probability) * unit
+        score = _find_score(lambda score: point(score).survival - probability, near)
+        var = point(score).amount
+        return var * unit, (var + _area_beyond(point, score) / probability) * unit
 
     return formula
 
@@ -118,6 +115,23 @@ def _find_score(surplus: Callable[[float], float], stride: float) -> float:
         else:
             reached, stride = ahead, stride * 2
     raise inapplicable("saddlepoint", "has no solution at this level")
+
+
+def _area_beyond(point: Callable[[float], _Point], score: float) -> float:
+    """∫ P(S > x) dx from a point on, in short strides over each of which the curve is taken to be exponential."""
+    here = point(score)
+    area, stride, negligible = 0.0, 0.05, 1e-5 * here.survival
+    for _ in range(_MOST_STEPS):
+        ahead = point(score + stride)
+        ratio = ahead.survival / here.survival
+        if not 0.6 < ratio < 1:
+            stride /= 2
+            continue
+        area += (ahead.amount - here.amount) * (ahead.survival - here.survival) / math.log(ratio)
+        if ahead.survival < negligible:
+            break
+        here, score, stride = ahead, score + stride, stride * (1.5 if ratio > 0.8 else 1)
+    return area
 
 
 def _has_generating_function(severity: Severity) -> bool:

@@ -34,7 +34,7 @@ def single_loss_corrected(parts: Sequence[Compound]) -> Callable[[float], tuple[
             count = part.frequency.annual_mean
             # A year is more likely to hold the large loss if it holds many.
             blame = count * float(part.severity.survival(var)) / probability if len(parts) > 1 else 1.0
-            others += (count + blame * (part.frequency.annual_variance / count - 1)) * _usual_size(part, var)
+            others += (count + blame * part.frequency.overdispersion) * _usual_size(part, var)
         return var + others, shortfall + others
 
     return formula

@@ -5,66 +5,82 @@ they cannot change the year's distribution on the grid.
 """
 
 from collections.abc import Callable
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
-from oprisk.aggregation.compound import Loss, Scenario
-from oprisk.aggregation.grids.table import Discretisation, Grid
-from oprisk.arrays import Floats
+from oprisk.aggregation.compound import Loss, Term
+from oprisk.aggregation.grids.table import Aim, Discretisation, Grid
+from oprisk.arrays import Floats, Integers
 from oprisk.work import checkpoint
 
 _POINTS_AT_ONCE = 2**16
-_MOST_INNER_POINTS = 4096
 
 
-def discretise(loss: Loss, grid: Grid, rule: Discretisation, keep_variance: bool = False) -> Floats:
+def discretise(loss: Loss, grid: Grid, aim: Aim, rule: Discretisation, keep_variance: bool = False) -> Floats:
     if grid.exact:
         # Just past each point, so that rounding cannot put an atom on the wrong side of it.
         return _evaluate(loss.survival, (np.arange(grid.cells) + 1e-5) * grid.step)
     if rule == "rounding":
         return _evaluate(loss.survival, (np.arange(grid.cells) + 0.5) * grid.step)
-    return _keeping_the_mean(loss, grid, keep_variance)
+    return _keeping_the_mean(loss, grid, aim, keep_variance)
 
 
-def discretised_mean(scenario: Scenario, grid: Grid, rule: Discretisation, tails: list[Floats]) -> float:
-    """The year's mean once its losses are on the grid. A shortfall would magnify any mismatch by 1 / (1 − level)."""
+def mean_shift(term: Term, grid: Grid, rule: Discretisation, tail: Floats) -> float:
+    """What discretising has added to the year's mean. A shortfall would magnify it by 1 / (1 − level)."""
     if grid.exact or rule == "mean":
-        return scenario.mean
-    return sum(
-        term.frequency.annual_mean * float(tail.sum() * grid.step + term.loss.excess_mean(grid.span))
-        for term, tail in zip(scenario.terms, tails, strict=True)
-    )
+        return 0.0
+    return term.frequency.annual_mean * float(tail.sum() * grid.step - term.loss.limited_mean(grid.span))
 
 
-def _keeping_the_mean(loss: Loss, grid: Grid, keep_variance: bool) -> Floats:
+def _keeping_the_mean(loss: Loss, grid: Grid, aim: Aim, keep_variance: bool) -> Floats:
     """Shares each loss between the two points around it: differences of the limited mean.
 
-    That adds variance, which for losses far smaller than a step is of first order in the step. So those in the first
-    cell are shared among three points instead, by quadratic interpolation, which keeps their second moment too.
+    That adds variance, and many small losses add much. So a loss in the first cells is shared among three points
+    instead, by quadratic interpolation, which keeps its second moment too. The error then falls as the square of the
+    step however small the losses are beside it, and refining the grid shows it.
     """
-    inner_count = min(max(grid.cells // 16, 24), _MOST_INNER_POINTS) if keep_variance else 0
-    inner, weights = _first_cell_mesh(inner_count)
-    points = np.concatenate((inner, np.arange(grid.cells + 1.0))) * grid.step
-    # Either function gives the same differences. The smaller one loses fewer digits.
-    areas = -_evaluate(loss.excess_mean, points) if loss.mean < grid.span else _evaluate(loss.limited_mean, points)
-    tail = (areas[inner_count + 1 :] - areas[inner_count:-1]) / grid.step
+    mesh = _inner_mesh(max(1 << grid.cells.bit_length() >> 8, 4) if keep_variance else 0)
+    points = np.concatenate((mesh.points, np.arange(grid.cells + 1.0))) * grid.step
+    # Either function gives the same differences. Where digits count, the smaller one loses fewer.
+    from_above = aim.probability * aim.tolerance < 1e-11 * (grid.first + grid.cells) and loss.mean < grid.span
+    areas = -_evaluate(loss.excess_mean, points) if from_above else _evaluate(loss.limited_mean, points)
+    inner, edges = areas[: len(mesh.points)], areas[len(mesh.points) :]
+    tail = (edges[1:] - edges[:-1]) / grid.step
     if keep_variance:
-        above_chord = (areas[:inner_count] - areas[inner_count]) / grid.step - inner * tail[0]
-        half_the_added_variance = float(above_chord @ weights)
-        tail[0] += half_the_added_variance
-        tail[1] -= half_the_added_variance
+        above_chord = (inner - edges[mesh.cells]) / grid.step - mesh.fractions * tail[mesh.cells]
+        half_the_added_variance = np.bincount(mesh.cells, above_chord * mesh.weights)
+        corrected = len(half_the_added_variance)
+        tail[:corrected] += half_the_added_variance
+        tail[1 : corrected + 1] -= half_the_added_variance
     return tail
 
 
-@lru_cache(maxsize=64)
-def _first_cell_mesh(count: int) -> tuple[Floats, Floats]:
-    """Points of (0, 1), crowded towards 0, with their trapezoid weights.
+@dataclass(frozen=True, eq=False)
+class _InnerMesh:
+    """Points inside the first cells, with their trapezoid weights.
 
     The limited mean is concave, so trapezoids never overstate the correction: that keeps the transform stable.
     """
-    mesh = np.linspace(0.0, 1.0, count + 2) ** 4
-    return mesh[1:-1], (mesh[2:] - mesh[:-2]) / 2
+
+    cells: Integers
+    fractions: Floats
+    points: Floats
+    weights: Floats
+
+
+@cache
+def _inner_mesh(count: int) -> _InnerMesh:
+    """Over `count` cells, with gaps of about x / count at x. Those of the first cell crowd towards 0."""
+    first = np.linspace(0.0, 1.0, 8 * count + 2) ** 4
+    later = np.arange(1, count)
+    parts = -(-count // later)
+    places = np.arange((parts - 1).sum()) - np.repeat(np.cumsum(parts - 1) - parts, parts - 1)
+    widths = np.repeat(1 / parts, parts - 1)
+    cells = np.concatenate((np.zeros(8 * count, dtype=np.int64), np.repeat(later, parts - 1)))
+    fractions = np.concatenate((first[1:-1], places * widths))
+    return _InnerMesh(cells, fractions, cells + fractions, np.concatenate(((first[2:] - first[:-2]) / 2, widths)))
 
 
 def _evaluate(function: Callable[[Floats], Floats], points: Floats) -> Floats:

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from oprisk.aggregation.compound import AnnualLoss
-from oprisk.aggregation.grids.discretise import discretise, discretised_mean
+from oprisk.aggregation.grids.discretise import discretise, mean_shift
 from oprisk.aggregation.grids.table import Aim, Discretisation, Grid, Table
 from oprisk.arrays import Floats
 from oprisk.work import checkpoint
@@ -35,28 +35,25 @@ class Fourier:
 
     def tabulate(self, loss: AnnualLoss, grid: Grid, aim: Aim) -> Table:
         damping, padding = _choose_tilt(aim, loss.chance_of_loss)
-        points = fft.next_fast_len(max(min(int(grid.cells * padding), _MOST_POINTS), 2 * grid.cells // 3 * 2), True)
+        points = fft.next_fast_len(max(min(int(grid.cells * padding), _MOST_POINTS), grid.cells * 7 // 5), real=True)
         log_z, z_less_one, tilt = (_cached_circle if points <= _MOST_CACHED_POINTS else _circle)(points, damping)
         tilt = tilt[: grid.cells]
         transform = np.zeros_like(log_z)
-        mean = 0.0
+        shift = 0.0
         for scenario in loss.scenarios:
             # Dividing by z^first slides the year down to the start of the grid.
             log_year = log_z * -float(grid.first)
-            tails = []
             for term in scenario.terms:
                 checkpoint()
-                tail = discretise(term.loss, grid, self.rule, self.keep_variance)
+                tail = discretise(term.loss, grid, aim, self.rule, self.keep_variance)
                 log_year += term.frequency.log_pgf(z_less_one * fft.rfft(tail * tilt, points))
-                if self.rule == "rounding":
-                    tails.append(tail)
+                shift += scenario.weight * mean_shift(term, grid, self.rule, tail)
             transform += scenario.weight * _expm1(log_year)
-            mean += scenario.weight * discretised_mean(scenario, grid, self.rule, tails)
         tilted = fft.irfft(transform / z_less_one, points)[: grid.cells]
         # Rounding is spread evenly over the tilted values. It grows with the phases, which grow with `first`.
         typical = math.sqrt(float(np.square(tilted / loss.chance_of_loss).sum()) / points) * loss.chance_of_loss
         rounding = 4 * _ROUNDING * typical * (1 + grid.first / grid.cells) / float(tilt[-1])
-        return Table(grid, tilted / tilt, rounding + aim.probability * math.exp(-damping), mean)
+        return Table(grid, tilted / tilt, rounding + aim.probability * math.exp(-damping), shift)
 
 
 def _choose_tilt(aim: Aim, chance_of_loss: float) -> tuple[int, float]:

@@ -1,6 +1,7 @@
 """Losses that come in set sizes. Their sums have jumps and ripples, which a coarse grid smooths away unseen."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -14,6 +15,7 @@ from oprisk.arrays import Floats
 _SAME = 1e-12
 _SIXTEENTHS = np.arange(15.5, 0, -1) / 16
 _RATES = np.append(0.0, 2.0 ** np.arange(1, 17))
+_FEWEST_TO_BLUR = 16
 _MOST_SUMMARY_ATOMS = 256
 _MOST_PROBE_POINTS = 2**19
 
@@ -43,13 +45,13 @@ def commonest_amount(loss: AnnualLoss, up_to: float) -> float:
     return best[1]
 
 
-def nearest_jump(loss: AnnualLoss, amount: float, reach: float) -> float:
-    """A single loss's atom, or a multiple of the commonest one, within reach of the amount; else the amount."""
+def nearest_jump(loss: AnnualLoss, amount: float, reach: float) -> float | None:
+    """A single loss's atom, or a multiple of the commonest one, within reach of the amount."""
     commonest = commonest_amount(loss, amount + reach)
     candidates = [commonest * round(amount / commonest)] if commonest > 100 * reach > 0 else []
     for term in _terms(loss):
         candidates.extend(_atoms(term, amount + reach)[0][-1:].tolist())
-    return next((candidate for candidate in candidates if abs(candidate - amount) <= reach), amount)
+    return next((candidate for candidate in candidates if abs(candidate - amount) <= reach), None)
 
 
 def common_divisor(loss: AnnualLoss, up_to: float, least: float) -> float | None:
@@ -80,41 +82,45 @@ def common_divisor(loss: AnnualLoss, up_to: float, least: float) -> float | None
 class Ripples:
     """A grid shows the ripples that matter if its step is at most `step`. It blurs the year over `blur` steps."""
 
-    step: float
-    blur: float
+    step: float = math.inf
+    blur: float = 0.0
+    height: float = 0.0
+    """The most by which they can move a quantile: half the size of the losses that cause them."""
 
     def unseen_error(self, step: float) -> float:
-        return 0.0 if step <= self.step else 1.5 * self.blur * step
+        return 0.0 if step <= self.step else min(1.5 * self.blur * step, self.height)
 
 
 def find_ripples(loss: AnnualLoss, var: float, aim: Aim) -> Ripples:
-    found = [_ripples(scenario, var, aim) for scenario in loss.scenarios if scenario.terms]
-    return min(found, key=lambda ripples: ripples.step)
+    found = [ripples for scenario in loss.scenarios for ripples in _ripples(scenario, var, aim)]
+    return min(found, key=lambda ripples: ripples.step, default=Ripples())
 
 
-def _ripples(scenario: Scenario, var: float, aim: Aim) -> Ripples:
-    terms = scenario.terms
-    # A ripple of angular frequency ω moves a quantile by at most π / ω.
-    fastest = math.pi / (0.7 * aim.tolerance * var)
-    spread = math.sqrt(sum(term.frequency.annual_variance for term in terms))
-    count = scenario.count + 4 * spread
+def _ripples(scenario: Scenario, var: float, aim: Aim) -> Iterator[Ripples]:
+    harmless = 0.7 * aim.tolerance * var
+    count = scenario.count + 4 * math.sqrt(sum(term.frequency.annual_variance for term in scenario.terms))
     blur = math.sqrt(count / 6 + 1)
-    step = min(_narrow_width(term, count) for term in terms)
-    if any(len(term.loss.atoms[0]) for term in terms) and _atoms_reach(scenario, var, aim):
-        step = min(step, 2 / (blur * _fastest_ripple(scenario, var, fastest)))
-    return Ripples(max(step, 2 / (blur * fastest)), blur)
+    # A ripple of angular frequency ω moves a quantile by at most π / ω.
+    fastest = math.pi / harmless
+    for term in scenario.terms if count >= _FEWEST_TO_BLUR else ():
+        width, size = _narrow_part(term, count)
+        if size > harmless:
+            yield Ripples(max(width, 2 / (blur * fastest)), blur, size / 2)
+    size = max((float(_atoms(term, 1.01 * var)[0].max(initial=0.0)) for term in scenario.terms), default=0.0)
+    if size > harmless and _atoms_reach(scenario, var, aim) and (found := _fastest_ripple(scenario, var, fastest)):
+        yield Ripples(2 / (blur * found), blur, size / 2)
 
 
-def _narrow_width(term: Term, count: float) -> float:
-    """The width of a severity so narrow that years with one loss more or fewer stand apart; else infinity."""
-    if count < 16:
-        return math.inf
+def _narrow_part(term: Term, count: float) -> tuple[float, float]:
+    """The width and size of losses so alike that years with one more or one fewer stand apart; else zeros."""
     amounts = term.loss.inverse_survival(_SIXTEENTHS * term.share_above_zero)
     gaps = amounts[1:] - amounts[:-1]
     # Years with few losses set the pace where the count varies much.
     fewest = max(term.frequency.annual_mean - 2 * math.sqrt(term.frequency.annual_variance), count / 16)
-    narrow = gaps[(gaps > 0) & (gaps < amounts[1:] * (0.2 / math.sqrt(fewest)))]
-    return 4 * float(np.median(narrow)) if len(narrow) >= 6 else math.inf
+    narrow = (gaps > 0) & (gaps < amounts[1:] * (0.2 / math.sqrt(fewest)))
+    if np.count_nonzero(narrow) < 6:
+        return 0.0, 0.0
+    return 4 * float(np.median(gaps[narrow])), float(amounts[1:][narrow][-1])
 
 
 def _atoms_reach(scenario: Scenario, var: float, aim: Aim) -> bool:
@@ -132,7 +138,7 @@ def _atoms_reach(scenario: Scenario, var: float, aim: Aim) -> bool:
 
 
 def _fastest_ripple(scenario: Scenario, var: float, fastest: float) -> float:
-    """The highest angular frequency, up to `fastest`, at which the atoms' characteristic function leaves a mark."""
+    """The highest angular frequency, up to `fastest`, where the atoms' characteristic function leaves a mark, or 0."""
     step = 0.8 / fastest
     bodies = []
     for term in scenario.terms:
@@ -140,19 +146,21 @@ def _fastest_ripple(scenario: Scenario, var: float, fastest: float) -> float:
         # Leaving out the largest atoms only makes ripples seem stronger, and keeps the transform short.
         kept = int(np.cumsum(masses).searchsorted(0.9 * masses.sum())) + 1
         bodies.append((values[:kept] / step, masses[:kept]))
-    needed = 8 * max(float(places.max(initial=1.0)) for places, _ in bodies) + 8
-    if needed > _MOST_PROBE_POINTS:
+    largest = max(float(places.max(initial=1.0)) for places, _ in bodies)
+    if 8 * largest > _MOST_PROBE_POINTS:
         return fastest
-    points = fft.next_fast_len(int(needed), True)
-    angles = np.arange(1, int(points * 0.8 / (2 * math.pi)) + 2) * (2 * math.pi / points)
+    points = fft.next_fast_len(int(8 * largest) + 8, True)
+    angles = np.arange(int(points * 0.8 / (2 * math.pi)) + 2) * (2 * math.pi / points)
     usual = sum(term.frequency.annual_mean * float(term.loss.limited_mean(var)) for term in scenario.terms)
     damping = np.zeros_like(angles)
     for term, (places, masses) in zip(scenario.terms, bodies, strict=True):
-        modulus = np.abs(fft.rfft(np.bincount(np.rint(places).astype(np.int64), masses, 1), points))[
-            1 : len(angles) + 1
-        ]
+        transform = fft.rfft(np.bincount(np.rint(places).astype(np.int64), masses, 1), points)[: len(angles)]
         # What a peak may have lost by falling between two angles, and by the rounding of the atoms.
-        slack = (masses @ places**2) * (math.pi / points) ** 2 / 2 + masses.sum() * angles**2 / 8
-        damping += term.frequency.annual_mean * min(var / usual, 1) * np.maximum(masses.sum() - modulus - slack, 0)
-    marked = angles[np.exp(-damping) * 0.8 > angles]
-    return min((float(marked.max(initial=0.0)) + 2 * math.pi / points) / step, fastest)
+        peak = masses.sum() * (1 - angles**2 / 8) - (masses @ places**2) * (math.pi / points) ** 2 / 2
+        # A count that varies blurs a ripple unless the losses fall on its crests. A certain count does not.
+        varying = min(1 + term.frequency.overdispersion, 1)
+        each = np.maximum(np.maximum(peak - np.abs(transform), varying * (peak - transform.real)), 0)
+        damping += term.frequency.annual_mean * min(var / usual, 1) * each
+    # Slower waves than the largest atom are the year's own shape, which refining does show.
+    marked = angles[(np.exp(-damping) * 0.8 > angles) & (angles * largest > 2)]
+    return min((float(marked[-1]) + 2 * math.pi / points) / step, fastest) if len(marked) else 0.0

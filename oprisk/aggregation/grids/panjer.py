@@ -12,7 +12,7 @@ from functools import reduce
 import numpy as np
 
 from oprisk.aggregation.compound import AnnualLoss, Term
-from oprisk.aggregation.grids.discretise import discretise, discretised_mean
+from oprisk.aggregation.grids.discretise import discretise, mean_shift
 from oprisk.aggregation.grids.table import Aim, Discretisation, Grid, Table
 from oprisk.arrays import Floats
 from oprisk.compiled import kernel
@@ -31,20 +31,20 @@ class Recursion:
 
     def tabulate(self, loss: AnnualLoss, grid: Grid, aim: Aim) -> Table:
         survival = np.zeros(grid.cells)
-        mean = 0.0
+        shift = 0.0
         for scenario in loss.scenarios:
             if not scenario.terms:
                 continue
-            tails = [discretise(term.loss, grid, self.rule) for term in scenario.terms]
+            tails = [discretise(term.loss, grid, aim, self.rule) for term in scenario.terms]
             pairs = list(zip(scenario.terms, tails, strict=True))
             masses = reduce(_convolve, (_compound(term, tail) for term, tail in pairs))
             # From P(S > 0) rather than from 1, which would swamp a rare cell's probabilities.
             masses[0] = 0.0
             above_zero = -math.expm1(sum(_log_empty(term, tail) for term, tail in pairs))
             survival += scenario.weight * (above_zero - np.cumsum(masses))
-            mean += scenario.weight * discretised_mean(scenario, grid, self.rule, tails)
+            shift += scenario.weight * sum(mean_shift(term, grid, self.rule, tail) for term, tail in pairs)
         count = min(max(scenario.count for scenario in loss.scenarios), grid.cells)
-        return Table(grid, survival, 4 * _ROUNDING * loss.chance_of_loss * (math.sqrt(grid.cells) + count), mean)
+        return Table(grid, survival, 4 * _ROUNDING * loss.chance_of_loss * (math.sqrt(grid.cells) + count), shift)
 
 
 def passes(loss: AnnualLoss) -> int:
@@ -55,18 +55,17 @@ def passes(loss: AnnualLoss) -> int:
 
 
 def _log_empty(term: Term, tail: Floats) -> float:
-    with np.errstate(divide="ignore"):
-        return float(term.frequency.log_pgf(-min(float(tail[0]), 1.0)))
+    return float(term.frequency.log_pgf(-min(float(tail[0]), 1.0)))
 
 
 def _trials(term: Term) -> int:
-    annual = term.frequency.annual()
-    return annual.trials if isinstance(annual, Binomial) else 0
+    return term.frequency.annual_trials if isinstance(term.frequency, Binomial) else 0
 
 
 def _is_unstable(term: Term, share_above_zero: float) -> bool:
     """A binomial recursion subtracts, and its errors grow without bound once most trials give a loss."""
-    return 0 < _trials(term) <= 2 * term.frequency.annual_mean * share_above_zero
+    certain = term.frequency.overdispersion == -1  # Then it has no coefficients at all.
+    return certain or 0 < _trials(term) <= 2 * term.frequency.annual_mean * share_above_zero
 
 
 def _compound(term: Term, tail: Floats) -> Floats:

@@ -8,12 +8,12 @@ import numpy as np
 from oprisk.aggregation.compound import AnnualLoss
 from oprisk.aggregation.grids.lumps import common_divisor, commonest_amount, find_ripples, has_atoms, nearest_jump
 from oprisk.aggregation.grids.table import Aim, Grid, Scheme, Table
-from oprisk.aggregation.grids.window import LARGEST_AMOUNT, Window, first_window
+from oprisk.aggregation.grids.window import SMALLEST_SPAN, Window, first_window
 from oprisk.aggregation.results import Estimate
 
 SHORTFALL_SLACK = 10  # The shortfall's tolerance, as a multiple of the value at risk's.
-_SMALLEST_SPAN = 1e5 / LARGEST_AMOUNT
 _SAFETY = 2
+_TIE = 1e-7
 _NEIGHBOURS = np.array([-1.0, -0.5, 0.0, 0.5, 1.0])
 
 
@@ -44,7 +44,7 @@ class _Search:
             if position > table.grid.cells - 3:
                 window = Window(window.floor, window.span * growth)
                 growth, may_shrink = min(growth * 2, 64), growth > 2
-            elif position < table.grid.cells / 4 and may_shrink and window.span > _SMALLEST_SPAN and not window.floor:
+            elif position < table.grid.cells / 4 and may_shrink and window.span > SMALLEST_SPAN and not window.floor:
                 window = Window(0.0, 1.5 * (position + 2) * table.grid.step)
                 growth = 2.0
             else:
@@ -62,7 +62,7 @@ class _Search:
         var = float(f"{table.amount(self.aim.probability + table.noise):.14g}")
         if math.isinf(var):
             return None
-        return Solution(table, table, var, 0.0, table.shortfall(var, self.aim.probability), 0.0)
+        return Solution(table, table, var, 0.0, table.shortfall(var, self.aim.probability, self.loss.mean), 0.0)
 
 
 def solve(loss: AnnualLoss, aim: Aim, scheme: Scheme, careful: bool = True) -> Solution:
@@ -73,15 +73,15 @@ def solve(loss: AnnualLoss, aim: Aim, scheme: Scheme, careful: bool = True) -> S
     search = _Search(loss, aim, scheme)
     window = first_window(loss, aim.probability, scheme.starts_at_zero)
     fine, var = search.place(window, 512 if careful else 160)
-    if fine.grid.span <= _SMALLEST_SPAN:
-        return Solution(fine, fine, 0.0, fine.grid.span, loss.mean / aim.probability, 0.0)
+    if var < SMALLEST_SPAN:
+        return Solution(fine, fine, 0.0, 2 * SMALLEST_SPAN, loss.mean / aim.probability, 0.0)
     lumpy = has_atoms(loss)
     if lumpy and (exact := search.on_lattice(window.reaching(var + 8 * fine.grid.step, 0.1), var)):
         return exact
     atom = commonest_amount(loss, var * 1.1) if lumpy else 0.0
     ripples = find_ripples(loss, var, aim)
     with_shortfall = careful and math.isfinite(loss.mean)
-    shortfall = fine.shortfall(var, aim.probability) if with_shortfall else math.inf
+    shortfall = fine.shortfall(var, aim.probability, loss.mean) if with_shortfall else math.inf
     foretold = math.inf if careful else 0.0
     cells = 2 * fine.grid.cells
     while True:
@@ -91,11 +91,11 @@ def solve(loss: AnnualLoss, aim: Aim, scheme: Scheme, careful: bool = True) -> S
         cells = max(cells, min(math.ceil(2 * window.span / coarse.grid.step), scheme.most_cells))
         fine, var = search.place(window, cells, atom)
         change, noise = _disagreement(coarse, coarse_var, fine, var)
-        error = max(change, foretold, ripples.unseen_error(fine.grid.step))
+        error = max(change, foretold, ripples.unseen_error(fine.grid.step), abs(fine.mean_shift))
         excess = _SAFETY * error / (aim.tolerance * var)
         shortfall_error = 0.0
         if with_shortfall:
-            shortfall = fine.shortfall(var, aim.probability)
+            shortfall = fine.shortfall(var, aim.probability, loss.mean)
             shortfall_error = abs(shortfall - coarse_shortfall)
             shortfall_noise = fine.noise * fine.grid.span / aim.probability
             if shortfall_error > shortfall_noise:
@@ -136,12 +136,16 @@ def estimate(loss: AnnualLoss, aim: Aim, scheme: Scheme) -> Estimate:
     solution = solve(loss, aim, scheme)
     table, lowest = solution.fine, solution.var
     if lowest == 0:
-        return Estimate(0.0, 0.0, solution.error, solution.shortfall)
+        return Estimate(0.0, 0.0, solution.error, solution.shortfall, error=1.0)
     # Where the survival function is flat at this very probability, noise decides between the two ends of the flat.
     central, highest = table.amount(np.array([aim.probability, aim.probability - table.noise])).tolist()
     var = central if highest - lowest < table.grid.step / 2 and not table.grid.exact else lowest
-    if has_atoms(loss):
-        var = nearest_jump(loss, var, solution.error / _SAFETY)
+    jump = var if table.grid.exact else nearest_jump(loss, var, solution.error / _SAFETY)
+    if jump is not None:
+        var = jump
+        # Atoms do tie with a level, as 999 of 1,000 values do with 0.999, and then the lower end is the answer.
+        if table.noise < _TIE * aim.probability:
+            highest = lowest
     error = solution.error + max(highest - lowest, 0.0)
     margin = aim.tolerance * var
     low, high = min(lowest - solution.error, var - margin), max(highest + solution.error, var + margin)
@@ -157,13 +161,11 @@ def limited_mean(loss: AnnualLoss, amount: float, aim: Aim, scheme: Scheme, accu
     if amount <= window.floor:
         return amount, 0.0
     if not window.floor or amount > window.floor + window.span:
-        window = window.reaching(max(amount, _SMALLEST_SPAN), 0.05)
+        window = window.reaching(max(amount, SMALLEST_SPAN), 0.05)
     cells, values = 512, [math.inf, -math.inf]
     while True:
         table = scheme.tabulate(loss, window.grid(cells), aim)
-        # A rule that does not keep the mean shifts the whole year by the difference.
-        shift = table.mean - loss.mean if math.isfinite(loss.mean) else 0.0
-        values.append(table.limited_mean(amount) - shift)
+        values.append(table.limited_mean(amount))
         error = _SAFETY * max(abs(values[-1] - values[-2]), abs(values[-2] - values[-3]) / 4)
         if error <= accuracy or 2 * cells > scheme.most_cells:
             return values[-1], error

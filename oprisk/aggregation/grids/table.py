@@ -36,8 +36,8 @@ class Table:
     """P(S > x) at the grid's points, for the discretised losses."""
     noise: float
     """The most that rounding and wrap-around may have added to a probability."""
-    mean: float
-    """The mean of the discretised year."""
+    mean_shift: float
+    """What discretising has added to the year's mean."""
 
     @cached_property
     def _rising(self) -> Floats:
@@ -53,8 +53,9 @@ class Table:
             # The mass at a point stands for the half cell on each side of it, so the values belong to the midpoints.
             inner = np.minimum(np.maximum(at_most, 1), cells - 1)
             below, above = rising[inner - 1], rising[inner]
-            fraction = (probability - below) / np.maximum(above - below, 1e-300)
-            position = position + 0.5 - np.minimum(np.maximum(fraction, 0.0), 1.0) * (at_most < cells)
+            rise = np.maximum(above - below, 1e-300)
+            fraction = np.minimum(np.maximum(probability - below, 0.0), rise) / rise
+            position = position + 0.5 - fraction * (at_most < cells)
         return np.where(at_most == 0, math.inf, position)
 
     def amount(self, probability: ArrayLike) -> Floats:
@@ -67,14 +68,15 @@ class Table:
         return np.asarray(below + (from_top - index) * (self._rising[index + 1] - below))
 
     def limited_mean(self, amount: float) -> float:
-        """E min(S, amount): the area under the survival function."""
+        """E min(S, amount): the area under the survival function, less what discretising has added to it."""
         position = amount / self.grid.step - self.grid.first
         whole = min(max(int(position), 0), self.grid.cells - 1)
-        return float(self.grid.first + self.raw[:whole].sum() + (position - whole) * self.raw[whole]) * self.grid.step
+        cells = float(self.grid.first + self.raw[:whole].sum() + (position - whole) * self.raw[whole])
+        return cells * self.grid.step - self.mean_shift
 
-    def shortfall(self, var: float, probability: float) -> float:
+    def shortfall(self, var: float, probability: float, mean: float) -> float:
         """VaR + E (S − VaR)⁺ / p. The exact mean stands in for all that lies beyond the grid."""
-        return var + max(self.mean - self.limited_mean(var), 0.0) / probability
+        return var + max(mean - self.limited_mean(var), 0.0) / probability
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,8 @@ from oprisk.aggregation.grids.table import Grid
 from oprisk.arrays import Floats
 from oprisk.errors import ModelError
 
-LARGEST_AMOUNT = 1e305
+SMALLEST_SPAN = 1e-298
+_LARGEST_AMOUNT = 1e305
 _MESH = np.append(0.0, 2.0 ** np.arange(-36, 0.1, 0.5))
 _RATES = 2.0 ** np.arange(0, 14.1, 0.5)
 _NEGLIGIBLE = 45.0  # A year falls below the floor with probability under exp(−45).
@@ -33,7 +34,7 @@ class Window:
     span: float
 
     def __post_init__(self) -> None:
-        if not self.floor + self.span < LARGEST_AMOUNT:
+        if not self.floor + self.span < _LARGEST_AMOUNT:
             raise overflow()
 
     def grid(self, cells: int, atom: float = 0.0) -> Grid:
@@ -68,14 +69,14 @@ def _extent(scenario: Scenario, probability: float) -> tuple[float, float]:
             )
             for term in scenario.terms
         )
-    largest = Window(0.0, max(largest, 1 / LARGEST_AMOUNT)).span
+    largest = Window(0.0, max(largest, SMALLEST_SPAN)).span
     # The area under each survival function between the mesh's points, in units of the largest loss.
     areas = [np.diff(term.loss.limited_mean(_MESH * largest)) / largest for term in scenario.terms]
     mean = variance = 0.0
     for term, area in zip(scenario.terms, areas, strict=True):
         count, size = term.frequency.annual_mean, float(area.sum())
         mean += count * size
-        variance += count * 2 * float(area @ _MESH[1:]) + max(term.frequency.annual_variance - count, 0) * size**2
+        variance += count * 2 * float(area @ _MESH[1:]) + count * max(term.frequency.overdispersion, 0) * size**2
     guess = mean + max(math.hypot(1, math.sqrt(-2 * math.log(probability) * variance)), 1e-5 * mean)
     floor = (
         _floor(scenario, areas, mean) if scenario.count >= _FEWEST_FOR_A_FLOOR and 36 * variance < mean * mean else 0
