@@ -8,7 +8,7 @@ from oprisk.fitting.plots import PlotPoint, pp_points, qq_points, tail_points
 from oprisk.fitting.rounding import EXACT, Rounding, RoundingRule
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.splice import PieceFit, SpliceFit, fit_splice
-from oprisk.fitting.verdict import FitTest, FitTests
+from oprisk.fitting.verdict import REJECTION_LEVEL, FitTest, FitTests
 from oprisk.severity import FAMILIES
 
 FITTED_FAMILIES = tuple(FAMILIES)
@@ -16,6 +16,7 @@ FITTED_FAMILIES = tuple(FAMILIES)
 __all__ = [
     "EXACT",
     "FITTED_FAMILIES",
+    "REJECTION_LEVEL",
     "Candidate",
     "FitTest",
     "FitTests",

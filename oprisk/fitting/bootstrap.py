@@ -19,6 +19,7 @@ from oprisk.fitting.rounding import EXACT, Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.statistics import compute_statistics
 from oprisk.fitting.verdict import FEWEST_REPLICATES_TO_REJECT, FitTests, conclude, is_clear
+from oprisk.fitting.verdict import REJECTION_LEVEL as REJECTION_LEVEL
 from oprisk.streams import DEFAULT_SEED, stream
 from oprisk.work import checkpoint, map_chunks
 

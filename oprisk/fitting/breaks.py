@@ -1,4 +1,4 @@
-"""Choosing where a splice breaks: the lowest BIC over a grid of the losses' quantiles, then over a finer one."""
+"""Choosing where a splice breaks: the lowest BIC over a grid of the losses' quantiles, then over finer ones."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -18,6 +18,7 @@ EMPIRICAL = "empirical"
 _STAND_INS = ("lognormal", "burr")  # An empirical piece has no likelihood; these score it.
 _FEWEST_IN_PIECE = 10
 _COARSE_POINTS, _FINE_POINTS = 14, 9
+_ZOOMS = (0.6, 0.15, 0.04, 0.01)  # How far each finer grid reaches, as a share of the losses above the break.
 
 Span = tuple[int, float | None, float | None]
 """A piece's number and the breaks on either side of it."""
@@ -52,11 +53,11 @@ def choose_breaks(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Se
     ranks = np.sort(np.concatenate((body, tail)))
     scores: dict[Span, float] = {}
 
-    def best(grids: Sequence[Sequence[float]]) -> list[float]:
+    def best(grids: Sequence[Sequence[float]], progress: float) -> list[float]:
         splits = [cuts for cuts in product(*grids) if all(low < high for low, high in pairwise(cuts))]
         spans = {cuts: [(index, *ends) for index, ends in enumerate(pairwise([None, *cuts, None]))] for cuts in splits}
         unscored = list(dict.fromkeys(span for each in spans.values() for span in each if span not in scores))
-        with stage(0.5):
+        with stage(progress):
             scores.update(zip(unscored, map_chunks(lambda span: _score(sample, choices, span), unscored), strict=True))
         totals = {cuts: sum(scores[span] for span in each) for cuts, each in spans.items()}
         if min(totals.values(), default=math.inf) == math.inf:
@@ -67,14 +68,15 @@ def choose_breaks(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Se
             )
         return list(min(totals, key=totals.__getitem__))
 
-    rough = best([_between_losses(sample, ranks) if cut is None else [cut] for cut in stated])
-    reach = np.concatenate((ranks[:1], ranks, ranks[-1:]))
-    grids = []
-    for cut, given in zip(rough, stated, strict=True):
-        place = int(np.abs(ranks - np.searchsorted(sample.sorted_amounts, cut)).argmin())
-        nearby = _between_losses(sample, np.linspace(reach[place], reach[place + 2], _FINE_POINTS))
-        grids.append([cut, *nearby] if given is None else [cut])
-    return best(grids)
+    cuts = best([_between_losses(sample, ranks) if cut is None else [cut] for cut in stated], 0.6)
+    free = [index for index, cut in enumerate(stated) if cut is None]
+    for reach, index in product(_ZOOMS, free):
+        rank = int(np.searchsorted(sample.sorted_amounts, cuts[index]))
+        near = rank + min(count - rank, 0.3 * count) * np.linspace(-reach, reach, _FINE_POINTS)
+        grids = [[cut] for cut in cuts]
+        grids[index] += _between_losses(sample, near.clip(ranks[0], ranks[-1]))
+        cuts = best(grids, 0.4 / (len(_ZOOMS) * len(free)))
+    return cuts
 
 
 def _between_losses(sample: Sample, ranks: Floats) -> list[float]:

@@ -128,7 +128,9 @@ def _mixture(chances: Floats, counts: Floats) -> tuple[Floats, float]:
     for _ in range(8):
         ratios = chances / (shares @ chances[used]).clip(1e-300)
         hopeful = np.flatnonzero((ratios @ counts > 1.02 * counts.sum()) & is_spread)
-        gains = np.log1p(_TRIAL_SHARES[:, None, None] * (ratios[hopeful] - 1)) @ counts
+        by_value = np.log1p(_TRIAL_SHARES[:, None, None] * (ratios[hopeful] - 1)) * counts
+        # One heap is no evidence: it may be a fee, or a place where the rough curve is wrong.
+        gains = by_value.sum(axis=2) - by_value.max(axis=2, initial=0.0)
         if not gains.size or gains.max() < _GAIN_NEEDED:
             break
         trial, best = np.unravel_index(gains.argmax(), gains.shape)

@@ -23,7 +23,8 @@ from oprisk.fitting.sample import Sample
 from oprisk.streams import DEFAULT_SEED, stream
 
 _ROUNDS = 6
-_CLOSE_ENOUGH = 0.01  # In squared standard errors.
+_PROBES = (0.1, 0.3, 0.5, 0.7, 0.9)
+_CLOSE_ENOUGH = 0.03  # In the unit of the Kolmogorov-Smirnov statistic.
 
 
 def source_of(fit: SeverityFit, layout: Layout, rounding: Rounding) -> Source:
@@ -31,7 +32,10 @@ def source_of(fit: SeverityFit, layout: Layout, rounding: Rounding) -> Source:
     if not rounding.rules:
         return exact
     starts, ends = _possible_starts(exact), _possible_ends(exact)
-    target = _refitted(fit, exact, rounded=False)
+    try:
+        target = _refitted(fit, exact, exact.typical())
+    except ModelError:
+        target = fit
     likeliest, highest = exact, -math.inf
     for start, end in product(starts, ends):
         with suppress(ModelError):  # The fit may have no losses in such a range.
@@ -68,40 +72,30 @@ def _possible_ends(exact: Source) -> list[float]:
     return ends[-1:] if math.isclose(ends[0], ends[-1], rel_tol=SAME_FIGURE) else ends
 
 
-def _refitted(fit: SeverityFit, source: Source, rounded: bool) -> Floats | None:
-    """The working parameters fitted to the source's typical sample, if that fit is sound."""
+def _refitted(fit: SeverityFit, source: Source, amounts: Floats) -> SeverityFit:
     like = source.layout.sample
-    if not fit.sound:
-        return None
-    try:
-        amounts = source.typical()
-        amounts = source.record(amounts, stream(DEFAULT_SEED)) if rounded else amounts.clip(like.thresholds, like.upper)
-        refit = fit_severity(fit.family, Sample(amounts, like.thresholds, like.upper), start=fit)
-    except ModelError:
-        return None
-    return refit.parameters if refit.sound else None
+    return fit_severity(fit.family, Sample(amounts.clip(like.thresholds, like.upper), like.thresholds, like.upper), fit)
 
 
-def _unbiased(fit: SeverityFit, source: Source, target: Floats | None) -> Source:
+def _unbiased(fit: SeverityFit, source: Source, target: SeverityFit) -> Source:
     """Move the law until its typical sample, rounded, is fitted as the fit's own is unrounded (indirect inference)."""
     # A Pareto starts at its frame's threshold, so this lets it reach below the real one.
     frame = replace(fit.frame, lower=min(fit.frame.lower, float(source.starts.min())))
-    fitter, theta = fitter_of(fit.family), fit.parameters
+    fitter, theta, sample = fitter_of(fit.family), fit.parameters, source.layout.sample
+    probes = np.array([sample.quantile(share) for share in _PROBES])
+    aim = target.severity.cdf(probes)
     best = trial = replace(source, law=fitter.severity(theta.tolist(), frame))
     least = math.inf
-    for _ in range(_ROUNDS):
-        if target is None or fit.covariance is None or (reached := _refitted(fit, trial, rounded=True)) is None:
-            break
-        miss = target - reached
-        if (distance := float(miss @ np.linalg.solve(fit.covariance, miss))) >= least:
-            break
-        best, least, theta = trial, distance, theta + miss
-        if distance < _CLOSE_ENOUGH:
-            break
-        try:
+    with suppress(ValueError, ArithmeticError):  # A step may leave the family.
+        for _ in range(_ROUNDS):
+            reached = _refitted(fit, trial, trial.record(trial.typical(), stream(DEFAULT_SEED)))
+            distance = math.sqrt(len(sample)) * float(np.abs(reached.severity.cdf(probes) - aim).max())
+            if not distance < least:
+                break
+            best, least, theta = trial, distance, theta + target.parameters - reached.parameters
+            if distance < _CLOSE_ENOUGH:
+                break
             trial = replace(source, law=fitter.severity(theta.tolist(), frame))
-        except (ValueError, ArithmeticError):
-            break
     return best
 
 

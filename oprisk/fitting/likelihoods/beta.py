@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
@@ -78,7 +80,7 @@ class BetaLikelihood(Likelihood):
     hazard = staticmethod(_hazard)
 
     def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
-        return [(-21.0, 21.0), (-21.0, 40.0), (_LEAST_LOG_ROOM, _MOST_LOG_ROOM)]
+        return [(-21.0, 21.0), (-21.0, 36.0), (_LEAST_LOG_ROOM, _MOST_LOG_ROOM)]
 
     def starts(self, sample: Sample, frame: Frame, fitted: Fitted) -> Iterator[Theta]:
         shares = sample.amounts / frame.largest
@@ -87,6 +89,9 @@ class BetaLikelihood(Likelihood):
             top = 1 + room * (1 - frame.smallest / frame.largest)
             size = max(mean * (top - mean) / variance - 1, 0.1)
             yield [math.log(size * mean / top), math.log(size * (1 - mean / top)), math.log(max(top - 1, 1e-7))]
+        # A power law that ends at the largest loss.
+        for a in (-1 / float(np.log(shares).mean()), 0.3):
+            yield [math.log(a), 0.0, _LEAST_LOG_ROOM]
         if isinstance(gamma := fitted("gamma"), Gamma):
             for log_room in (_MOST_LOG_ROOM, 1.0):
                 b = frame.largest * (1 + math.exp(log_room)) / gamma.scale
