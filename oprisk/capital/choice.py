@@ -12,10 +12,9 @@ from oprisk.capital.splices import stated_splice, trial_splices
 from oprisk.capital.weighing import Weighing, weigh
 from oprisk.doubts import Doubt
 from oprisk.errors import ModelError
-from oprisk.fitting import Sample, SeverityFit, fit_severity
+from oprisk.fitting import REJECTION_LEVEL, Sample, SeverityFit, fit_severity
 from oprisk.fitting.breaks import best_of
 from oprisk.fitting.fit import FEWEST_LOSSES
-from oprisk.fitting.verdict import REJECTION_LEVEL
 
 DEFAULT_FAMILIES = ("lognormal", "weibull", "gpd", "loglogistic", "burr", "loggamma")
 # A plain Pareto is the limit of most of those, and is listed only where it comes this near the best BIC.
@@ -156,7 +155,7 @@ def _central(tried: Sequence[FittedSeverity], weighing: Weighing, sound: Sequenc
         return place, f"The {tried[place].name} is the only candidate that can be used."
     return place, (
         f"The {tried[place].name} is the central candidate: of the {len(sound)} sound ones, weighted by how well they "
-        f"fit, it gives the capital nearest to their average. It holds {weighing.weights[place]:.0%} of the weight."
+        f"fit, it gives a capital near their average. It holds {weighing.weights[place]:.0%} of the weight."
     )
 
 

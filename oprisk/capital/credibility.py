@@ -15,11 +15,13 @@ from oprisk.severity import Lognormal, Severity
 _KNOWN = 10**6
 
 
-def blended_choice(task: SeverityTask, own: LossEvents, asked: Credibility) -> tuple[Choice, CredibilityBlend]:
+def blended_choice(
+    name: str, own: LossEvents, task: SeverityTask, asked: Credibility
+) -> tuple[Choice, CredibilityBlend]:
     """`mu` rests on the cell's `own` losses; an unstated `sigma` on the task's, for a thin cell its pool's."""
     sigma, sigma_error = (asked.sigma, 0.0) if asked.sigma else _fitted_sigma(task)
     freedom = _KNOWN if asked.sigma else max(len(task.amounts) - 2, 2)
-    task = replace(task, name=f"blend {task.name} {own.ids[0]}", amounts=own.amounts, thresholds=own.thresholds)
+    task = replace(task, name=name, amounts=own.amounts, thresholds=own.thresholds)
     sample = sample_of(task)
 
     def blend_at(spread: float) -> CredibilityBlend:

@@ -23,7 +23,7 @@ _POINTS = even_probabilities(400)
 _LEAST_WEIGHT = 0.002
 _WIDEST_ERROR = 50.0
 
-UNSEEN_MODELS = 0.1
+UNSEEN_MODELS = 0.15
 """The error allowed for truths that are none of the candidates, where the run chose the model."""
 BORROWED_SEVERITY = 0.5
 """The error allowed for a cell's unlikeness to its pool."""

@@ -100,7 +100,7 @@ def _model_cell(plan: _Plan, choice: Choice | None, settings: CapitalSettings) -
     with naming(plan.key.name):
         blend = None
         if plan.credibility or choice is None:
-            choice, blend = blended_choice(plan.task, plan.events, plan.credibility or Credibility())
+            choice, blend = blended_choice(plan.key.name, plan.events, plan.task, plan.credibility or Credibility())
         observed, count_doubts = _fit_frequency(plan.events, model)
         treated = treat(choice.chosen, observed, choice.threshold, model)
     threshold, pool = choice.threshold, None if blend else plan.task.pool

@@ -6,8 +6,7 @@ from typing import Literal
 from oprisk.aggregation import CurvePoint
 from oprisk.capital.settings import SensitivityKind, Truncation
 from oprisk.doubts import Doubt
-from oprisk.fitting import FitTest
-from oprisk.fitting.verdict import REJECTION_LEVEL
+from oprisk.fitting import REJECTION_LEVEL, FitTest
 from oprisk.formulas.credibility import CredibilityBlend
 from oprisk.frequency import Frequency
 from oprisk.severity import Severity

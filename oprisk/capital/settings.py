@@ -1,7 +1,7 @@
 """What a capital run can be told. `CapitalSettings()` holds the defaults."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, Self, get_args
 
 from oprisk.aggregation import Insurance, MethodName
@@ -82,23 +82,23 @@ class CellModel:
         return not any(getattr(self, name) for name in _SHAPE)
 
     def over(self, base: Self) -> Self:
-        """What this model leaves out comes from `base`. The severity's shape is inherited whole or not at all."""
-        stated: dict[str, Any] = {part.name: getattr(self, part.name) for part in fields(self)}
-        kept = _SHAPE if not self.is_automatic else ()
-        return replace(base, **{name: value for name, value in stated.items() if value is not None or name in kept})
+        """What this model leaves out comes from `base`.
 
-    def with_defaults(self) -> "CellModel":
+        The severity's shape is inherited whole or not at all, and the limit on the share goes with its treatment.
+        """
+        kept = (*(() if self.is_automatic else _SHAPE), *(("max_share_below_threshold",) if self.truncation else ()))
+        return replace(base, **{name: value for name, value in vars(self).items() if value is not None or name in kept})
+
+    def with_defaults(self) -> Self:
         """A stated treatment of truncation is kept whatever share it implies; only the default one falls back."""
-        limit = PLAUSIBLE_SHARE_BELOW if self.truncation is None else 1.0
-        return self.over(
-            CellModel(
-                truncation="adjust_both",
-                max_share_below_threshold=limit,
-                frequency="auto",
-                selection="central",
-                minimum_losses=20,
-            )
-        )
+        defaults: dict[str, Any] = {
+            "truncation": "adjust_both",
+            "max_share_below_threshold": PLAUSIBLE_SHARE_BELOW if self.truncation is None else 1.0,
+            "frequency": "auto",
+            "selection": "central",
+            "minimum_losses": 20,
+        }
+        return replace(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
 
 
 @dataclass(frozen=True)

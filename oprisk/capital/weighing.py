@@ -17,15 +17,17 @@ LEVEL = 0.999
 """The choice is always made at this level, so that a cell's model does not depend on the levels asked for."""
 LEAST_WEIGHT = 0.02
 
-# Half the evidence that BIC claims: no candidate is the truth, and most of its losses say little of the far tail.
-_BIC_SCALE = 4.0
-# Log prior odds. A Weibull that fits the body tends to fall short far out; a loglogistic tends to stay near.
-_PRIORS = {"weibull": -1.4, "loglogistic": 0.9, "spliced": 0.5}
-# Banks' tail indices run up to about 0.85 (Fontnouvelle et al., Table 10.4). Between these two a candidate loses up to
-# the penalty in log odds, and no more, so that clear evidence of a heavier tail still wins.
+# Two thirds of the evidence that BIC claims: no candidate is the truth, and most losses say little of the far tail.
+_BIC_SCALE = 3.0
+# Log prior odds. A Weibull that fits the body tends to fall short far out, and a loggamma to repeat the lognormal
+# with more noise. A loglogistic tends to stay near.
+_PRIORS = {"weibull": -1.4, "loggamma": -0.7, "loglogistic": 0.9}
+# Banks' tail indices run up to about 0.85 (Fontnouvelle et al., Table 10.4). Between these two a power tail loses up
+# to the penalty in log odds, and no more, so that clear evidence of a heavier tail still wins.
 _USUAL_INDEX, _UNUSUAL_INDEX, _HEAVY_PENALTY = 0.8, 1.05, 5.0
 # In standard deviations of the candidates' log capitals: too little capital is the worse error.
-_PRUDENCE = 0.3
+_PRUDENCE = 0.2
+_AS_NEAR = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +35,17 @@ class Weighing:
     weights: Floats
     log_capitals: Floats
     centre: float
+    rejected: tuple[bool, ...]
 
     @property
     def central(self) -> int:
         return self.nearest(np.flatnonzero(self.weights > LEAST_WEIGHT).tolist())
 
     def nearest(self, places: Sequence[int]) -> int:
-        return min(places, key=lambda place: abs(self.log_capitals[place] - self.centre))
+        """Of those about as near the centre as any, one that the tests accept, and then the weightiest."""
+        distances = np.abs(self.log_capitals - self.centre)
+        near = [place for place in places if distances[place] <= distances[list(places)].min() + _AS_NEAR]
+        return max(near, key=lambda place: (not self.rejected[place], self.weights[place]))
 
 
 def apparent_index(fitted: FittedSeverity, losses_per_year: float) -> float:
@@ -58,7 +64,8 @@ def weigh(candidates: Sequence[FittedSeverity], losses_per_year: float) -> Weigh
     weights = np.exp(log_odds - log_odds.max())
     weights /= weights.sum()
     mean = float(np.sum(weights * capitals))
-    return Weighing(weights, capitals, mean + _PRUDENCE * math.sqrt(np.sum(weights * (capitals - mean) ** 2)))
+    centre = mean + _PRUDENCE * math.sqrt(np.sum(weights * (capitals - mean) ** 2))
+    return Weighing(weights, capitals, centre, tuple(each.is_rejected for each in candidates))
 
 
 def _log_odds(fitted: FittedSeverity, losses_per_year: float) -> float:

@@ -6,6 +6,7 @@ from typing import Any
 from oprisk.capital.settings import SensitivityKind
 from service.calculations.aggregation import CurvePoint
 from service.calculations.capital_run.cell_result import CapitalMeasure, CellResult
+from service.calculations.capital_run.example import EXAMPLE
 from service.schema import Figure, Result, Warnings, example
 
 
@@ -124,7 +125,7 @@ class CapitalInputs(Result):
 class CapitalResult(Result):
     """A bank's capital, by cell and in total."""
 
-    model_config = example({})
+    model_config = example(EXAMPLE)
 
     currency: str | None
     """The dataset's; null without one."""
