@@ -1,5 +1,6 @@
 """The process behind `oprisk worker`."""
 
+import gc
 import logging
 import signal
 import threading
@@ -33,6 +34,7 @@ def run_worker(settings: Settings, concurrency: int | None) -> None:
     with closing(Database(settings)) as database:
         migrate(database)
         job_kinds()
+        gc.freeze()  # Spare every later collection the walk through the imported modules.
         executor = Executor(database, settings, concurrency)
         celery_worker = worker_app(executor).WorkController(
             pool_cls="solo",

@@ -6,14 +6,18 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
 
+import psycopg
 import pytest
 from sqlalchemy import text
 
+from oprisk.streams import stream
 from service.database import Database
+from service.demo.examples import made_up_bank
+from service.imports.importing import SCAN_SHARE
 from tests.jobs.rows import await_hold, chunk_rows, holding, release, row, stored_positions
 from tests.jobs.toys import calm_result, chunk_log
-from tests.support.api import WAIT, calculate, finished, fresh_name, settings_for
-from tests.support.processes import ADMIN_KEY, Postgres, Redis, ServerMissingError, deployment, eventually
+from tests.support.api import ADMIN_KEY, WAIT, calculate, finished, fresh_name, settings_for
+from tests.support.processes import Postgres, Redis, ServerMissingError, deployment, eventually
 from tests.support.servers import missing
 
 TOYS = "tests.jobs.toys"
@@ -84,10 +88,17 @@ def test_two_workers_share_a_job_and_give_the_figures_of_one_process(site, proce
     assert {pid for pid, _, _ in computed} == {worker.pid for worker in workers}
     assert len(computed) < 1.5 * 2 * LONG["chunks"]
 
-    simulation = {**CELL, "method": "monte_carlo", "simulated_years": 600_000}
-    assert calculate(site.api.client, "/v1/aggregations", simulation) == calculate(
-        client, "/v1/aggregations", simulation
-    )
+    bank = made_up_bank()
+    for service in (site.api.client, client):
+        service.put("/v1/datasets/shared-bank", json=bank.settings)
+        finished(service, service.post("/v1/datasets/shared-bank/imports", content=bank.csv))
+    amounts = stream(1).lognormal(9, 2, 2000).tolist()
+    for path, body in {
+        "/v1/aggregations": {**CELL, "method": "monte_carlo", "simulated_years": 600_000},
+        "/v1/severity-fits": {"data": {"amounts": amounts}, "families": ["weibull"], "replicates": 15_000},
+        "/v1/capital-runs": {"dataset": "shared-bank", "dependence": {"family": "gumbel", "theta": 1.5}},
+    }.items():
+        assert calculate(site.api.client, path, body) == calculate(client, path, body)
     eventually(lambda: not chunk_rows(site.database), "the chunk rows to be dropped")
 
 
@@ -181,9 +192,11 @@ def test_nothing_is_lost_while_redis_is_down_and_messages_flow_once_it_is_back(s
 def test_everything_goes_on_after_postgres_crashes(site, processes, tmp_path):
     client, worker = site.api.client, processes.worker()
     response, dataset = halfway(client, site.database, tmp_path), new_dataset(client)
-    importing = start_import(client, dataset)
-    eventually(lambda: row(site.database, importing.json()["id"]).progress > 0, "the import to get going")
-    site.postgres.kill()
+    with closing(psycopg.connect(site.postgres.url)) as blocker:
+        blocker.execute("LOCK TABLE loss_versions IN SHARE MODE")
+        importing = start_import(client, dataset)
+        eventually(lambda: blocker.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchone(), "it to be writing")
+        site.postgres.kill()
     try:
         release(tmp_path)
         for refused in (client.post("/v1/toys", json={}), client.get(response.headers["Location"])):
@@ -218,7 +231,7 @@ def test_an_embedded_service_killed_mid_job_and_mid_import_resumes_both(database
         response, dataset = api.client.post("/v1/toys", json=holding(tmp_path, 2)), new_dataset(api.client)
         await_hold(tmp_path)
         importing = start_import(api.client, dataset)
-        eventually(lambda: api.client.get(importing.headers["Location"]).json()["progress"] > 0, "the import to begin")
+        eventually(lambda: api.client.get(importing.headers["Location"]).json()["progress"] > SCAN_SHARE, "its write")
         api.kill()
         with db.read() as connection:
             stored = connection.execute(text("SELECT count(*) FROM loss_versions")).scalar()

@@ -90,6 +90,20 @@ class TestOnOneDatabase:
             assert '"toy_refusal"' in job.error
             eventually(lambda: not chunk_rows(database), "the rows to be dropped")
 
+    def test_a_helper_that_holds_chunks_for_ever_does_not_hold_up_the_job(
+        self, database, executor_on, monkeypatch, tmp_path
+    ):
+        monkeypatch.setattr("service.jobs.chunks.board.CHUNK_LEASE_SECONDS", 3600.0)
+        job_id = queue(database, **holding(tmp_path, 20, chunks=80, seconds=0.02))
+        with executor_on(database) as owner:
+            await_hold(tmp_path)
+            eventually(lambda: chunk_rows(database), "the call to be shared")
+            straggler = Board(database, owner.owned()[0].claim, invites=False)
+            call = chunk_rows(database)[0].call
+            assert straggler.trade(call, finished={}, computing=(), needed=range(70, 80), known=(), wanted=3).claimed
+            release(tmp_path)
+            assert result(database, job_id) == calm_result(chunks=80)
+
     def test_a_worker_of_another_version_does_not_help(self, database, executor_on, monkeypatch, tmp_path):
         monkeypatch.setattr("service.jobs.chunks.board.code_version", lambda: "another")
         job_id = queue(database, **holding(tmp_path, 20, chunks=60, seconds=0.02))
@@ -108,7 +122,7 @@ class TestOnOneDatabase:
         """Outcomes may be changed by their reader, left unread, refused as foreign, unpicklable or too bulky."""
 
         def work(position):
-            burn(0.01)
+            burn(0.008)
             return wrap(position)
 
         def add_up_most(_orders, _database):
@@ -159,3 +173,8 @@ def test_a_call_is_known_by_what_it_closes_over():
     assert name(amounts, doubt) == name(amounts.copy(), replace(doubt))
     others = [name(np.nextafter(amounts, 4), doubt), name(amounts, Doubt("a", "c")), name(amounts, doubt, 1)]
     assert len({name(amounts, doubt), *others}) == 4
+
+
+def test_a_call_is_not_known_by_the_address_of_a_kernel():
+    first, second = (call_identity(0, 3, partial(print, address)) for address in (0x7F35_2A00_1000, 0x7F11_0B40_2000))
+    assert first == second

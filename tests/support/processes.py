@@ -14,7 +14,8 @@ from pathlib import Path
 
 import httpx
 
-ADMIN_KEY = "a-key-for-tests-0123456789abcdef"
+from tests.support.api import ADMIN_KEY, bearer
+
 PATIENCE_SECONDS = 120
 ROOT = Path(__file__).parents[2]
 
@@ -163,8 +164,7 @@ class Api(Process):
 
     def __init__(self, command, log_path, **options):
         super().__init__([*command, "serve", "--port", "0"], log_path, **options)
-        headers = {"Authorization": f"Bearer {ADMIN_KEY}"}
-        self.client = httpx.Client(headers=headers, timeout=PATIENCE_SECONDS, trust_env=False)
+        self.client = httpx.Client(headers=bearer(ADMIN_KEY), timeout=PATIENCE_SECONDS, trust_env=False)
         self.url = None
 
     def __exit__(self, *_):

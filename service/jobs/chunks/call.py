@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice
 from typing import Any
 
 from sqlalchemy.exc import SQLAlchemyError
@@ -56,7 +57,7 @@ class ChunkedCall:
         self._unstored: dict[int, bytes] = {}
         self._name = ""
         self._computed, self._seconds, self._bytes = 0, 0.0, 0
-        self._began = self._visited = self._reached = time.monotonic()
+        self._began = self._visited = self._reached = self._fed = time.monotonic()
         self._board_was_bare = False
 
     def outcomes(self) -> Iterator[Any]:
@@ -74,6 +75,9 @@ class ChunkedCall:
         finally:
             self._local.withdraw()
             self._leave_board()
+            if self._name:
+                figures = {"chunks": self._count, "computed": self._computed, "seconds": round(self._seconds, 3)}
+                log.debug("Left a shared call", extra={"call": self._name, **figures})
 
     def _advance(self) -> None:
         self._check()
@@ -109,7 +113,7 @@ class ChunkedCall:
     def _keep_for_others(self, finished: Finished) -> None:
         """Pack the outcome now, since whoever receives it may change it."""
         if finished.error is not None:
-            self._go_alone("a chunk raised an error")
+            self._go_alone(f"a chunk ended with {type(finished.error).__name__}")
             return
         try:
             packed = pack(finished.outcome)
@@ -159,6 +163,16 @@ class ChunkedCall:
             self._board_was_bare = not trade.claimed and not trade.more_to_read
             self._local.add(trade.claimed)
             self._ready.update({position: Finished(position, 0.0, outcome) for position, outcome in received.items()})
+            if trade.claimed or received:
+                self._fed = self._reached
+            elif self._reached - self._fed > 2 * _BATCH_SECONDS + self._typical_seconds():
+                self._race_stragglers()
+
+    def _race_stragglers(self) -> None:
+        """With threads to spare, compute chunks that others hold: they may be slow, or still compiling."""
+        busy = self._local.in_hand
+        missing = (at for at in range(self._next, self._count) if at not in self._ready and at not in busy)
+        self._local.add(list(islice(missing, max(0, self._threads - len(busy)))))
 
     def _go_alone(self, reason: str) -> None:
         log.info("Computing a call without other workers: %s", reason)

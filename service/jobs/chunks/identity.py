@@ -16,6 +16,8 @@ import oprisk
 import service.calculations
 
 _DEEPEST = 12
+_ADDRESSES = range(2**32, 2**48)
+"""Kernels are handed their callees as addresses, which differ between processes. Counts are less, and seeds more."""
 
 
 @cache
@@ -43,6 +45,8 @@ def call_identity(ordinal: int, count: int, chunk: object) -> str:
 
 def _pieces(value: object, functions: dict[int, object], depth: int) -> Iterator[bytes]:
     yield type(value).__qualname__.encode()
+    if type(value) is int and value in _ADDRESSES:
+        return
     if value is None or isinstance(value, str | bytes | int | float | complex | range | slice | Enum | np.generic):
         yield repr(value).encode()
     elif isinstance(value, np.ndarray) and not value.dtype.hasobject:

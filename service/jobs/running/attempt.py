@@ -120,9 +120,11 @@ class Attempt:
     def _persist(self, write: Callable[[Connection], Written]) -> Written | None:
         """Sit out a restart of the database. If it stays away, the lease runs out and the job is taken up again."""
         deadline = time.monotonic() + _LONGEST_RETRY_SECONDS
+        # SQLite loses such a commit only in a power cut, and the job then runs again to the same figures.
+        durable = self.database.is_postgres
         while True:
             try:
-                with leased_write(self.database, self.settings.lease_seconds) as connection:
+                with leased_write(self.database, self.settings.lease_seconds, durable=durable) as connection:
                     return write(connection)
             except SQLAlchemyError as error:
                 if self.runner.is_stopped or time.monotonic() > deadline:

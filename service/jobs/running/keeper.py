@@ -1,9 +1,10 @@
 """The background thread of every process that runs jobs: heartbeats, cancelling, and the sweep for lost work."""
 
 import logging
+import sys
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from weakref import WeakKeyDictionary
 
@@ -21,10 +22,15 @@ from service.jobs.transitions import CLAIM_COLUMNS, Claim, JobColumns
 
 log = logging.getLogger(__name__)
 
+_Running = Mapping[tuple[int, int], JobColumns]
+"""The running jobs, by number and attempt."""
+
 _TICK_SECONDS = 0.2
 _TIDY_SECONDS = 5.0
 _STALL_SECONDS = 1.0
 _STOP_SECONDS = 2.0
+_SWITCH_SECONDS = 0.0005
+"""A request needs Python's lock dozens of times. By default, a busy job would keep it waiting 5 ms each time."""
 
 _RUNNING = (
     select(*CLAIM_COLUMNS, jobs.c.sharing_code, (jobs.c.lease_until - DatabaseSeconds()).label("lease_left"))
@@ -44,6 +50,7 @@ _QUEUED = (
 def keeping(executor: Executor) -> Iterator[None]:
     """Keep the executor supplied with work and its leases alive. At the end, hand its work back."""
     code_version()  # Now, before an upgrade can replace the files under this process.
+    sys.setswitchinterval(_SWITCH_SECONDS)
     thread = threading.Thread(target=Keeper(executor).keep, name="keeper", daemon=True)
     thread.start()
     try:
@@ -103,7 +110,7 @@ class Keeper:
                 found += [(job_id, lane) for job_id in ids]
         return found
 
-    def _beat(self, attempts: Sequence[Attempt], running: dict[tuple[int, int], JobColumns]) -> None:
+    def _beat(self, attempts: Sequence[Attempt], running: _Running) -> None:
         """Stop the attempts whose job was cancelled or taken over, and renew the others."""
         lease, due = self._settings.lease_seconds, {}
         for attempt in attempts:
@@ -145,7 +152,7 @@ class Keeper:
         """Nobody could send heartbeats while the database was down or locked. Give them time to catch up."""
         self._forgiving_until = time.monotonic() + min(self._settings.lease_seconds, 5.0)
 
-    def _help(self, running: dict[tuple[int, int], JobColumns]) -> None:
+    def _help(self, running: _Running) -> None:
         """With nothing long of its own to do, a process helps the oldest job that shares its chunks."""
         self._helped = {key: attempt for key, attempt in self._helped.items() if key in running}
         attempts = self._executor.attempts()
