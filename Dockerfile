@@ -11,7 +11,7 @@ FROM python:3.12-slim
 RUN useradd --uid 10001 --create-home oprisk && install -d -o oprisk /data /cache
 COPY --from=build /opt/oprisk /opt/oprisk
 # Kernels are compiled for the processor that runs them, at first use, and kept in /cache.
-ENV PATH=/opt/oprisk/bin:$PATH OPRISK_DATA_DIR=/data NUMBA_CACHE_DIR=/cache/numba MPLCONFIGDIR=/cache/matplotlib
+ENV PATH=/opt/oprisk/bin:$PATH OPRISK_DATA_DIR=/data NUMBA_CACHE_DIR=/cache/numba
 USER 10001
 VOLUME /data
 EXPOSE 8000

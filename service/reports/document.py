@@ -1,0 +1,161 @@
+"""What a report says, apart from how it looks. Each kind of job describes one, and each format renders it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+Value = str | float | bool | None
+"""None is a blank, and `math.inf` an infinite figure."""
+
+Kind = Literal["text", "remark", "money", "change", "count", "number", "percent", "shift", "share", "p_value"]
+"""`change` is money and `shift` a percentage, with a sign. A page gives a `share` a bar and a `remark` its own line."""
+
+Colour = Literal["ink", "first", "second", "third", "faint"]
+Point = tuple[float | None, float | None]
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    text: str
+
+
+@dataclass(frozen=True)
+class Fact:
+    label: str
+    value: Value
+    kind: Kind = "text"
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Facts:
+    """Facts with no value are not shown."""
+
+    title: str
+    facts: Sequence[Fact]
+
+    @property
+    def known(self) -> list[Fact]:
+        return [fact for fact in self.facts if fact.value is not None]
+
+
+@dataclass(frozen=True)
+class Headline(Facts):
+    """The figures that the report is read for, the first of them largest."""
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    kind: Kind = "text"
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    """Never a user's text: it names a sheet."""
+    headings: Sequence[Heading]
+    rows: Sequence[Sequence[Value]]
+    note: str = ""
+    strong_rows: Sequence[int] = ()
+    """Totals, or the model that was chosen."""
+    is_heat_map: bool = False
+    """The figures are shaded, but for the last row and column, which are totals."""
+    on_page: bool = True
+    """False where a chart shows the same, so that only the workbook needs it."""
+
+
+@dataclass(frozen=True)
+class Caution:
+    """One warning, or the same one from several parts."""
+
+    code: str
+    title: str
+    message: str
+    parts: Sequence[str] = ()
+    """The message is that of the first."""
+
+
+@dataclass(frozen=True)
+class Cautions:
+    cautions: Sequence[Caution]
+
+
+@dataclass(frozen=True)
+class Axis:
+    label: str
+    kind: Literal["money", "count", "number", "probability", "year"] = "number"
+    is_log: bool = False
+
+
+@dataclass(frozen=True)
+class Series:
+    """Points that cannot be drawn are skipped. A `band` runs along its lower edge and back along its upper one."""
+
+    label: str
+    points: Sequence[Point]
+    style: Literal["line", "dashes", "dots", "bars", "band"] = "line"
+    colour: Colour = "first"
+    names: Sequence[str] = ()
+    """Written beside the first points."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    """A named place on the horizontal axis."""
+
+    label: str
+    at: float | None
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    x: Axis
+    y: Axis
+    series: Sequence[Series]
+    marks: Sequence[Mark] = ()
+    note: str = ""
+
+
+@dataclass(frozen=True)
+class Bridge:
+    """From one figure to another in steps: the first and last facts are amounts, and those between are changes."""
+
+    title: str
+    facts: Sequence[Fact]
+
+
+@dataclass(frozen=True)
+class Row:
+    """Side by side, where there is room."""
+
+    blocks: Sequence["Block"]
+
+
+@dataclass(frozen=True)
+class Part:
+    """One of several things that are described alike. A workbook stacks their tables, naming each under `noun`."""
+
+    noun: str
+    name: str
+    blocks: Sequence["Block"]
+
+
+Block = Paragraph | Facts | Table | Cautions | Chart | Bridge | Row | Part
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]
+
+
+@dataclass(frozen=True)
+class Report:
+    title: str
+    subtitle: str
+    currency: str | None
+    summary: Sequence[Block]
+    """The first screen."""
+    sections: Sequence[Section]

@@ -1,0 +1,16 @@
+"""What the report of each kind of job says."""
+
+from collections.abc import Callable
+
+from service.reports.document import Report
+from service.reports.kinds import aggregation, block_maxima, capital, frequency_fit, severity_fit, tail_analysis
+from service.reports.stored import Source
+
+DESCRIBERS: dict[str, Callable[[Source], Report]] = {
+    "aggregation": aggregation.describe,
+    "block_maxima": block_maxima.describe,
+    "capital_run": capital.describe,
+    "frequency_fit": frequency_fit.describe,
+    "severity_fit": severity_fit.describe,
+    "tail_analysis": tail_analysis.describe,
+}

@@ -1,0 +1,71 @@
+"""The report of an aggregation."""
+
+from service.reports.document import Fact, Facts, Headline, Report, Row, Section, Table
+from service.reports.kinds import common
+from service.reports.kinds.cautions import cautions
+from service.reports.kinds.common import LEVEL, model_words, worded
+from service.reports.kinds.plots import annual_loss
+from service.reports.stored import Column, Record, Source, tabulate, unbounded
+from service.reports.wording import in_words, percent
+
+MEASURES = (
+    LEVEL,
+    Column("VaR", "var", "money"),
+    Column("Numerically from", "var_low", "money"),
+    Column("Numerically to", "var_high", "money"),
+    Column("Expected shortfall", unbounded("expected_shortfall"), "money"),
+    Column("Unexpected loss", "unexpected_loss", "money"),
+    Column("Capital", "capital", "money"),
+)
+RELIEF = (
+    Column("VaR", "var", "money"),
+    Column("VaR net of insurance", "net_var", "money"),
+    Column("Shortfall net of insurance", unbounded("net_expected_shortfall"), "money"),
+    Column("Relief allowed", lambda each: each["var"] and each["capital"] and each["var"] - each["capital"], "money"),
+    Column("Capital", "capital", "money"),
+)
+
+
+def describe(source: Source) -> Report:
+    result, request = source.result, source.request
+    measures = result.parts("measures")
+    level = common.leading_level(measures)
+    measure = common.at_level(result, level)
+    meaning = f"The VaR is the loss exceeded in {common.rarity(level)}. {common.insurance_words(measure, None)}"
+    capital = Fact(f"Capital at {percent(level)}", measure["capital"], "money", meaning)
+    model = [Fact(in_words(name), model_words(request.part(name)) or None) for name in ("frequency", "severity")]
+    chart, curve = annual_loss(result, level, None)
+    insured = [each for each in measures if each["net_var"] is not None]
+    methods = [(each.text("method"), in_words(each["method"]), each) for each in result.parts("comparison")]
+    return Report(
+        "Annual loss of a stated model",
+        common.subtitle(source, f"Method: {in_words(result['method'])}", "Amounts are in the model's own unit"),
+        None,
+        [
+            Headline("Capital", [capital, *common.loss_figures(result.unbounded("mean"), measure)]),
+            Row([chart, cautions(result, methods)]),
+        ],
+        [
+            Section("Figures", [Facts("Model", model), tabulate("Figures by level", measures, *MEASURES), curve]),
+            Section("Insurance", [tabulate("Insurance relief", insured, LEVEL, *RELIEF)]),
+            Section("Methods compared", [_methods(result)]),
+            common.pinned_inputs(source, request),
+        ],
+    )
+
+
+def _methods(result: Record) -> Table:
+    rows = [
+        measure.adding(method=method["method"], remark=common.remarks(method))
+        for method in result.parts("comparison")
+        for measure in method.parts("measures") or [Record(None)]
+    ]
+    return tabulate(
+        "Methods",
+        rows,
+        Column("Method", worded("method")),
+        *MEASURES[:2],
+        Column("Against the exact figure", "relative_difference", "shift"),
+        MEASURES[4],
+        Column("Remark", "remark", "remark"),
+    )

@@ -1,0 +1,120 @@
+"""A capital run's figures for the whole bank: its annual loss, dependence, insurance and sensitivities."""
+
+from service.reports.document import Block, Fact, Facts, Paragraph
+from service.reports.kinds.aggregation import MEASURES, RELIEF
+from service.reports.kinds.capital.run import Run
+from service.reports.kinds.common import LEVEL, at_level, bounds
+from service.reports.kinds.plots import annual_loss
+from service.reports.stored import Column, Record, tabulate
+from service.reports.wording import cell_title, in_words, percent, shown
+
+_DEPENDENCE = {
+    "sum": "The cells' figures are added up, as if all had their worst years together.",
+    "independent": "The cells are independent: a bad year in one says nothing of the others.",
+}
+
+
+def annual_figures(run: Run) -> list[Block]:
+    figures = tabulate(
+        "Figures by level",
+        run.total.parts("measures"),
+        *MEASURES[:2],
+        *bounds("money"),
+        *MEASURES[2:],
+        Column("Share of assets", "share_of_assets", "percent"),
+        note="The interval is for the true VaR, given the losses. The numerical bounds are for the computation alone.",
+    )
+    return [*annual_loss(run.total, run.level, run.currency), figures]
+
+
+def dependence(run: Run) -> list[Block]:
+    if len(run.cells) < 2:
+        return []
+    asked = run.settings.part("dependence")
+    family, correlation = asked.text("family") or "sum", asked["correlation"]
+    words = Paragraph(_DEPENDENCE.get(family) or f"The cells are joined by a {in_words(family)} copula, by simulation.")
+    if family == "sum":
+        return [words]
+    copula = [
+        Fact("Correlation", "a matrix, listed under Settings" if isinstance(correlation, list) else correlation),
+        Fact("Degrees of freedom", asked["degrees_of_freedom"]),
+        Fact("Theta", asked["theta"]),
+        Fact("Simulated years", None if family in _DEPENDENCE else run.settings["simulated_years"], "count"),
+    ]
+    table = tabulate(
+        "Diversification",
+        run.total.parts("measures"),
+        LEVEL,
+        Column("Sum of the cells", "sum_of_cells", "money"),
+        Column("The bank's VaR", "var", "money"),
+        Column("Diversification", "diversification", "money"),
+        Column("As a share of the sum", "diversification_share", "percent"),
+    )
+    return [words, Facts("Copula", copula), table]
+
+
+def insurance(run: Run) -> list[Block]:
+    if run.measure["net_var"] is None:
+        return [Paragraph("No insurance is counted.")]
+    rows = [
+        measure.adding(title=part["title"], is_total=part["is_total"])
+        for part in [*run.cells, run.total.adding(title="The bank", is_total=True)]
+        for measure in part.parts("measures")
+        if measure["net_var"] is not None
+    ]
+    note = "Relief is capped at 20% of the bank's VaR. A policy that cells share shows in the bank's row alone."
+    return [tabulate("Insurance relief", rows, Column("Cell", "title"), LEVEL, *RELIEF, note=note)]
+
+
+def external(run: Run) -> list[Block]:
+    scaling = run.result.part("external")
+
+    def exponent(label: str, name: str) -> Fact:
+        error = shown(scaling[f"{name}.standard_error"], "number")
+        return Fact(label, scaling[f"{name}.value"], "number", f"standard error {error}" if error else "stated")
+
+    facts = [
+        Fact("Banks observed", scaling["banks"], "count"),
+        Fact("Their losses", scaling["loss_count"], "count"),
+        Fact("Used, once scaled", scaling["losses_used"], "count"),
+        Fact("Used above", run.settings["external.above"], "money"),
+        exponent("Power of size, for amounts", "severity_exponent"),
+        exponent("Power of size, for counts", "frequency_exponent"),
+    ]
+    rows = [*run.cells, Record({"title": "The bank", "is_total": True, "measure": run.measure.fields})]
+    effect = tabulate(
+        "Effect of external losses",
+        [row for row in rows if row["measure.var_without_external"] is not None],
+        Column("Cell", "title"),
+        Column("VaR without them", "measure.var_without_external", "money"),
+        Column("VaR with them", "measure.var", "money"),
+    )
+    return [Facts("Scaling of external losses", facts), effect]
+
+
+def sensitivities(run: Run) -> list[Block]:
+    changes = run.result.parts("sensitivities")
+    if not changes:
+        return [Paragraph('None were asked for. A run with "sensitivities": true shows what moves the figure.')]
+    moved = Column(f"{percent(run.level)} VaR", "var", "money"), Column("Against the run", "change", "shift")
+    totals = [at_level(each, run.level).adding(what=each["description"], refused=each["refused"]) for each in changes]
+    cells = [
+        at_level(cell, run.level).adding(
+            what=each["description"], title=cell_title(cell.text("name")), model=in_words(cell["description"])
+        )
+        for each in changes
+        for cell in each.parts("cells")
+    ]
+    change, run_itself = Column("Change", "what"), run.measure.adding(what="The run as it is", is_total=True)
+    return [
+        tabulate("Sensitivities", [run_itself, *totals], change, *moved, Column("Why not", "refused", "remark")),
+        tabulate(
+            "Sensitivities by cell",
+            cells,
+            change,
+            Column("Cell", "title"),
+            Column("Model", "model"),
+            *moved,
+            on_page=False,
+        ),
+    ]

@@ -1,0 +1,130 @@
+"""The cells of a capital run: side by side, and then each with its model and the evidence for it."""
+
+from service.reports.document import Axis, Block, Chart, Fact, Facts, Paragraph, Part, Row, Series, Table
+from service.reports.kinds import common
+from service.reports.kinds.capital.run import Run
+from service.reports.kinds.cautions import cautions
+from service.reports.kinds.common import LEVEL, bounds, model_words, worded
+from service.reports.kinds.plots import money_axis
+from service.reports.stored import Column, Record, points, tabulate, unbounded
+from service.reports.wording import cell_title, counted, in_words, percent, shown, spoken
+
+_MOST_NUMBERED = 12
+_TREATMENTS = {
+    "adjust_both": "Both severity and frequency allow for the losses below the threshold",
+    "above_threshold": "Only the losses from the threshold up are modelled",
+    "adjust_severity": "Only the severity allows for the threshold",
+    "adjust_frequency": "Only the frequency allows for the threshold",
+    "ignore": "The threshold is ignored",
+}
+
+
+def overview(run: Run) -> list[Block]:
+    def figures(level: float | None) -> list[Record]:
+        numbered = [cell.adding(rank=rank) for rank, cell in enumerate(run.cells, 1)]
+        parts = [*numbered, run.total.adding(title="The bank", is_total=True)]
+        return [part.adding(**common.at_level(part, level).fields) for part in parts]
+
+    columns = (
+        Column("No.", "rank", "count"),
+        Column("Cell", "title"),
+        Column("Severity", worded("description")),
+        Column("Losses", "loss_count", "count"),
+        Column("Expected loss", unbounded("mean"), "money"),
+        Column("VaR", "var", "money"),
+        *bounds("money"),
+        Column("Expected shortfall", unbounded("expected_shortfall"), "money"),
+    )
+    allocated = Column("Part of the bank's VaR", "allocated", "money")
+    is_added = run.total["method"] == "sum"
+    note = f"At {percent(run.level)}, before insurance."
+    levels = [measure["level"] for measure in run.total.parts("measures")]
+    by_level = [row for level in levels for row in figures(level)] if len(levels) > 1 else []
+    return [
+        _frequency_and_severity(run),
+        tabulate("Cells", figures(run.level), *columns, *([] if is_added else [allocated]), note=note),
+        tabulate("Cells by level", by_level, LEVEL, *columns, allocated, on_page=False),
+    ]
+
+
+def _frequency_and_severity(run: Run) -> Chart:
+    """From the losses themselves, since a model's mean may be infinite."""
+    spots = [
+        Record({"number": rank, "rate": spot[0], "size": spot[1]})
+        for rank, cell in enumerate(run.cells, 1)
+        if (spot := run.diagnostics.rate_and_size(cell))
+    ]
+    leading, rest = spots[:_MOST_NUMBERED], spots[_MOST_NUMBERED:]
+    series = [
+        Series("", points(rest, "rate", "size"), "dots", "ink"),
+        Series("", points(leading, "rate", "size"), "dots", names=[str(spot["number"]) for spot in leading]),
+    ]
+    return Chart(
+        "Cells by frequency and severity",
+        Axis("Collected losses a year", is_log=True),
+        money_axis("Average collected loss", run.currency),
+        series if len(spots) > 1 else [],
+        note="The numbers are those of the table below: 1 adds most to capital.",
+    )
+
+
+def each_cell(run: Run) -> list[Block]:
+    guide = (
+        "A candidate's weight is its say in the choice and in the interval, and its VaR is what the cell would have "
+        f"with it. The chosen one is in bold. {common.TESTS_NOTE}"
+    )
+    has_candidates = any(cell["candidates"] for cell in run.cells)
+    return [Paragraph(guide if has_candidates else ""), *(_cell(cell, run) for cell in run.cells)]
+
+
+def _cell(cell: Record, run: Run) -> Part:
+    candidates = [
+        *cell.parts("candidates"),
+        *(each.adding(source=part["source"]) for part in cell.parts("parts") for each in part.parts("candidates")),
+    ]
+    parts = tabulate(
+        "Parts of cells",
+        cell.parts("parts"),
+        Column("Source", worded("source")),
+        Column("Name", "name"),
+        Column("Frequency", lambda part: model_words(part.part("frequency"))),
+        Column("Severity", lambda part: model_words(part.part("severity"))),
+        Column("Losses", "loss_count", "count"),
+    )
+    blocks = [Facts("Models", _facts(cell, run)), cautions(cell), parts, _candidates(candidates)]
+    return Part("Cell", cell["title"], [*blocks, Row(run.diagnostics.plots(cell))])
+
+
+def _facts(cell: Record, run: Run) -> list[Fact]:
+    interval = common.interval_words(cell.part("measure"), lambda amount: spoken(amount, run.currency))
+    pool, weights = cell.part("pool"), cell.part("credibility.weights")
+    borrowed = f"{cell_title(pool.text('name'))}: {counted(pool['loss_count'] or 0, 'loss', 'losses')}"
+    blend = ", ".join(f"{name} {shown(weight, 'percent')}" for name, weight in weights.leaves())
+    has_threshold = bool(cell["threshold"])
+    return [
+        Fact(f"VaR at {percent(run.level)}", cell["measure.var"], "money", interval),
+        Fact("Losses", cell["loss_count"] or None, "count"),
+        Fact("Frequency", model_words(cell.part("frequency")) or None),
+        Fact("Severity", model_words(cell.part("severity")) or in_words(cell["description"]) or None),
+        Fact("Why this severity", cell["reason"]),
+        Fact("Fitted to the pool", borrowed if pool else None),
+        Fact("Credibility weights", blend or None),
+        Fact("Threshold", cell["threshold"] or None, "money", _TREATMENTS.get(cell["truncation"], "")),
+        Fact("Share of losses below it", cell["share_below_threshold"] if has_threshold else None, "percent"),
+    ]
+
+
+def _candidates(candidates: list[Record]) -> Table:
+    level = next((each["level"] for each in candidates if each["level"]), None)
+    return tabulate(
+        "Candidates",
+        candidates,
+        Column("Severity", worded("name")),
+        Column("For losses that are", "source"),
+        Column("Weight", lambda each: None if each["dropped"] else each["weight"], "percent"),
+        Column("BIC", "bic", "number"),
+        *common.p_values(),
+        Column("Finite mean", "has_mean"),
+        Column(f"{percent(level)} VaR", "capital", "money"),
+        Column("Why it was dropped", "dropped", "remark"),
+    )

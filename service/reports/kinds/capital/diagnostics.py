@@ -1,0 +1,96 @@
+"""A cell's losses against its model: tail, Q-Q, mean-excess and Hill plots."""
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from oprisk.arrays import Floats
+from oprisk.capital.cells import from_threshold, observed_years, split_cells
+from oprisk.capital.settings import Grouping
+from oprisk.errors import ModelError
+from oprisk.events import LossEvents
+from oprisk.fitting import Sample, qq_points, tail_points
+from oprisk.severity import Severity, severity_from_dict
+from oprisk.tails import hill_curve, mean_excess_curve
+from service.reports.document import Chart, Series
+from service.reports.kinds.plots import index_plot, mean_excess_plot, qq_plot, tail_plot
+from service.reports.stored import Record
+from service.reports.wording import in_words
+
+_POINTS = 80
+_POINTS_ON_A_LINE = 30
+
+
+class Diagnostics:
+    def __init__(self, events: LossEvents | None, group_by: Sequence[Grouping], currency: str | None) -> None:
+        self._events, self._currency = events, currency
+        self._rows = {cell.key.name: cell.rows for cell in split_cells(events, group_by)} if events else {}
+        self._drawn: dict[str, list[Chart]] = {}
+
+    def rate_and_size(self, cell: Record) -> tuple[float, float] | None:
+        """Collected losses a year, and their mean."""
+        if self._events is None or cell["name"] not in self._rows:
+            return None
+        amounts = self._events.amounts[self._rows[cell["name"]]]
+        return len(amounts) / observed_years(self._events), float(amounts.mean())
+
+    def plots(self, cell: Record) -> list[Chart]:
+        """Of the losses that the severity was fitted to: the cell's own, or its pool's."""
+        names = cell["pool.cells"] or [cell["name"]]
+        rows = [self._rows[name] for name in names if name in self._rows]
+        if self._events is None or not rows:
+            return []
+        # The cells of a pool mostly share one fit.
+        fit = repr((names, cell["threshold"], [each["severity"] for each in cell.parts("candidates")]))
+        if fit not in self._drawn:
+            losses = from_threshold(self._events.take(np.concatenate(rows)), cell["threshold"])
+            self._drawn[fit] = self._draw(losses, cell) if len(losses) else []
+        return self._drawn[fit]
+
+    def _draw(self, losses: LossEvents, cell: Record) -> list[Chart]:
+        charts = []
+        # Too few losses for a plot, or a model in a form that is no longer read, leave the others standing.
+        with suppress(ModelError):
+            charts += self._against_the_model(Sample(losses.amounts, losses.thresholds), cell)
+        complete = losses.amounts[losses.amounts >= losses.thresholds.max()]
+        with suppress(ModelError):
+            charts.append(
+                mean_excess_plot([Record(vars(each)) for each in mean_excess_curve(complete)], self._currency)
+            )
+        with suppress(ModelError):
+            charts.append(index_plot("Hill", [Record(vars(each)) for each in hill_curve(complete)]))
+        return charts
+
+    def _against_the_model(self, sample: Sample, cell: Record) -> list[Chart]:
+        candidates = cell.parts("candidates")
+        chosen = next((each for each in candidates if each["selected"]), Record(None))
+        severity = _severity(
+            chosen["severity"] or cell["severity"] or next(iter(cell.parts("parts")), chosen)["severity"]
+        )
+        amounts = np.geomspace(sample.smallest, 2 * sample.largest, _POINTS_ON_A_LINE)
+        lines = []
+        for rival in candidates:
+            if rival["severity"] and not (rival["selected"] or rival["dropped"]):
+                lines.append(
+                    Series("Other candidates", _survival(_severity(rival["severity"]), amounts), "line", "faint")
+                )
+        lines.append(Series(in_words(chosen["name"]) or "Model", _survival(severity, amounts)))
+        observed = [(point.amount, point.empirical) for point in tail_points(severity, sample, _POINTS)]
+        quantiles = [(point.fitted, point.empirical) for point in qq_points(severity, sample, _POINTS)]
+        return [
+            tail_plot(observed, lines, self._currency),
+            qq_plot([Series("Losses", quantiles, "dots", "ink")], self._currency),
+        ]
+
+
+def _severity(stated: Mapping[str, Any] | None) -> Severity:
+    try:
+        return severity_from_dict(stated or {})
+    except (KeyError, TypeError) as error:
+        raise ModelError("The stored severity is incomplete.") from error
+
+
+def _survival(severity: Severity, amounts: Floats) -> list[tuple[float, float]]:
+    return list(zip(amounts.tolist(), severity.survival(amounts).tolist(), strict=True))

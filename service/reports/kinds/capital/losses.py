@@ -1,0 +1,161 @@
+"""The losses behind a capital run: what was used and left out, where they fell, and when."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from oprisk.arrays import Labels
+from oprisk.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
+from oprisk.events import LossEvents
+from service.reports.document import (
+    Axis,
+    Block,
+    Chart,
+    Fact,
+    Facts,
+    Heading,
+    Kind,
+    Paragraph,
+    Row,
+    Series,
+    Table,
+    Value,
+)
+from service.reports.kinds.capital.run import Run
+from service.reports.kinds.plots import money_axis
+from service.reports.stored import Column, Record, points, tabulate
+from service.reports.wording import in_words
+
+_LARGEST_SHOWN = 10
+_REASONS = {
+    "below_threshold": "Below the threshold",
+    "outside_period": "Outside the observed period",
+    "zero_amount": "Of zero amount",
+    "fully_recovered": "Recovered in full",
+}
+
+
+def describe_losses(run: Run) -> list[Block]:
+    if run.dataset is None:
+        return []
+    left_out = [
+        Fact(_REASONS.get(reason) or in_words(reason), count, "count")
+        for reason, count in run.result.part("left_out").leaves()
+    ]
+    if not left_out and run.result["left_out"] is not None:
+        left_out = [Fact("For any reason", 0, "count")]
+    blocks: list[Block] = [Row([Facts("Losses used", _used(run)), Facts("Losses left out", left_out)])]
+    if run.loaded is None:
+        return [*blocks, Paragraph("The losses cannot be read as this run read them, so they are not drawn.")]
+    if run.result["inputs.digest"] not in (None, run.loaded.digest):
+        blocks.append(
+            Paragraph("This version reads the losses differently from the run's own. The plots show its reading.")
+        )
+    events = run.loaded.events
+    return [*blocks, *_heat_maps(events), *_years(events, run.currency), _largest(events)]
+
+
+def _used(run: Run) -> list[Fact]:
+    first, last = run.result["inputs.observed_from"], run.result["inputs.observed_to"]
+    basis = "Net of recoveries other than insurance" if run.settings["basis"] == "net" else "Gross"
+    restated = f", restated to {max(map(int, run.settings['index']))} by an index" if run.settings["index"] else ""
+    facts = [
+        Fact("Observed period", first and last and f"{first} to {last}"),
+        Fact("Amounts", basis + restated),
+        Fact("Losses modelled", run.total["loss_count"], "count"),
+    ]
+    if run.loaded:
+        low, high = float(run.loaded.events.thresholds.min()), float(run.loaded.events.thresholds.max())
+        facts.append(Fact("Collection threshold" if low == high else "Lowest collection threshold", low, "money"))
+        facts.append(Fact("Highest collection threshold", high if high > low else None, "money"))
+    return facts
+
+
+def _present(labels: Labels, taxonomy: Taxonomy) -> tuple[list[str], list[int]]:
+    """The titles of the categories that occur, in Basel's order, and each loss's place among them."""
+    found = set(labels.tolist())
+    places = {name: place for place, name in enumerate(name for name in taxonomy.names if name in found)}
+    return [taxonomy.title(name) for name in places], [places[label] for label in labels.tolist()]
+
+
+def _heat_maps(events: LossEvents) -> list[Block]:
+    lines, rows = _present(events.business_lines, BUSINESS_LINES)
+    types, columns = _present(events.event_types, EVENT_TYPES)
+    if len(lines) == len(types) == 1:
+        return []
+
+    def heat_map(title: str, kind: Kind, weights: Sequence[float]) -> Table:
+        sums = np.zeros((len(lines) + 1, len(types) + 1))
+        np.add.at(sums, (rows, columns), weights)
+        sums[-1], sums[:, -1] = sums.sum(axis=0), 0
+        sums[:, -1] = sums.sum(axis=1)
+        figures: list[list[Value]] = [
+            [line, *(figure or None for figure in row)]
+            for line, row in zip([*lines, "All"], sums.tolist(), strict=True)
+        ]
+        headings = [Heading("Business line"), *(Heading(name, kind) for name in [*types, "All"])]
+        return Table(title, headings, figures, strong_rows=[len(lines)], is_heat_map=True)
+
+    return [
+        heat_map("Amount by line and event type", "money", events.amounts.tolist()),
+        heat_map("Count by line and event type", "count", [1.0] * len(events)),
+    ]
+
+
+def _years(events: LossEvents, currency: str | None) -> list[Block]:
+    first, last = events.observed_from, events.observed_to
+    places = events.dates.astype("datetime64[Y]").astype(np.int64) + 1970 - first.year
+    count = last.year - first.year + 1
+    largest = np.zeros(count)
+    np.maximum.at(largest, places, events.amounts)
+    figures = np.bincount(places, minlength=count), np.bincount(places, events.amounts, count), largest
+    years = [
+        Record({"year": first.year + place, "count": losses, "amount": amount, "largest": top})
+        for place, (losses, amount, top) in enumerate(zip(*(column.tolist() for column in figures), strict=True))
+    ]
+    ends = {first.year: (first.month, first.day) != (1, 1)} | (
+        {last.year: True} if (last.month, last.day) != (12, 31) else {}
+    )
+    part_years = " and ".join(str(year) for year, is_part in ends.items() if is_part)
+    note = f"Only part of {part_years} was observed." if part_years else ""
+    x = Axis("Year", "year")
+    amounts = [
+        Series("All losses", points(years, "year", "amount"), "bars"),
+        Series("Of which the largest", points(years, "year", "largest"), "bars", "ink"),
+    ]
+    counts = [Series("", points(years, "year", "count"), "bars")]
+    return [
+        Row(
+            [
+                Chart("Amount lost by year", x, money_axis("Amount", currency, is_log=False), amounts, note=note),
+                Chart("Number of losses by year", x, Axis("Losses", "count"), counts),
+            ]
+        ),
+        tabulate(
+            "Losses by year",
+            years,
+            Column("Year", "year"),
+            Column("Losses", "count", "count"),
+            Column("Amount", "amount", "money"),
+            Column("Largest", "largest", "money"),
+            note=note,
+            on_page=False,
+        ),
+    ]
+
+
+def _largest(events: LossEvents) -> Table:
+    total = float(events.amounts.sum())
+    rows: list[list[Value]] = [
+        [
+            events.ids[row],
+            str(events.dates[row])[: 4 if events.year_only[row] else None],
+            BUSINESS_LINES.title(events.business_lines[row]),
+            EVENT_TYPES.title(events.event_types[row]),
+            float(events.amounts[row]),
+            float(events.amounts[row]) / total,
+        ]
+        for row in np.argsort(-events.amounts, kind="stable")[:_LARGEST_SHOWN]
+    ]
+    names = map(Heading, ("Loss", "Date", "Business line", "Event type"))
+    return Table("Largest losses", [*names, Heading("Amount", "money"), Heading("Share of all", "percent")], rows)

@@ -1,0 +1,77 @@
+"""A stored capital run, with the losses that it read."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from oprisk.errors import ModelError
+from service.losses.events import LoadedEvents, load_events
+from service.problems import Problem
+from service.reports.kinds.capital.diagnostics import Diagnostics
+from service.reports.kinds.common import at_level, leading_level
+from service.reports.stored import Record, Source
+from service.reports.wording import cell_title
+
+
+@dataclass(frozen=True)
+class Run:
+    source: Source
+
+    @property
+    def result(self) -> Record:
+        return self.source.result
+
+    @property
+    def currency(self) -> str | None:
+        return self.source.currency
+
+    @property
+    def total(self) -> Record:
+        return self.result.part("total")
+
+    @property
+    def settings(self) -> Record:
+        return self.result.part("inputs.settings") or self.source.request
+
+    @property
+    def dataset(self) -> str | None:
+        return self.result.text("inputs.dataset") or self.settings.text("dataset") or None
+
+    @property
+    def revision(self) -> int | None:
+        revision: int | None = self.result["inputs.revision"] or self.settings["revision"]
+        return revision
+
+    @cached_property
+    def level(self) -> float | None:
+        return leading_level(self.total.parts("measures"))
+
+    @cached_property
+    def measure(self) -> Record:
+        return at_level(self.total, self.level)
+
+    @cached_property
+    def cells(self) -> list[Record]:
+        """The weightiest first, each with its `title`, and its `measure` at the leading level."""
+        cells = [
+            cell.adding(title=cell_title(cell.text("name")), measure=at_level(cell, self.level).fields)
+            for cell in self.result.parts("cells")
+        ]
+        return sorted(cells, key=lambda cell: -(cell["measure.allocated"] or cell["measure.var"] or 0))
+
+    @cached_property
+    def loaded(self) -> LoadedEvents | None:
+        """At the pinned revision. None without a dataset, or if today's rules refuse what an old run accepted."""
+        if self.dataset is None or self.revision is None:
+            return None
+        index = {int(year): figure for year, figure in self.settings.part("index").fields.items()} or None
+        basis = self.settings["basis"] or "gross"
+        try:
+            return load_events(self.source.database, self.dataset, self.revision, basis=basis, index=index)
+        except (Problem, ModelError):
+            return None
+
+    @cached_property
+    def diagnostics(self) -> Diagnostics:
+        group_by = self.settings["group_by"]
+        events = self.loaded.events if self.loaded else None
+        return Diagnostics(events, ["event_type"] if group_by is None else group_by, self.currency)

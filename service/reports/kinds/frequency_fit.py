@@ -1,0 +1,146 @@
+"""The report of a frequency fit."""
+
+from service.reports.document import Axis, Block, Chart, Fact, Facts, Headline, Report, Row, Section, Series
+from service.reports.kinds import common
+from service.reports.kinds.cautions import cautions
+from service.reports.kinds.common import model_words, worded
+from service.reports.stored import Column, Record, Source, tabulate
+from service.reports.wording import in_words
+
+_MOST_BARS = 150
+_FAMILY = Column("Family", worded("family"))
+_LAWS = (
+    Column("Collected losses", lambda fit: model_words(fit.part("frequency"))),
+    Column(
+        "All losses", lambda fit: None if fit["corrected"] == fit["frequency"] else model_words(fit.part("corrected"))
+    ),
+)
+_LIKELIHOOD = Column("Log-likelihood", "log_likelihood", "number")
+
+
+def describe(source: Source) -> Report:
+    result = source.result
+    fits = [fit.adding(selected=fit["family"] == result["selected"]) for fit in result.parts("fits")]
+    chosen = next((fit for fit in fits if fit["selected"]), Record(None))
+    headline = [
+        Fact("Best law", in_words(result["selected"]) or None, note=model_words(chosen.part("frequency"))),
+        Fact("Losses a year", result["annual_mean"], "number", "of those that are collected"),
+        Fact("Its χ² p-value", result["p_value"], "p_value", "0.05 or less rejects it"),
+    ]
+    table = tabulate(
+        "Fits",
+        fits,
+        _FAMILY,
+        *_LAWS,
+        Column("Standard errors", lambda fit: common.errors_words(fit.part("standard_errors"))),
+        Column("Sound", "sound"),
+        _LIKELIHOOD,
+        Column("AIC", "aic", "number"),
+        Column("BIC", "bic", "number"),
+        Column("χ² p-value", "tests.chi_square.p_value", "p_value"),
+    )
+    chart, counts = _counts(result)
+    return Report(
+        "Frequency fits",
+        common.data_subtitle(source),
+        None,
+        [Headline("Best law", headline), Row([chart, cautions(result)])],
+        [
+            Section("The fits compared", [table, _periods(result), counts]),
+            Section("Spread, trend and calendar", [Row([_spread(result), _changes(result)]), _calendar(result)]),
+            Section("Regression on size", [_regression(result.part("size_regression"))]),
+            common.pinned_inputs(source, source.request),
+        ],
+    )
+
+
+def _counts(result: Record) -> list[Block]:
+    counts, period = result["counts"] or [], result.text("period") or "period"
+    start = result.text("starts_on")
+    places = [int(start[:4]) + place if start and period == "year" else place + 1 for place in range(len(counts))]
+    x = (
+        Axis("Year", "year")
+        if start and period == "year"
+        else Axis(f"{period.title()}s from {start or 'the first'}", "count")
+    )
+    series = [
+        Series("Losses", list(zip(places, counts, strict=True)), "bars" if len(counts) <= _MOST_BARS else "line"),
+        Series("Mean", [(end, result["mean"]) for end in places[:1] + places[-1:]], "dashes", "second"),
+    ]
+    rows = [Record({"place": place, "count": count}) for place, count in zip(places, counts, strict=True)]
+    table = tabulate("Counts", rows, Column(x.label, "place"), Column("Losses", "count", "count"), on_page=False)
+    return [Chart(f"Losses in each {period}", x, Axis("Losses", "count"), series), table]
+
+
+def _spread(result: Record) -> Facts:
+    return Facts(
+        "Spread of the counts",
+        [
+            Fact("Periods counted", result["period_count"], "count"),
+            Fact("Mean", result["mean"], "number"),
+            Fact("Variance", result["variance"], "number", "equal to the mean under a Poisson law"),
+            Fact("Overdispersion p-value", result["likelihood_ratio.p_value"], "p_value", "by the likelihood ratio"),
+        ],
+    )
+
+
+def _changes(result: Record) -> Facts:
+    step = result.part("structural_break")
+    return Facts(
+        "Trend and break",
+        [
+            Fact("Growth a year", result["trend.annual_growth"], "shift"),
+            Fact("Its p-value", result["trend.p_value"], "p_value"),
+            Fact("Latest losses a year, on trend", result["trend.latest_annual_mean"], "number"),
+            Fact("Likeliest break", step["starts_on"] or (step["position"] and f"after count {step['position']}")),
+            Fact("Losses a year before it", step["annual_mean_before"], "number"),
+            Fact("Losses a year after it", step["annual_mean_after"], "number"),
+            Fact("The break's p-value", step["p_value"], "p_value"),
+        ],
+    )
+
+
+def _periods(result: Record) -> Block:
+    return tabulate(
+        "Periods compared",
+        [
+            each.adding(law=each["selected"], selected=each["period"] == result["period"])
+            for each in result.parts("periods")
+        ],
+        Column("Period", worded("period")),
+        Column("Best law", worded("law")),
+        Column("Counts", "period_count", "count"),
+        Column("Mean", "mean", "number"),
+        Column("Variance", "variance", "number"),
+        Column("χ² p-value", "p_value", "p_value"),
+    )
+
+
+def _calendar(result: Record) -> Block:
+    rows = [
+        group.adding(pattern=pattern["name"], p_value=pattern["p_value"])
+        for pattern in result.parts("calendar")
+        for group in pattern.parts("groups")
+    ]
+    return tabulate(
+        "Losses by kind of day",
+        rows,
+        Column("Pattern", worded("pattern")),
+        Column("Days", worded("name")),
+        Column("Losses", "count", "count"),
+        Column("If spread evenly", "expected", "number"),
+        Column("The pattern's p-value", "p_value", "p_value"),
+    )
+
+
+def _regression(regression: Record) -> Block:
+    return tabulate(
+        "Counts in proportion to size",
+        [fit.adding(selected=fit["family"] == regression["selected"]) for fit in regression.parts("fits")],
+        _FAMILY,
+        *_LAWS,
+        Column("Rate for each unit of assets", "rate", "number"),
+        Column("Standard error", "rate_standard_error", "number"),
+        Column("Dispersion", "dispersion", "number"),
+        _LIKELIHOOD,
+    )

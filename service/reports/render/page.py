@@ -1,0 +1,55 @@
+"""A report as one HTML file, which runs no script and fetches nothing."""
+
+import base64
+import hashlib
+import re
+from importlib import resources
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from service.reports import wording
+from service.reports.document import Block, Cautions, Chart, Facts, Part, Report, Row, Table
+from service.reports.render import drawing
+
+_STYLE = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
+_STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
+CONTENT_POLICY = f"default-src 'none'; style-src 'sha256-{_STYLE_HASH}'; base-uri 'none'; form-action 'none'"
+
+# Control characters, and those by which a name could reverse the figures beside it.
+_UNSEEN = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def _has_content(block: Block) -> bool:
+    match block:
+        case Table():
+            return block.on_page and bool(block.rows)
+        case Facts():
+            return bool(block.known)
+        case Row() | Part():
+            return any(map(_has_content, block.blocks))
+        case Chart():
+            return drawing.can_draw(block)
+        case Cautions():
+            return True
+    return any(vars(block).values())
+
+
+_TEMPLATES = Environment(
+    loader=PackageLoader(__package__, "."),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_TEMPLATES.tests["filled"] = _has_content
+_TEMPLATES.globals |= {"drawing": drawing, "wording": wording, "type_of": lambda block: type(block).__name__}
+
+
+def render_page(report: Report) -> bytes:
+    sections = [section for section in report.sections if any(map(_has_content, section.blocks))]
+    page = _TEMPLATES.get_template("page.html.jinja").render(
+        report=report, sections=sections, style=Markup(_STYLE), policy=Markup(CONTENT_POLICY)
+    )
+    return _UNSEEN.sub("\ufffd", page).encode(errors="replace")

@@ -1,0 +1,115 @@
+"""Figures and names as people read them."""
+
+import math
+import re
+from collections.abc import Sequence
+
+from oprisk.categories import TAXONOMIES, UNASSIGNED
+from service.reports.document import Kind, Value
+
+_SCALES = ((1e12, "trillion", "tn"), (1e9, "billion", "bn"), (1e6, "million", "m"), (1e3, "thousand", "k"))
+_LONGEST_IN_FULL = 1e15
+_TITLES = {UNASSIGNED: "Unassigned"} | {
+    name: title for taxonomy in TAXONOMIES.values() for name, title in taxonomy.titles.items()
+}
+_PROPER_NAMES = {
+    "gpd": "GPD",
+    "gb2": "GB2",
+    "hkkp": "HKKP",
+    "fft": "FFT",
+    "burr": "Burr",
+    "pareto": "Pareto",
+    "weibull": "Weibull",
+    "poisson": "Poisson",
+    "panjer": "Panjer",
+    "gumbel": "Gumbel",
+    "gaussian": "Gaussian",
+    "student_t": "Student t",
+    "monte_carlo": "Monte Carlo",
+}
+
+
+def shown(value: Value, kind: Kind) -> str:
+    if value is None or isinstance(value, str):
+        return value or ""
+    if isinstance(value, bool):
+        return "yes" if value else "no"
+    if math.isinf(value):
+        return "infinite"
+    return _signed(value, _unsigned(abs(value), kind), kind)
+
+
+def _signed(value: float, digits: str, kind: Kind) -> str:
+    return ("−" if value < 0 else "+" if value and kind in ("change", "shift") else "") + digits
+
+
+def _unsigned(size: float, kind: Kind) -> str:
+    if kind in ("text", "remark"):
+        return str(size) if isinstance(size, int) else f"{size:.12g}"
+    if kind in ("percent", "shift", "share"):
+        is_plain = size == 0 or 0.0005 <= size < 1e4
+        return f"{size:,.1%}" if is_plain and not 0.9995 <= size < 1 else f"{100 * size:.{6 if size > 0.5 else 2}g}%"
+    if kind == "p_value":
+        return "<0.001" if size < 0.001 else f"{size:.3f}"
+    if size >= _LONGEST_IN_FULL or 0 < size < 1e-4:
+        return f"{size:.3e}"
+    if kind == "count" or size == 0:
+        return f"{size:,.0f}"
+    if kind == "number":
+        return f"{size:,.1f}" if size >= 100 else f"{size:.3f}" if size >= 0.01 else f"{size:.3g}"
+    return f"{size:,.0f}" if size >= 100 else f"{size:.2f}" if size >= 1 else f"{size:.3g}"
+
+
+def spoken(amount: float, currency: str | None = None, kind: Kind = "money") -> str:
+    """Three digits, as in a sentence: EUR 12.3 million."""
+    if math.isinf(amount):
+        return "infinite"
+    size = float(f"{abs(amount):.3g}")
+    digits = _unsigned(size, "money")
+    for scale, word, _ in _SCALES[:-1]:
+        if scale <= size < 1000 * scale:
+            digits = f"{size / scale:#.3g}".rstrip(".") + f"\xa0{word}"
+    return (f"{currency}\xa0" if currency else "") + _signed(amount, digits, kind)
+
+
+def abbreviated(amount: float) -> str:
+    """For an axis: 250k, 1.5m."""
+    size = abs(amount)
+    digits = next((f"{size / scale:.5g}{mark}" for scale, _, mark in _SCALES if scale <= size < 1000 * scale), None)
+    return _signed(amount, digits or f"{size:.5g}", "number")
+
+
+def percent(share: float | None) -> str:
+    """With all its digits, as a confidence level needs."""
+    return "" if share is None else f"{100 * share:.12g}%"
+
+
+def in_currency(label: str, currency: str | None) -> str:
+    return f"{label} ({currency})" if currency else label
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
+
+
+def listed(names: Sequence[str], most: int) -> str:
+    rest = len(names) - most
+    return "; ".join(names) if rest <= 1 else f"{'; '.join(names[:most])}; and {rest:,} more"
+
+
+def cell_title(name: str) -> str:
+    """Basel's names are spelt out. A name of the user's own stays as it is."""
+    labels = name.split("/")
+    if not any(label in _TITLES for label in labels):
+        return "Whole bank" if name == "all" else name
+    return " / ".join(_TITLES.get(label, label) for label in labels)
+
+
+def in_words(term: object) -> str:
+    """One of the service's own terms: `negative_binomial` is Negative binomial, and `burr + gpd` is Burr + GPD."""
+    text = re.sub(r"\w+", lambda word: _PROPER_NAMES.get(word[0], word[0]), str(term or "")).replace("_", " ")
+    return text[:1].upper() + text[1:]
+
+
+def is_finite(value: Value) -> bool:
+    return isinstance(value, int | float) and math.isfinite(value)
