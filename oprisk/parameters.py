@@ -38,8 +38,8 @@ def parameter(description: str, default: Any = MISSING, **limits: Any) -> Any:
     return field(default=default, metadata={"parameter": Parameter(description, **limits)})
 
 
-def positive(description: str, default: Any = MISSING) -> Any:
-    return parameter(description, default, above=0.0)
+def positive(description: str, default: Any = MISSING, at_most: float | None = None) -> Any:
+    return parameter(description, default, above=0.0, at_most=at_most)
 
 
 def declared_parameters(model: Any) -> list[tuple[str, Parameter, Any]]:

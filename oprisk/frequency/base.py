@@ -58,9 +58,11 @@ class Frequency(ABC):
         """ln E (1 + w)^N, for real or complex w. Taking z − 1 in place of z keeps the accuracy near z = 1."""
         w, d = np.asarray(w), self.overdispersion
         if abs(d) < 1e-100 or self.annual_mean == 0.0:
-            return self.annual_mean * w
+            logs: NDArray[Any] = self.annual_mean * w
+            return logs
         with np.errstate(all="ignore"):
-            return _scaled_log1p(-self.annual_mean / d, -d * w)
+            logs = _scaled_log1p(-self.annual_mean / d, -d * w)
+        return logs
 
     def panjer_coefficients(self) -> tuple[float, float]:
         """The a and b of P(N = n) = (a + b / n) · P(N = n − 1). Infinite for a count that is certain."""

@@ -13,27 +13,30 @@ from oprisk.frequency.base import MOST_LOSSES_A_YEAR, Frequency
 from oprisk.parameters import check_names, parameter, positive
 
 
-def _mean() -> Any:
-    return parameter("The mean number of losses in a period.", at_least=0.0)
-
-
 def _periods() -> Any:
     description = "A year is the sum of this many independent periods."
     return parameter(description, default=1, above=0.0, at_most=1e9)
 
 
 @dataclass(frozen=True)
-class Poisson(Frequency):
-    """Losses arrive independently, so the variance is the mean."""
-
-    name = "poisson"
-    example = (25,)
-    mean: float = _mean()
-    periods_per_year: float = _periods()
+class _StatedByMean(Frequency):
+    mean: float = parameter("The mean number of losses in a period.", at_least=0.0)
 
     @property
     def annual_mean(self) -> float:
         return self.mean * self.periods_per_year
+
+    def _scaled(self, factor: float) -> Frequency:
+        return replace(self, mean=self.mean * factor)
+
+
+@dataclass(frozen=True)
+class Poisson(_StatedByMean):
+    """Losses arrive independently, so the variance is the mean."""
+
+    name = "poisson"
+    example = (25,)
+    periods_per_year: float = _periods()
 
     @property
     def overdispersion(self) -> float:
@@ -45,17 +48,13 @@ class Poisson(Frequency):
     def _sample_each(self, generator: np.random.Generator, years: int) -> Integers:
         return generator.poisson(self.annual_mean, years)
 
-    def _scaled(self, factor: float) -> Frequency:
-        return replace(self, mean=self.mean * factor)
-
 
 @dataclass(frozen=True)
-class NegativeBinomial(Frequency):
+class NegativeBinomial(_StatedByMean):
     """A Poisson whose rate is gamma: the variance is mean + mean² / size."""
 
     name = "negative_binomial"
     example = (25, 5)
-    mean: float = _mean()
     size: float = positive("The smaller, the more the counts vary; a large one gives the Poisson.")
     periods_per_year: float = _periods()
 
@@ -65,10 +64,6 @@ class NegativeBinomial(Frequency):
             raise ModelError(
                 f"`size` is so small that the variance is {self.overdispersion:g} times the mean. Raise it."
             )
-
-    @property
-    def annual_mean(self) -> float:
-        return self.mean * self.periods_per_year
 
     @property
     def overdispersion(self) -> float:
@@ -85,22 +80,14 @@ class NegativeBinomial(Frequency):
         size = self._annual_size
         return generator.poisson(generator.standard_gamma(size, years) / size * self.annual_mean)
 
-    def _scaled(self, factor: float) -> Frequency:
-        return replace(self, mean=self.mean * factor)
-
 
 @dataclass(frozen=True)
-class Geometric(Frequency):
+class Geometric(_StatedByMean):
     """The negative binomial with a size of 1."""
 
     name = "geometric"
     example = (25,)
-    mean: float = _mean()
     periods_per_year: float = _periods()
-
-    @property
-    def annual_mean(self) -> float:
-        return self.mean * self.periods_per_year
 
     @property
     def overdispersion(self) -> float:
@@ -111,9 +98,6 @@ class Geometric(Frequency):
 
     def _sample_each(self, generator: np.random.Generator, years: int) -> Integers:
         return NegativeBinomial(self.annual_mean, self.periods_per_year)._sample_each(generator, years)
-
-    def _scaled(self, factor: float) -> Frequency:
-        return replace(self, mean=self.mean * factor)
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from oprisk.arrays import Floats
 from oprisk.parameters import positive
 from oprisk.severity.continuous import Family
 from oprisk.severity.special import (
+    LARGEST_SHAPE,
     Tails,
     beta_tails,
     invert_beta_tails,
@@ -30,8 +31,8 @@ class GB2(Family):
     name = "gb2"
     example = (1.2, 1.5, 1.4, 20_000)
     a: float = positive("The power. The tail index is 1 / (a·q).")
-    p: float = positive("The shape of the small losses.")
-    q: float = positive("The shape of the large losses.")
+    p: float = positive("The shape of the small losses.", at_most=LARGEST_SHAPE)
+    q: float = positive("The shape of the large losses.", at_most=LARGEST_SHAPE)
     scale: float = positive("The scale, in money.")
 
     @property
@@ -65,7 +66,7 @@ class Burr(Family):
     name = "burr"
     example = (1.2, 1.4, 20_000)
     a: float = positive("The power. The tail index is 1 / (a·q).")
-    q: float = positive("The shape of the large losses.")
+    q: float = positive("The shape of the large losses.", at_most=LARGEST_SHAPE)
     scale: float = positive("The scale, in money.")
 
     @property
@@ -130,8 +131,8 @@ class Beta(Family):
 
     name = "beta"
     example = (0.7, 6, 1_000_000)
-    a: float = positive("The shape of the small losses.")
-    b: float = positive("The shape of the losses near the greatest.")
+    a: float = positive("The shape of the small losses.", at_most=LARGEST_SHAPE)
+    b: float = positive("The shape of the losses near the greatest.", at_most=LARGEST_SHAPE)
     scale: float = positive("The greatest loss.")
 
     @property

@@ -19,6 +19,7 @@ from oprisk.severity.special import LOG_HALF, Tails, log1mexp
 _LARGEST = sys.float_info.max
 # Logs of probabilities carry an error of 1e-16 times their size, which a truncated severity inherits.
 _DEEPEST_CUT = -1e9
+_FLATTEST = 1e-12
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(8)
 
 
@@ -172,6 +173,8 @@ class Family(Continuous):
 
     def __post_init__(self) -> None:
         check_parameters(self)
+        if self.support[0] >= self.support[1]:
+            raise ModelError(f"This {self.name} severity's range is too narrow for a float to hold. Raise its `scale`.")
 
     @property
     def family(self) -> str:
@@ -209,11 +212,20 @@ class Truncated(Continuous):
         check_bounds(self.lower, self.upper)
         if self.support[0] >= self.support[1]:
             raise empty_range(self.base, self.lower, self.upper)
-        if not self._log_kept > _DEEPEST_CUT:
+        if not self._log_kept > _DEEPEST_CUT or self._too_flat():
             raise ModelError(
-                f"`lower` and `upper` keep a range so far out in this {self.family} severity's tail that its "
-                "probabilities cannot be computed. Check that the bounds and the parameters are in the same unit."
+                f"`lower` and `upper` keep so little of this {self.family} severity that its probabilities cannot "
+                "be computed. Check its parameters, and that they are in the same unit as the bounds."
             )
+
+    def _too_flat(self) -> bool:
+        """Whether both tails change so slowly under the cap that rounding would move the quantiles."""
+        if self._uncapped:
+            return False
+        least, greatest = self.support
+        log_tail = float(min(self._ends[0][1][0], self._ends[1][0][0]))
+        rounding = max(-log_tail, 1.0) * (greatest - least) / greatest
+        return self._log_kept - log_tail < math.log(_FLATTEST * rounding)
 
     @property
     def family(self) -> str:

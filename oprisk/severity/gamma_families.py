@@ -11,6 +11,7 @@ from oprisk.parameters import positive
 from oprisk.severity.continuous import Family
 from oprisk.severity.pareto_families import GPD
 from oprisk.severity.special import (
+    LARGEST_SHAPE,
     Tails,
     gamma_tails,
     invert_gamma_tails,
@@ -84,7 +85,7 @@ class Gamma(Family):
 
     name = "gamma"
     example = (0.8, 60_000)
-    shape: float = positive("The squared mean over the variance.")
+    shape: float = positive("The squared mean over the variance.", at_most=LARGEST_SHAPE)
     scale: float = positive("The variance over the mean.")
 
     def _log_density_inside(self, x: Floats) -> Floats:
@@ -108,7 +109,7 @@ class Loggamma(Family):
     name = "loggamma"
     example = (18, 0.5)
     amounts = ("minimum",)
-    shape: float = positive("The shape of the gamma distribution of ln(loss / minimum).")
+    shape: float = positive("The shape of the gamma distribution of ln(loss / minimum).", at_most=LARGEST_SHAPE)
     scale: float = positive("Its scale, which is the tail index: from 1 on there is no mean.")
     minimum: float = positive("The least loss.", default=1.0)
 

@@ -12,6 +12,8 @@ Tails = tuple[Floats, Floats]
 """The logs of the probabilities below and above a point."""
 
 LOG_HALF = -math.log(2.0)
+LARGEST_SHAPE = 1e16
+"""Beyond it, the incomplete gamma and beta functions fail. Every limiting case is reached long before."""
 # Below this a probability from SciPy nears the subnormal numbers, and a continued fraction takes over.
 _LOG_TINY = -600.0
 # Above this a probability's complement has lost digits, and is computed afresh.

@@ -77,6 +77,7 @@ def _lines_through(at_edges: Floats, at_middles: Floats) -> tuple[Floats, Floats
 def _packed(means: Floats, rises: Floats) -> LongWords:
     """For each row, the float nearest to its mean among those that end in its slope's bits."""
     dropped = 32 - SLOPE_BITS
-    slopes = (rises / 2.0**ROW_SHIFT).astype(np.float32).view(np.uint32).astype(np.uint64)
-    slopes = (slopes + (1 << dropped - 1)) >> dropped
-    return np.asarray((means.view(np.uint64) + (1 << SLOPE_BITS - 1) - slopes) >> SLOPE_BITS << SLOPE_BITS | slopes)
+    whole = (rises / 2.0**ROW_SHIFT).astype(np.float32).view(np.uint32).astype(np.uint64)
+    slopes = (whole + 2**dropped // 2) >> dropped
+    tops = (means.view(np.uint64) + 2**SLOPE_BITS // 2 - slopes) >> SLOPE_BITS
+    return np.asarray((tops << SLOPE_BITS) | slopes)
