@@ -19,15 +19,16 @@ Knows = Callable[[FieldName, str], bool]
 
 _STATED, _OWN_NAME, _VAGUE, _YEAR = -1, 0, 2, 9
 _DATE_PATTERN = re.compile(r"\b(dd?|tt|jj|mm?|[yja]{4})[-/. ](dd?|tt|jj|mm?m?)[-/. ]([yja]{2,4}|dd)\b", re.IGNORECASE)
+_SHORT_FORMS = {"amt": "amount", "dt": "date", "no": "number", "nr": "number", "num": "number", "ref": "reference"}
+_IDLE_WORDS = frozenset(("the", "la", "del", "basel", "ii", "iii", "level", "lvl", "l1", "operational", "op", "oprisk"))
+_LEVEL_ONE = re.compile(r"(?<=level)[ _]?1|(?<=lvl)[ _]?1", re.IGNORECASE)
 _LONGEST_HEADER = 200
 _LARGEST_USUAL_GROUP = 5
 
 
 def _keys(header_words: Sequence[str]) -> tuple[str, str]:
     """One for "GROSSLOSS", and one for "Loss, gross"."""
-    kept = [
-        {"amt": "amount", "dt": "date"}.get(word, word) for word in header_words if word not in ("the", "la", "del")
-    ]
+    kept = [_SHORT_FORMS.get(word, word) for word in header_words if word not in _IDLE_WORDS]
     return "".join(kept), " ".join(sorted(kept))
 
 
@@ -52,7 +53,7 @@ def spaced(header: str) -> str:
 
 @lru_cache(maxsize=4_096)
 def _recognise(header: str) -> tuple[FieldName, int] | None:
-    rest, _ = split_unit(spaced(_DATE_PATTERN.sub("", header)))
+    rest, _ = split_unit(spaced(_LEVEL_ONE.sub("", _DATE_PATTERN.sub("", header)).replace("#", " no ")))
     return next((_KNOWN[key] for key in _keys(rest) if key in _KNOWN), None)
 
 
@@ -150,10 +151,11 @@ def assign_columns(headers: list[str], below: Sequence[Row], stated: Mapping[Fie
     # R and pandas write the rows' numbers first, under no header.
     if headers[0] in ("", "Unnamed: 0") and all(shown(cell).strip().isdigit() for cell in sample(0)) and sample(0):
         attributes = [index for index in attributes if index]
-    for field, hints in HINTS.items():
-        for index in attributes if field not in fields and field not in stated else ():
-            claimed = any(index == other for _, other in claims.get(field, ()))
-            if claimed or any(hint in "".join(words(headers[index])) for hint in hints):
+    for field in (field for field in FIELDS if field not in fields and field not in stated):
+        for index in attributes:
+            header = "".join(words(headers[index]))
+            is_hinted = "date" not in header and any(hint in header for hint in HINTS.get(field, ()))
+            if is_hinted or any(index == claimed for _, claimed in claims.get(field, ())):
                 warnings.append(_not_read(headers[index], field, "no column was read as that"))
     return Columns(_distinct(headers), fields, attributes, tuple(warnings))
 
@@ -176,7 +178,8 @@ def _fits(field: FieldName, rank: int, sample: list[str], knows: Knows) -> bool:
     if field == "insurance_recovery_amount":
         return any(map(parse_shape, shapes_of(sample))) and not {shown(cell) for cell in sample} <= {"0", "1"}
     if field == "group_id":
-        return any(map(str.isdigit, "".join(sample))) and len(sample) <= _LARGEST_USUAL_GROUP * len(set(sample))
+        are_codes = all(len(cell) <= 2 or any(map(str.isdigit, cell)) for cell in sample)
+        return are_codes and len(sample) <= _LARGEST_USUAL_GROUP * len(set(sample))
     return True
 
 

@@ -1,7 +1,7 @@
 """Importing a file into a dataset, apart from HTTP and jobs."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from tempfile import TemporaryFile
 
@@ -20,6 +20,7 @@ from service.imports.values.amounts import parse_shape, shapes_of
 from service.imports.values.currencies import currencies_of
 from service.losses.datasets import Author, Dataset, lock_dataset, read_dataset
 from service.losses.rates import read_rates
+from service.losses.rows import PlainRow
 from service.losses.writer import LossWriter, Written
 from service.problems import Fault, Problem
 
@@ -27,6 +28,7 @@ SCAN_SHARE = 0.3
 """Of an import's progress."""
 
 _ERRORS_IN_DETAIL = 3
+_MOST_COUNTED = 10_000
 
 
 def import_file(database: Database, name: str, path: Path, options: ImportOptions, author: Author) -> ImportResult:
@@ -46,10 +48,7 @@ def store_file(connection: Connection, name: str, file: ScannedFile, author: Aut
     dataset = read_dataset(connection, name) if options.dry_run else lock_dataset(connection, name)
     writer = LossWriter(connection, dataset, author, dry_run=options.dry_run)
     conversion = Conversion(file, dataset, writer.rates, {code for code, _ in read_rates(connection, dataset)})
-    # After an error that will undo everything, the rest is read only to list its errors too.
-    writer.add_batches(
-        losses if options.on_error == "skip" or not conversion.rejected else [] for losses in conversion.losses()
-    )
+    writer.add_batches(conversion.losses() if options.on_error == "skip" else _until_an_error(conversion))
     if conversion.rejected and options.on_error == "reject":
         raise _bad_rows(conversion.rejected, conversion.errors)
     written = writer.finish()
@@ -67,9 +66,17 @@ def store_file(connection: Connection, name: str, file: ScannedFile, author: Aut
     )
 
 
+def _until_an_error(conversion: Conversion) -> Iterator[Sequence[PlainRow]]:
+    """After an error that will undo everything, the file is read on only to list its other errors."""
+    for losses in conversion.losses():
+        if conversion.rejected >= _MOST_COUNTED:
+            return
+        yield [] if conversion.rejected else losses
+
+
 def currency_of_file(file: ScannedFile) -> str | None:
     """The currency that a file names most often, for a caller who has no dataset yet. $ counts as USD."""
-    if headings := file.units.currencies("gross_amount"):
+    if headings := file.units.currencies("gross_amount") or file.units.currencies(None):
         return file.options.currency or headings[0].unit.currencies[0]
     signs: Counter[str] = Counter()
     for batch in file.table.again():
@@ -85,7 +92,7 @@ def _bad_rows(rejected: int, errors: list[Fault]) -> Problem:
         for fault in errors[:_ERRORS_IN_DETAIL]
     )
     more = f" The first {len(errors)} errors are in `errors`." if len(errors) > _ERRORS_IN_DETAIL else ""
-    rows = "1 row" if rejected == 1 else f"{rejected:,} rows"
+    rows = "1 row" if rejected == 1 else f"{rejected:,} rows{' or more' if rejected >= _MOST_COUNTED else ''}"
     detail = f"{rows} cannot be read, so nothing was stored. {told}{more} To store the good rows, use on_error=skip."
     return Problem(422, "invalid_rows", detail, errors)
 

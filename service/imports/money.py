@@ -122,6 +122,10 @@ class Currencies:
         if cell and not is_blank(cell):
             code = shown(cell).strip()
             claims.insert(0, (f"the currency {code!r}", currencies_of(code) or (values.parse_currency(code),)))
+        # A title may well name the reporting currency, so it gives way to a row's own, and only settles a shared sign.
+        titles = self._claims(None, "")
+        if all(set(codes) & set(titled) for _, codes in claims for _, titled in titles):
+            claims += titles
         currency = self._agreed(claims) if claims else self.options.currency or self.home
         for field, sign in zip(AMOUNT_FIELDS[1:], recovery_signs, strict=True):
             for source, possible in self._claims(field, sign) if sign is not None else ():
@@ -136,7 +140,7 @@ class Currencies:
             )
         return None if currency == self.home else currency
 
-    def _claims(self, field: FieldName, sign: str) -> list[tuple[str, tuple[str, ...]]]:
+    def _claims(self, field: FieldName | None, sign: str) -> list[tuple[str, tuple[str, ...]]]:
         stated = [(f"the heading {each.text[:100]!r}", each.unit.currencies) for each in self.units.currencies(field)]
         return [(f"the sign {sign!r}", currencies_of(sign)), *stated] if sign else stated
 

@@ -16,7 +16,7 @@ from service.imports.headers import Knows, tidy
 from service.imports.layout import Layout
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS
 from service.imports.values.currencies import split_unit
-from service.imports.values.words import is_blank, words
+from service.imports.values.words import fold, is_blank, words
 
 Reason = Literal["empty", "totals", "header", "note"]
 
@@ -26,6 +26,7 @@ _TOTAL = re.compile(
 )
 _STEMS = ("tota", "sum", "gesamt", "ergebnis", "razem", "celkem", "итого", "всего")
 _STATISTIC = re.compile(r"average|mean|median|count|max(imum)?|min(imum)?|durchschnitt|anzahl|moyenne")
+_SUMMARY_WORD = re.compile(f"{_TOTAL.pattern}|{_STATISTIC.pattern}")
 _QUALIFIER = re.compile(
     r"grand|sub|sous|general|generale|geral|overall|all|for|the|year|fy\d*|[qh]?\d+|loss(es)?|amounts?|gross|events"
     r"|rows|records|page|des|pertes|operational"
@@ -76,44 +77,51 @@ class NonLosses:
             self._last_row = batch.rows[end - 1]
 
     def _reason(self, batch: Batch, place: int, amount: str | None, *, is_dated: bool) -> Reason | None:
-        cells = _filled(batch.row_at(place))
-        if not is_dated:
-            if not re.search(r"[^\W_]", "".join(cells)):
-                return "empty"
-            if cells == self._header or cells in self._titles:
-                return "header"
-        if self._is_totals(batch, place, amount, is_dated=is_dated):
+        if self._is_dated_total(batch, place, amount) if is_dated else self._is_total(batch, place, amount):
             self._section, self._section_count = 0.0, 0
             return "totals"
-        row = batch.rows[place]
-        if is_dated or amount or row < self._last_loss_row:
+        if is_dated:
+            return None
+        row, cells = batch.rows[place], _filled(batch.row_at(place))
+        if not re.search(r"[^\W_]", "".join(cells)):
+            return "empty"
+        if cells == self._header or cells in self._titles:
+            return "header"
+        if amount or not 0 < self._last_loss_row < row:
             return None
         # Straight under the losses, only a lone phrase is a note: more, or an id, is a loss that was begun.
         is_phrase = len(cells) == 1 and (" " in cells[0] or not any(map(str.isdigit, cells[0])))
-        return "note" if is_phrase or row > self._last_row + 1 else None
+        return "note" if is_phrase or (len(cells) <= 2 and row > self._last_row + 1) else None
 
-    def _is_totals(self, batch: Batch, place: int, amount: str | None, *, is_dated: bool) -> bool:
-        cells = [cell for cell in tidy(batch.row_at(place)) if not is_blank(cell)]
-        labels = [cell for cell in cells if _mentions_total(cell)]
-        plain = [cell for cell in cells if self._is_plain_label(cell, batch, place)]
-        loss_id = batch.cell("id", place)
-        has_id = not is_blank(loss_id) and loss_id not in (*labels, *plain)
-        summed = self._rows_summed_by(amount)
-        if is_dated:
-            in_description = batch.cell("description", place) in plain
-            found = bool(plain) and not has_id and summed > in_description
-            if found:
-                self._warn(Doubt("dated_total", _DATED_TOTAL.format(row=batch.rows[place], label=plain[0])))
-            return found
-        dates = [cell for field in DATE_FIELDS if not is_blank(cell := batch.cell(field, place))]
-        if any(cell not in (*labels, *plain) for cell in dates):
+    def _is_dated_total(self, batch: Batch, place: int, amount: str | None) -> bool:
+        if not (summed := self._rows_summed_by(amount)):
             return False
+        plain = [cell for cell in tidy(batch.row_at(place)) if self._is_plain_label(cell, batch, place)]
+        loss_id = batch.cell("id", place)
+        if not plain or not (is_blank(loss_id) or loss_id in plain):
+            return False
+        if summed == 1 and batch.cell("description", place) in plain:
+            return False
+        self._warn(Doubt("dated_total", _DATED_TOTAL.format(row=batch.rows[place], label=plain[0])))
+        return True
+
+    def _is_total(self, batch: Batch, place: int, amount: str | None) -> bool:
+        cells = [cell for cell in tidy(batch.row_at(place)) if not is_blank(cell)]
+        summed = self._rows_summed_by(amount)
+        if not _SUMMARY_WORD.search(fold(" ".join(cells))):
+            return summed > 1 and len(cells) == sum(not is_blank(batch.cell(field, place)) for field in AMOUNT_FIELDS)
+        plain = [cell for cell in cells if self._is_plain_label(cell, batch, place)]
+        totals = [cell for cell in cells if _mentions_total(cell)]
+        loss_id = batch.cell("id", place)
+        has_id = not is_blank(loss_id) and loss_id not in plain + totals
+        dates = [cell for field in DATE_FIELDS if not is_blank(cell := batch.cell(field, place))]
+        if any(cell not in plain + totals for cell in dates):
+            return bool(summed) and loss_id in plain
         if (plain or dates) and not has_id:
-            if amount and not summed and labels:
+            if amount and not summed and totals:
                 self._check_grand_total(batch, place, float(amount))
             return True
-        only_amounts = len(cells) == sum(not is_blank(batch.cell(field, place)) for field in AMOUNT_FIELDS)
-        return summed > 1 and (only_amounts or bool(plain) or (bool(labels) and not has_id))
+        return summed > 1 and bool(plain or (totals and not has_id))
 
     def _is_plain_label(self, cell: str, batch: Batch, place: int) -> bool:
         """As "Grand total", "Total 2021" and "Retail Banking total" are, and "Total outage" is not."""

@@ -3,21 +3,21 @@
 from service.imports.options import FieldName
 
 # For each field, tiers of headers from the surest down. The field's own name outranks them all. Case, accents,
-# punctuation and the order of the words do not matter. Headers that often mean something else are left out on purpose:
-# "No." counts rows, and as an id would let one file overwrite another's losses; "Net loss" is not the gross amount.
+# punctuation, the order of the words, and words such as "Basel" and "level 1" do not matter. Headers that often mean
+# something else are left out on purpose: "No." counts rows, and as an id would let one file overwrite another's
+# losses; "Net loss" is not the gross amount.
 SYNONYMS: dict[FieldName, tuple[str, ...]] = {
     "id": (
-        "loss id, event id, loss event id, incident id, case id, record id, external id, unique id, loss ref, "
-        "event ref, incident ref, loss reference, event reference, incident reference, loss number, event number, "
-        "incident number, case number, loss no, event no, incident no, case no, identifier, loss identifier, "
-        "event identifier, ereignis id, schaden id, schadennummer, schaden nr, identifiant",
-        "ref, reference, ref no, ref number, reference number, reference no, reference id, ref id, id number, "
-        "referenz, referencia, riferimento",
+        "loss id, event id, loss event id, risk event id, incident id, case id, record id, external id, unique id, "
+        "loss reference, event reference, loss event reference, incident reference, case reference, loss number, "
+        "event number, loss event number, incident number, case number, identifier, loss identifier, event identifier, "
+        "ereignis id, schaden id, schadennummer, schaden nr, identifiant",
+        "reference, reference number, reference id, id number, referenz, referencia, riferimento",
     ),
     "accounted_on": (
         "accounting date, accounted date, accounted, booking date, booked date, book date, booked on, booked, "
         "posting date, posted date, posted on, posted, recognition date, recognised on, recognized on, gl date, "
-        "first accounting date, accounting, buchungsdatum, buchungstag, date comptable, date comptabilisation, "
+        "date of first accounting, accounting, buchungsdatum, buchungstag, date comptable, date comptabilisation, "
         "fecha contable, fecha contabilizacion, data contabile, data contabilizzazione, boekdatum, boekingsdatum, "
         "data ksiegowania",
         "date, datum, fecha, data, dato, дата",
@@ -57,20 +57,19 @@ SYNONYMS: dict[FieldName, tuple[str, ...]] = {
         "insurance",
     ),
     "business_line": (
-        "bl, basel business line, basel bl, line of business, lob, business lines, business line code, bl code, "
-        "business line name, business line level 1, business line l1, geschaftsfeld, geschaeftsfeld, ligne metier, "
-        "ligne activite, linea negocio, linea business, linia biznesowa",
-        "line, business",
+        "bl, line of business, lob, business lines, business line code, bl code, business line name, geschaftsfeld, "
+        "geschaeftsfeld, ligne metier, ligne activite, linea negocio, linea business, linia biznesowa",
+        "line, business, business area, division",
     ),
     "event_type": (
-        "et, basel event type, basel et, loss event type, event types, event category, event type category, "
-        "event type code, et code, event type name, event type level 1, event type l1, loss event category, "
-        "basel category, ereignistyp, ereigniskategorie, ereignisart, type evenement, tipo evento, rodzaj zdarzenia",
+        "et, loss event type, risk event type, event types, event category, event type category, event type code, "
+        "et code, event type name, loss event category, ereignistyp, ereigniskategorie, ereignisart, type evenement, "
+        "tipo evento, rodzaj zdarzenia",
         "category, type, risk category, risk type, loss type, loss category, kategorie, categorie, categoria",
     ),
     "unit": ("unit of measure, uom, orc, operational risk category", "business unit, org unit, organisational unit"),
     "group_id": (
-        "common cause, common cause id, group ref, group reference, event group, event group id, loss group, "
+        "common cause, common cause id, group reference, event group, event group id, loss group, "
         "loss group id, root event id, parent event id, linked event id",
         "group",
     ),

@@ -2,6 +2,7 @@
 
 import marshal
 import re
+import sys
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import closing
@@ -81,7 +82,7 @@ class Table:
         if "".join(cells[self._width :]).strip() or self._splits_amount(cells):
             cure = _QUOTE_IT if self._separator else "Give the last a header, or clear it."
             flaw = f"The row has {len(cells)} cells, but the header has {len(self.layout.headers)}. {cure}"
-            self.layout.sheet.flaws.setdefault(number, flaw)
+            self.layout.sheet.flaws.setdefault(number, sys.intern(flaw))
         return cells[: self._width]
 
     def _splits_amount(self, cells: list[str]) -> bool:

@@ -10,7 +10,7 @@ from service.imports.batch import Batch
 from service.imports.escaping import unescape
 from service.imports.files.sheet import NUMBER
 from service.imports.options import FieldName
-from service.imports.values.words import SHEET_ERROR, is_blank
+from service.imports.values.words import INVISIBLE, SHEET_ERROR, is_blank
 from service.losses import values
 from service.losses.rows import encode_attributes
 
@@ -84,6 +84,8 @@ class Texts:
         if '="' in joined:
             # ="00123" is how a CSV file keeps a spreadsheet from dropping the zeros.
             cells = [match[1] if (match := _KEPT_AS_TEXT.fullmatch(cell)) else cell for cell in cells]
+        if not joined.isascii() and any(mark in joined for mark in INVISIBLE):
+            cells = [cell.strip().strip(INVISIBLE) for cell in cells]
         return list(map(str.strip, cells))
 
     def _without_placeholders(self, batch: Batch, field: FieldName, texts: Sequence[str]) -> Sequence[str]:

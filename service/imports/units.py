@@ -21,6 +21,7 @@ class Statement:
 class StatedUnits:
     statements: dict[FieldName, list[Statement]]
     """For each column of amounts."""
+    titles: list[Statement]
     first_row: int
     """The row after the header, or after the row of units under it."""
 
@@ -28,9 +29,9 @@ class StatedUnits:
         """A register may itself be kept in millions, so a stated scale is asked about and never just applied."""
         # The plain "EUR" of a title gives way to a header's "EUR m", but a column's own "EUR" means whole euros.
         by_field = {
-            field: max(statements, key=lambda statement: statement.unit.scale != 1)
+            field: max(statements + self.titles, key=lambda statement: statement.unit.scale != 1)
             for field, statements in self.statements.items()
-            if statements
+            if statements or self.titles
         }
         scaled = next((statement for statement in by_field.values() if statement.unit.scale != 1), None)
         if scaled is None:
@@ -47,8 +48,10 @@ class StatedUnits:
             )
         return Decimal(str(option))
 
-    def currencies(self, field: FieldName) -> list[Statement]:
-        return [statement for statement in self.statements.get(field, ()) if statement.unit.currencies]
+    def currencies(self, field: FieldName | None) -> list[Statement]:
+        """What a column's heading says of its currency; with None, what the titles say."""
+        statements = self.titles if field is None else self.statements.get(field, [])
+        return [statement for statement in statements if statement.unit.currencies]
 
 
 def find_units(layout: Layout, columns: Columns) -> StatedUnits:
@@ -59,14 +62,8 @@ def find_units(layout: Layout, columns: Columns) -> StatedUnits:
     for field in (field for field in AMOUNT_FIELDS if field in columns.fields):
         index = columns.fields[field]
         texts = [layout.headers[index], *unit_row[index : index + 1]]
-        own = [Statement(text, unit) for text in texts if (unit := split_unit(spaced(text))[1]) != Unit()]
-        # A title speaks for the whole file, so a column's own currency outranks it.
-        named = any(statement.unit.currencies for statement in own)
-        statements[field] = own + [
-            Statement(title.text, Unit(() if named else title.unit.currencies, title.unit.scale))
-            for title in from_titles
-        ]
-    return StatedUnits(statements, (layout.below[0][0] if unit_row else layout.header_row) + 1)
+        statements[field] = [Statement(text, unit) for text in texts if (unit := split_unit(spaced(text))[1]) != Unit()]
+    return StatedUnits(statements, from_titles, (layout.below[0][0] if unit_row else layout.header_row) + 1)
 
 
 def _unit_row(layout: Layout, columns: Columns) -> list[str]:

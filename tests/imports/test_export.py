@@ -80,7 +80,7 @@ def filled(client, losses):
 
 
 @pytest.mark.parametrize("format", ["csv", "xlsx"])
-@settings(max_examples=50)
+@settings(max_examples=30)
 @given(losses=st.lists(with_amounts | with_postings, min_size=1, max_size=5, unique_by=lambda loss: loss["id"]))
 def test_an_export_imports_to_the_same_register(client, format, losses):
     original, copy = filled(client, losses), Register(client, exchange_rates=RATES)

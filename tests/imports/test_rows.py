@@ -80,6 +80,7 @@ def test_ids_made_from_rows_never_change(register):
     [
         *("Total,,300,", ",Grand Total,300,", ",,300,Total 2021", "Summe:,,=SUM(C2:C3),", ",,300,", "Average,,150,"),
         *(",,300,Total of the Lyon branch", "2,,300,Total", "Retail Banking total,,300,", "Total,2021-12-31,300,"),
+        "Total,2020-2021,300,",
     ],
 )
 def test_a_totals_row_is_left_out(register, row):
@@ -118,6 +119,18 @@ def test_page_headers_and_footnotes_are_left_out_and_listed(register):
     assert (result["created"], ignored(result)) == (2, [(5, "header"), (6, "header"), (10, "note"), (11, "note")])
 
 
+@pytest.mark.parametrize("rows", [(HEADER, "", "a,b"), (*TWO, "", "c,unknown,tbd,Phishing")])
+def test_an_unreadable_loss_after_a_gap_is_no_note(register, rows):
+    assert register.refuse(lines(*rows))["code"] == "invalid_rows"
+
+
+def test_invisible_marks_around_values_are_dropped(register):
+    register.take(lines("id;date;amount", "\ufeffa\u200b;\u200e17/\u200e05/\u200e2021;\u202a1\u200b250,50\u202c"))
+    assert [(loss["id"], loss["accounted_on"], loss["gross_amount"]) for loss in register.losses()] == [
+        ("a", "2021-05-17", "1250.50")
+    ]
+
+
 def test_a_lone_phrase_among_the_losses_is_an_error(register):
     assert register.refuse(lines(*TWO[:2], "Lyon branch", TWO[2]))["errors"][0]["row"] == 3
 
@@ -142,6 +155,10 @@ def test_an_unclosed_quote_costs_its_own_row_only(register, last):
     assert "quote" in register.refuse(file)["detail"]
     assert places(register.take(file, on_error="skip")) == [(2, None, None)]
     assert register.column("id") == ["b", "c"]
+
+
+def test_quotes_broken_on_every_row_are_given_up_on(register):
+    assert register.refuse(lines(HEADER, *['x","y'] * 3_000), on_error="skip")["code"] == "unreadable_file"
 
 
 def test_nul_and_overlong_values_are_errors_on_both_databases(store_client):

@@ -116,6 +116,11 @@ def test_a_shared_sign_is_the_datasets_own_unless_the_option_says_otherwise(clie
     assert canadian.take(with_amounts("$100"), currency="USD")["read_as"]["currencies"] == {"USD": 1}
 
 
+def test_a_titles_currency_gives_way_to_a_rows_own(client):
+    file = lines("Reporting currency: EUR", "date,amount,currency", "2021,100,USD", "2021,100,")
+    assert Register(client, exchange_rates=USD).take(file)["read_as"]["currencies"] == {"USD": 1, "EUR": 1}
+
+
 def test_a_currency_column_that_contradicts_the_header_can_be_left_aside(client):
     register, file = Register(client, exchange_rates=USD), lines("date,Amount (EUR),Currency", "2021-02-03,90,USD")
     assert "column.currency=" in register.refuse(file)["detail"]

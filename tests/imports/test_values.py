@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from service.imports.escaping import escape, unescape
 from service.imports.files.encodings import find_encoding
 from service.imports.files.number_formats import EPOCH_1900
+from service.imports.headers import claims_in
 from service.imports.values.amounts import parse_shape, shapes_of
 from service.imports.values.currencies import split_unit, unit_in_title
 from service.imports.values.dates import readings_of, without_times
@@ -106,6 +107,23 @@ def test_no_cell_makes_a_parser_fail(cell):
 
 
 @pytest.mark.parametrize(
+    ("field", "headers"),
+    [
+        ("id", ["Event #", "Ref. No.", "INCIDENT_NR", "LossEventID", "Risk Event ID"]),
+        ("accounted_on", ["Accounted On", "Date of Accounting", "Date (dd.mm.yyyy)", "POSTINGDATE", "Year"]),
+        ("occurred_on", ["Date of occurrence", "Event Date"]),
+        ("gross_amount", ["Gross Loss Amt (EUR)", "Loss, gross", "Schadenshöhe in €", "Amount of loss"]),
+        ("insurance_recovery_amount", ["Insurance Recoveries (EUR)", "Recovery - insurance"]),
+        ("event_type", ["Basel II Event Type (Level 1)", "Event Type L1", "Type d'événement", "event_type_level_1"]),
+        ("business_line", ["Basel Business Line", "BusinessLine", "Ligne de métier"]),
+        (None, ["No.", "#", "Net loss", "Amount (net)", "Event Type Level 2", "Recovery date", "Potential loss"]),
+    ],
+)
+def test_headers_are_known_by_their_usual_synonyms(field, headers):
+    assert [next(iter(claims_in([header], {})), None) for header in headers] == [field] * len(headers)
+
+
+@pytest.mark.parametrize(
     ("header", "currency", "scale"),
     [
         ("Amount (USD)", "USD", 1),
@@ -172,6 +190,8 @@ def test_a_title_states_a_unit_but_a_sum_does_not(title, currency, scale):
         ("Überweisung für Müller, Zürich, Chèque", "cp850"),
         ("Überweisung für Müller, Zürich, Chèque", "mac_roman"),
         ("カードの不正利用による損失が発生しました", "cp932"),
+        ("川淮茶翅川淮茶翅川淮茶翅", "gb18030"),
+        ("신용 카드 부정 사용으로 손실이 발생했습니다", "cp949"),
         ("Zürich", "utf-16-le"),
         ("Zürich", "utf-16-be"),
         ("Zürich", "utf-32"),

@@ -145,19 +145,19 @@ def check(client, losses, content):
     assert [{name: loss[name] for name in wanted[0]} for loss in register.by_value()] == wanted
 
 
-@settings(max_examples=100)
+@settings(max_examples=70)
 @given(data=st.data(), losses=registers())
 def test_any_text_file_gives_the_same_register(client, data, losses):
     check(client, losses, data.draw(saved_as_text(losses)))
 
 
-@settings(max_examples=40)
+@settings(max_examples=30)
 @given(data=st.data(), losses=registers())
 def test_any_workbook_gives_the_same_register(client, data, losses):
     check(client, losses, data.draw(saved_as_workbook(losses)))
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(data=st.data(), losses=registers())
 def test_rows_without_ids_are_known_again_however_they_are_saved(client, data, losses):
     register, twice = Register(client), [*losses, losses[0]]

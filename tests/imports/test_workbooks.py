@@ -53,7 +53,9 @@ def test_formats_give_padding_and_decimals_but_never_round(register):
     ]
 
 
-@pytest.mark.parametrize("code", ["[$USD] #,##0.00", '#,##0 "USD"', '_("$"* #,##0.00_);_("$"* \\(#,##0.00\\)'])
+@pytest.mark.parametrize(
+    "code", ["[$USD] #,##0.00", "#,##0.00 USD", '#,##0 "USD"', '_("$"* #,##0.00_);_("$"* \\(#,##0.00\\)']
+)
 def test_a_currency_shown_by_the_format_counts(register, code):
     assert "USD" in register.refuse(formatted(ONE, C2=code))["detail"]
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
-from zipfile import BadZipFile, ZipFile
+from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from oprisk.work import checkpoint
 from service.problems import Problem
@@ -67,8 +67,9 @@ class Archive:
 
     def blocks(self, name: str) -> Iterator[bytes]:
         part = self._parts[name.lower()]
-        if part.flag_bits & 1:
-            raise BadZipFile("The part is encrypted.")
+        # Other methods of compression unpack a whole block at once, however large it gets.
+        if part.flag_bits & 1 or part.compress_type not in (ZIP_STORED, ZIP_DEFLATED):
+            raise BadZipFile("The part is encrypted, or packed as no spreadsheet packs it.")
         with self._zip.open(part) as file:
             while block := file.read(_BLOCK_BYTES):
                 checkpoint()

@@ -38,7 +38,7 @@ _LANGUAGES = {
     "mac_roman": _WESTERN,
     "cp866": _CYRILLIC,
 }
-_EAST_ASIAN = ["cp932", "gb18030", "cp950", "cp949"]
+_UNSPACED = ("cp932", "gb18030", "cp950")
 _PUNCTUATION = "€£¥§°«»–—‘’“”„…•·×±®©™№¿¡´\xa0"
 # Western letters that become Central European ones, and the reverse, in places where those never stand.
 _IMPOSSIBLE = re.compile(
@@ -61,7 +61,9 @@ def likeliest_code_page(words: Sequence[bytes], lines: bytes) -> str:
     if scores[best] < _CONVINCING and in_long_runs:
         from charset_normalizer import from_bytes
 
-        if match := from_bytes(lines, cp_isolation=_EAST_ASIAN).best():
+        # Most Chinese is also valid as Korean, but Korean puts spaces between its words.
+        pages = [*_UNSPACED, *(["cp949"] if re.search(rb"[\x80-\xff] [\x80-\xff]", lines) else [])]
+        if match := from_bytes(lines, cp_isolation=pages).best():
             return match.encoding
     return best
 

@@ -13,6 +13,8 @@ from service.problems import Problem
 SEPARATORS = (",", ";", "\t", "|")
 
 _LONGEST_LINE = 1 << 22
+_MOST_LINES_IN_ROW = 50_000
+_MOST_LINES_READ_AGAIN = 1_000_000
 _SEP_LINE = re.compile(r'\ufeff*"?sep=(.)"?[,;\t ]*[\r\n]*', re.IGNORECASE)
 _DATE = re.compile(r"\s*\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b")
 _UNCLOSED = 'A quote (") opens in this row and does not close. Close it, and double any quote inside quotes.'
@@ -37,9 +39,10 @@ class DelimitedText:
         self.share_read = 0.0
         self.trust_quotes = False
         """Take even text that looks like further rows as text, if it stands in quotes."""
+        self._lines_read_again = 0
 
     def blocks(self) -> Generator[Block]:
-        self.flaws = {}
+        self.flaws, self._lines_read_again = {}, 0
         with self.path.open(encoding=self.encoding, newline="") as file:
             more = self._blocks_of_lines(file)
             waiting: deque[str] = deque()
@@ -83,7 +86,7 @@ class DelimitedText:
         record: list[str] = []
 
         def recorded() -> Iterator[str]:
-            while True:
+            while len(record) < _MOST_LINES_IN_ROW:
                 waiting.extend(() if waiting else next(more, ()))
                 if not waiting:
                     return
@@ -102,9 +105,7 @@ class DelimitedText:
                 # Text after a closing quote is untidy, but reads one way.
                 is_sound = len(record) == 1 and record[0].count('"') % 2 == 0
             if not is_sound:
-                self.flaws[first + len(rows)] = _UNCLOSED
-                waiting.extendleft(reversed(record[1:]))
-                del record[1:]
+                self._take_back(record, waiting, first + len(rows))
                 cells = record[0].rstrip("\r\n").split(self.separator)
             if "\0" in "".join(record):
                 self.flaws[first + len(rows)] = "The row holds the NUL character, which no text may. Remove it."
@@ -112,6 +113,15 @@ class DelimitedText:
             rows.append(cells)
             lines_left -= len(record)
         return rows
+
+    def _take_back(self, record: list[str], waiting: deque[str], number: int) -> None:
+        """Leave the row its first line only. If every row swallowed all the rest, this would take for ever."""
+        self.flaws[number] = _UNCLOSED
+        self._lines_read_again += len(record) - 1
+        if self._lines_read_again > _MOST_LINES_READ_AGAIN:
+            raise Problem(422, "unreadable_file", f"The file's quotes are broken throughout. Row {number}: {_UNCLOSED}")
+        waiting.extendleft(reversed(record[1:]))
+        del record[1:]
 
     def _swallows_rows(self, record: list[str]) -> bool:
         """Whether a later line of one quoted text is as wide as the first, with a date in the same place."""

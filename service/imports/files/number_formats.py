@@ -15,7 +15,7 @@ _BUILT_IN = {
     **dict.fromkeys((*range(14, 18), 22, *range(27, 32), 36, *range(50, 59)), "yyyy-mm-dd"),
     **dict.fromkeys((2, 4, 7, 8, 39, 40, 43, 44), "0.00"),
 }
-_LITERAL = re.compile(r'\[\$([^\]-]*)[^\]]*\]|"([^"]*)"|\\(.)|([$€£¥])|\[[^\]]*\]|[_*].')
+_LITERAL = re.compile(r'\[\$([^\]-]*)[^\]]*\]|"([^"]*)"|\\(.)|([$€£¥]|\b(?![DMY]{3})[A-Z]{3}\b)|\[[^\]]*\]|[_*].')
 _SIGN = re.compile(r"[A-Z]{3}|[A-Z]{0,2}\$|[€£¥₹₽₩₺₪₴]|kr\.?|zł|Kč|Ft")
 _LAST_SERIAL = 2_958_465
 SPREADSHEET_DIGITS = 15
@@ -44,8 +44,8 @@ class NumberFormat:
 def read_format(identifier: int, code: str | None) -> NumberFormat:
     code = (code or _BUILT_IN.get(identifier, "")).partition(";")[0]
     literal = "".join("".join(groups) for groups in _LITERAL.findall(code)).strip()
-    pattern = _LITERAL.sub("", code).lower().replace("general", "").strip()
-    if "y" in pattern or "d" in pattern:
+    pattern = _LITERAL.sub("", code).lower().replace("general", "").replace("standard", "").strip()
+    if re.search("[yd]", pattern) and not re.search("[#0]", re.sub(r"s\.0+", "", pattern)):
         return NumberFormat(is_date=True)
     # A format that scales (a trailing comma, a percentage, an exponent) shows other decimals than the number has.
     decimals = re.search(r"\.(0{1,20})#*\s*$", pattern)

@@ -39,7 +39,7 @@ class Workbook:
         self.sheets = []
         for sheet in sections["sheets"]:
             fields = {local_name(name): value for name, value in sheet.items()}
-            kind, part = related.get(fields.get("id", ""), ("", ""))
+            kind, part = related.pop(fields.get("id", ""), ("", ""))
             if kind == "worksheet":
                 self.sheets.append(Worksheet(self, fields["name"], part, fields.get("state", "visible") != "visible"))
 

@@ -14,6 +14,7 @@ from functools import lru_cache
 from service.imports.files.sheet import NUMBER, shown
 from service.imports.values.currencies import currencies_of
 from service.imports.values.verdict import Evidence, Witness
+from service.imports.values.words import INVISIBLE
 
 MARKS = {"point": ".", "comma": ","}
 
@@ -21,7 +22,7 @@ MARKS = {"point": ".", "comma": ","}
 _LEADING_ZERO = re.compile(rb"0(?<![\d.,]0)(?=[.,])")
 _TO_SHAPE = bytes.maketrans(b"012345678\xff", b"9999999990")
 _LONGEST = 400
-_GROUPERS = r"\s'’‘`´ʼ\u200b_"
+_GROUPERS = r"\s'’‘`´ʼ_" + INVISIBLE
 _MINUS = "-−–‐‑"
 _SIGN = r"[^\d\s().,+\-−–‐‑'\0]{1,8}\.?"
 _SHAPE = re.compile(
@@ -69,7 +70,7 @@ def parse_shape(shape: str) -> AmountShape | None:
 
 @lru_cache(maxsize=4_096)
 def _parse_shape(shape: str) -> AmountShape | None:
-    match = _SHAPE.fullmatch(shape)
+    match = _SHAPE.fullmatch(re.sub(f"[{INVISIBLE}]", " ", shape))
     if not match:
         return None
     signs = "".join(match.group("before", "between", "closed", "after"))
@@ -89,13 +90,13 @@ def _parse_shape(shape: str) -> AmountShape | None:
         }
     if not readings:
         return None
-    groupers = set(re.findall(f"[{_GROUPERS}]", digits))
+    groupers = set(re.findall(f"[{_GROUPERS}]", shape[match.start("digits") : match.end("digits")]))
     return AmountShape(
         digits=slice(match.start("digits"), match.end("digits") + len(exponent)),
         readings=readings,
         negative=signs not in ("", "+"),
         sign=min(currencies, key=lambda sign: len(currencies_of(sign)), default=""),
-        is_plain=not exponent and digits[0].isdigit() and len(groupers) <= 1,
+        is_plain=not exponent and digits[0].isdigit() and len(groupers) <= 1 and groupers.isdisjoint(INVISIBLE),
     )
 
 

@@ -9,7 +9,7 @@ from service.database import utc_now
 from service.imports.files.sheet import shown
 from service.imports.values.months import month_named
 from service.imports.values.verdict import Evidence, Witness
-from service.imports.values.words import fold
+from service.imports.values.words import INVISIBLE, fold
 from service.losses.values import FIRST_YEAR, LAST_YEAR
 
 ORDERS = ("dmy", "mdy", "ymd")
@@ -26,6 +26,7 @@ _IDLE_WORDS = re.compile(
     r"st|nd|rd|th|er|o|of|the|at|um|de|del|le|den|r|г|года|t|z|[年月日]|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
     r"|(mon|diens|donners|frei|sams|sonn)tag|mittwoch|(lun|mar|mercre|jeu|vendre|same)di|dimanche"
 )
+_UNSEEN = str.maketrans("", "", INVISIBLE)
 _YEARS = range(FIRST_YEAR, LAST_YEAR + 1)
 # Spreadsheet day numbers from 1954 to 2099. Any other number is more likely an amount that has strayed.
 _SERIALS = range(20_000, 73_051)
@@ -46,7 +47,7 @@ def without_times(cells: Sequence[str]) -> Sequence[str]:
 
 def readings_of(cell: str, epoch: datetime) -> dict[str, str]:
     """The date that a cell without a time gives, in each order in which it gives one."""
-    return _readings(shown(cell).strip().lstrip("'"), epoch) if len(cell) <= _LONGEST else {}
+    return _readings(shown(cell).translate(_UNSEEN).strip().lstrip("'"), epoch) if len(cell) <= _LONGEST else {}
 
 
 def _readings(text: str, epoch: datetime) -> dict[str, str]:
