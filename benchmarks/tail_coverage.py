@@ -11,9 +11,10 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.support import print_table
+from oprisk.fitting import Sample
 from oprisk.streams import stream
 from oprisk.tails import Maxima, analyse_maxima, dedh, hill, hkkp
-from oprisk.tails.peaks import Bootstrap, fit_peaks
+from oprisk.tails.peaks import Bootstrap, describe_tail
 
 HISTORIES = 1000
 SIZES = (100, 500)
@@ -42,7 +43,7 @@ def tail_coverage(family, law, share, truth_at, xi, size):
         body = start * (1.001 - survivals) / (1.001 - TAIL_SHARE)
         ordered = np.where(survivals < TAIL_SHARE, law.isf(np.minimum(survivals, TAIL_SHARE) / share), body)
         threshold = float(ordered[size])
-        tail = fit_peaks(ordered, threshold, (LEVEL, LOW_LEVEL), Bootstrap()).tails[family]
+        tail = describe_tail(family, ordered, Sample(ordered[:size], threshold), (LEVEL, LOW_LEVEL), Bootstrap())
         found = [holds(tail.intervals[name], truth) for name, truth in truth_at(threshold).items()]
         found += [math.nan] * (2 - len(found))
         for quantile, (amount, mean) in zip(tail.quantiles, truths, strict=True):

@@ -77,12 +77,12 @@ def draw_curves(ordered: Floats, floor: float, peaks: Peaks, scan: Sequence[Peak
 
 def _stability(peaks: Peaks) -> StabilityPoint:
     lognormal = peaks.lognormal if peaks.lognormal and peaks.lognormal.sound else None
-    intervals = {"xi": peaks.gpd.intervals["xi"], "modified_scale": peaks.modified_scale_interval}
+    intervals = {name: peaks.gpd.intervals[name] for name in ("xi", "modified_scale")}
     return StabilityPoint(
         threshold=peaks.threshold,
         exceedances=peaks.exceedances,
         xi=peaks.gpd.parameters["xi"],
-        modified_scale=peaks.modified_scale,
+        modified_scale=peaks.gpd.parameters["modified_scale"],
         alpha=peaks.pareto.parameters["alpha"],
         mu=lognormal.parameters["mu"] if lognormal else None,
         sigma=lognormal.parameters["sigma"] if lognormal else None,

@@ -1,7 +1,7 @@
 """Peaks over a threshold: the GPD, Pareto and truncated lognormal tails (Embrechts 3.2; Fontnouvelle 10.7)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -21,6 +21,11 @@ TailFamily = Literal["gpd", "pareto", "lognormal"]
 
 # Past this size the null laws of the statistics no longer change.
 _LARGEST_REPLICATE = 5_000
+_REGIONS: dict[TailFamily, Callable[..., Region]] = {
+    "gpd": gpd_region,
+    "pareto": pareto_region,
+    "lognormal": lognormal_region,
+}
 _ESTIMATED = {"gpd": ("xi", "scale"), "pareto": ("alpha",), "lognormal": ("mu", "sigma")}
 
 
@@ -77,9 +82,6 @@ class Peaks:
     gpd: Tail
     pareto: Tail
     lognormal: Tail | None
-    modified_scale: float
-    """The GPD's scale − ξ·threshold, which like ξ stays level wherever the GPD holds."""
-    modified_scale_interval: Interval
     warnings: tuple[Doubt, ...]
 
     @property
@@ -89,43 +91,17 @@ class Peaks:
 
 def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootstrap: Bootstrap) -> Peaks:
     """Fit all three tails to those of the descending losses that lie strictly above the threshold."""
-    above = exceedances_of(ordered, threshold)
-    sample = bootstrap.sample(above, threshold)
+    sample = bootstrap.sample(exceedances_of(ordered, threshold), threshold)
 
-    def describe(fit: SeverityFit, parameters: dict[str, float], region: Region) -> Tail:
-        tail = _describe(fit, parameters, region, ordered, len(above), levels)
-        if bootstrap.replicates == 0:
-            return tail
-        try:
-            with stage(1 / 3):
-                tests = bootstrap.assess(fit, sample)
-        except ModelError as error:
-            return replace(tail, warnings=(*tail.warnings, Doubt(error.code, str(error))))
-        return replace(tail, tests=tests, replicates=tests.replicates, warnings=tail.warnings + _test_doubts(tests))
+    def tail(family: TailFamily) -> Tail:
+        with stage(1 / 3):
+            return describe_tail(family, ordered, sample, levels, bootstrap)
 
-    fit, parameters = fit_above("gpd", sample)
-    region = gpd_region(above, threshold, **parameters)
-    gpd = describe(fit, parameters, region)
-    modified = parameters["scale"] - parameters["xi"] * threshold
-    pareto = describe(*fit_above("pareto", sample), pareto_region(above, threshold))
-    lognormal = None
-    warnings: tuple[Doubt, ...] = ()
+    gpd, pareto, centile = tail("gpd"), tail("pareto"), 1 - len(sample) / len(ordered)
     try:
-        fit, parameters = fit_above("lognormal", sample)
-        lognormal = describe(fit, parameters, lognormal_region(above, threshold, **parameters))
+        return Peaks(threshold, centile, len(sample), gpd, pareto, tail("lognormal"), ())
     except ModelError as error:
-        warnings = (Doubt("fit_failed", f"lognormal: {error}"),)
-    return Peaks(
-        threshold=threshold,
-        centile=1 - len(above) / len(ordered),
-        exceedances=len(above),
-        gpd=gpd,
-        pareto=pareto,
-        lognormal=lognormal,
-        modified_scale=modified,
-        modified_scale_interval=range_of(region.scale - region.xi * threshold, modified),
-        warnings=warnings,
-    )
+        return Peaks(threshold, centile, len(sample), gpd, pareto, None, (Doubt("fit_failed", f"lognormal: {error}"),))
 
 
 def fit_above(family: TailFamily, sample: Sample) -> tuple[SeverityFit, dict[str, float]]:
@@ -134,32 +110,38 @@ def fit_above(family: TailFamily, sample: Sample) -> tuple[SeverityFit, dict[str
     return fit, {name: float(getattr(fit.base, name)) for name in _ESTIMATED[family]}
 
 
-def _describe(
-    fit: SeverityFit,
-    parameters: dict[str, float],
-    region: Region,
-    ordered: Floats,
-    exceedances: int,
-    levels: Sequence[float],
+def describe_tail(
+    family: TailFamily, ordered: Floats, sample: Sample, levels: Sequence[float], bootstrap: Bootstrap
 ) -> Tail:
-    weight = exceedances / len(ordered)
-    quantiles = tuple(quantile_of(level, ordered, exceedances, fit.severity, region) for level in levels)
+    """One tail for `sample`, the exceedances among the descending losses."""
+    fit, parameters = fit_above(family, sample)
+    region, weight = _REGIONS[family](sample.amounts, sample.lower, **parameters), len(sample) / len(ordered)
+    estimates = dict(parameters)
+    if family == "gpd":
+        estimates["modified_scale"] = parameters["scale"] - parameters["xi"] * sample.lower
     tail = Tail(
-        parameters=parameters,
+        parameters=estimates,
         severity=fit.severity,
         weight=weight,
         standard_errors=fit.standard_errors,
-        intervals={name: range_of(values, parameters[name]) for name, values in region.parameters().items()},
+        intervals={name: range_of(values, estimates[name]) for name, values in region.parameters().items()},
         log_likelihood=fit.log_likelihood,
         aic=fit.aic,
         sound=fit.sound,
         tests=None,
         replicates=0,
-        quantiles=quantiles,
+        quantiles=tuple(quantile_of(level, ordered, len(sample), fit.severity, region) for level in levels),
         largest_loss_probability=weight * float(fit.severity.survival(ordered[0])),
-        warnings=fit.warnings,
+        warnings=(),
     )
-    return replace(tail, warnings=tail.warnings + _doubts(tail))
+    warnings = fit.warnings + _doubts(tail)
+    if bootstrap.replicates == 0:
+        return replace(tail, warnings=warnings)
+    try:
+        tests = bootstrap.assess(fit, sample)
+    except ModelError as error:
+        return replace(tail, warnings=(*warnings, Doubt(error.code, str(error))))
+    return replace(tail, tests=tests, replicates=tests.replicates, warnings=warnings + _test_doubts(tests))
 
 
 def _test_doubts(tests: FitTests) -> tuple[Doubt, ...]:

@@ -35,7 +35,7 @@ class GpdRegion:
     scale: Floats
 
     def parameters(self) -> dict[str, Floats]:
-        return {"xi": self.xi, "scale": self.scale}
+        return {"xi": self.xi, "scale": self.scale, "modified_scale": self.scale - self.xi * self.threshold}
 
     def quantiles(self, survival: float) -> Floats:
         depth = -math.log(survival)
@@ -104,8 +104,8 @@ def gpd_region(above: Floats, threshold: float, xi: float, scale: float) -> GpdR
     return GpdRegion(threshold, (bends * spreads).ravel(), (widest * (spreads / special.exprel(bends))).ravel())
 
 
-def pareto_region(above: Floats, threshold: float) -> ParetoRegion:
-    xi = (np.log(above).mean() - math.log(threshold)) / rate_ratios(np.array([DROP / len(above)])).ravel()
+def pareto_region(above: Floats, threshold: float, alpha: float) -> ParetoRegion:
+    xi = 1 / alpha / rate_ratios(np.array([DROP / len(above)])).ravel()
     return ParetoRegion(threshold, xi, xi * threshold)
 
 

@@ -32,6 +32,7 @@ EXAMPLE: dict[str, Any] = {
     "gpd": {
         "xi": 0.497,
         "scale": 6.975,
+        "modified_scale": 2.006,
         "severity": {"family": "gpd", "xi": 0.497, "scale": 6.975, "location": 10, "lower": 10},
         "standard_errors": {"xi": 0.136, "scale": 1.113},
         "intervals": {"xi": _interval(0.275, 0.819), "scale": _interval(5.04, 9.46)},

@@ -68,6 +68,8 @@ class GpdTailResult(TailResult):
     """The tail index. From 1 up there is no mean; below 0 the tail ends."""
     scale: float
     """In the unit of the losses."""
+    modified_scale: float
+    """scale − xi · threshold, which like `xi` stays level over the thresholds at which the GPD holds."""
 
 
 class ParetoTailResult(TailResult):
