@@ -165,7 +165,7 @@ def report(trials: list[Trial], banks: list[Trial]) -> None:
     )
 
 
-def main(histories: int = 1200, banks: int = 100) -> None:
+def main(histories: int = 1000, banks: int = 100) -> None:
     with ProcessPoolExecutor() as pool:
         trials = list(pool.map(try_history, range(FIRST_SEED, FIRST_SEED + histories), chunksize=8))
         report(trials, list(pool.map(try_bank, range(FIRST_SEED, FIRST_SEED + banks))))

@@ -150,15 +150,15 @@ class _Bank:
         return [self._simulated_net(measure) for measure in gross.measures]
 
     def _simulated_net(self, gross: Measure) -> Estimate:
-        net_years = self.years.gross if self.years.net is None else self.years.net
-        before, after = sample_estimate(self.years.gross, gross.level), sample_estimate(net_years, gross.level)
+        years = self.years
+        before, after = sample_estimate(years.gross, gross.level), sample_estimate(years.net, gross.level)
         var = gross.var * after.var / before.var if before.var else 0.0
         relieved = {place for cover in self.covers if cover.terms.removes_the_tail for place in cover.places}
         means = [cell.mean for place, cell in enumerate(self.alone) if place not in relieved]
         shortfall = math.inf if math.inf in means else after.shortfall
-        if math.isfinite(gross.expected_shortfall) and self.years.gross[-1] > 0:
+        if math.isfinite(gross.expected_shortfall) and years.gross.totals[-1] > 0:
             # The simulation misses the rarest years. The bank keeps as much of them as of the worst one drawn.
-            shortfall += (gross.expected_shortfall - before.shortfall) * net_years[-1] / self.years.gross[-1]
+            shortfall += (gross.expected_shortfall - before.shortfall) * years.net.totals[-1] / years.gross.totals[-1]
         return Estimate(var, None, None, max(float(shortfall), var))
 
 

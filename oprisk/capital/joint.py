@@ -10,7 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.aggregation import AnnualDistribution, Estimate, exceedance_probability, sample_estimate
+from oprisk.aggregation import (
+    CURVE_PROBABILITIES,
+    AnnualDistribution,
+    Estimate,
+    exceedance_probability,
+    sample_estimate,
+)
+from oprisk.aggregation.ordered_years import OrderedYears, YearCollector
 from oprisk.arrays import Floats
 from oprisk.capital.dependence import Copula, Dependence
 from oprisk.capital.insurance import Claims, Cover
@@ -25,6 +32,7 @@ _RAREST = 1e-13
 _LARGEST_LOSS = 1e300
 _CHUNK_DRAWS = 2_000_000
 _CHUNK_YEARS = 100_000
+_BLOCK_YEARS = 2**21
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +53,10 @@ class Margin:
 
 @dataclass(frozen=True, eq=False)
 class JointYears:
-    """Sorted annual totals, and what was gathered from the cells' own losses on the way."""
+    """Annual totals before and after insurance, and what was gathered from the cells' own losses on the way."""
 
-    gross: Floats
-    net: Floats | None
+    gross: OrderedYears
+    net: OrderedYears
     shares: Floats
     """For each level and cell, its part of the total in the years around the VaR."""
     floors: Floats
@@ -62,34 +70,36 @@ def simulate_bank(
     levels: Sequence[float],
     years: int,
     seed: int,
-    covers: Sequence[Cover] = (),
-    claims: Mapping[int, Claims] | None = None,
+    covers: Sequence[Cover],
+    claims: Mapping[int, Claims],
 ) -> JointYears:
     """`claims` holds those of each insured cell whose policy has terms for each loss."""
     copula = Copula(dependence, len(margins))
     tables = _tabulate(margins, copula)
     tails = np.array([exceedance_probability(level) for level in levels])
     floors = np.max([margin.distribution.inverse_survival(tails) for margin in margins], axis=0)
-    count = math.ceil(years / min(_CHUNK_YEARS, _CHUNK_DRAWS // len(margins)))
+    count = math.ceil(years / min(_CHUNK_YEARS, max(_CHUNK_DRAWS // len(margins), 1)))
     edges = [years * number // count for number in range(count + 1)]
 
-    def run(number: int) -> JointYears:
+    def run(number: int) -> tuple[Floats, Floats, Floats]:
         generator = stream(seed, "copula", number)
         losses = copula.draw(generator, edges[number + 1] - edges[number])
         totals, excesses = _look_up(losses, tables, floors)
-        net = totals - _recoveries(losses, covers, claims or {}, generator) if covers else None
-        return JointYears(totals, net, _tail_shares(losses, totals, tails), floors, excesses)
+        net = [np.maximum(totals - _recoveries(losses, covers, claims, generator), 0.0)] if covers else []
+        return np.array([totals, *net]), _tail_shares(losses, totals, tails), excesses
 
-    gross, net = np.empty(years), np.empty(years) if covers else None
-    shares, excesses = np.zeros((len(levels), len(margins))), np.zeros(len(levels))
-    for number, chunk in enumerate(iterate_chunks(run, range(count))):
-        gross[edges[number] : edges[number + 1]] = chunk.gross
-        if net is not None:
-            net[edges[number] : edges[number + 1]] = chunk.net
-        shares += chunk.shares
-        excesses += chunk.excesses / years
-    gross.sort()
-    return JointYears(gross, None if net is None else np.sort(np.maximum(net, 0.0)), shares, floors, excesses)
+    collectors = [YearCollector([*tails, *CURVE_PROBABILITIES], years) for _ in range(2 if covers else 1)]
+    shares, excesses, block = np.zeros((len(levels), len(margins))), np.zeros(len(levels)), []
+    for done, (totals, chunk_shares, chunk_excesses) in enumerate(iterate_chunks(run, range(count)), 1):
+        shares += chunk_shares
+        excesses += chunk_excesses / years
+        block.append(totals)
+        if done == count or len(block) * totals.shape[1] >= _BLOCK_YEARS:
+            for collector, row in zip(collectors, np.concatenate(block, axis=1), strict=True):
+                collector.add(row)
+            block.clear()
+    ordered = [collector.ordered() for collector in collectors]
+    return JointYears(ordered[0], ordered[-1], shares, floors, excesses)
 
 
 def gross_estimates(years: JointYears, margins: Sequence[Margin], levels: Sequence[float]) -> list[Estimate]:

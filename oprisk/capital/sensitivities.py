@@ -1,4 +1,4 @@
-"""The run again, with one thing changed at a time. Models are chosen afresh, as they would be on such data."""
+"""The run again, with one thing changed at a time. Where the losses change, the models are chosen afresh."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -24,7 +24,7 @@ from oprisk.capital.settings import (
 )
 from oprisk.errors import ModelError
 from oprisk.events import LossEvents
-from oprisk.severity import GPD, Piece, Severity, Spliced
+from oprisk.severity import FAMILIES, GPD, Piece, Severity, Spliced
 from oprisk.work import stage
 
 _TAIL_SHARE = 0.1
@@ -95,9 +95,10 @@ class Baseline:
                 kind, words, self.events, replace(self.settings, model=_NAIVE, overrides=(), credibility=())
             )
         elif kind == "truncation":
+            held = self._held_families()
             for treatment in get_args(Truncation):
                 yield self._model_change(
-                    treatment, f"Truncation treated by {treatment}.", CellModel(truncation=treatment)
+                    treatment, f"Truncation treated by {treatment}.", CellModel(truncation=treatment), held
                 )
         elif kind == "thresholds":
             yield from self._threshold_changes(self.events, asked)
@@ -125,8 +126,15 @@ class Baseline:
 
         return _Change(name, f"The tail starts at {amount(threshold)}.", outcome)
 
-    def _model_change(self, name: str, description: str, model: CellModel) -> _Change:
-        overrides = (*self.settings.overrides, Override(Selector(), model))
+    def _held_families(self) -> list[Override]:
+        """Each cell's family, fixed. A fit that ignores the threshold would choose one that imitates the cut."""
+        chosen = ((cell.key.name, each.family) for cell in self.cells for each in cell.candidates if each.selected)
+        return [
+            Override(Selector((name,)), CellModel(families=(family,))) for name, family in chosen if family in FAMILIES
+        ]
+
+    def _model_change(self, name: str, description: str, model: CellModel, held: Sequence[Override] = ()) -> _Change:
+        overrides = (*self.settings.overrides, *held, Override(Selector(), model))
         return self._rerun(name, description, self.events, replace(self.settings, overrides=overrides))
 
     def _rerun(self, name: str, description: str, events: LossEvents | None, settings: CapitalSettings) -> _Change:

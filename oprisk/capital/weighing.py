@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import softmax
 
 from oprisk.arrays import Floats
 from oprisk.capital.fitted import FittedSeverity
@@ -25,6 +26,7 @@ _PRIORS = {"weibull": -1.4, "loggamma": -0.7, "loglogistic": 0.9}
 # Banks' tail indices run up to about 0.85 (Fontnouvelle et al., Table 10.4). Between these two a power tail loses up
 # to the penalty in log odds, and no more, so that clear evidence of a heavier tail still wins.
 _USUAL_INDEX, _UNUSUAL_INDEX, _HEAVY_PENALTY = 0.8, 1.05, 5.0
+_EXTREME_INDEX = 0.95
 # In standard deviations of the candidates' log capitals: too little capital is the worse error.
 _PRUDENCE = 0.2
 _AS_NEAR = 0.1
@@ -35,21 +37,28 @@ class Weighing:
     weights: Floats
     log_capitals: Floats
     centre: float
-    rejected: tuple[bool, ...]
+    defensible: tuple[bool, ...]
+    """Whether the tests accept the candidate, and its tail is not extreme."""
 
     @property
     def central(self) -> int:
-        return self.nearest(np.flatnonzero(self.weights > LEAST_WEIGHT).tolist())
+        weighty = np.flatnonzero(self.weights > LEAST_WEIGHT).tolist()
+        return self.nearest([place for place in weighty if self.defensible[place]] or weighty)
 
     def nearest(self, places: Sequence[int]) -> int:
-        """Of those about as near the centre as any, one that the tests accept, and then the weightiest."""
+        """The weightiest of those that are about as near the centre as any."""
         distances = np.abs(self.log_capitals - self.centre)
         near = [place for place in places if distances[place] <= distances[list(places)].min() + _AS_NEAR]
-        return max(near, key=lambda place: (not self.rejected[place], self.weights[place]))
+        return max(near, key=lambda place: self.weights[place])
 
 
 def apparent_index(fitted: FittedSeverity, losses_per_year: float) -> float:
-    """The index of the Pareto through the losses that are exceeded once in ten years and once in a thousand."""
+    """The index of the Pareto through the losses that are exceeded once in ten years and once in a thousand.
+
+    It is 0 for a tail that is no power law: a wide lognormal looks steep here, but has every moment.
+    """
+    if fitted.collected.highest_moment == math.inf:
+        return 0.0
     rarities = np.array([0.1, 0.001]) / max(losses_per_year, 1.0)
     rare, rarer = np.log(np.clip(fitted.collected.inverse_survival(rarities), 1e-300, 1e300)).tolist()
     return float(rarer - rare) / math.log(100)
@@ -57,18 +66,21 @@ def apparent_index(fitted: FittedSeverity, losses_per_year: float) -> float:
 
 def weigh(candidates: Sequence[FittedSeverity], losses_per_year: float) -> Weighing:
     """Candidates that are not sound get no weight; at least one must be."""
-    capitals = np.array(
-        [rough_log_var(losses_per_year, losses_per_year, each.collected, [LEVEL])[0] for each in candidates]
-    )
-    log_odds = np.array([-math.inf if each.unsound else _log_odds(each, losses_per_year) for each in candidates])
-    weights = np.exp(log_odds - log_odds.max())
-    weights /= weights.sum()
+    rate = losses_per_year
+    capitals = np.array([rough_log_var(rate, rate, each.collected, [LEVEL])[0] for each in candidates])
+    indices = [apparent_index(each, rate) for each in candidates]
+    log_odds = np.array([_log_odds(each, index) for each, index in zip(candidates, indices, strict=True)])
+    weights = softmax(log_odds)
     mean = float(np.sum(weights * capitals))
     centre = mean + _PRUDENCE * math.sqrt(np.sum(weights * (capitals - mean) ** 2))
-    return Weighing(weights, capitals, centre, tuple(each.is_rejected for each in candidates))
+    defensible = [
+        not each.is_rejected and index < _EXTREME_INDEX for each, index in zip(candidates, indices, strict=True)
+    ]
+    return Weighing(weights, capitals, centre, tuple(defensible))
 
 
-def _log_odds(fitted: FittedSeverity, losses_per_year: float) -> float:
-    index = apparent_index(fitted, losses_per_year) if fitted.collected.highest_moment < math.inf else 0.0
+def _log_odds(fitted: FittedSeverity, index: float) -> float:
+    if fitted.unsound or fitted.bic is None:
+        return -math.inf
     penalty = float(np.interp(index, [_USUAL_INDEX, _UNUSUAL_INDEX], [0.0, _HEAVY_PENALTY]))
-    return _PRIORS.get(fitted.collected.family, 0.0) - (fitted.bic or 0.0) / _BIC_SCALE - penalty
+    return _PRIORS.get(fitted.collected.family, 0.0) - fitted.bic / _BIC_SCALE - penalty

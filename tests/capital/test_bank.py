@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
 from oprisk.aggregation import Compound, Insurance, aggregate, annual_distribution
@@ -30,8 +32,8 @@ DEPENDENCES = [
 ]
 
 
-def total(dependence, cells=CELLS, **settings):
-    return run(None, cells=cells, dependence=dependence, **settings).total.measures[0]
+def total(dependence, cells=CELLS, **others):
+    return run(None, cells=cells, dependence=dependence, **others).total.measures[0]
 
 
 def one_loss_a_year(*means):
@@ -53,6 +55,25 @@ def test_allocations_add_up_even_with_no_mean(dependence):
         assert measure.expected_shortfall == math.inf
 
 
+@settings(max_examples=15)
+@given(
+    st.lists(st.tuples(st.sampled_from([0, 0.002, 3, 500]), st.floats(-0.4, 1.5)), min_size=2, max_size=4),
+    st.sampled_from([DEPENDENCES[3], DEPENDENCES[4]]),
+    st.sampled_from([1e-30, 1e30]),
+)
+def test_any_bank_scales_with_the_currency_unit(shapes, dependence, factor):
+    def figures(unit):
+        cells = tuple(
+            StatedCell(str(at), Poisson(mean=mean), GPD(xi=xi, scale=unit)) for at, (mean, xi) in enumerate(shapes)
+        )
+        result = run(None, cells=cells, dependence=dependence, simulated_years=20_000)
+        return np.array([result.total.measures[0].var, *(cell.measures[0].allocated for cell in result.cells)]) / unit
+
+    plain = figures(1)
+    assert plain[1:].sum() == pytest.approx(plain[0])
+    assert figures(factor) == pytest.approx(plain, rel=1e-3, abs=1e-3 * plain[0])
+
+
 def test_independent_cells_are_exact_and_allocated_by_their_expected_part():
     result = run(None, cells=one_loss_a_year(1, 2), dependence=Dependence("independent"))
     var = -2 * math.log(1 - math.sqrt(0.999))
@@ -63,7 +84,7 @@ def test_independent_cells_are_exact_and_allocated_by_their_expected_part():
 
 @pytest.mark.parametrize("dependence", [Dependence("gaussian", 0.0), Dependence("gumbel", theta=1)])
 def test_a_copula_of_independence_meets_the_fft(dependence):
-    exact, simulated = total(Dependence("independent")), total(dependence, simulated_years=2_000_000)
+    exact, simulated = total(Dependence("independent")), total(dependence, simulated_years=2_500_000)
     assert simulated.var_low * 0.99 < exact.var < simulated.var_high * 1.01
     assert simulated.expected_shortfall == pytest.approx(exact.expected_shortfall, rel=0.02)
 

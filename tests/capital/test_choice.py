@@ -9,6 +9,7 @@ from scipy import stats
 
 from oprisk.aggregation import aggregate
 from oprisk.capital import CellModel, Override, Selector, Tail
+from oprisk.capital.weighing import Weighing
 from oprisk.errors import ModelError
 from oprisk.tails import hkkp
 from oprisk.work import Runner, running_on
@@ -35,6 +36,16 @@ def test_every_candidate_has_a_capital_or_a_reason_and_one_is_selected():
     [chosen] = [each for each in cell.candidates if each.selected]
     assert chosen.capital == pytest.approx(cell.measures[0].var, rel=2e-3)
     assert chosen.name in cell.reason
+
+
+def test_the_central_candidate_is_near_the_centre_weighty_and_if_possible_accepted():
+    def central(weights, defensible=(True, True, True)):
+        return Weighing(np.array(weights), np.array([0.0, 0.05, 1.0]), 0.0, defensible).central
+
+    assert central([0.2, 0.3, 0.5]) == 1
+    assert central([0.01, 0.01, 0.98]) == 2
+    assert central([0.2, 0.3, 0.5], (False, False, True)) == 2
+    assert central([0.5, 0.49, 0.01], (False, False, True)) == 0
 
 
 def test_lowest_bic_can_be_asked_for():

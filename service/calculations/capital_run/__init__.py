@@ -28,7 +28,7 @@ def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResul
     with stage(0.05):
         if request.dataset is not None:
             own = load_events(database, request.dataset, request.revision, basis=request.basis, index=request.index)
-            external = _load_external(database, request.external, own.currency) if request.external else None
+            external = load_external(database, request.external, own.currency) if request.external else None
     settings, events = request.build(), own.events if own else None
     check_limit("max_cells", count_cells(events, settings))
     with stage(0.95):
@@ -48,7 +48,7 @@ def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResul
     return CapitalResult.model_validate(vars(run) | added)
 
 
-def _load_external(database: Database, asked: ExternalModel, currency: str) -> LoadedEvents:
+def load_external(database: Database, asked: ExternalModel, currency: str) -> LoadedEvents:
     loaded = load_events(database, asked.dataset, asked.revision)
     if loaded.kind != "external":
         detail = (
