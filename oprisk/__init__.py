@@ -1,1 +1,93 @@
-"""Operational-risk numerics."""
+"""Operational-risk numerics: state or fit a model, aggregate it, analyse a tail, or run a bank from arrays.
+
+    import oprisk
+    oprisk.aggregate(oprisk.Poisson(100), oprisk.Lognormal(mu=0, sigma=2)).measures[0].var
+
+The names in `__all__` are kept for ever, with the arguments and attributes that docs/library.md lists. All else is
+private: the modules inside `oprisk`, and the packages `service`, `workers` and `migrations`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from oprisk.version import __version__
+
+if TYPE_CHECKING:
+    from oprisk.aggregation import Aggregation, Insurance, Measure
+    from oprisk.capital import CapitalRun, CellModel, Dependence, Tail
+    from oprisk.doubts import Doubt
+    from oprisk.errors import ModelError
+    from oprisk.fitting.counts import FrequencyFit
+    from oprisk.frequency import Binomial, Frequency, Geometric, NegativeBinomial, Poisson
+    from oprisk.library import FittedSeverity, aggregate, analyse_tail, fit_frequency, fit_severity, run_capital
+    from oprisk.severity import (
+        GB2,
+        GPD,
+        Beta,
+        Burr,
+        Empirical,
+        Exponential,
+        Gamma,
+        Loggamma,
+        Loglogistic,
+        Lognormal,
+        Pareto,
+        Piece,
+        Severity,
+        Spliced,
+        Weibull,
+    )
+    from oprisk.tails import TailAnalysis
+
+__all__ = [
+    "GB2",
+    "GPD",
+    "Aggregation",
+    "Beta",
+    "Binomial",
+    "Burr",
+    "CapitalRun",
+    "CellModel",
+    "Dependence",
+    "Doubt",
+    "Empirical",
+    "Exponential",
+    "FittedSeverity",
+    "Frequency",
+    "FrequencyFit",
+    "Gamma",
+    "Geometric",
+    "Insurance",
+    "Loggamma",
+    "Loglogistic",
+    "Lognormal",
+    "Measure",
+    "ModelError",
+    "NegativeBinomial",
+    "Pareto",
+    "Piece",
+    "Poisson",
+    "Severity",
+    "Spliced",
+    "Tail",
+    "TailAnalysis",
+    "Weibull",
+    "__version__",
+    "aggregate",
+    "analyse_tail",
+    "fit_frequency",
+    "fit_severity",
+    "run_capital",
+]
+
+_HOMES = ("oprisk.library", "oprisk.capital", "oprisk.aggregation", "oprisk.frequency", "oprisk.severity")
+
+if not TYPE_CHECKING:
+    # Names load at first use, so that the command line can answer `--help` without NumPy.
+    def __getattr__(name: str) -> object:
+        if name not in __all__:
+            raise AttributeError(f"module 'oprisk' has no attribute {name!r}")
+        return next(getattr(home, name) for home in map(import_module, _HOMES) if hasattr(home, name))
+
+    def __dir__() -> list[str]:
+        return __all__

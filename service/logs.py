@@ -72,5 +72,5 @@ def configure_logs(settings: Settings) -> None:
     handler.setFormatter(JsonFormatter(settings))
     logging.basicConfig(level=settings.log_level, handlers=[handler], force=True)
     logging.captureWarnings(True)
-    for chatty in ("alembic", "fontTools", "httpx", "matplotlib", "numba"):
+    for chatty in ("alembic", "httpx", "numba"):
         logging.getLogger(chatty).setLevel(logging.WARNING)

@@ -26,6 +26,7 @@ from service.losses.configuration import create_dataset
 from service.losses.dataset_schemas import DatasetRequest, rate_table
 from service.losses.datasets import Author
 from service.problems import Problem, problem_from
+from service.reports import ReportFormat, render_report
 from service.settings import Settings, activated
 from service.web.validation import validation_problem
 
@@ -83,7 +84,8 @@ class FileRun:
                     for warning in (*imported.model_dump()["warnings"], *result["warnings"])
                 ]
                 if report is not None:
-                    _write_report(report, database, result, settings)
+                    kind: ReportFormat = "xlsx" if report.suffix.lower() == ".xlsx" else "html"
+                    report.write_bytes(render_report(database, CALCULATION.kind, {}, result, kind))
         if as_json:
             print(json.dumps(result, indent=2))
         else:
@@ -108,10 +110,6 @@ class FileRun:
             with database.write(durable=False) as connection:
                 create_dataset(connection, self._name, dataset.settings(), rates, _AUTHOR)
                 return store_file(connection, self._name, scanned, _AUTHOR)
-
-
-def _write_report(path: Path, database: Database, result: dict[str, Any], settings: Settings) -> None:
-    raise NotImplementedError  # SCAFFOLD
 
 
 def _validated(model: type[Model], fields: dict[str, Any]) -> Model:

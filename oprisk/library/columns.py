@@ -1,0 +1,123 @@
+"""A notebook's lists, arrays and table columns as losses that the models can take, counting what is left out."""
+
+import re
+from collections.abc import Collection, Mapping
+from datetime import date
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oprisk.arrays import Flags, Floats, Labels
+from oprisk.capital.settings import Grouping
+from oprisk.categories import TAXONOMIES, UNASSIGNED
+from oprisk.doubts import Doubt
+from oprisk.errors import ModelError
+from oprisk.events import LossEvents
+
+Column = Collection[Any]
+
+_YEAR_OR_ISO_DATE = re.compile(r"\d{4}$|\d{4}-\d\d-\d\d(?!\d)")
+
+
+def numbers(name: str, given: ArrayLike) -> Floats:
+    try:
+        values = np.array(given, dtype=np.float64, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise ModelError(f"{name} must be numbers: {error}.") from None
+    if values.ndim > 1:
+        raise ModelError(f"{name} must be one column of numbers, not a table.")
+    if (bad := np.flatnonzero(~(np.isfinite(values) & (values >= 0)))).size:
+        raise ModelError(f"{name}[{bad[0]}] is {values[bad[0]]:g}. Give finite numbers of zero or more.")
+    return values
+
+
+def collected_losses(amounts: ArrayLike, threshold: ArrayLike) -> tuple[Floats, Floats, tuple[Doubt, ...]]:
+    """The amounts that a model may use, their thresholds, and warnings that count the others."""
+    losses, thresholds = _with_thresholds(amounts, threshold)
+    kept, doubts = _screen(losses, thresholds, outside=np.zeros(len(losses), np.bool_))
+    return losses[kept], thresholds[kept], doubts
+
+
+def events_from_columns(
+    amounts: ArrayLike,
+    dates: Column,
+    threshold: ArrayLike,
+    observed_from: date | str,
+    observed_to: date | str,
+    labels: Mapping[Grouping, Column],
+) -> LossEvents:
+    losses, thresholds = _with_thresholds(amounts, threshold)
+    for name, column in {"date": dates, **labels}.items():
+        _require_one_each(f"{name}s", len(column), len(losses))
+    first, last = _moment("observed_from", observed_from), _moment("observed_to", observed_to)
+    first, last = first.astype("datetime64[D]"), (last + 1).astype("datetime64[D]") - 1
+    if first > last:
+        raise ModelError("observed_from is after observed_to. Correct one of them.")
+    moments = [_moment("dates", given) for given in dates]
+    starts = np.array(moments, "datetime64[D]")
+    ends = np.array([moment + 1 for moment in moments], "datetime64[D]") - 1
+    kept, doubts = _screen(losses, thresholds, outside=(ends < first) | (starts > last))
+    rows = np.flatnonzero(kept)[np.argsort(starts[kept], kind="stable")]
+
+    def labelled(name: Grouping) -> Labels:
+        return _labels(name, labels.get(name, [None] * len(losses)))[rows]
+
+    return LossEvents(
+        ids=rows.astype(str).astype(object),
+        amounts=losses[rows],
+        thresholds=thresholds[rows],
+        dates=np.maximum(starts[rows], first),
+        year_only=(ends > starts)[rows],
+        business_lines=labelled("business_line"),
+        event_types=labelled("event_type"),
+        units=labelled("unit"),
+        observed_from=first.item(),
+        observed_to=last.item(),
+        warnings=doubts,
+    )
+
+
+def _require_one_each(name: str, length: int, losses: int) -> None:
+    if length != losses:
+        raise ModelError(f"There are {losses:,} amounts but {length:,} {name}. Give one for each loss.")
+
+
+def _with_thresholds(amounts: ArrayLike, threshold: ArrayLike) -> tuple[Floats, Floats]:
+    losses, thresholds = numbers("amounts", amounts), numbers("threshold", threshold)
+    if len(thresholds) != 1:
+        _require_one_each("thresholds", len(thresholds), len(losses))
+    return losses, np.broadcast_to(thresholds, losses.shape)
+
+
+def _screen(losses: Floats, thresholds: Floats, outside: Flags) -> tuple[Flags, tuple[Doubt, ...]]:
+    kept, doubts = np.ones(len(losses), np.bool_), []
+    for failing, reason in (
+        (losses == 0, Doubt("zero_amount", "an amount of zero")),
+        (outside, Doubt("outside_period", "a date outside the observed period")),
+        (losses < thresholds, Doubt("below_threshold", "an amount below the collection threshold")),
+    ):
+        if count := np.count_nonzero(kept & failing):
+            doubts.append(Doubt(reason.code, f"{count:,} of the losses are left out for {reason.message}."))
+            kept &= ~failing
+    if not kept.any():
+        reasons = "".join(f" {doubt.message}" for doubt in doubts)
+        raise ModelError(f"There are no losses to model.{reasons} Check the amounts and the threshold.", "no_losses")
+    return kept, tuple(doubts)
+
+
+def _moment(name: str, given: object) -> Any:
+    """A `datetime64` of a day, or of a whole year."""
+    found = _YEAR_OR_ISO_DATE.match(str(given))
+    try:
+        return np.datetime64(found[0] if found else "not a date")
+    except ValueError:
+        raise ModelError(f"{name} holds {given!r}. Give a date, text such as 2024-03-15, or a year alone.") from None
+
+
+def _labels(name: Grouping, column: Column) -> Labels:
+    """Basel's names as the register spells them. Any other label stays as it is; a missing one is `unassigned`."""
+    texts = ["" if label is None or label != label else str(label).strip() for label in column]
+    known = TAXONOMIES.get(name)
+    spelt = {text: (known and known.find(text)) or text or UNASSIGNED for text in set(texts)}
+    return np.array([spelt[text] for text in texts], dtype=object)
