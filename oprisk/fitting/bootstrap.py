@@ -89,16 +89,16 @@ def _marks(sample: Sample, edges: Floats) -> Floats:
 def _figures(
     layout: Layout, marks: Floats, amounts: Floats, hazards: Floats, source: Source, is_sorted: bool
 ) -> Floats:
-    """For each row the statistics; and if rounded, its losses at each bound and its fitted survival at a few edges."""
+    """For each row the statistics; and if rounded, its losses at the threshold and its fitted survival at a few edges."""
     sample, counts = layout.sample, layout.sample.groups[1]
     statistics = compute_statistics(amounts, hazards, layout.group, marks, counts, is_sorted)
     if not source.rounding.rules:
         return statistics
     at_edges = hazards[:, len(sample) + len(counts) : -1]
     few = np.linspace(0, at_edges.shape[1] - 1, min(at_edges.shape[1], 4)).astype(np.int64)
-    at_bounds = [(amounts == bound).sum(axis=1) for bound in (sample.thresholds, marks[-1])]
     with np.errstate(invalid="ignore"):
-        return np.column_stack((statistics, *at_bounds, np.exp(hazards[:, len(sample), None] - at_edges[:, few])))
+        survival = np.exp(hazards[:, len(sample), None] - at_edges[:, few])
+    return np.column_stack((statistics, (amounts == sample.thresholds).sum(axis=1), survival))
 
 
 def _observe(fit: SeverityFit, data: Layout, source: Source, edges: Floats) -> Floats:

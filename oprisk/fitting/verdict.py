@@ -20,6 +20,7 @@ _NAMES = ("Kolmogorov-Smirnov", "Cramér-von Mises", "Anderson-Darling", "upper-
 _SWAYED_BY_ROUNDING = slice(0, 3)
 _TIE = 1e-6  # Replicates' statistics are good to about this share.
 _FEWEST_TO_ADJUST = 40
+_TELLING_COUNT = 20
 
 
 @dataclass(frozen=True)
@@ -97,11 +98,15 @@ def _fitted(simulated: Floats) -> Floats:
 def _comparable(rows: Floats) -> Floats:
     """The statistics of the data, in the first row, and of the replicates, all moved to the data's circumstances.
 
-    Rounding adds to a distance an amount that depends on the fitted law and on the number of losses at the bounds.
-    Those differ among replicates, though the data's were used to draw them, so plain p-values reject too seldom. The
-    part that a regression on them explains is taken out of each replicate.
+    Rounding adds to a distance an amount that depends on the fitted law. That varies among replicates, though the
+    data's was used to draw them, so plain p-values reject too seldom. The part that a regression on the law explains is
+    taken out of each replicate. So is that of the number of losses at the threshold, if it is too small to tell whether
+    they were rounded before they were collected: the replicates were then drawn to match it.
     """
-    statistics, circumstances = rows[:, : len(STATISTICS)].copy(), rows[:, len(STATISTICS) :]
+    statistics = rows[:, : len(STATISTICS)].copy()
+    circumstances = rows[:, len(STATISTICS) :]
+    if circumstances.size and circumstances[0, 0] >= _TELLING_COUNT:
+        circumstances = circumstances[:, 1:]
     circumstances = circumstances[:, circumstances[1:].std(axis=0) > 1e-9]
     if not circumstances.size or len(rows) < _FEWEST_TO_ADJUST:
         return statistics
