@@ -57,11 +57,9 @@ class Frequency(ABC):
     def log_pgf(self, w: ArrayLike) -> NDArray[Any]:
         """ln E (1 + w)^N, for real or complex w. Taking z − 1 in place of z keeps the accuracy near z = 1."""
         w, d = np.asarray(w), self.overdispersion
-        if abs(d) < 1e-100 or self.annual_mean == 0.0:
-            logs: NDArray[Any] = self.annual_mean * w
-            return logs
+        poisson = abs(d) < 1e-100 or self.annual_mean == 0.0
         with np.errstate(all="ignore"):
-            logs = _scaled_log1p(-self.annual_mean / d, -d * w)
+            logs: NDArray[Any] = self.annual_mean * w if poisson else _scaled_log1p(-self.annual_mean / d, -d * w)
         return logs
 
     def panjer_coefficients(self) -> tuple[float, float]:
