@@ -1,19 +1,28 @@
 """The calculations on offer. Each gets its route, its job and its place in the OpenAPI file from here."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 from service.database import Database
+from service.keys.access import Caller
 from service.schema import JobRequest, Result
 
 Asked = TypeVar("Asked", bound=JobRequest)
 Given = TypeVar("Given", bound=Result)
 
 # Each of these modules of `service.calculations` has a `CALCULATION`.
-_MODULES = ("aggregation", "severity_fit", "frequency_fit", "tail_analysis", "block_maxima", "capital_run")
+_MODULES = (
+    "aggregation",
+    "severity_fit",
+    "frequency_fit",
+    "tail_analysis",
+    "block_maxima",
+    "capital_run",
+    "comparison",
+)
 
 
 @dataclass(frozen=True)
@@ -26,6 +35,8 @@ class Calculation(Generic[Asked, Given]):
     result: type[Given]
     run: Callable[[Asked, Database], Given]
     """A pure function of the pinned request: it only reads the database. Its docstring describes the route."""
+    borrowed_datasets: Callable[[Asked, Database, Caller], Sequence[str]] | None = None
+    """For a request that names jobs: refuses those that the caller may not use, and gives their datasets."""
 
 
 @cache

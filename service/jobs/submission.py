@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.concurrency import run_in_threadpool
 
+from service.calculations.registry import Calculation
 from service.database import Database
 from service.jobs.broker import Publisher
 from service.jobs.creation import NewJob, check_queue_room, insert_job, new_job_id
@@ -53,6 +54,8 @@ class Jobs:
     ) -> Response:
         """`dataset` is one that the job uses without its request naming it. `store` writes beside the job's row."""
         named = [dataset, *(reference.dataset for reference in dataset_references(request))]
+        if isinstance(kind, Calculation) and kind.borrowed_datasets:
+            named += await run_in_threadpool(kind.borrowed_datasets, request, self.database, action.caller)
         datasets = [name for name in dict.fromkeys(named) if name is not None]
         for name in datasets:
             action.caller.require_dataset(name)

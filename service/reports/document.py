@@ -72,8 +72,7 @@ class Caution:
     code: str
     title: str
     message: str
-    parts: Sequence[str] = ()
-    """The message is that of the first."""
+    where: str = ""
 
 
 @dataclass(frozen=True)

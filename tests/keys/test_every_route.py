@@ -14,7 +14,7 @@ DESCRIPTION = build_routes().openapi()
 ROUTES = operations(DESCRIPTION)
 READ, WRITE, CALCULATE = {Scope.READ}, {Scope.WRITE_LOSSES}, {Scope.CALCULATE}
 
-PUBLIC = {"GET /health/live", "GET /health/ready"}
+PUBLIC = {"GET /health/live", "GET /health/ready", "GET /reports/{token}"}
 SCOPES = {
     "GET /metrics": READ,
     "GET /v1/audit-log": set(),
@@ -40,9 +40,12 @@ SCOPES = {
     "GET /v1/jobs/{id}": READ | WRITE | CALCULATE,
     "POST /v1/jobs/{id}/cancel": WRITE | CALCULATE,
     "POST /v1/jobs/{id}/replay": CALCULATE,
+    "GET /v1/jobs/{id}/report": READ | CALCULATE,
+    "POST /v1/jobs/{id}/report-links": READ | CALCULATE,
     "POST /v1/aggregations": CALCULATE,
     "POST /v1/block-maxima": CALCULATE,
     "POST /v1/capital-runs": CALCULATE,
+    "POST /v1/comparisons": CALCULATE,
     "POST /v1/frequency-fits": CALCULATE,
     "POST /v1/severity-fits": CALCULATE,
     "POST /v1/tail-analyses": CALCULATE,
@@ -55,6 +58,10 @@ AIMED_BODIES = {
     "POST /v1/severity-fits": lambda theirs, own: [{"data": {"dataset": theirs["name"], "revision": 99}}],
     "POST /v1/tail-analyses": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
     "POST /v1/capital-runs": lambda theirs, own: [{"dataset": theirs["name"]}, with_external(theirs["name"])],
+    "POST /v1/comparisons": lambda theirs, own: [
+        {"before": theirs["job"], "after": own["job"]},
+        {"before": own["job"], "after": theirs["job"]},
+    ],
 }
 
 SECRET = "TOPSECRET"

@@ -63,10 +63,15 @@ def demo_client(tmp_path_factory):
         yield client
 
 
+def legal_run(client):
+    return finished(client, client.post("/v1/capital-runs", json={"dataset": "legal"}, headers=WAIT))["id"]
+
+
 @pytest.mark.parametrize("route", CALCULATIONS)
 def test_the_example_of_a_calculation_works_and_its_answer_fits_the_description(demo_client, route):
     for example in named_schemas(body_schema(ROUTES[route]), DESCRIPTION)[0]["examples"]:
-        response = demo_client.post(route.split()[1], json=example, headers=WAIT)
+        runs = {name: legal_run(demo_client) for name in ("before", "after") if name in example}
+        response = demo_client.post(route.split()[1], json=example | runs, headers=WAIT)
         assert response.is_success, response.text
         answer = finished(demo_client, response) if "Location" in response.headers else response.json()
         assert answer.get("error") is None

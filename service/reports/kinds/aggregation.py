@@ -36,7 +36,7 @@ def describe(source: Source) -> Report:
     model = [Fact(in_words(name), model_words(request.part(name)) or None) for name in ("frequency", "severity")]
     chart, curve = annual_loss(result, level, None)
     insured = [each for each in measures if each["net_var"] is not None]
-    methods = [(each.text("method"), in_words(each["method"]), each) for each in result.parts("comparison")]
+    methods = [each.adding(name=each["method"]) for each in result.parts("comparison")]
     return Report(
         "Annual loss of a stated model",
         common.subtitle(source, f"Method: {in_words(result['method'])}", "Amounts are in the model's own unit"),

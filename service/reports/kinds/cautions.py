@@ -1,64 +1,91 @@
-"""A result's warnings, each under a plain title, the gravest first, and said once however many parts raise it."""
+"""A result's warnings in plain words, the gravest first, each said once however many parts raise it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from service.reports.document import Caution, Cautions
 from service.reports.stored import Record
 from service.reports.wording import in_words
 
-# Gravest first. Any other code is spelt out, and follows these.
-_TITLES = {
-    "infinite_mean": "The expected loss is infinite",
-    "unstated_threshold": "Small losses seem to be missing",
-    "loss_above_var": "One past loss exceeds the value at risk",
-    "no_sound_fit": "No model could be fitted soundly",
-    "poor_fit": "The tests reject the model",
-    "empirical_severity": "No larger loss is allowed for",
-    "biased_truncation": "The figure is biased",
-    "finite_mean_preferred": "A heavier tail fits too",
-    "tails_disagree": "The tails disagree",
-    "unbounded_interval": "An interval has no upper end",
-    "superadditive": "The whole exceeds its parts",
-    "short_history": "The history is short",
-    "frequency_trend": "The number of losses is changing",
-    "few_exceedances": "The tail rests on few losses",
-    "few_losses": "There are few losses",
-    "pooled_cell": "Loss sizes are borrowed from other cells",
-    "boundary_fit": "A fit has no best parameters",
-    "truncation_unstable": "The number of small losses is unclear",
-    "no_tail_dependence": "Bad years are assumed not to coincide",
-    "insurance_capped": "Insurance relief is capped",
-    "insurance_ineligible": "The insurance does not count",
-    "few_simulated_years": "The simulation is short",
-    "assumed_period": "The observed period was assumed",
-    "outside_period": "Some losses fall outside the period",
-    "below_threshold": "Below the threshold",
-    "zero_amount": "Losses of zero are left out",
+# Gravest first: a title, and what to say in place of the parts' own messages. Any other code is spelt out, and follows.
+_PLAIN_WORDS = {
+    "infinite_mean": (
+        "The expected loss is infinite",
+        "The tail is so heavy that losses have no average. The VaR exists, but one more large loss can move it far.",
+    ),
+    "unstated_threshold": ("Small losses seem to be missing", ""),
+    "loss_above_var": (
+        "One past loss exceeds the VaR",
+        "Either that loss is recorded wrongly, or the model's tail is probably too light.",
+    ),
+    "no_sound_fit": ("No model could be fitted soundly", ""),
+    "poor_fit": (
+        "The tests reject the model",
+        "The losses do not look like the fitted law, so its figures are in doubt.",
+    ),
+    "empirical_severity": (
+        "No larger loss is allowed for",
+        "The model only repeats past amounts, so capital is likely too low.",
+    ),
+    "biased_truncation": (
+        "The figure is biased",
+        "The losses below the threshold are not fully allowed for. Use it for comparison only.",
+    ),
+    "finite_mean_preferred": (
+        "A heavier tail fits too",
+        "A model with no finite mean also fits, and gives more capital.",
+    ),
+    "tails_disagree": ("The tails disagree", ""),
+    "unbounded_interval": ("An interval has no upper end", "The losses cannot rule out a far heavier tail."),
+    "superadditive": ("The whole exceeds its parts", ""),
+    "short_history": ("The history is short", ""),
+    "frequency_trend": (
+        "The number of losses is changing",
+        "The model takes the average of the whole period, which may not describe next year.",
+    ),
+    "few_exceedances": ("The tail rests on few losses", "How heavy it is remains very uncertain."),
+    "few_losses": ("There are few losses", "A figure so far into the tail is then mostly extrapolation."),
+    "pooled_cell": ("Loss sizes are borrowed", "A cell too thin for a model of its own takes that of similar cells."),
+    "boundary_fit": ("A fit has no best parameters", "The family turns into another one at its limit."),
+    "truncation_unstable": (
+        "The number of small losses is unclear",
+        "The fit implies implausibly many losses below the collection threshold.",
+    ),
+    "no_tail_dependence": ("Bad years are assumed not to coincide", ""),
+    "insurance_capped": ("Insurance relief is capped", ""),
+    "insurance_ineligible": ("The insurance does not count", ""),
+    "few_simulated_years": ("The simulation is short", ""),
+    "assumed_period": ("The observed period was assumed", ""),
+    "outside_period": ("Some losses fall outside the period", ""),
+    "zero_amount": ("Losses of zero are left out", ""),
+    "model_not_held": ("An earlier model no longer applies", ""),
+    "offsetting_parts": ("The parts offset each other", ""),
+    "within_numerical_error": ("The change may be noise", ""),
 }
-_RANKS = {code: rank for rank, code in enumerate(_TITLES)}
+_RANKS = {code: rank for rank, code in enumerate(_PLAIN_WORDS)}
 
 
-def cautions(result: Record, parts: Sequence[tuple[str, str, Record]] = ()) -> Cautions:
-    """`parts` are (name, title, part), weightiest first. The result repeats their warnings under those names."""
-    raised = {
-        f"{name}: {warning['message']}": (place, title, warning.text("message"))
-        for place, (name, title, part) in enumerate(parts)
-        for warning in part.parts("warnings")
-    }
-    found: list[Caution] = []
-    shared: dict[str, list[tuple[int, str, str]]] = {}
-    for warning in result.parts("warnings"):
-        code, message = warning.text("code"), warning.text("message")
-        if message in raised:
-            shared.setdefault(code, []).append(raised[message])
-        else:
-            found.append(Caution(code, _title(code), message))
-    for code, raisers in shared.items():
-        raisers.sort(key=lambda raiser: raiser[0])
-        titles = {place: title for place, title, _ in raisers}
-        found.append(Caution(code, _title(code), raisers[0][2], list(titles.values())))
+def _by_name(parts: Sequence[Record]) -> str:
+    return f"For: {', '.join(in_words(part['name']) for part in parts)}."
+
+
+def cautions(
+    result: Record, parts: Sequence[Record] = (), where: Callable[[Sequence[Record]], str] = _by_name
+) -> Cautions:
+    """The result repeats the warnings of its `parts`, after each one's `name`. Give the weightiest part first."""
+    raised: dict[str, dict[int, str]] = {}
+    repeats = set()
+    for place, part in enumerate(parts):
+        for warning in part.parts("warnings"):
+            raised.setdefault(warning.text("code"), {}).setdefault(place, warning.text("message"))
+            repeats.add(f"{part['name']}: {warning['message']}")
+    own = [warning for warning in result.parts("warnings") if warning["message"] not in repeats]
+    found = [Caution(each.text("code"), _title(each.text("code")), each.text("message")) for each in own]
+    for code, messages in raised.items():
+        first, *others = dict.fromkeys(messages.values())
+        meaning = _PLAIN_WORDS.get(code, ("", ""))[1] or (f"For the first: {first}" if others else first)
+        found.append(Caution(code, _title(code), meaning, where([parts[place] for place in messages])))
     return Cautions(sorted(found, key=lambda caution: _RANKS.get(caution.code, len(_RANKS))))
 
 
 def _title(code: str) -> str:
-    return _TITLES.get(code) or in_words(code) or "Warning"
+    return _PLAIN_WORDS[code][0] if code in _PLAIN_WORDS else in_words(code) or "Warning"

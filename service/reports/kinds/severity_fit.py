@@ -35,7 +35,7 @@ def describe(source: Source) -> Report:
         Fact("Its tests' p-value", chosen["tests.combined.p_value"], "p_value", "0.05 or less rejects it"),
         Fact("Losses fitted", result["count"], "count"),
     ]
-    doubts = cautions(result, [(fit.text("family"), in_words(fit["family"]), fit) for fit in fits])
+    doubts = cautions(result, [fit.adding(name=fit["family"]) for fit in fits])
     rounding = tabulate(
         "Rounding assumed by the tests",
         result.parts("rounding"),

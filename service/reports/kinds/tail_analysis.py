@@ -35,7 +35,7 @@ def describe(source: Source) -> Report:
     tail, qq = curves.parts("tail"), curves.parts("qq")
     fitted = [Series(in_words(name), points(tail, "amount", name), "line", colour) for name, colour in _TAILS.items()]
     quantiles = [Series(in_words(name), points(qq, name, "amount"), "dots", colour) for name, colour in _TAILS.items()]
-    doubts = cautions(result, [(each["name"], in_words(each["name"]), each) for each in tails])
+    doubts = cautions(result, tails)
     shapes = [plots.qq_plot(quantiles, currency), plots.mean_excess_plot(curves.parts("mean_excess"), currency, start)]
     return Report(
         "Tail analysis",
@@ -82,7 +82,8 @@ def _headline(result: Record) -> Headline:
 def _fits(tails: list[Record]) -> Table:
     def parameters(tail: Record) -> str:
         errors = common.errors_words(tail.part("standard_errors"))
-        return model_words(tail.part("severity")) + (f"; standard errors: {errors}" if errors else "")
+        fitted = model_words(tail.part("severity")) + (f"; standard errors: {errors}" if errors else "")
+        return f"{fitted}. {common.remarks(tail)}"
 
     return tabulate(
         "Tails",

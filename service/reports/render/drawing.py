@@ -58,7 +58,9 @@ def draw(chart: Chart) -> Drawing:
     across, up = Scale.around(chart.x, xs), Scale.around(chart.y, ys, from_zero=bool(bars))
     return Drawing(
         paths=[(series, _path(series, points, across, up, width)) for series, points in drawn],
-        x_ticks=[Label(round(100 * share, 1), text) for share, text in across.ticks(_MOST_TICKS)],
+        x_ticks=[
+            Label(round(100 * share, 1), text) for share, text in across.ticks(_MOST_TICKS + (chart.x.kind == "year"))
+        ],
         y_ticks=[Label(round(100 - 100 * share, 1), text) for share, text in up.ticks(_MOST_TICKS + 1)],
         marks=[Label(round(100 * across.share(at), 1), text) for at, text in sorted(marks)],
         names=[
@@ -127,6 +129,11 @@ def shades(table: Table) -> list[list[int]]:
     for shaded, row in zip(found, inner, strict=False):
         shaded[:-1] = [math.ceil(_SHADES * math.sqrt(_size(value) / (largest or 1.0))) for value in row]
     return found
+
+
+def bar_width(table: Table, column: int, share: float) -> float:
+    """As a percentage of the longest in its column."""
+    return round(100 * max(share, 0) / (max(_size(row[column]) for row in table.rows) or 1.0), 1)
 
 
 def _size(value: Value) -> float:

@@ -49,7 +49,9 @@ _TEMPLATES.globals |= {"drawing": drawing, "wording": wording, "type_of": lambda
 
 def render_page(report: Report) -> bytes:
     sections = [section for section in report.sections if any(map(_has_content, section.blocks))]
+    parts = [block.name for section in sections for block in section.blocks if isinstance(block, Part)]
+    anchors = {name: f"part{number}" for number, name in enumerate(parts, 1)}
     page = _TEMPLATES.get_template("page.html.jinja").render(
-        report=report, sections=sections, style=Markup(_STYLE), policy=Markup(CONTENT_POLICY)
+        report=report, sections=sections, anchors=anchors, style=Markup(_STYLE), policy=Markup(CONTENT_POLICY)
     )
     return _UNSEEN.sub("\ufffd", page).encode(errors="replace")

@@ -9,6 +9,7 @@ from service.reports.wording import abbreviated
 
 _MARGIN = 0.04
 _LARGEST = 1e300
+_LOG_DIGITS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))
 
 
 def is_drawable(value: float | None, axis: Axis) -> bool:
@@ -45,7 +46,7 @@ class Scale:
         if not self.axis.is_log:
             return self._even_values(self.low, self.high, most)
         powers = range(math.floor(self.low), math.ceil(self.high) + 1)
-        choices = [[digit * 10.0**power for power in powers for digit in digits] for digits in ((1, 2, 5), (1, 3))]
+        choices = [[digit * 10.0**power for power in powers for digit in digits] for digits in _LOG_DIGITS]
         if len(powers) > most:
             choices = []
         choices += [[10.0**power for power in powers if power % step == 0] for step in (1, 2, 3, 6, 12, 30, 60, 300)]

@@ -103,7 +103,7 @@ def _gather(sheets: dict[str, _Sheet], block: Block, part: Part | None, currency
             add("Notes", [{"Note": (block.text, "text")}])
         case Cautions():
             for each in block.cautions:
-                texts = {"Warning": each.title, "Where": "; ".join(each.parts) or None, "Message": each.message}
+                texts = {"Warning": each.title, "Where": each.where or None, "Message": each.message}
                 row: _Entry = {name: (text, "text") for name, text in (texts | {"Code": each.code}).items()}
                 add(f"Warnings by {part.noun.lower()}" if part else "Warnings", [row])
 

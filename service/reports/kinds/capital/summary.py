@@ -1,13 +1,16 @@
 """A capital run's first screen."""
 
+from collections.abc import Sequence
+
 from service.reports.document import Block, Fact, Headline, Row, Table
 from service.reports.kinds import common
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.cautions import cautions
 from service.reports.stored import Column, Record, tabulate
-from service.reports.wording import counted, percent, spoken
+from service.reports.wording import counted, listed, percent, shown, spoken
 
 _MOST_DRIVERS = 8
+_MOST_NAMED = 1
 
 
 def subtitle(run: Run) -> str:
@@ -18,20 +21,33 @@ def subtitle(run: Run) -> str:
 
 
 def first_screen(run: Run) -> list[Block]:
-    doubts = cautions(run.result, [(cell.text("name"), cell["title"], cell) for cell in run.cells])
-    return [_headline(run), Row([_drivers(run), doubts])]
+    def where(cells: Sequence[Record]) -> str:
+        if len(run.cells) == 1:
+            return ""
+        names = listed([cell["title"] for cell in cells], _MOST_NAMED)
+        share = _share(run, sum(cell["measure.allocated"] or 0 for cell in cells))
+        weight = "" if share is None else f", with {shown(share, 'share')} of the VaR"
+        return f"In {counted(len(cells), 'cell')}{weight}: {names}."
+
+    return [_headline(run), Row([_drivers(run), cautions(run.result, run.cells, where)])]
+
+
+def _share(run: Run, amount: float | None) -> float | None:
+    return amount / run.measure["var"] if amount is not None and run.measure["var"] else None
 
 
 def _headline(run: Run) -> Headline:
     measure = run.measure
     relief = common.insurance_words(measure, run.currency)
-    meaning = f"The loss that is exceeded in {common.rarity(run.level)}"
+    meaning = f"Value at risk (VaR): the loss that is exceeded in {common.rarity(run.level)}"
+    if run.total["method"] == "sum" and len(run.cells) > 1:
+        meaning += ", added up over the cells"
     low, high = measure["interval_low"], measure["interval_high"]
-    interval = Fact("Interval", "None", note="Nothing was fitted, or no interval was asked for.")
+    interval = Fact("Interval", "Not given", note="Nothing was fitted, or no interval was asked for.")
     if low is not None:
         span = f"{spoken(low, run.currency)} " + ("upwards" if high is None else f"to {spoken(high)}")
         subject = "the true VaR, before insurance," if relief else "the true figure"
-        note = f"where {subject} may lie, given so many losses and the choice of model"
+        note = f"where {subject} may lie, since the losses are only a sample"
         interval = Fact(f"{percent(measure['interval_level'])} interval", span, note=note)
     capital = Fact(
         f"Capital at {percent(run.level)}",
@@ -48,11 +64,10 @@ def _drivers(run: Run) -> Table:
         rest = rows[_MOST_DRIVERS:]
         other = {"title": f"{len(rest):,} other cells", "amount": sum(row["amount"] or 0 for row in rest)}
         rows = [*rows[:_MOST_DRIVERS], Record(other)]
-    total = run.measure["var"]
     return tabulate(
         "What drives it",
         rows,
         Column("Cell", "title"),
-        Column("Part of the VaR", "amount", "money"),
-        Column("Share", lambda row: row["amount"] / total if total and row["amount"] is not None else None, "share"),
+        Column("VaR" if run.total["method"] == "sum" else "Allocated", "amount", "money"),
+        Column("Share", lambda row: _share(run, row["amount"]), "share"),
     )
