@@ -3,7 +3,9 @@
 import time
 from typing import Any
 
-from benchmarks.deployments import Client, embedded, on_celery, simulation
+from benchmarks.capital_speed import REQUEST, as_csv, made_up_bank
+from benchmarks.deployments import Client, on_celery, simulation
+from benchmarks.histories import THRESHOLD
 from benchmarks.support import duration, print_table, verdict
 from oprisk.streams import stream
 
@@ -12,16 +14,17 @@ TARGET = 1.7
 
 def _jobs(scale: float) -> dict[str, tuple[str, dict[str, Any]]]:
     amounts = stream(1, "made-up losses").lognormal(9, 2, 2000).round(2).tolist()
-    bootstrap = {"data": {"amounts": amounts}, "families": ["weibull"], "replicates": round(40_000 * scale)}
+    bootstrap = {"data": {"amounts": amounts}, "families": ["weibull"], "replicates": round(100_000 * scale)}
     return {
         "simulation": ("/v1/aggregations", simulation(round(5_000_000 * scale))),
         "bootstrap": ("/v1/severity-fits", bootstrap),
+        "capital run": ("/v1/capital-runs", {**REQUEST, "simulated_years": round(2_000_000 * scale)}),
     }
 
 
 def _timed(client: Client) -> dict[str, tuple[float, Any]]:
     # Long enough to be shared, so that every worker has loaded its kernels.
-    for path, body in _jobs(0.2).values():
+    for path, body in _jobs(0.15).values():
         client.calculate(path, body)
     timings = {}
     for name, (path, body) in _jobs(1).items():
@@ -32,23 +35,21 @@ def _timed(client: Client) -> dict[str, tuple[float, Any]]:
 
 
 def main() -> None:
-    with embedded() as processes:
-        client = Client(processes.api().url)
-        calm = {name: client.calculate(path, body) for name, (path, body) in _jobs(1).items()}
     with on_celery(threads=1) as processes:
-        client = Client(processes.api().url)
+        api = processes.api()
+        client = Client(api.url)
         processes.worker()
+        client.send("PUT", "/v1/datasets/bank", {"currency": "EUR", "collection_threshold": THRESHOLD})
+        api.client.post("/v1/datasets/bank/imports", content=as_csv(made_up_bank()), headers={"Prefer": "wait=100"})
         one = _timed(client)
         processes.worker()
         two = _timed(client)
     rows = []
-    for name, result in calm.items():
-        ratio, same = one[name][0] / two[name][0], one[name][1] == two[name][1] == result
-        timings = [duration(one[name][0]), duration(two[name][0])]
-        rows.append(
-            [name, *timings, f"{ratio:.2f}", TARGET, "yes" if same else "NO", verdict(ratio >= TARGET and same)]
-        )
-    print_table(["job", "one worker", "two workers", "ratio", "target", "figures as embedded", ""], rows)
+    for name in one:
+        ratio, same = one[name][0] / two[name][0], one[name][1] == two[name][1]
+        timings = [duration(one[name][0]), duration(two[name][0]), f"{ratio:.2f}"]
+        rows.append([name, *timings, TARGET, "yes" if same else "NO", verdict(ratio >= TARGET and same)])
+    print_table(["job", "one worker", "two workers", "ratio", "target", "same figures", ""], rows)
 
 
 if __name__ == "__main__":

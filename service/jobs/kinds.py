@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from service.calculations.registry import Calculation
+from service.calculations.registry import Calculation, calculations
 from service.database import Database
 
 Asked = TypeVar("Asked", bound=BaseModel)
@@ -44,20 +44,9 @@ JobKind = Calculation[Any, Any] | WritingJob[Any, Any]
 
 @cache
 def job_kinds() -> dict[str, JobKind]:
-    # SCAFFOLD: one unfinished module must not stop the service.
-    import logging
-
-    from service.calculations.registry import _MODULES
-
-    found = {}
-    places = [(f"service.calculations.{name}", "CALCULATION") for name in _MODULES]
-    for module, name in [*places, ("service.imports.kind", "IMPORT_JOB")]:
-        try:
-            kind = getattr(import_module(module), name)
-            found[kind.kind] = kind
-        except Exception as error:
-            logging.getLogger(__name__).error("No jobs from %s: %r", module, error)
-    return found
+    # Imported late, since the importer builds on this module.
+    importing = import_module("service.imports.kind").IMPORT_JOB
+    return {**calculations(), importing.kind: importing}
 
 
 def is_calculation(kind: str) -> bool:

@@ -28,11 +28,7 @@ from service.web.routing import api_router
 _JSON = "application/json"
 _POLL_AGAIN = {"Retry-After": "1"}
 
-_AnyJob: Any = (
-    Annotated[reduce(or_, map(job_model, job_kinds().values())), Field(discriminator="kind")]
-    if job_kinds()
-    else JobPage
-)  # SCAFFOLD
+_AnyJob: Any = Annotated[reduce(or_, map(job_model, job_kinds().values())), Field(discriminator="kind")]
 _JobId = Annotated[str, Path(alias="id", description="The job's `id`.")]
 _Follower = Annotated[Caller, Depends(needs(Scope.READ, Scope.CALCULATE, Scope.WRITE_LOSSES))]
 _CancelAction = Annotated[Action, Depends(action_needing(Scope.CALCULATE, Scope.WRITE_LOSSES))]

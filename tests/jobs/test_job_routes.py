@@ -92,6 +92,7 @@ def test_a_refusal_is_the_inputs_fault_and_a_bug_is_ours(toys):
     assert (refused["state"], refused["error"]["status"], refused["error"]["code"]) == ("failed", 422, "toy_refusal")
     assert (broken["state"], broken["error"]["status"], broken["result"]) == ("failed", 500, None)
     assert "private" not in str(broken)
+    assert run(toys, fault="greed")["error"]["code"] == "out_of_memory"
 
 
 def test_a_retried_post_starts_no_second_job(toys):

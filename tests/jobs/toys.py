@@ -58,6 +58,8 @@ def one_chunk(orders, call, position):
             raise ModelError("The last chunk refuses.", code="toy_refusal")
         if orders.fault == "bug":
             raise KeyError("a private detail")
+        if orders.fault == "greed":
+            np.empty(2**57)
         if orders.fault == "die":
             os.kill(os.getpid(), signal.SIGKILL)
     if orders.folder:

@@ -18,6 +18,7 @@ from service.jobs.chunks.threads import ChunkThreads, Finished
 log = logging.getLogger(__name__)
 
 _POLL_SECONDS = 0.02
+_TRIVIAL_SECONDS = 0.002
 _TRIAL_SECONDS = 0.04
 _BATCH_SECONDS = 0.25
 """The work that is claimed at one visit to the board, and the least that is worth sharing."""
@@ -86,7 +87,7 @@ class ChunkedCall:
             self._computed, self._seconds = self._computed + 1, self._seconds + finished.seconds
             if finished.position >= self._next:
                 self._ready.setdefault(finished.position, finished)
-            if self._mode is _Mode.SHARED:
+            if self._mode is _Mode.SHARED or (self._mode is _Mode.TRIAL and finished.seconds >= _TRIVIAL_SECONDS):
                 self._keep_for_others(finished)
         if self._sharing is None:
             return
@@ -106,9 +107,6 @@ class ChunkedCall:
         self._mode, self._name, self._visited = _Mode.SHARED, sharing.identity(), -math.inf
         self._reached = time.monotonic()
         self._local.withdraw()
-        for finished in self._ready.values():
-            if self._mode is _Mode.SHARED:
-                self._keep_for_others(finished)
 
     def _keep_for_others(self, finished: Finished) -> None:
         """Pack the outcome now, since whoever receives it may change it."""
@@ -121,7 +119,8 @@ class ChunkedCall:
             self._go_alone(str(error))
             return
         self._bytes += len(packed)
-        if len(packed) > _LARGEST_OUTCOME_BYTES or self._bytes > _FASTEST_BYTES_PER_SECOND * self._seconds:
+        affordable = _FASTEST_BYTES_PER_SECOND * (self._seconds + _TRIAL_SECONDS)
+        if len(packed) > _LARGEST_OUTCOME_BYTES or self._bytes > affordable:
             self._go_alone("its outcomes are quicker to compute than to send")
         else:
             self._unstored[finished.position] = packed
@@ -175,7 +174,7 @@ class ChunkedCall:
         self._local.add(list(islice(missing, max(0, self._threads - len(busy)))))
 
     def _go_alone(self, reason: str) -> None:
-        log.info("Computing a call without other workers: %s", reason)
+        log.debug("Computing a call without other workers: %s", reason)
         self._leave_board()
         self._local.withdraw()
         self._local.add(position for position in range(self._next, self._count) if position not in self._ready)

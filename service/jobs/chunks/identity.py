@@ -73,7 +73,9 @@ def _parts(value: object, functions: dict[int, object]) -> list[object]:
         return [value.__module__, value.__qualname__, value.__defaults__, *_closed_over(value)]
     # Only frozen records: other objects hold state, such as progress, that differs between processes.
     if dataclasses.is_dataclass(value) and not isinstance(value, type) and value.__dataclass_params__.frozen:  # type: ignore[attr-defined]
-        return [getattr(value, field.name) for field in dataclasses.fields(value) if field.compare]
+        fields = [(field, getattr(value, field.name)) for field in dataclasses.fields(value) if field.compare]
+        # A hidden dictionary is a memo, filled by whichever chunks this process happened to compute.
+        return [part for field, part in fields if field.repr or not isinstance(part, dict)]
     return []
 
 

@@ -32,6 +32,9 @@ _RETRY_SECONDS = 0.25
 _LONGEST_RETRY_SECONDS = 120.0
 _WRITING_IDLE_SECONDS = 20.0
 """A writing job may compute for this long between two statements, however short the lease."""
+_OUT_OF_MEMORY = Problem(
+    500, "out_of_memory", "The worker ran out of memory. Ask for less work in one job, or give the workers more."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,7 @@ class Attempt:
         except Stopped:
             self._persist(self.hand_back)
         except Exception as error:
-            problem = problem_from(error)
+            problem = _OUT_OF_MEMORY if isinstance(error, MemoryError) else problem_from(error)
             if problem.status == 503:
                 log.warning("The job lost the database: %s", getattr(error, "orig", error))
                 self._persist(
