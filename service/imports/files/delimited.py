@@ -47,7 +47,7 @@ class DelimitedText:
             more = self._blocks_of_lines(file)
             waiting: deque[str] = deque()
             number = 1
-            while lines := list(waiting) or next(more, None):
+            while lines := list(waiting) or next(more, []):
                 rows = self._split_plainly(lines)
                 waiting = deque(() if rows else lines)
                 rows = rows or self._split_with_care(waiting, more, number)
@@ -59,15 +59,16 @@ class DelimitedText:
         # A spreadsheet shows no row for the `sep=` line.
         if not _SEP_LINE.fullmatch(file.readline(1_000)):
             file.seek(0)
-        is_first = True
+        read = 0
         while text := file.read(BLOCK_CHARACTERS):
             rest = file.readline(_LONGEST_LINE)
             if len(rest) == _LONGEST_LINE:
                 detail = f"A line is over {_LONGEST_LINE:,} characters long. Send a CSV file, with a row on each line."
                 raise Problem(422, "unreadable_file", detail)
             # Old systems end a file with Ctrl-Z, or pad it.
-            text = ((text.lstrip("\ufeff") if is_first else text) + rest).rstrip("\x1a\0")
-            is_first, self.share_read = False, file.buffer.tell() / size
+            text = ((text if read else text.lstrip("\ufeff")) + rest).rstrip("\x1a\0")
+            read += len(text)
+            self.share_read = read / size
             yield StringIO(text or "\n", newline="").readlines()
 
     def _reader(self, lines: Iterable[str], *, strict: bool = True) -> Iterator[list[str]]:

@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 
 from service.imports.files.sheet import NUMBER
 
@@ -34,8 +35,7 @@ class NumberFormat:
         value = float(stored)
         # A year typed into a cell with a date's format shows as a day in 1905, which nobody means.
         if self.is_date and 2_200 < value < _LAST_SERIAL - 1_500:
-            moment = epoch + timedelta(seconds=round(value * 86_400))
-            return moment.isoformat(" ").removesuffix(" 00:00:00")
+            return _moment(value, epoch)
         whole, _, fraction = _digits(value).partition(".")
         fraction = fraction.ljust(self.decimals, "0")
         return f"{NUMBER}{whole.zfill(self.width)}{'.' if fraction else ''}{fraction}{self.sign}"
@@ -54,6 +54,11 @@ def read_format(identifier: int, code: str | None) -> NumberFormat:
         width=len(pattern) if re.fullmatch("0{2,30}", pattern) else 0,
         sign=f" {literal}" if _SIGN.fullmatch(literal) else "",
     )
+
+
+@lru_cache(maxsize=20_000)
+def _moment(days: float, epoch: datetime) -> str:
+    return (epoch + timedelta(seconds=round(days * 86_400))).isoformat(" ").removesuffix(" 00:00:00")
 
 
 def _digits(value: float) -> str:

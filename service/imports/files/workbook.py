@@ -147,7 +147,8 @@ class Worksheet:
         stored = cell.findtext(namespace + "v")
         if not stored or (stored == "0" and workbook.uncalculated):
             if kind == "inlineStr":
-                return "".join(map(_rich_text, cell.findall(namespace + "is")))
+                inline = cell.find(namespace + "is")
+                return "" if inline is None else _rich_text(inline)
             formula = cell.findtext(namespace + "f")
             if formula is not None and kind != "str":
                 return f"={formula}"
@@ -184,9 +185,12 @@ def _column_index(letters: str) -> int:
 
 def _rich_text(item: Element) -> str:
     """The text of a string, in one piece or in runs, without its phonetic guides."""
-    tag = item.tag.rpartition("}")[0] + "}t" if "}" in item.tag else "t"
+    if len(item) == 1 and not len(item[0]):
+        return _unescaped(item[0].text or "")
     pieces = (
-        piece.text if piece.tag == tag else piece.findtext(tag) for piece in item if not piece.tag.endswith("rPh")
+        piece.text if local_name(piece.tag) == "t" else piece.findtext("{*}t")
+        for piece in item
+        if local_name(piece.tag) != "rPh"
     )
     return _unescaped("".join(filter(None, pieces)))
 
