@@ -12,7 +12,10 @@ from oprisk.aggregation.layers import Layer
 from oprisk.aggregation.results import Estimate
 
 _FINEST_TOLERANCE = 1e-9
+_AREA_ROUNDING = 1e-11
+_ROUGH_TOLERANCE = 1e-3
 _WIDEST_LOG_ODDS = 16.0
+_MOST_SPLITS = 80
 
 
 @dataclass(frozen=True)
@@ -37,14 +40,12 @@ def net_of_annual_cover(loss: AnnualLoss, insurance: Insurance, aim: Aim, scheme
     return Estimate(net.var, net.low, net.high, shortfall, error, shortfall_error)
 
 
-def _retained_quantile(
-    loss: AnnualLoss, layer: Layer, aim: Aim, scheme: Scheme, rival: float | None = None
-) -> _Bracket:
-    """The net figure may be a small remainder of the gross, which is then needed to more digits.
+def _retained_quantile(loss: AnnualLoss, layer: Layer, aim: Aim, scheme: Scheme, slack: float = 0.0) -> _Bracket:
+    """To the aim's tolerance, or to within `slack` if that is looser.
 
-    Given a `rival`, it is enough to know which of the two is larger.
+    The net figure may be a small remainder of the gross, which is then needed to more digits.
     """
-    tolerance = aim.tolerance
+    tolerance = max(aim.tolerance, _ROUGH_TOLERANCE) if slack else aim.tolerance
     while True:
         gross = estimate(loss, Aim(aim.probability, tolerance), scheme)
         assert gross.low is not None and gross.high is not None
@@ -52,12 +53,11 @@ def _retained_quantile(
         net = _Bracket(
             *layer.retained([gross.var, gross.low, gross.high, gross.var - reach, gross.var + reach]).tolist()
         )
-        allowed = aim.tolerance * net.var
+        allowed = max(aim.tolerance * net.var, slack)
         sharp = net.high - net.low <= 4 * allowed and net.most - net.least <= 2 * allowed
-        decided = rival is not None and not net.low <= rival <= net.high
-        if sharp or decided or gross.error > tolerance or tolerance <= _FINEST_TOLERANCE:
+        if sharp or gross.error > tolerance or tolerance <= _FINEST_TOLERANCE:
             return net
-        tolerance = max(tolerance * min(max(allowed / (net.high - net.low), 0.01), 0.5), _FINEST_TOLERANCE)
+        tolerance = max(tolerance * min(max(1.9 * allowed / (net.high - net.low), 1e-3), 0.5), _FINEST_TOLERANCE)
 
 
 def _quantile_with_default(
@@ -69,13 +69,13 @@ def _quantile_with_default(
     brings them together, so a search over the split closes in from both sides, across jumps and flats too.
     """
 
-    def quantile(layer: Layer, probability: float, rival: float | None = None) -> _Bracket:
+    def quantile(layer: Layer, probability: float, slack: float = 0.0) -> _Bracket:
         if probability >= 1:
             return _Bracket()
-        return _retained_quantile(loss, layer, Aim(probability, 0.7 * aim.tolerance), scheme, rival)
+        return _retained_quantile(loss, layer, Aim(probability, 0.7 * aim.tolerance), scheme, slack)
 
-    # Years of one kind alone can exceed the answer with no more than the whole probability.
     upper = quantile(defaulted, aim.probability)
+    # Years of one kind alone can exceed the answer with no more than the whole probability.
     lower = max(
         quantile(standing, aim.probability / (1 - default_probability)),
         quantile(defaulted, aim.probability / default_probability),
@@ -85,16 +85,21 @@ def _quantile_with_default(
     left = math.log(default_probability / (1 - default_probability))
     right = max(left, 0.0) + _WIDEST_LOG_ODDS
     tried: list[tuple[float, float]] = []
-    while upper.most - lower.least > 1.9 * aim.tolerance * lower.var and right - left > 1e-9:
+    for _ in range(_MOST_SPLITS):
+        gap = upper.most - lower.least
+        if gap <= 1.9 * aim.tolerance * lower.var or right - left < 1e-9:
+            break
         split = _next_split(left, right, tried)
-        unpaid = quantile(defaulted, aim.probability / (1 + math.exp(-split)) / default_probability)
-        paid = quantile(standing, aim.probability / (1 + math.exp(split)) / (1 - default_probability), unpaid.var)
+        # While the bracket is wide, rough quantiles will do.
+        unpaid = quantile(defaulted, aim.probability / (1 + math.exp(-split)) / default_probability, gap / 50)
+        paid = quantile(standing, aim.probability / (1 + math.exp(split)) / (1 - default_probability), gap / 50)
         lower = max(lower, min(paid, unpaid, key=attrgetter("least")), key=attrgetter("least"))
         upper = min(upper, max(paid, unpaid, key=attrgetter("most")), key=attrgetter("most"))
-        if paid.least <= unpaid.var <= paid.most and upper.var - lower.var <= aim.tolerance * lower.var / 10:
-            break  # No other split could be told from this one.
-        left, right = (split, right) if paid.var < unpaid.var else (left, split)
-        tried.append((split, (unpaid.var - paid.var) / (unpaid.var + paid.var or 1.0)))
+        if paid.most < unpaid.least or unpaid.most < paid.least:
+            left, right = (split, right) if paid.var < unpaid.var else (left, split)
+            tried.append((split, (unpaid.var - paid.var) / (unpaid.var + paid.var)))
+        elif upper.most - lower.least > gap / 2:
+            break  # The two cannot be told apart, and finer grids have not helped.
     var = (lower.var + upper.var) / 2
     return _Bracket(var, min(lower.low, var), max(upper.high, var), lower.least, upper.most)
 
@@ -127,14 +132,19 @@ def _shortfall(
     area_aim = Aim(min(aim.probability, loss.chance_of_loss / 2), aim.tolerance)
     amounts = {amount for _, start, end in stretches for amount in (start, end)}
 
-    def to_accuracy(accuracy: float) -> tuple[float, float]:
+    def to_accuracy(accuracy: float) -> tuple[float, float, float]:
+        """The shortfall, its error, and the error that is allowed."""
         areas = {amount: limited_mean(loss, amount, area_aim, scheme, accuracy) for amount in amounts}
         excess = sum(slope * max(areas[end][0] - areas[start][0], 0.0) for slope, start, end in stretches)
         error = sum(slope * (areas[end][1] + areas[start][1]) for slope, start, end in stretches)
-        return var + excess / aim.probability, error / aim.probability
+        shortfall = var + excess / aim.probability
+        # Cover that leaves next to nothing makes a difference of two areas, and only rounding remains of that.
+        rounding = _AREA_ROUNDING * max(area for area, _ in areas.values()) / aim.probability
+        if shortfall < rounding:
+            return var, 0.0, 0.0
+        return shortfall, error / aim.probability, SHORTFALL_SLACK * aim.tolerance * shortfall
 
-    shortfall, error = to_accuracy(1e300)
-    allowed = SHORTFALL_SLACK * aim.tolerance * shortfall
+    shortfall, error, allowed = to_accuracy(1e300)
     if error > allowed:
-        shortfall, error = to_accuracy(allowed * aim.probability / (2 * len(amounts)))
+        shortfall, error, _ = to_accuracy(allowed * aim.probability / (2 * len(amounts)))
     return shortfall, error / shortfall if shortfall else 0.0

@@ -44,7 +44,7 @@ def by_panjer(
     if error > _PANJER_SLACK * tolerance:
         raise ModelError(
             f"Panjer's recursion would take too long: on the {most_cells:,} points that it can afford, its relative "
-            f"error would be about {error:.1g}, against a tolerance of {tolerance:g}. "
+            f"error would be about {error:.2g}, against a tolerance of {tolerance:g}. "
             'Use FFT (method "fft"), or a larger tolerance.',
             code="method_too_slow",
         )
@@ -97,14 +97,14 @@ def _bounded(loss: AnnualLoss, aim: Aim, scheme: Scheme) -> Estimate:
 
 def _shortcomings(found: Estimate, subject: str, tolerance: float) -> list[Doubt]:
     if found.error > tolerance:
-        error = f"of {found.error:.1g}" if found.error < 1 else "as large as itself"
+        error = f"of {found.error:.2g}" if found.error < 1 else "as large as itself"
         message = (
             f"{subject} value at risk may have a relative error {error}, against a tolerance of {tolerance:g}. "
             "No grid that can be afforded does better here. Its bounds allow for that error."
         )
     elif found.shortfall_error > SHORTFALL_SLACK * tolerance:
         message = (
-            f"{subject} expected shortfall may have a relative error of {found.shortfall_error:.1g}, "
+            f"{subject} expected shortfall may have a relative error of {found.shortfall_error:.2g}, "
             f"against a tolerance of {SHORTFALL_SLACK * tolerance:g}."
         )
     else:

@@ -58,7 +58,7 @@ def sample_estimate(ordered: Floats | OrderedYears, level: float) -> Estimate:
     rank = years - 1 - _years_beyond(years, probability)
     lowest = min(_binomial_quantile(years, level, _OUTSIDE_EACH_END) - 1, rank)
     highest = max(_binomial_quantile(years, level, 1 - _OUTSIDE_EACH_END), rank)
-    low, var, high = sample.at([max(lowest, 0), rank, min(highest, years - 1)])
+    low, var, high = map(sample.at, (max(lowest, 0), rank, min(highest, years - 1)))
     shortfall = var + sample.mean_excess(var) / probability
     return Estimate(var, low if lowest >= 0 else 0.0, high if highest < years else math.inf, shortfall)
 
@@ -68,7 +68,7 @@ def sample_curve(ordered: Floats | OrderedYears) -> tuple[CurvePoint, ...]:
     sample = ordered if isinstance(ordered, OrderedYears) else OrderedYears(ordered)
     years = len(sample)
     reached = [probability for probability in CURVE_PROBABILITIES if _years_beyond(years, probability)]
-    return tuple(map(CurvePoint, reached, sample.at([years - 1 - _years_beyond(years, each) for each in reached])))
+    return tuple(CurvePoint(each, sample.at(years - 1 - _years_beyond(years, each))) for each in reached)
 
 
 def sample_warnings(years: int, levels: Sequence[float]) -> tuple[Doubt, ...]:

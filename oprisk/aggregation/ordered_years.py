@@ -2,43 +2,46 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from oprisk.arrays import Floats, Integers
 
-_DEVIATIONS = 10
+_DEVIATIONS = 7
 
 
 @dataclass(frozen=True, eq=False)
 class OrderedYears:
-    """Rising totals. Each stands for `counts` years if those are given, and else for one."""
+    """Rising totals, and rising `stand_ins` that each take the place of `counts` more years."""
 
     totals: Floats
-    counts: Integers | None = None
+    stand_ins: Floats = field(default_factory=lambda: np.empty(0))
+    counts: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     def __len__(self) -> int:
-        return len(self.totals) if self.counts is None else int(self.counts.sum())
+        return len(self.totals) + int(self.counts.sum())
 
-    def at(self, ranks: Sequence[int]) -> list[float]:
-        """The totals at these ranks, from 0."""
-        places = np.array(ranks, dtype=np.int64)
-        if self.counts is not None:
-            places = np.cumsum(self.counts).searchsorted(places, side="right")
-        return [float(total) for total in self.totals[places]]
+    def at(self, rank: int) -> float:
+        """The total at this rank, from 0."""
+        ends = self.totals.searchsorted(self.stand_ins) + np.cumsum(self.counts)
+        passed = int(ends.searchsorted(rank, side="right"))
+        if passed < len(ends) and rank >= ends[passed] - self.counts[passed]:
+            return float(self.stand_ins[passed])
+        return float(self.totals[rank - self.counts[:passed].sum()])
 
     def mean_excess(self, amount: float) -> float:
         """The mean over all years of (total − amount)⁺."""
-        start = self.totals.searchsorted(amount, side="right")
-        shares = (1 if self.counts is None else self.counts[start:]) / len(self)
-        return float(np.sum((self.totals[start:] - amount) * shares))
+        above = self.stand_ins > amount
+        stood_in = (self.stand_ins[above] - amount) @ (self.counts[above] / len(self))
+        kept = self.totals[self.totals.searchsorted(amount, side="right") :]
+        return float(np.sum((kept - amount) / len(self)) + stood_in)
 
 
 class YearCollector:
     """Takes years in blocks, and gives their exact order statistics around some exceedance probabilities.
 
-    The first block shows, to ten standard errors, between which amounts each of those must lie. Years there are kept;
+    The first block shows, to seven standard errors, between which amounts each of those must lie. Years there are kept;
     those in the stretches between are only counted and summed.
     """
 
@@ -75,10 +78,9 @@ class YearCollector:
         stand_ins[1::2] = self._cuts
         filled = self._counts > 0
         kept = np.concatenate([np.empty(0), *self._kept])
+        self._kept = [kept]
         kept.sort()
-        places = kept.searchsorted(stand_ins[filled])
-        counts = np.insert(np.ones(len(kept), dtype=np.int64), places, self._counts[filled])
-        return OrderedYears(np.insert(kept, places, stand_ins[filled]), counts)
+        return OrderedYears(kept, stand_ins[filled], self._counts[filled])
 
     def _choose_cuts(self, block: Floats) -> None:
         ranks = len(block) * (1 - self._probabilities)

@@ -1,4 +1,4 @@
-"""The saddlepoint approximation of Lugannani and Rice (1980).
+"""The saddlepoint approximation of Lugannani and Rice.
 
 With K the year's cumulant generating function and K′(θ) = x,
 

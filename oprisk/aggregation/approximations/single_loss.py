@@ -10,7 +10,7 @@ from oprisk.aggregation.compound import Compound
 
 
 def single_loss(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
-    """The loss exceeded 1 − level times a year (Böcker and Klüppelberg 2005)."""
+    """The loss exceeded 1 − level times a year."""
 
     def formula(probability: float) -> tuple[float, float]:
         var = _largest_loss(parts, probability)
@@ -21,7 +21,7 @@ def single_loss(parts: Sequence[Compound]) -> Callable[[float], tuple[float, flo
 
 
 def single_loss_corrected(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
-    """Adds the other losses of that year (Degen 2010): (E N + Var N / E N − 1) · E X, which is λ · E X for Poisson.
+    """Adds the other losses of that year: (E N + Var N / E N − 1) · E X, which is λ · E X for Poisson.
 
     With a tail index ξ of 1 or more, c · E min(X, x) stands for E X, where c = (1 − ξ) Γ²(1 − 1/ξ) / (2 Γ(1 − 2/ξ)).
     """

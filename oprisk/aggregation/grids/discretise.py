@@ -15,7 +15,7 @@ from oprisk.aggregation.grids.table import Aim, Discretisation, Grid
 from oprisk.arrays import Floats, Integers
 from oprisk.work import checkpoint
 
-_POINTS_AT_ONCE = 2**16
+_POINTS_AT_ONCE = 2**14
 
 
 def discretise(loss: Loss, grid: Grid, aim: Aim, rule: Discretisation, keep_variance: bool = False) -> Floats:
