@@ -19,7 +19,6 @@ from oprisk.fitting.rounding import EXACT, Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.statistics import compute_statistics
 from oprisk.fitting.verdict import FEWEST_REPLICATES_TO_REJECT, FitTests, conclude, is_clear
-from oprisk.fitting.verdict import REJECTION_LEVEL as REJECTION_LEVEL
 from oprisk.streams import DEFAULT_SEED, stream
 from oprisk.work import checkpoint, map_chunks
 
@@ -89,7 +88,7 @@ def _marks(sample: Sample, edges: Floats) -> Floats:
 def _figures(
     layout: Layout, marks: Floats, amounts: Floats, hazards: Floats, source: Source, is_sorted: bool
 ) -> Floats:
-    """For each row the statistics; and if rounded, its losses at the threshold and its fitted survival at a few edges."""
+    """Each row's statistics; and if rounded, its count at the threshold and its fitted survival at a few edges."""
     sample, counts = layout.sample, layout.sample.groups[1]
     statistics = compute_statistics(amounts, hazards, layout.group, marks, counts, is_sorted)
     if not source.rounding.rules:

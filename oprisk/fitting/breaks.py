@@ -113,7 +113,7 @@ def stopping_share(sample: Sample, severity: Severity, lower: float | None, uppe
     stops = sample.amounts[could] <= upper
     if stops.all():
         raise ModelError(f"No loss above the break at {upper:g} has a threshold below it.", code="too_few_losses")
-    thresholds, group = np.unique(sample.thresholds[could].clip(lower), return_inverse=True)
+    thresholds, group = np.unique(sample.thresholds[could].clip(lower or 0.0), return_inverse=True)
     counts, inside = np.bincount(group), np.bincount(group, stops)
     left, share = np.ones(1), float(stops.mean())
     if len(thresholds) > 1:

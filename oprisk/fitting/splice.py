@@ -37,7 +37,7 @@ class PieceFit:
     selected: str
     severity: Severity
     fits: tuple[Candidate, ...]
-    """None for an empirical piece."""
+    """Empty for an empirical piece."""
     warnings: tuple[Doubt, ...]
 
 
@@ -80,6 +80,7 @@ def fit_splice(
         label = f"{name.replace('_', ' ')} from {lower or sample.lower:g}" + (f" to {upper:g}" if upper else "")
         try:
             part = losses_between(sample, lower, upper)
+            fits: tuple[Candidate, ...]
             if choice == (EMPIRICAL,):
                 fits, best, severity = (), None, _empirical(part)
             else:

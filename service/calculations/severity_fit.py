@@ -45,7 +45,7 @@ def run(request: SeverityFitRequest, database: Database) -> SeverityFitResult:
     effort = len(families) + max(map(len, pieces), default=0)
     check_limit("max_simulated_losses", len(sample) * request.replicates * effort)
     rounding, warnings = _rounding(sample, request)
-    fits = []
+    fits: list[Fields] = []
     if families:
         with stage(len(families) / effort):
             compared = fit_severities(sample, families, request.replicates, request.seed, rounding)

@@ -6,8 +6,10 @@ of a truncated likelihood their noise exceeds the curvature that tells a maximum
 
 import math
 import operator
+from collections import namedtuple
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 from numba import types
 from numba.extending import overload
@@ -21,18 +23,21 @@ _ZERO = (0.0, 0.0, 0.0, 0.0)
 _FLAT = (_ZERO, _ZERO, _ZERO, _ZERO)
 
 
-class Jet(NamedTuple):
-    value: float
-    gradient: Row
-    hessian: tuple[Row, Row, Row, Row]
+if TYPE_CHECKING:  # Its operators exist in compiled code only: see the end of this file.
 
-    if TYPE_CHECKING:  # The operators exist in compiled code only: see the end of this file.
+    @dataclass(frozen=True)
+    class Jet:
+        value: float
+        gradient: Row
+        hessian: tuple[Row, Row, Row, Row]
 
-        def __add__(self, other: "Jet | float") -> "Jet": ...  # type: ignore[override]
+        def __add__(self, other: "Jet | float") -> "Jet": ...
         def __sub__(self, other: "Jet | float") -> "Jet": ...
-        def __mul__(self, other: "Jet | float") -> "Jet": ...  # type: ignore[override]
+        def __mul__(self, other: "Jet | float") -> "Jet": ...
         def __truediv__(self, other: "Jet") -> "Jet": ...
 
+else:
+    Jet = namedtuple("Jet", "value gradient hessian")
 
 _ROW = types.UniTuple(types.float64, PARAMETERS)
 JET = types.NamedTuple((types.float64, _ROW, types.UniTuple(_ROW, PARAMETERS)), Jet)

@@ -7,6 +7,7 @@ the family the gain vanishes, but the step stays long.
 import math
 
 import numpy as np
+from numba import intp
 
 from oprisk.arrays import Floats
 from oprisk.compiled import kernel
@@ -157,7 +158,7 @@ def refit_rows(
     hazards: Floats,
 ) -> None:
     """Fit each row from the first start that is possible, and give its hazards at its own values and at `marks`."""
-    count = rows.shape[1]
+    count, steps = rows.shape[1], intp(_ROUGH_STEPS)  # For a bare constant, Numba would compile `maximise` again.
     theta, information = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     for row in range(len(rows)):
         values, out = rows[row], hazards[row]
@@ -174,7 +175,7 @@ def refit_rows(
         for start in range(len(starts) if smallest < largest else 0):
             for i in range(PARAMETERS):
                 theta[i] = starts[start, i]
-            _, ending = maximise(likelihood, points, theta, box, _ROUGH_TOLERANCE, np.int64(_ROUGH_STEPS), information)
+            _, ending = maximise(likelihood, points, theta, box, _ROUGH_TOLERANCE, steps, information)
             if ending != IMPOSSIBLE:
                 break
         if ending == IMPOSSIBLE:
