@@ -28,8 +28,8 @@ def losses_between(sample: Sample, lower: float | None, upper: float | None) -> 
     """The losses above one break and up to the next; None is the sample's own bound."""
     rows = (sample.amounts > (lower or 0.0)) & (sample.amounts <= (upper or math.inf))
     part = sample.part(rows & (sample.thresholds < (upper or math.inf)), lower or 0.0, upper or sample.upper)
-    if not len(part) or part.lower > (lower or sample.lower):
-        raise ModelError("It holds no loss that was collected from its start.", code="too_few_losses")
+    if not len(part):
+        raise ModelError("It holds no losses.", code="too_few_losses")
     return part
 
 

@@ -42,6 +42,8 @@ def _detect(sample: Sample) -> Rounding:
     steps = _candidate_steps(values, counts, sample.quantile(0.5))
     # How many losses show at a bound depends on whether they were rounded before they were collected.
     inside = (values > lower * (1 + SAME_FIGURE)) & (values < (sample.upper or math.inf))
+    if np.count_nonzero(inside) < _FEWEST_FIGURES:  # So few figures would pass for a step of their own size.
+        steps = steps[is_multiple(values, steps[:, None]).all(axis=1) | (steps == steps[0])]
     values, counts = _thinned(values[inside], counts[inside])
     chances = _chances(values, steps, curve, lower)
     bands = [(0.0, _mixture(chances, counts))]

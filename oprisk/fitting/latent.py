@@ -19,7 +19,6 @@ from oprisk.fitting.fit import SeverityFit, fit_severity
 from oprisk.fitting.likelihoods import fitter_of
 from oprisk.fitting.replicates import Layout, Source
 from oprisk.fitting.rounding import SAME_FIGURE, Rounding, first_multiple, last_multiple
-from oprisk.fitting.sample import Sample
 from oprisk.streams import DEFAULT_SEED, stream
 
 _ROUNDS = 6
@@ -74,7 +73,7 @@ def _possible_ends(exact: Source) -> list[float]:
 
 def _refitted(fit: SeverityFit, source: Source, amounts: Floats) -> SeverityFit:
     like = source.layout.sample
-    return fit_severity(fit.family, Sample(amounts.clip(like.thresholds, like.upper), like.thresholds, like.upper), fit)
+    return fit_severity(fit.family, like.with_amounts(amounts.clip(like.thresholds, like.upper)), fit)
 
 
 def _unbiased(fit: SeverityFit, source: Source, target: SeverityFit) -> Source:

@@ -33,11 +33,10 @@ class Layout:
     @classmethod
     def of(cls, sample: Sample) -> Self:
         if sample.restated_by is None and len(sample.groups[0]) == 1:
-            ordered = Sample(sample.sorted_amounts, sample.lower, sample.upper)
+            ordered = sample.with_amounts(sample.sorted_amounts)
         else:
             factors = np.ones(len(sample)) if sample.restated_by is None else sample.restated_by
-            order = np.lexsort((sample.amounts, factors, sample.thresholds))
-            ordered = Sample(sample.amounts[order], sample.thresholds[order], sample.upper, restated_by=factors[order])
+            ordered = sample.part(np.lexsort((sample.amounts, factors, sample.thresholds)), 0.0, sample.upper)
         is_first = np.diff(ordered.thresholds, prepend=-1.0) != 0
         if ordered.restated_by is not None:
             is_first |= np.diff(ordered.restated_by, prepend=-1.0) != 0

@@ -21,6 +21,8 @@ class Sample:
     amounts: Floats
     thresholds: Floats
     """One for each loss."""
+    lower: float
+    """Where a fitted severity starts: the lowest threshold, unless it is given as lower still."""
     upper: float | None
     weights: Floats | None
     """How often each loss counts, as in a resample. Losses of weight zero are dropped."""
@@ -36,14 +38,16 @@ class Sample:
         upper: float | None = None,
         weights: ArrayLike | None = None,
         restated_by: ArrayLike | None = None,
+        lower: float = math.inf,
     ) -> None:
         losses = np.array(amounts, dtype=np.float64).ravel()
         given = {"amounts": losses, "thresholds": thresholds, "weights": weights, "restated_by": restated_by}
         columns = {name: _column(name, values, len(losses)) for name, values in given.items() if values is not None}
+        lower = float(columns["thresholds"].min(initial=lower))
         if weights is not None and not (counted := columns["weights"] > 0).all():
             columns = {name: values[counted] for name, values in columns.items()}
         upper = None if upper == math.inf else upper
-        vars(self).update({name: columns.get(name) for name in given}, upper=upper, memo={})
+        vars(self).update({name: columns.get(name) for name in given}, lower=lower, upper=upper, memo={})
         if len(self):
             self._check_bounds()
 
@@ -88,11 +92,6 @@ class Sample:
         return float(self.amounts.max())
 
     @cached_property
-    def lower(self) -> float:
-        """The lowest threshold, above which a fitted severity holds."""
-        return float(self.thresholds.min())
-
-    @cached_property
     def sorted_amounts(self) -> Floats:
         return np.sort(self.amounts)
 
@@ -103,11 +102,11 @@ class Sample:
 
     @cached_property
     def groups(self) -> tuple[Floats, Floats]:
-        """The distinct thresholds, rising, and the weight of the losses that have each."""
+        """The distinct thresholds, rising from `lower`, and the weight of the losses that have each."""
         if self.thresholds.max() == self.lower:
             return np.array([self.lower]), np.array([self.size])
-        distinct, group = np.unique(self.thresholds, return_inverse=True)
-        return distinct, np.bincount(group, self.weights).astype(np.float64)
+        distinct, group = np.unique(np.append(self.thresholds, self.lower), return_inverse=True)
+        return distinct, np.bincount(group[:-1], self.weights).astype(np.float64)
 
     def quantile(self, share: float) -> float:
         """The loss with about this share of the losses below it, weights aside."""
@@ -116,7 +115,12 @@ class Sample:
     def part(self, rows: Flags | Integers, lower: float, upper: float | None) -> "Sample":
         """These losses, as a sample of the range from `lower` to `upper`."""
         weights, factors = (None if column is None else column[rows] for column in (self.weights, self.restated_by))
-        return Sample(self.amounts[rows], np.maximum(self.thresholds[rows], lower), upper, weights, factors)
+        lower = max(lower, self.lower)
+        return Sample(self.amounts[rows], np.maximum(self.thresholds[rows], lower), upper, weights, factors, lower)
+
+    def with_amounts(self, amounts: ArrayLike) -> "Sample":
+        """Other losses, collected as these were."""
+        return Sample(amounts, self.thresholds, self.upper, self.weights, self.restated_by, self.lower)
 
 
 def _column(name: str, values: ArrayLike, count: int) -> Floats:

@@ -21,6 +21,11 @@ def test_cents_and_a_repeated_fee_are_not_rounding():
     assert detect_rounding(collected(np.append(AMOUNTS.round(2), [12_500.0] * 40))) == EXACT
 
 
+def test_figures_at_the_bounds_count_when_there_are_few_others():
+    sample = Sample(np.repeat([30_000, 40_000, 50_000], [83, 39, 28]), 30_000, 50_000)
+    assert detect_rounding(sample) == Rounding.to_step(10_000)
+
+
 def test_significant_figures():
     step = 10 ** (np.floor(np.log10(AMOUNTS)) - 1)
     sample = collected(np.rint(AMOUNTS / step) * step)

@@ -55,6 +55,14 @@ def test_weights_allow_for_thresholds_inside_the_pieces():
     assert splice.log_likelihood == pytest.approx(height)
 
 
+def test_a_piece_starts_at_its_break_whatever_thresholds_its_losses_have():
+    amounts = drawn(TWO, 300)
+    thresholds = np.where(amounts == amounts.max(), 1000, 2000)
+    splice = fit_splice(Sample(amounts, thresholds), ["lognormal", "pareto"], [25_000], replicates=19)
+    assert splice.pieces[0].severity.support == (1000, 25_000)
+    assert splice.pieces[0].fits[0].tests.replicates == 19
+
+
 def test_rounded_losses_at_a_break_do_not_reject_the_pieces():
     sample = Sample(drawn(TWO, 4000).round(-3), 2000)
     splice = fit_splice(sample, ["lognormal", "pareto"], [25_000], replicates=99)

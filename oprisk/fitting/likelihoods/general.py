@@ -76,7 +76,7 @@ class GeneralFitter(Fitter):
         def refit(amounts: Floats) -> Floats:
             hazards = np.full((len(amounts), len(like) + len(marks)), np.nan)
             for row, out in zip(amounts, hazards, strict=True):
-                theta = _descend(self._cost(Sample(row, like.thresholds, like.upper), frame), start, 1e-3)
+                theta = _descend(self._cost(like.with_amounts(row), frame), start, 1e-3)
                 if theta is not None:
                     severity = self.severity(theta.tolist(), frame).between(like.lower, like.upper)
                     out[:] = -severity.log_survival(np.concatenate((row, marks)))
