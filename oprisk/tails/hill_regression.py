@@ -17,7 +17,7 @@ from oprisk.tails.index import NORMAL_BOUND, TailIndex, gamma_interval
 from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, descending, spread_counts
 
 _SHARES_SHOWN = (1.0, 0.75, 0.5, 0.25)
-_SMALLEST_CHOICE = 30
+_SMALLEST_COMPARED = 50
 _CHOICES = 24
 _DEVIATIONS_ALLOWED = 3.0
 
@@ -81,21 +81,23 @@ def _estimate(ordered: Floats, spacings: Floats) -> TailIndex:
 
 
 def _choose_count(spacings: Floats) -> int:
-    """The largest K, up to half the losses, whose estimate agrees with that from every smaller K (Lepski's method).
+    """Half the largest K whose estimate agrees with that from every smaller K (Lepski's method).
 
-    While the Hill plot is straight all K estimate the same intercept, so a disagreement marks where it bends.
+    While the Hill plot is straight all K estimate the same intercept, so a disagreement marks a bend. It shows only
+    well past the bend, hence the half; for a plot that never bends, that is the n / 2 that HKKP suggest.
     """
-    half = max((len(spacings) + 1) // 2, FEWEST_EXCEEDANCES)
-    if half <= _SMALLEST_CHOICE:
-        return half
+    straight = len(spacings)
     agreed: list[Floats] = []
-    for count in spread_counts(_SMALLEST_CHOICE, half, _CHOICES).tolist():
+    for count in spread_counts(_SMALLEST_COMPARED, len(spacings), _CHOICES).tolist():
         weights = _weights(count)
-        xi, variance = weights @ spacings[:count], weights @ weights
-        for smaller in agreed:
-            size = len(smaller)
-            spread = math.sqrt(max(float(variance + smaller @ smaller - 2 * smaller @ weights[:size]), 0.0))
-            if abs(xi - smaller @ spacings[:size]) > _DEVIATIONS_ALLOWED * spread * spacings[:count].mean():
-                return len(agreed[-1])
+        if not all(_agree(spacings[:count], weights, smaller) for smaller in agreed):
+            straight = len(agreed[-1])
+            break
         agreed.append(weights)
-    return half
+    return max((straight + 1) // 2, FEWEST_EXCEEDANCES)
+
+
+def _agree(spacings: Floats, weights: Floats, smaller: Floats) -> bool:
+    gaps = weights.copy()
+    gaps[: len(smaller)] -= smaller
+    return bool(abs(gaps @ spacings) <= _DEVIATIONS_ALLOWED * math.sqrt(gaps @ gaps) * spacings.mean())

@@ -77,7 +77,9 @@ def _dedh(log_excesses: Floats, threshold: float) -> TailIndex:
     first, count = float(log_excesses.mean()), len(log_excesses)
     xi = first + 0.5 - 0.5 * first**2 / float(log_excesses.var())
     error = math.sqrt(_dedh_variance(xi) / count)
-    return TailIndex(xi, error, xi - NORMAL_BOUND * error, xi + NORMAL_BOUND * error, count, threshold)
+    # In a Pareto tail M₁² over the variance averages 1 + 6 / k, so the estimate runs low by 3 / k.
+    centre = xi + 3 / count
+    return TailIndex(xi, error, centre - NORMAL_BOUND * error, centre + NORMAL_BOUND * error, count, threshold)
 
 
 def _dedh_variance(xi: float) -> float:

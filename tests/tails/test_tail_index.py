@@ -43,7 +43,7 @@ def test_hkkp_shows_four_values_of_k():
 def test_hkkp_takes_half_of_a_straight_hill_plot_and_stops_where_one_bends():
     assert hkkp(PARETO).exceedances == 500
     bent = hkkp(np.concatenate((PARETO, np.linspace(0.99, 1, 9000))))
-    assert 300 < bent.exceedances < 2500
+    assert 300 < bent.exceedances <= 1000
 
 
 @pytest.mark.parametrize(
