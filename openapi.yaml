@@ -2086,6 +2086,76 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+  /v1/comparisons:
+    post:
+      tags:
+      - calculations
+      summary: Explain the change between two capital runs
+      description: 'Splits the change in capital between two runs, for each cell and in total, into what came from the data,
+        from
+
+        the settings and from the choice of model, and names the largest losses that changed. The parts add up.'
+      operationId: submit_comparison
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      - name: Prefer
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+          - type: 'null'
+          description: '`wait=N` answers as soon as the job ends, waiting at most N seconds (up to 300).'
+          examples:
+          - wait=10
+          title: Prefer
+        description: '`wait=N` answers as soon as the job ends, waiting at most N seconds (up to 300).'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/ComparisonRequest'
+      responses:
+        '202':
+          description: The job is stored, and will run.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ComparisonJob'
+          headers:
+            Location:
+              description: Where to poll the job.
+              schema:
+                type: string
+        '200':
+          description: 'The job ended within `Prefer: wait`.'
+          headers:
+            Location:
+              description: Where to poll the job.
+              schema:
+                type: string
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ComparisonJob'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
   /v1/jobs:
     get:
       tags:
@@ -2111,6 +2181,7 @@ paths:
           - tail_analysis
           - block_maxima
           - capital_run
+          - comparison
           - import
           title: Kind
         description: Only this kind.
@@ -2213,6 +2284,7 @@ paths:
                 - $ref: '#/components/schemas/TailAnalysisJob'
                 - $ref: '#/components/schemas/BlockMaximaJob'
                 - $ref: '#/components/schemas/CapitalRunJob'
+                - $ref: '#/components/schemas/ComparisonJob'
                 - $ref: '#/components/schemas/ImportJob'
                 discriminator:
                   propertyName: kind
@@ -2223,6 +2295,7 @@ paths:
                     tail_analysis: '#/components/schemas/TailAnalysisJob'
                     block_maxima: '#/components/schemas/BlockMaximaJob'
                     capital_run: '#/components/schemas/CapitalRunJob'
+                    comparison: '#/components/schemas/ComparisonJob'
                     import: '#/components/schemas/ImportJob'
                 title: Response Read Job
         4XX:
@@ -2287,6 +2360,7 @@ paths:
                 - $ref: '#/components/schemas/TailAnalysisJob'
                 - $ref: '#/components/schemas/BlockMaximaJob'
                 - $ref: '#/components/schemas/CapitalRunJob'
+                - $ref: '#/components/schemas/ComparisonJob'
                 - $ref: '#/components/schemas/ImportJob'
                 discriminator:
                   propertyName: kind
@@ -2297,6 +2371,7 @@ paths:
                     tail_analysis: '#/components/schemas/TailAnalysisJob'
                     block_maxima: '#/components/schemas/BlockMaximaJob'
                     capital_run: '#/components/schemas/CapitalRunJob'
+                    comparison: '#/components/schemas/ComparisonJob'
                     import: '#/components/schemas/ImportJob'
                 title: Response Cancel Job
         4XX:
@@ -2361,6 +2436,7 @@ paths:
                 - $ref: '#/components/schemas/TailAnalysisJob'
                 - $ref: '#/components/schemas/BlockMaximaJob'
                 - $ref: '#/components/schemas/CapitalRunJob'
+                - $ref: '#/components/schemas/ComparisonJob'
                 - $ref: '#/components/schemas/ImportJob'
                 discriminator:
                   propertyName: kind
@@ -2371,6 +2447,7 @@ paths:
                     tail_analysis: '#/components/schemas/TailAnalysisJob'
                     block_maxima: '#/components/schemas/BlockMaximaJob'
                     capital_run: '#/components/schemas/CapitalRunJob'
+                    comparison: '#/components/schemas/ComparisonJob'
                     import: '#/components/schemas/ImportJob'
                 title: Response Replay Job
           headers:
@@ -2395,6 +2472,7 @@ paths:
                 - $ref: '#/components/schemas/TailAnalysisJob'
                 - $ref: '#/components/schemas/BlockMaximaJob'
                 - $ref: '#/components/schemas/CapitalRunJob'
+                - $ref: '#/components/schemas/ComparisonJob'
                 - $ref: '#/components/schemas/ImportJob'
                 discriminator:
                   propertyName: kind
@@ -2405,8 +2483,553 @@ paths:
                     tail_analysis: '#/components/schemas/TailAnalysisJob'
                     block_maxima: '#/components/schemas/BlockMaximaJob'
                     capital_run: '#/components/schemas/CapitalRunJob'
+                    comparison: '#/components/schemas/ComparisonJob'
                     import: '#/components/schemas/ImportJob'
                 title: Response 200 Replay Job
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/jobs/{id}/report:
+    get:
+      tags:
+      - reports
+      summary: Read a job's report
+      description: For any calculation that has succeeded. The page is one file, which fetches nothing and prints well.
+      operationId: read_report
+      security:
+      - key: []
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          description: The job's `id`.
+          title: Id
+        description: The job's `id`.
+      - name: format
+        in: query
+        required: false
+        schema:
+          enum:
+          - html
+          - xlsx
+          type: string
+          description: A page, or a workbook with the same tables.
+          default: html
+          title: Format
+        description: A page, or a workbook with the same tables.
+      responses:
+        '200':
+          description: The report.
+          content:
+            text/html: {}
+            application/vnd.openxmlformats-officedocument.spreadsheetml.sheet: {}
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/jobs/{id}/report-links:
+    post:
+      tags:
+      - reports
+      summary: Sign a link to a report
+      description: For a browser, which cannot send a bearer key. The link opens one report in one format, until it expires.
+      operationId: create_report_link
+      security:
+      - key: []
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          description: The job's `id`.
+          title: Id
+        description: The job's `id`.
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              anyOf:
+              - $ref: '#/components/schemas/LinkRequest'
+              - type: 'null'
+              title: Body
+      responses:
+        '201':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/LinkResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /reports/{token}:
+    get:
+      tags:
+      - reports
+      summary: Open a signed link
+      description: Needs no key. An altered link answers 403; one that has expired, or whose key has ended, answers 410.
+      operationId: open_report_link
+      parameters:
+      - name: token
+        in: path
+        required: true
+        schema:
+          type: string
+          description: From `POST /v1/jobs/{id}/report-links`.
+          title: Token
+        description: From `POST /v1/jobs/{id}/report-links`.
+      responses:
+        '200':
+          description: The report.
+          content:
+            text/html: {}
+            application/vnd.openxmlformats-officedocument.spreadsheetml.sheet: {}
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/basic-indicator:
+    post:
+      tags:
+      - formulas
+      summary: 'Basel II: basic indicator'
+      description: 15% of the average gross income, over those of the last three years in which it was positive.
+      operationId: formula_basic_indicator
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/BasicIndicatorRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/BasicIndicatorResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/standardised:
+    post:
+      tags:
+      - formulas
+      summary: 'Basel II: standardised, or its alternative'
+      description: The three-year mean of each business line's income times its beta, and 75% of it as a floor for a model.
+      operationId: formula_standardised
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/StandardisedRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/StandardisedResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/basel3:
+    post:
+      tags:
+      - formulas
+      summary: 'Basel III: standardised'
+      description: The business indicator component times the internal loss multiplier, with tables OR1, OR2 and OR3.
+      operationId: formula_basel3
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Basel3Request'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Basel3Result'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/solvency2:
+    post:
+      tags:
+      - formulas
+      summary: 'Solvency II: the operational charge'
+      description: The larger of the charges on premiums and on provisions, up to 30% of the basic SCR.
+      operationId: formula_solvency2
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/Solvency2Request'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Solvency2Result'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/internal-measurement:
+    post:
+      tags:
+      - formulas
+      summary: Internal measurement
+      description: Each cell's expected loss times the supervisor's factor and the bank's risk profile index, and their sum.
+      operationId: formula_internal_measurement
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/MeasurementRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/MeasurementResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/scorecard:
+    post:
+      tags:
+      - formulas
+      summary: Scorecard
+      description: Each cell's exposure times its scale and its weighted mean score, and their sum.
+      operationId: formula_scorecard
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/ScorecardRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ScorecardResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/capital-ratio:
+    post:
+      tags:
+      - formulas
+      summary: The capital ratio
+      description: Total capital over risk-weighted assets, in which market and operational capital weigh 12.5 times.
+      operationId: formula_capital_ratio
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/CapitalRatioRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CapitalRatioResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/credibility:
+    post:
+      tags:
+      - formulas
+      summary: Blend external, internal and expert views
+      description: Weighs each source by its precision.
+      operationId: formula_credibility
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/CredibilityRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CredibilityResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/scenario:
+    post:
+      tags:
+      - formulas
+      summary: A model from experts' figures
+      description: A frequency and a severity from "once in T years" figures, and how well they meet each.
+      operationId: formula_scenario
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/ScenarioRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ScenarioResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/premium:
+    post:
+      tags:
+      - formulas
+      summary: An insurance premium
+      description: The expected annual loss plus a loading, by default one standard deviation.
+      operationId: formula_premium
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/PremiumRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/PremiumResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/formulas/severity:
+    post:
+      tags:
+      - formulas
+      summary: The figures of a severity
+      description: Moments, quantiles and exceedance probabilities of one loss.
+      operationId: formula_severity
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/SeverityRequest'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/SeverityResult'
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -2536,6 +3159,83 @@ paths:
       - key: []
 components:
   schemas:
+    AccountsModel:
+      properties:
+        interest_income:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Interest Income
+          description: With income from leases.
+        interest_expense:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Interest Expense
+          description: With expenses of leases.
+        interest_earning_assets:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Interest Earning Assets
+          description: At the year's end.
+        dividend_income:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Dividend Income
+          description: From investments that are not consolidated.
+        fee_income:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Fee Income
+          description: Fees and commissions received.
+        fee_expense:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Fee Expense
+          description: Fees and commissions paid.
+        other_operating_income:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Other Operating Income
+          description: From ordinary operations, and in no other item.
+        other_operating_expense:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Other Operating Expense
+          description: Likewise, with operational losses.
+        trading_book_pnl:
+          type: number
+          maximum: 1.0e+30
+          minimum: -1.0e+30
+          title: Trading Book Pnl
+          description: Net profit or loss.
+        banking_book_pnl:
+          type: number
+          maximum: 1.0e+30
+          minimum: -1.0e+30
+          title: Banking Book Pnl
+          description: Net profit or loss.
+      additionalProperties: false
+      type: object
+      required:
+      - interest_income
+      - interest_expense
+      - interest_earning_assets
+      - dividend_income
+      - fee_income
+      - fee_expense
+      - other_operating_income
+      - other_operating_expense
+      - trading_book_pnl
+      - banking_book_pnl
+      title: AccountsModel
+      description: One year's accounts. Expenses are positive.
     AggregationJob:
       properties:
         id:
@@ -2647,13 +3347,9 @@ components:
       title: AggregationJob
       description: A job of kind `aggregation`.
       examples:
-      - attempts: 1
-        created_at: '2025-01-15T09:30:00.120000Z'
-        id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
         kind: aggregation
-        metadata:
-          ticket: RISK-1042
-        omitted: []
+        state: running
         progress: 0.4
         request:
           frequency:
@@ -2666,8 +3362,18 @@ components:
             family: lognormal
             mu: 1.42
             sigma: 2.38
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
-        state: running
+        finished_at: null
+        result: null
     AggregationRequest:
       properties:
         metadata:
@@ -2809,12 +3515,12 @@ components:
           family: poisson
           mean: 2
           periods_per_year: 52
-        levels:
-        - 0.999
         severity:
           family: lognormal
           mu: 1.42
           sigma: 2.38
+        levels:
+        - 0.999
     AggregationResult:
       properties:
         method:
@@ -2874,19 +3580,19 @@ components:
       title: AggregationResult
       description: The annual loss of one cell.
       examples:
-      - curve:
-        - amount: 115791.2
-          probability: 0.001
+      - method: fft
         mean: 7307.02
         measures:
-        - capital: 115791.2
-          expected_shortfall: 220523.8
-          level: 0.999
-          unexpected_loss: 108484.2
+        - level: 0.999
           var: 115791.2
-          var_high: 115792.4
           var_low: 115790.1
-        method: fft
+          var_high: 115792.4
+          expected_shortfall: 220523.8
+          unexpected_loss: 108484.2
+          capital: 115791.2
+        curve:
+        - probability: 0.001
+          amount: 115791.2
         warnings: []
     Aliases:
       properties:
@@ -3090,13 +3796,13 @@ components:
       title: AskedSplice
       description: A body and a tail, or a left wing, a centre and a tail. An empty object asks for a body and a tail.
       examples:
-      - breaks:
-        - 100000
-        pieces:
+      - pieces:
         - families:
           - lognormal
         - families:
           - gpd
+        breaks:
+        - 100000
     AuditEntry:
       properties:
         id:
@@ -3143,16 +3849,482 @@ components:
       title: AuditEntry
       description: Something that a key changed or ran.
       examples:
-      - action: POST /v1/datasets/bank/losses
+      - id: 7
         at: '2024-03-15T09:30:00Z'
+        key_id: 3f9a1c0b7d2e
+        key_name: ledger
+        action: POST /v1/datasets/bank/losses
         dataset: bank
         details:
           request_id: 6f1d
-          revision: 12
           status: 200
-        id: 7
-        key_id: 3f9a1c0b7d2e
-        key_name: ledger
+          revision: 12
+    Basel3Inputs:
+      properties:
+        dataset:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Dataset
+          description: The name of a dataset in the register.
+        revision:
+          anyOf:
+          - type: integer
+            exclusiveMaximum: 2147483648.0
+            minimum: 1.0
+          - type: 'null'
+          title: Revision
+          description: 'The dataset as it stood at this revision. Default: the latest when the request arrives.'
+        accounts:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/AccountsModel'
+            type: array
+            maxItems: 3
+            minItems: 3
+          - type: 'null'
+          title: Accounts
+          description: For each of the last three years, oldest first.
+        business_indicator:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Business Indicator
+          description: In place of `accounts`.
+        annual_losses:
+          anyOf:
+          - items:
+              type: number
+              maximum: 1.0e+30
+              minimum: -1.0e+30
+            type: array
+            maxItems: 100
+          - type: 'null'
+          title: Annual Losses
+          description: Net losses by year, oldest first, in place of `dataset`. The last ten count.
+        year:
+          anyOf:
+          - type: integer
+            maximum: 2199.0
+            minimum: 1850.0
+          - type: 'null'
+          title: Year
+          description: 'With a dataset: the last year of the ten.'
+        exclusions:
+          items:
+            type: string
+            maxLength: 500
+            minLength: 1
+          type: array
+          maxItems: 10000
+          title: Exclusions
+          description: 'With a dataset: the ids of losses that the supervisor has allowed to be left out.'
+          default: []
+        regime:
+          type: string
+          enum:
+          - basel
+          - eu
+          - uk
+          - canada
+          - australia
+          title: Regime
+          description: Whose figures apply.
+          default: basel
+        overrides:
+          $ref: '#/components/schemas/RegimeOverrides'
+          description: Changes to them.
+        exchange_rate:
+          anyOf:
+          - type: number
+            maximum: 1000000000000.0
+            minimum: 1.0e-12
+          - type: 'null'
+          title: Exchange Rate
+          description: 'Units of the bank''s currency for one of the regime''s. Default: the dataset''s rate at the end of
+            `year`.'
+      additionalProperties: false
+      type: object
+      title: Basel3Inputs
+      description: A business indicator, stated or from accounts; and losses, stated or from the register.
+    Basel3Request:
+      properties:
+        dataset:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Dataset
+          description: The name of a dataset in the register.
+        revision:
+          anyOf:
+          - type: integer
+            exclusiveMaximum: 2147483648.0
+            minimum: 1.0
+          - type: 'null'
+          title: Revision
+          description: 'The dataset as it stood at this revision. Default: the latest when the request arrives.'
+        accounts:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/AccountsModel'
+            type: array
+            maxItems: 3
+            minItems: 3
+          - type: 'null'
+          title: Accounts
+          description: For each of the last three years, oldest first.
+        business_indicator:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Business Indicator
+          description: In place of `accounts`.
+        annual_losses:
+          anyOf:
+          - items:
+              type: number
+              maximum: 1.0e+30
+              minimum: -1.0e+30
+            type: array
+            maxItems: 100
+          - type: 'null'
+          title: Annual Losses
+          description: Net losses by year, oldest first, in place of `dataset`. The last ten count.
+        year:
+          anyOf:
+          - type: integer
+            maximum: 2199.0
+            minimum: 1850.0
+          - type: 'null'
+          title: Year
+          description: 'With a dataset: the last year of the ten.'
+        exclusions:
+          items:
+            type: string
+            maxLength: 500
+            minLength: 1
+          type: array
+          maxItems: 10000
+          title: Exclusions
+          description: 'With a dataset: the ids of losses that the supervisor has allowed to be left out.'
+          default: []
+        regime:
+          type: string
+          enum:
+          - basel
+          - eu
+          - uk
+          - canada
+          - australia
+          title: Regime
+          description: Whose figures apply.
+          default: basel
+        overrides:
+          $ref: '#/components/schemas/RegimeOverrides'
+          description: Changes to them.
+        exchange_rate:
+          anyOf:
+          - type: number
+            maximum: 1000000000000.0
+            minimum: 1.0e-12
+          - type: 'null'
+          title: Exchange Rate
+          description: 'Units of the bank''s currency for one of the regime''s. Default: the dataset''s rate at the end of
+            `year`.'
+      additionalProperties: false
+      type: object
+      title: Basel3Request
+      description: A business indicator, stated or from accounts; and losses, stated or from the register.
+      examples:
+      - business_indicator: 2000000000.0
+        dataset: bank
+        year: 2024
+    Basel3Result:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        business_indicator_component:
+          type: number
+          title: Business Indicator Component
+          description: BIC.
+        internal_loss_multiplier:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Internal Loss Multiplier
+          description: ILM.
+        capital:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Capital
+          description: BIC times ILM.
+        risk_weighted_assets:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Risk Weighted Assets
+          description: 12.5 times the capital.
+        regime:
+          type: string
+          enum:
+          - basel
+          - eu
+          - uk
+          - canada
+          - australia
+          title: Regime
+          description: The regime asked for.
+        regime_figures:
+          $ref: '#/components/schemas/RegimeFigures'
+          description: Its figures, as applied.
+        currency:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Currency
+          description: The dataset's, or else the regime's. Null where only `exchange_rate` speaks of another.
+        exchange_rate:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Exchange Rate
+          description: By which the regime's amounts were multiplied.
+        dataset:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Dataset
+          description: The dataset that was read.
+        revision:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          title: Revision
+          description: Its revision.
+        business_indicator:
+          type: number
+          title: Business Indicator
+          description: BI.
+        bucket:
+          type: integer
+          title: Bucket
+          description: 1, 2 or 3. A limit belongs to the bucket below it.
+        bucket_charges:
+          items:
+            type: number
+          type: array
+          title: Bucket Charges
+          description: What each bucket adds to the business indicator component.
+        annual_losses:
+          items:
+            type: number
+          type: array
+          title: Annual Losses
+          description: The net losses that were averaged, oldest first.
+        average_annual_loss:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Average Annual Loss
+          description: Null with no losses.
+        loss_component:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Loss Component
+          description: 'LC: 15 times that average.'
+        formula_multiplier:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Formula Multiplier
+          description: ln(e − 1 + (LC / BIC)^0.8), whether or not it applies.
+        multiplier_reason:
+          type: string
+          title: Multiplier Reason
+          description: Why `internal_loss_multiplier` is what it is.
+        or1:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/LossTableResult'
+            type: array
+          - type: 'null'
+          title: Or1
+          description: At the threshold applied, then at the others. Null unless the losses come from a dataset.
+        or2:
+          anyOf:
+          - $ref: '#/components/schemas/IndicatorTable'
+          - type: 'null'
+          description: Null for a stated business indicator.
+        or3:
+          $ref: '#/components/schemas/CapitalTable'
+          description: The headline figures again, as they are disclosed.
+      type: object
+      required:
+      - rule
+      - warnings
+      - business_indicator_component
+      - internal_loss_multiplier
+      - capital
+      - risk_weighted_assets
+      - regime
+      - regime_figures
+      - currency
+      - exchange_rate
+      - dataset
+      - revision
+      - business_indicator
+      - bucket
+      - bucket_charges
+      - annual_losses
+      - average_annual_loss
+      - loss_component
+      - formula_multiplier
+      - multiplier_reason
+      - or1
+      - or2
+      - or3
+      title: Basel3Result
+      description: Capital by the Basel III standardised approach.
+      examples:
+      - business_indicator: 35000000000.0
+        bucket: 3
+        bucket_charges:
+        - 120000000.0
+        - 4350000000.0
+        - 900000000.0
+        business_indicator_component: 5370000000.0
+        annual_losses: []
+        average_annual_loss: null
+        loss_component: null
+        formula_multiplier: null
+        internal_loss_multiplier: 1.0
+        multiplier_reason: 'The multiplier is 1: this regime takes no account of losses.'
+        capital: 5370000000.0
+        risk_weighted_assets: 67125000000.0
+        warnings: []
+        rule: Basel III, standardised approach
+        regime: eu
+        regime_figures:
+          first_bucket_limit: 1000000000.0
+          second_bucket_limit: 30000000000.0
+          coefficients:
+          - 0.12
+          - 0.15
+          - 0.18
+          interest_cap: 0.0225
+          uses_losses: false
+          short_history_floor: null
+          loss_factor: 15.0
+          exponent: 0.8
+          window_years: 10
+          minimum_years: 5
+          loss_threshold: 20000.0
+          disclosure_thresholds:
+          - 20000.0
+          - 100000.0
+        currency: EUR
+        exchange_rate: null
+        dataset: null
+        revision: null
+        or1: null
+        or2: null
+        or3:
+          business_indicator_component: 5370000000.0
+          internal_loss_multiplier: 1.0
+          capital: 5370000000.0
+          risk_weighted_assets: 67125000000.0
+    BasicIndicatorRequest:
+      properties:
+        gross_income:
+          items:
+            type: number
+            maximum: 1.0e+30
+            minimum: -1.0e+30
+          type: array
+          maxItems: 3
+          minItems: 3
+          title: Gross Income
+          description: For each of the last three years, oldest first.
+      additionalProperties: false
+      type: object
+      required:
+      - gross_income
+      title: BasicIndicatorRequest
+      description: The whole bank's income.
+      examples:
+      - gross_income:
+        - 132
+        - -2
+        - 71
+    BasicIndicatorResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        alpha:
+          type: number
+          title: Alpha
+          description: The share of income that is held.
+        positive_years:
+          type: integer
+          title: Positive Years
+          description: The years that count.
+        average_gross_income:
+          type: number
+          title: Average Gross Income
+          description: Of those years.
+        capital:
+          type: number
+          title: Capital
+          description: '`alpha` times that average.'
+        risk_weighted_assets:
+          type: number
+          title: Risk Weighted Assets
+          description: 12.5 times the capital.
+      type: object
+      required:
+      - rule
+      - warnings
+      - alpha
+      - positive_years
+      - average_gross_income
+      - capital
+      - risk_weighted_assets
+      title: BasicIndicatorResult
+      description: Capital by the basic indicator approach.
+      examples:
+      - alpha: 0.15
+        positive_years: 2
+        average_gross_income: 101.5
+        capital: 15.225
+        risk_weighted_assets: 190.3125
+        rule: Basel II, basic indicator approach
+        warnings: []
     BetaSeverity:
       properties:
         family:
@@ -3177,11 +4349,13 @@ components:
             down.'
         a:
           type: number
+          maximum: 1.0e+16
           exclusiveMinimum: 0.0
           title: A
           description: The shape of the small losses.
         b:
           type: number
+          maximum: 1.0e+16
           exclusiveMinimum: 0.0
           title: B
           description: The shape of the losses near the greatest.
@@ -3200,9 +4374,9 @@ components:
       title: BetaSeverity
       description: X / scale is beta(a, b).
       examples:
-      - a: 0.7
+      - family: beta
+        a: 0.7
         b: 6.0
-        family: beta
         scale: 1000000.0
     BinomialFrequency:
       properties:
@@ -3240,9 +4414,9 @@ components:
       description: Each of a fixed number of trials gives a loss, or none.
       examples:
       - family: binomial
-        periods_per_year: 1
-        probability: 0.25
         trials: 100
+        probability: 0.25
+        periods_per_year: 1
     BlendResult:
       properties:
         mu:
@@ -3382,13 +4556,9 @@ components:
       title: BlockMaximaJob
       description: A job of kind `block_maxima`.
       examples:
-      - attempts: 1
-        created_at: '2025-01-15T09:30:00.120000Z'
-        id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
         kind: block_maxima
-        metadata:
-          ticket: RISK-1042
-        omitted: []
+        state: running
         progress: 0.4
         request:
           data:
@@ -3408,8 +4578,18 @@ components:
           return_periods:
           - 10
           - 100
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
-        state: running
+        finished_at: null
+        result: null
     BlockMaximaRequest:
       properties:
         metadata:
@@ -3553,32 +4733,36 @@ components:
       title: BlockMaximaResult
       description: The GEV of block maxima, and its return levels.
       examples:
-      - blocks: []
+      - currency: null
+        revision: null
+        block: null
         count: 65
-        curve: []
         empty_blocks: 0
+        part_blocks: 0
         gev:
-          interval_level: 0.95
-          intervals:
-            xi:
-              interval_high: 0.17
-              interval_low: -0.218
           location: 3.875
-          log_likelihood: 4.339
           scale: 0.198
-          sound: true
+          xi: -0.05
           standard_errors:
             location: 0.028
             scale: 0.02
             xi: 0.098
-          xi: -0.05
-        part_blocks: 0
+          intervals:
+            xi:
+              interval_low: -0.218
+              interval_high: 0.17
+          interval_level: 0.95
+          log_likelihood: 4.339
+          sound: true
         return_levels:
-        - amount: 4.69
+        - return_period: 100
+          years: null
+          amount: 4.69
+          interval_low: 4.49
           interval_high: 5.26
           interval_level: 0.95
-          interval_low: 4.49
-          return_period: 100
+        blocks: []
+        curve: []
         warnings: []
     BlockResult:
       properties:
@@ -3681,6 +4865,7 @@ components:
           description: The power. The tail index is 1 / (a·q).
         q:
           type: number
+          maximum: 1.0e+16
           exclusiveMinimum: 0.0
           title: Q
           description: The shape of the large losses.
@@ -3699,8 +4884,8 @@ components:
       title: BurrSeverity
       description: 'Survival (1 + (x / scale)^a)^−q: the GB2 with p = 1.'
       examples:
-      - a: 1.2
-        family: burr
+      - family: burr
+        a: 1.2
         q: 1.4
         scale: 20000.0
     BusinessLineSummary:
@@ -4045,6 +5230,117 @@ components:
       - settings
       title: CapitalInputs
       description: All that is needed to give these figures again.
+    CapitalRatioRequest:
+      properties:
+        total_capital:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Total Capital
+          description: Regulatory capital of all tiers.
+        credit_rwa:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Credit Rwa
+          description: Risk-weighted assets for credit risk.
+        market_capital:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Market Capital
+          description: The capital required for market risk.
+        operational_capital:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Operational Capital
+          description: The capital required for operational risk.
+      additionalProperties: false
+      type: object
+      required:
+      - total_capital
+      - credit_rwa
+      - market_capital
+      - operational_capital
+      title: CapitalRatioRequest
+      description: A bank's capital, and its three risks.
+      examples:
+      - total_capital: 120
+        credit_rwa: 750
+        market_capital: 8
+        operational_capital: 12
+    CapitalRatioResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        market_rwa:
+          type: number
+          title: Market Rwa
+          description: 12.5 times the market-risk capital.
+        operational_rwa:
+          type: number
+          title: Operational Rwa
+          description: 12.5 times the operational-risk capital.
+        risk_weighted_assets:
+          type: number
+          title: Risk Weighted Assets
+          description: These two and `credit_rwa`.
+        ratio:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Ratio
+          description: '`total_capital` over `risk_weighted_assets`.'
+        minimum_ratio:
+          type: number
+          title: Minimum Ratio
+          description: 0.08.
+        minimum_capital:
+          type: number
+          title: Minimum Capital
+          description: That share of `risk_weighted_assets`.
+        surplus:
+          type: number
+          title: Surplus
+          description: '`total_capital` less the minimum.'
+        meets_minimum:
+          type: boolean
+          title: Meets Minimum
+          description: Whether the surplus is zero or more.
+      type: object
+      required:
+      - rule
+      - warnings
+      - market_rwa
+      - operational_rwa
+      - risk_weighted_assets
+      - ratio
+      - minimum_ratio
+      - minimum_capital
+      - surplus
+      - meets_minimum
+      title: CapitalRatioResult
+      description: Capital against the 8% minimum.
+      examples:
+      - market_rwa: 100.0
+        operational_rwa: 150.0
+        risk_weighted_assets: 1000.0
+        ratio: 0.12
+        minimum_capital: 80.0
+        surplus: 40.0
+        meets_minimum: true
+        minimum_ratio: 0.08
+        rule: Basel II, minimum capital ratio
+        warnings: []
     CapitalRequest:
       properties:
         metadata:
@@ -4183,6 +5479,11 @@ components:
           - type: 'null'
           title: Assets
           description: The bank's assets, to show capital as a share of them.
+        formula:
+          anyOf:
+          - $ref: '#/components/schemas/FormulaInputs'
+          - type: 'null'
+          description: The inputs of the regulators' formulas, to show their capital beside the model's.
         method:
           anyOf:
           - type: string
@@ -4252,6 +5553,11 @@ components:
           type: array
           title: Sensitivities
           description: Empty unless asked for.
+        formula:
+          anyOf:
+          - $ref: '#/components/schemas/FormulaComparison'
+          - type: 'null'
+          description: Set where a formula's inputs were given.
         inputs:
           $ref: '#/components/schemas/CapitalInputs'
           description: What was pinned.
@@ -4274,7 +5580,102 @@ components:
       title: CapitalResult
       description: A bank's capital, by cell and in total.
       examples:
-      - {}
+      - currency: null
+        total:
+          method: sum
+          loss_count: 0
+          mean: 738.91
+          curve:
+          - probability: 0.001
+            amount: 5853.06
+          measures:
+          - level: 0.999
+            var: 5853.06
+            var_low: 5853.0
+            var_high: 5853.12
+            expected_shortfall: 9470.71
+            unexpected_loss: 5114.15
+            capital: 5853.06
+            net_var: null
+            net_expected_shortfall: null
+            var_without_external: null
+            share_of_assets: null
+            interval_low: null
+            interval_high: null
+            interval_level: null
+            sum_of_cells: 5853.06
+            diversification: 0
+            diversification_share: 0
+        cells:
+        - name: fraud
+          source: stated
+          description: lognormal
+          method: fft
+          frequency:
+            family: poisson
+            mean: 100
+          severity:
+            family: lognormal
+            mu: 0
+            sigma: 2
+          loss_count: 0
+          mean: 738.91
+          curve:
+          - probability: 0.001
+            amount: 5853.06
+          measures:
+          - level: 0.999
+            var: 5853.06
+            var_low: 5853.0
+            var_high: 5853.12
+            expected_shortfall: 9470.71
+            unexpected_loss: 5114.15
+            capital: 5853.06
+            net_var: null
+            net_expected_shortfall: null
+            var_without_external: null
+            share_of_assets: null
+            interval_low: null
+            interval_high: null
+            interval_level: null
+            allocated: 5853.06
+          business_line: null
+          event_type: null
+          unit: null
+          pool: null
+          reason: null
+          credibility: null
+          threshold: null
+          truncation: null
+          share_below_threshold: null
+          parts: []
+          candidates: []
+          warnings: []
+        left_out: {}
+        external: null
+        sensitivities: []
+        inputs:
+          dataset: null
+          revision: null
+          external_digest: null
+          observed_from: null
+          observed_to: null
+          digest: 9f2c…
+          seed: 2012
+          version: 0.1.0
+          settings:
+            levels:
+            - 0.999
+            cells:
+            - name: fraud
+              frequency:
+                family: poisson
+                mean: 100
+              severity:
+                family: lognormal
+                mu: 0
+                sigma: 2
+        warnings: []
     CapitalRunJob:
       properties:
         id:
@@ -4386,18 +5787,98 @@ components:
       title: CapitalRunJob
       description: A job of kind `capital_run`.
       examples:
-      - attempts: 1
-        created_at: '2025-01-15T09:30:00.120000Z'
-        id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
         kind: capital_run
-        metadata:
-          ticket: RISK-1042
-        omitted: []
+        state: running
         progress: 0.4
         request:
           dataset: bank
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
-        state: running
+        finished_at: null
+        result: null
+    CapitalTable:
+      properties:
+        business_indicator_component:
+          type: number
+          title: Business Indicator Component
+          description: BIC.
+        internal_loss_multiplier:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Internal Loss Multiplier
+          description: ILM.
+        capital:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Capital
+          description: BIC times ILM.
+        risk_weighted_assets:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Risk Weighted Assets
+          description: 12.5 times the capital.
+      type: object
+      required:
+      - business_indicator_component
+      - internal_loss_multiplier
+      - capital
+      - risk_weighted_assets
+      title: CapitalTable
+      description: 'Table OR3: the minimum capital.'
+    CellChangeResult:
+      properties:
+        measures:
+          items:
+            $ref: '#/components/schemas/ChangeResult'
+          type: array
+          title: Measures
+          description: One for each level that the runs share.
+        name:
+          type: string
+          title: Name
+          description: The cell.
+        status:
+          type: string
+          enum:
+          - kept
+          - appeared
+          - vanished
+          - passing
+          title: Status
+          description: '`passing`: in neither run, but in a step between them, when both the data and the grouping change.'
+        description_before:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Description Before
+          description: Its model in the earlier run.
+        description_after:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Description After
+          description: Its model in the later run.
+      type: object
+      required:
+      - measures
+      - name
+      - status
+      - description_before
+      - description_after
+      title: CellChangeResult
+      description: The change in one cell's own capital.
     CellMeasure:
       properties:
         level:
@@ -4657,8 +6138,8 @@ components:
       title: CellModel
       description: What is fixed in a cell's model. Whatever is left out is chosen from the data.
       examples:
-      - body: empirical
-        frequency: poisson
+      - frequency: poisson
+        body: empirical
         tail:
           family: gpd
     CellResult:
@@ -4972,6 +6453,115 @@ components:
       - collection_threshold
       title: CellThreshold
       description: Another collection threshold for the losses that match every label given.
+    ChangeResult:
+      properties:
+        level:
+          type: number
+          title: Level
+          description: The confidence level.
+        level_before:
+          type: number
+          title: Level Before
+          description: That of `before`. It differs only where the runs share no level.
+        before:
+          type: number
+          title: Before
+          description: 0 for a cell that the earlier run did not have.
+        after:
+          type: number
+          title: After
+          description: 0 for a cell that the later run does not have.
+        change:
+          type: number
+          title: Change
+          description: '`after` less `before`.'
+        data:
+          type: number
+          title: Data
+          description: From the losses, their thresholds and their period, with the earlier families fitted anew.
+        settings:
+          type: number
+          title: Settings
+          description: From all of the request but the choice of model.
+        model:
+          type: number
+          title: Model
+          description: From other families of severity or frequency, or another start of the tail, whether stated or chosen.
+      type: object
+      required:
+      - level
+      - level_before
+      - before
+      - after
+      - change
+      - data
+      - settings
+      - model
+      title: ChangeResult
+      description: Capital's change at one level. `data`, `settings` and `model` add up to `change`.
+    ChangedLossResult:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: In the register.
+        cell_before:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Cell Before
+          description: In the later run's grouping; null for a new loss.
+        cell_after:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Cell After
+          description: Null for a withdrawn loss.
+        date:
+          type: string
+          title: Date
+          description: 'Its latest date: a day, or a year.'
+        amount_before:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Amount Before
+          description: Null for a new loss.
+        amount_after:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Amount After
+          description: Null for a withdrawn loss.
+      type: object
+      required:
+      - id
+      - cell_before
+      - cell_after
+      - date
+      - amount_before
+      - amount_after
+      title: ChangedLossResult
+      description: A loss, or a group of losses under the id of its largest. Amounts are on the later run's basis, not restated.
+    ChangedSetting:
+      properties:
+        pointer:
+          type: string
+          title: Pointer
+          description: Where it stands.
+        before:
+          title: Before
+          description: Null if it was not set.
+        after:
+          title: After
+          description: Null if it is not set.
+      type: object
+      required:
+      - pointer
+      - before
+      - after
+      title: ChangedSetting
+      description: One value that differs.
     ComparedMeasureResult:
       properties:
         level:
@@ -5101,6 +6691,385 @@ components:
       - lognormal
       title: ComparedPointResult
       description: 'One loss beside the fitted tails: their survival probabilities in `tail`, their quantiles in `qq`.'
+    ComparedRun:
+      properties:
+        job:
+          type: string
+          title: Job
+          description: Its `id`.
+        dataset:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Dataset
+          description: Null for stated cells alone.
+        revision:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          title: Revision
+          description: The revision that it read.
+        observed_from:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: Observed From
+          description: The first day of its observed period.
+        observed_to:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: Observed To
+          description: The last.
+        loss_count:
+          type: integer
+          title: Loss Count
+          description: The losses that it modelled.
+        version:
+          type: string
+          title: Version
+          description: Of oprisk.
+        warning_codes:
+          items:
+            type: string
+          type: array
+          title: Warning Codes
+          description: Of its own warnings, each once.
+      type: object
+      required:
+      - job
+      - dataset
+      - revision
+      - observed_from
+      - observed_to
+      - loss_count
+      - version
+      - warning_codes
+      title: ComparedRun
+      description: One of the two runs.
+    ComparisonJob:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: Its name in `/v1/jobs/{id}`.
+        kind:
+          type: string
+          const: comparison
+          title: Kind
+          description: What it does.
+        state:
+          $ref: '#/components/schemas/State'
+          description: '`queued` and `running` may follow each other more than once; the others are final.'
+        progress:
+          type: number
+          maximum: 1.0
+          minimum: 0.0
+          title: Progress
+          description: The share that is done. It never falls.
+        request:
+          additionalProperties: true
+          type: object
+          title: Request
+          description: What was asked, with each dataset's `revision` pinned.
+        omitted:
+          items:
+            $ref: '#/components/schemas/OmittedList'
+          type: array
+          title: Omitted
+          description: Lists of over 100 values, left out of `request`.
+        metadata:
+          additionalProperties:
+            type: string
+          type: object
+          title: Metadata
+          description: The client's own strings, as sent.
+        error:
+          anyOf:
+          - $ref: '#/components/schemas/ProblemBody'
+          - type: 'null'
+          description: Why it failed. Its `status` is 4xx where the input is at fault.
+        attempts:
+          type: integer
+          title: Attempts
+          description: How often it has been started.
+        replay_of:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Replay Of
+          description: The job that this one repeats.
+        replay_matches:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Replay Matches
+          description: Whether it gave that job's figures, bit for bit. Null unless it is a replay and both have a result.
+        replay_differences:
+          anyOf:
+          - items:
+              type: string
+            type: array
+          - type: 'null'
+          title: Replay Differences
+          description: JSON pointers to the first values of the original result that it did not repeat.
+        created_at:
+          type: string
+          format: date-time
+          title: Created At
+          description: When it was accepted.
+        started_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Started At
+          description: When it first ran.
+        finished_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Finished At
+          description: When it ended.
+        result:
+          anyOf:
+          - $ref: '#/components/schemas/ComparisonResult'
+          - type: 'null'
+          description: Null until the job has succeeded.
+      type: object
+      required:
+      - id
+      - kind
+      - state
+      - progress
+      - request
+      - omitted
+      - metadata
+      - error
+      - attempts
+      - replay_of
+      - replay_matches
+      - replay_differences
+      - created_at
+      - started_at
+      - finished_at
+      - result
+      title: ComparisonJob
+      description: A job of kind `comparison`.
+      examples:
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        kind: comparison
+        state: running
+        progress: 0.4
+        request:
+          after: 7d3e2a90-41c6-4b7f-8a15-c96e0d5b2f84
+          before: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
+        started_at: '2025-01-15T09:30:00.135000Z'
+        finished_at: null
+        result: null
+    ComparisonRequest:
+      properties:
+        metadata:
+          additionalProperties:
+            type: string
+            maxLength: 10000
+          propertyNames:
+            maxLength: 200
+            minLength: 1
+          type: object
+          maxProperties: 50
+          title: Metadata
+          description: The client's own strings, kept with the job.
+          default: {}
+        before:
+          type: string
+          maxLength: 200
+          minLength: 1
+          title: Before
+          description: The `id` of the run to start from.
+        after:
+          type: string
+          maxLength: 200
+          minLength: 1
+          title: After
+          description: The `id` of the run to explain.
+        largest_losses:
+          type: integer
+          maximum: 1000.0
+          minimum: 0.0
+          title: Largest Losses
+          description: How many losses to name for each kind of change.
+          default: 10
+      additionalProperties: false
+      type: object
+      required:
+      - before
+      - after
+      title: ComparisonRequest
+      description: Two capital runs that have succeeded.
+      examples:
+      - before: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        after: 7d3e2a90-41c6-4b7f-8a15-c96e0d5b2f84
+    ComparisonResult:
+      properties:
+        currency:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Currency
+          description: Of both runs.
+        before:
+          $ref: '#/components/schemas/ComparedRun'
+          description: The run started from.
+        after:
+          $ref: '#/components/schemas/ComparedRun'
+          description: The run explained.
+        order:
+          items:
+            type: string
+            enum:
+            - data
+            - settings
+            - model
+          type: array
+          title: Order
+          description: The order in which the causes were applied. Each is measured with those before it already in place.
+        total:
+          $ref: '#/components/schemas/PartChangeResult'
+          description: The bank's capital.
+        cells:
+          items:
+            $ref: '#/components/schemas/CellChangeResult'
+          type: array
+          title: Cells
+          description: By name. With `diversification`, they add up to the total.
+        diversification:
+          $ref: '#/components/schemas/PartChangeResult'
+          description: 'The bank''s capital less the sum of its cells'': what dependence and shared insurance take off, as
+            a negative.'
+        changed_losses:
+          items:
+            $ref: '#/components/schemas/LossChangesResult'
+          type: array
+          title: Changed Losses
+          description: The bank's own losses, by kind of change. A kind with none is left out.
+        changed_settings:
+          items:
+            $ref: '#/components/schemas/ChangedSetting'
+          type: array
+          title: Changed Settings
+          description: Between the two requests, with their defaults filled in.
+        changed_dataset_settings:
+          items:
+            $ref: '#/components/schemas/ChangedSetting'
+          type: array
+          title: Changed Dataset Settings
+          description: 'Between the two revisions: kind, thresholds and period. They count as data.'
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+      type: object
+      required:
+      - currency
+      - before
+      - after
+      - order
+      - total
+      - cells
+      - diversification
+      - changed_losses
+      - changed_settings
+      - changed_dataset_settings
+      - warnings
+      title: ComparisonResult
+      description: Why capital changed.
+      examples:
+      - currency: EUR
+        before:
+          job: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+          dataset: bank
+          observed_from: '2015-01-01'
+          observed_to: '2024-12-31'
+          version: 0.1.0
+          warning_codes: []
+          revision: 11
+          loss_count: 420
+        after:
+          job: 7d3e2a90-41c6-4b7f-8a15-c96e0d5b2f84
+          dataset: bank
+          observed_from: '2015-01-01'
+          observed_to: '2024-12-31'
+          version: 0.1.0
+          warning_codes: []
+          revision: 12
+          loss_count: 421
+        order:
+        - data
+        - settings
+        - model
+        total:
+          measures:
+          - level: 0.999
+            level_before: 0.999
+            before: 900
+            after: 1000
+            change: 100
+            data: 130
+            settings: 0
+            model: -30
+        cells:
+        - name: all
+          status: kept
+          description_before: gpd
+          description_after: lognormal
+          measures:
+          - level: 0.999
+            level_before: 0.999
+            before: 900
+            after: 1000
+            change: 100
+            data: 130
+            settings: 0
+            model: -30
+        diversification:
+          measures:
+          - level: 0.999
+            level_before: 0.999
+            before: 0
+            after: 0
+            change: 0
+            data: 0
+            settings: 0
+            model: 0
+        changed_losses:
+        - change: new
+          count: 1
+          amount: 250
+          largest:
+          - id: L-421
+            cell_before: null
+            cell_after: all
+            date: '2024-11-05'
+            amount_before: null
+            amount_after: 250
+        changed_settings: []
+        changed_dataset_settings: []
+        warnings: []
     ConvertedAmounts:
       properties:
         currency:
@@ -5418,13 +7387,147 @@ components:
       description: Makes the cells chosen lognormal, with `mu` blended from their own losses and these views (Karam 3.6).
       examples:
       - event_type: internal_fraud
+        external:
+          mu: 10
+          sigma: 1
         experts:
           opinions:
           - 11
           sigma: 1
+    CredibilityRequest:
+      properties:
         external:
-          mu: 10
+          anyOf:
+          - $ref: '#/components/schemas/IndustryView'
+          - type: 'null'
+          description: The prior, from other banks.
+        internal:
+          anyOf:
+          - $ref: '#/components/schemas/OwnLosses'
+          - type: 'null'
+          description: This bank's losses.
+        experts:
+          anyOf:
+          - $ref: '#/components/schemas/ExpertOpinions'
+          - type: 'null'
+          description: What its experts think.
+      additionalProperties: false
+      type: object
+      title: CredibilityRequest
+      description: Views of a lognormal's `mu`. Any may be left out.
+      examples:
+      - external:
+          mu: 2
           sigma: 1
+        experts:
+          opinions:
+          - 6
+          sigma: 1
+    CredibilityResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        mu:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Mu
+          description: The blend.
+        standard_deviation:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Standard Deviation
+          description: Of `mu`.
+        weights:
+          $ref: '#/components/schemas/BySourceResult'
+          description: They add up to 1.
+        means:
+          $ref: '#/components/schemas/BySourceResult'
+          description: What each source alone says of `mu`.
+        variance:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Variance
+          description: Of `mu`, given all the sources.
+        internal:
+          anyOf:
+          - $ref: '#/components/schemas/OwnLossesResult'
+          - type: 'null'
+          description: Null without own losses.
+        severity:
+          anyOf:
+          - oneOf:
+            - $ref: '#/components/schemas/ExponentialSeverity'
+            - $ref: '#/components/schemas/WeibullSeverity'
+            - $ref: '#/components/schemas/GammaSeverity'
+            - $ref: '#/components/schemas/LoglogisticSeverity'
+            - $ref: '#/components/schemas/LognormalSeverity'
+            - $ref: '#/components/schemas/LoggammaSeverity'
+            - $ref: '#/components/schemas/ParetoSeverity'
+            - $ref: '#/components/schemas/GPDSeverity'
+            - $ref: '#/components/schemas/BurrSeverity'
+            - $ref: '#/components/schemas/GB2Severity'
+            - $ref: '#/components/schemas/BetaSeverity'
+            - $ref: '#/components/schemas/EmpiricalSeverity'
+            - $ref: '#/components/schemas/SplicedSeverity-Output'
+            discriminator:
+              propertyName: family
+              mapping:
+                beta: '#/components/schemas/BetaSeverity'
+                burr: '#/components/schemas/BurrSeverity'
+                empirical: '#/components/schemas/EmpiricalSeverity'
+                exponential: '#/components/schemas/ExponentialSeverity'
+                gamma: '#/components/schemas/GammaSeverity'
+                gb2: '#/components/schemas/GB2Severity'
+                gpd: '#/components/schemas/GPDSeverity'
+                loggamma: '#/components/schemas/LoggammaSeverity'
+                loglogistic: '#/components/schemas/LoglogisticSeverity'
+                lognormal: '#/components/schemas/LognormalSeverity'
+                pareto: '#/components/schemas/ParetoSeverity'
+                spliced: '#/components/schemas/SplicedSeverity-Output'
+                weibull: '#/components/schemas/WeibullSeverity'
+          - type: 'null'
+          title: Severity
+          description: The lognormal with the blended `mu` and the own losses' `sigma`; null without them.
+      type: object
+      required:
+      - rule
+      - warnings
+      - mu
+      - standard_deviation
+      - weights
+      - means
+      - variance
+      - internal
+      - severity
+      title: CredibilityResult
+      description: A lognormal's `mu`, blended from up to three sources.
+      examples:
+      - rule: Bayesian credibility of a lognormal's mu (Karam and Planchet, 3.6)
+        mu: 4
+        variance: 0.5
+        standard_deviation: 0.7071
+        weights:
+          external: 0.5
+          internal: 0
+          experts: 0.5
+        means:
+          external: 2
+          internal: null
+          experts: 6
+        internal: null
+        severity: null
+        warnings: []
     CurvePoint:
       properties:
         probability:
@@ -5643,13 +7746,13 @@ components:
       title: DatasetRequest
       description: All of a dataset's settings. One that is left out returns to its default.
       examples:
-      - collection_threshold: '10000'
-        currency: EUR
+      - currency: EUR
+        collection_threshold: '10000'
+        observed_from: '2015-01-01'
         exchange_rates:
         - currency: USD
           from: '2024-01-01'
           rate: '0.92'
-        observed_from: '2015-01-01'
     DatasetRevision:
       properties:
         revision:
@@ -5782,9 +7885,9 @@ components:
       title: DependenceModel
       description: How the cells' annual losses move together.
       examples:
-      - correlation: 0.3
+      - family: student_t
+        correlation: 0.3
         degrees_of_freedom: 4
-        family: student_t
     EmpiricalSeverity:
       properties:
         family:
@@ -6236,8 +8339,8 @@ components:
       description: Other banks' losses, scaled to this bank, in place of its own above an amount (Dionne and Dahen, Appendix
         3).
       examples:
-      - above: 1000000.0
-        dataset: peers
+      - dataset: peers
+        above: 1000000.0
         size: 80000000000.0
         sizes:
           bank-a: 40000000000.0
@@ -6525,6 +8628,118 @@ components:
       - warnings
       title: FittedPiece
       description: One piece of a splice, fitted between its own bounds.
+    FormulaCapital:
+      properties:
+        formula:
+          type: string
+          title: Formula
+          description: '`basic_indicator`, `standardised` or `basel3`.'
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        capital:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Capital
+          description: The formula's.
+        model_ratio:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Model Ratio
+          description: The model's capital over it; null where it is zero.
+      type: object
+      required:
+      - formula
+      - rule
+      - capital
+      - model_ratio
+      title: FormulaCapital
+      description: One formula against the model.
+    FormulaComparison:
+      properties:
+        level:
+          type: number
+          title: Level
+          description: 0.999, at which the rules compare them.
+        model_capital:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Model Capital
+          description: The total's `capital` at that level.
+        formulas:
+          items:
+            $ref: '#/components/schemas/FormulaCapital'
+          type: array
+          title: Formulas
+          description: One for each formula given.
+        floor:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Floor
+          description: 75% of the Basel II standardised capital; null without `standardised`.
+        floored_capital:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Floored Capital
+          description: The larger of the model's capital and the floor.
+        basic_indicator:
+          anyOf:
+          - $ref: '#/components/schemas/BasicIndicatorResult'
+          - type: 'null'
+          description: As its own route gives it.
+        standardised:
+          anyOf:
+          - $ref: '#/components/schemas/StandardisedResult'
+          - type: 'null'
+          description: As its own route gives it.
+        basel3:
+          anyOf:
+          - $ref: '#/components/schemas/Basel3Result'
+          - type: 'null'
+          description: As its own route gives it.
+      type: object
+      required:
+      - level
+      - model_capital
+      - formulas
+      - floor
+      - floored_capital
+      - basic_indicator
+      - standardised
+      - basel3
+      title: FormulaComparison
+      description: The model's capital beside the formulas'.
+    FormulaInputs:
+      properties:
+        basic_indicator:
+          anyOf:
+          - $ref: '#/components/schemas/BasicIndicatorRequest'
+          - type: 'null'
+          description: For Basel II's basic indicator approach.
+        standardised:
+          anyOf:
+          - $ref: '#/components/schemas/StandardisedRequest'
+          - type: 'null'
+          description: For Basel II's standardised approach, which also gives the floor.
+        basel3:
+          anyOf:
+          - $ref: '#/components/schemas/Basel3Inputs'
+          - type: 'null'
+          description: For Basel III. With a `year` and no `dataset`, it reads the run's own.
+      additionalProperties: false
+      type: object
+      title: FormulaInputs
+      description: The inputs of one or more formulas, as their own routes take them, in the run's currency.
+      examples:
+      - basel3:
+          business_indicator: 2000000000.0
+          year: 2024
     FrequencyFitJob:
       properties:
         id:
@@ -6636,13 +8851,9 @@ components:
       title: FrequencyFitJob
       description: A job of kind `frequency_fit`.
       examples:
-      - attempts: 1
-        created_at: '2025-01-15T09:30:00.120000Z'
-        id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
         kind: frequency_fit
-        metadata:
-          ticket: RISK-1042
-        omitted: []
+        state: running
         progress: 0.4
         request:
           data:
@@ -6659,8 +8870,18 @@ components:
             - 235
             - 218
           share_below_threshold: 0.15
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
-        state: running
+        finished_at: null
+        result: null
     FrequencyFitRequest:
       properties:
         metadata:
@@ -6988,42 +9209,48 @@ components:
       title: FrequencyFitsResult
       description: Laws fitted to the number of losses.
       examples:
-      - annual_mean: 12
-        calendar: []
-        count: 12
-        counts:
-        - 12
+      - period: year
+        periods_per_year: 1
+        period_count: 1
+        mean: 12
+        variance: null
+        selected: poisson
+        p_value: null
+        likelihood_ratio:
+          statistic: 0
+          p_value: 1
         fits:
-        - aic: 6.337
-          bic: 4.337
-          corrected:
-            family: poisson
-            mean: 15
-            periods_per_year: 1
-          family: poisson
+        - family: poisson
           frequency:
             family: poisson
             mean: 12
             periods_per_year: 1
-          log_likelihood: -2.168
-          sound: true
+          corrected:
+            family: poisson
+            mean: 15
+            periods_per_year: 1
           standard_errors:
             mean: 3.464
+          log_likelihood: -2.168
+          aic: 6.337
+          bic: 4.337
+          sound: true
+          tests: null
           warnings: []
-        likelihood_ratio:
-          p_value: 1
-          statistic: 0
-        mean: 12
-        period: year
-        period_count: 1
-        periods: []
-        periods_per_year: 1
-        revision: 1
-        selected: poisson
-        starts_on: '2024-01-01'
         warnings:
         - code: short_history
           message: 'The history is short (counts: 1; years: 1)…'
+        revision: 1
+        count: 12
+        annual_mean: 12
+        counts:
+        - 12
+        starts_on: '2024-01-01'
+        trend: null
+        structural_break: null
+        calendar: []
+        periods: []
+        size_regression: null
     GB2Severity:
       properties:
         family:
@@ -7053,11 +9280,13 @@ components:
           description: The power. The tail index is 1 / (a·q).
         p:
           type: number
+          maximum: 1.0e+16
           exclusiveMinimum: 0.0
           title: P
           description: The shape of the small losses.
         q:
           type: number
+          maximum: 1.0e+16
           exclusiveMinimum: 0.0
           title: Q
           description: The shape of the large losses.
@@ -7077,8 +9306,8 @@ components:
       title: GB2Severity
       description: 'The generalised beta of the second kind: y / (1 + y) is beta(p, q), where y = (X / scale)^a.'
       examples:
-      - a: 1.2
-        family: gb2
+      - family: gb2
+        a: 1.2
         p: 1.5
         q: 1.4
         scale: 20000.0
@@ -7129,9 +9358,9 @@ components:
       description: Survival (1 + xi · (x − location) / scale)^(−1 / xi); exponential at xi = 0, and bounded below it.
       examples:
       - family: gpd
-        location: 10000.0
-        scale: 60000.0
         xi: 0.6
+        scale: 60000.0
+        location: 10000.0
     GammaSeverity:
       properties:
         family:
@@ -7156,6 +9385,7 @@ components:
             down.'
         shape:
           type: number
+          maximum: 1.0e+16
           exclusiveMinimum: 0.0
           title: Shape
           description: The squared mean over the variance.
@@ -7174,8 +9404,8 @@ components:
       description: Density proportional to x^(shape − 1) · exp(−x / scale).
       examples:
       - family: gamma
-        scale: 60000.0
         shape: 0.8
+        scale: 60000.0
     GeometricFrequency:
       properties:
         family:
@@ -7366,6 +9596,10 @@ components:
           type: number
           title: Scale
           description: In the unit of the losses.
+        modified_scale:
+          type: number
+          title: Modified Scale
+          description: scale − xi · threshold, which like `xi` stays level over the thresholds at which the GPD holds.
       type: object
       required:
       - severity
@@ -7383,6 +9617,7 @@ components:
       - warnings
       - xi
       - scale
+      - modified_scale
       title: GpdTailResult
       description: The generalised Pareto law of the excesses.
     GroupIndexResult:
@@ -7623,21 +9858,27 @@ components:
       title: ImportJob
       description: A job of kind `import`.
       examples:
-      - attempts: 1
-        created_at: '2025-01-15T09:30:00.120000Z'
-        id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
         kind: import
-        metadata:
-          ticket: RISK-1042
-        omitted: []
+        state: running
         progress: 0.4
         request:
           dataset: bank
           file_bytes: 840
           file_name: losses.csv
           file_sha256: 9f86d0…
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
-        state: running
+        finished_at: null
+        result: null
     ImportResult:
       properties:
         created:
@@ -7705,37 +9946,99 @@ components:
       description: What an import did or, in a dry run, would do.
       examples:
       - created: 9
-        dry_run: false
+        updated: 0
+        unchanged: 0
+        rejected: 1
         errors:
-        - column: Gross Loss
-          detail: '''see note'' is not an amount. Write a number, such as 12500.00.'
-          row: 7
+        - row: 7
+          column: Gross Loss
           value: see note
+          detail: '''see note'' is not an amount. Write a number, such as 12500.00.'
         ignored: 1
         ignored_rows:
-        - reason: totals
-          row: 15
+        - row: 15
+          reason: totals
+        dry_run: false
+        revision: 2
         read_as:
-          attributes:
-          - Branch
+          format: csv
+          encoding: utf-8
+          separator: ;
+          sheet: null
+          header_row: 3
           columns:
+            id: Event ID
             accounted_on: Accounting Date
             gross_amount: Gross Loss
-            id: Event ID
-          currencies:
-            EUR: 9
+          attributes:
+          - Branch
           date_order: dmy
           decimal: comma
-          encoding: utf-8
-          format: csv
-          header_row: 3
           scale: 1
-          separator: ;
-        rejected: 1
-        revision: 2
-        unchanged: 0
-        updated: 0
+          currencies:
+            EUR: 9
         warnings: []
+    IndicatorItemResult:
+      properties:
+        item:
+          type: string
+          title: Item
+          description: A field of `accounts`, or `net_interest`.
+        years:
+          items:
+            type: number
+          type: array
+          title: Years
+          description: Oldest first.
+        average:
+          type: number
+          title: Average
+          description: Of their absolute values.
+      type: object
+      required:
+      - item
+      - years
+      - average
+      title: IndicatorItemResult
+      description: One line of the accounts.
+    IndicatorTable:
+      properties:
+        items:
+          items:
+            $ref: '#/components/schemas/IndicatorItemResult'
+          type: array
+          title: Items
+          description: The accounts, line by line.
+        interest_cap:
+          type: number
+          title: Interest Cap
+          description: The most that net interest may add.
+        interest_component:
+          type: number
+          title: Interest Component
+          description: 'ILDC: interest, leases and dividends.'
+        services_component:
+          type: number
+          title: Services Component
+          description: 'SC: fees and other operating items.'
+        financial_component:
+          type: number
+          title: Financial Component
+          description: 'FC: the trading and banking books.'
+        business_indicator:
+          type: number
+          title: Business Indicator
+          description: The sum of the three.
+      type: object
+      required:
+      - items
+      - interest_cap
+      - interest_component
+      - services_component
+      - financial_component
+      - business_indicator
+      title: IndicatorTable
+      description: 'Table OR2: the business indicator and its parts.'
     IndustryView:
       properties:
         mu:
@@ -7834,9 +10137,9 @@ components:
       title: InsuranceModel
       description: A policy. Terms on each loss apply first, then those on the year, then the haircuts.
       examples:
-      - days_remaining: 292
-        deductible: 1000000.0
+      - deductible: 1000000.0
         limit: 5000000.0
+        days_remaining: 292
         payment_rate: 0.9
     IntervalResult:
       properties:
@@ -7880,19 +10183,25 @@ components:
       description: Part of the list of jobs, newest first.
       examples:
       - items:
-        - attempts: 1
-          created_at: '2025-01-15T09:30:00.120000Z'
-          id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
           kind: capital_run
-          metadata:
-            ticket: RISK-1042
-          omitted: []
+          state: running
           progress: 0.4
           request:
             dataset: bank
             revision: 12
+          omitted: []
+          metadata:
+            ticket: RISK-1042
+          error: null
+          attempts: 1
+          replay_of: null
+          replay_matches: null
+          replay_differences: null
+          created_at: '2025-01-15T09:30:00.120000Z'
           started_at: '2025-01-15T09:30:00.135000Z'
-          state: running
+          finished_at: null
+        next_cursor: null
     JobSummary:
       properties:
         id:
@@ -7997,19 +10306,24 @@ components:
       title: JobSummary
       description: A job, without its result.
       examples:
-      - attempts: 1
-        created_at: '2025-01-15T09:30:00.120000Z'
-        id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
         kind: capital_run
-        metadata:
-          ticket: RISK-1042
-        omitted: []
+        state: running
         progress: 0.4
         request:
           dataset: bank
           revision: 12
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
-        state: running
+        finished_at: null
     LargestLossResult:
       properties:
         amount:
@@ -8042,6 +10356,103 @@ components:
       - p_value
       title: LikelihoodRatioResult
       description: The negative binomial against the Poisson.
+    LineChargeResult:
+      properties:
+        business_line:
+          type: string
+          title: Business Line
+          description: Its Basel name.
+        beta:
+          type: number
+          title: Beta
+          description: Its factor.
+        basis:
+          type: string
+          enum:
+          - gross_income
+          - loans
+          title: Basis
+          description: What its indicator comes from.
+        indicators:
+          items:
+            type: number
+          type: array
+          title: Indicators
+          description: Its gross income, or 3.5% of its loans.
+        charges:
+          items:
+            type: number
+          type: array
+          title: Charges
+          description: '`beta` times each.'
+      type: object
+      required:
+      - business_line
+      - beta
+      - basis
+      - indicators
+      - charges
+      title: LineChargeResult
+      description: One business line, year by year.
+    LinkRequest:
+      properties:
+        format:
+          type: string
+          enum:
+          - html
+          - xlsx
+          title: Format
+          description: A page, or a workbook.
+          default: html
+        expires_in_seconds:
+          type: integer
+          maximum: 604800.0
+          minimum: 1.0
+          title: Expires In Seconds
+          description: At most a week. The link also ends with the key that asked for it.
+          default: 900
+      additionalProperties: false
+      type: object
+      title: LinkRequest
+      description: Which report the link opens, and for how long.
+      examples:
+      - format: html
+        expires_in_seconds: 3600
+    LinkResult:
+      properties:
+        url:
+          type: string
+          title: Url
+          description: At the address by which this request reached the service.
+        path:
+          type: string
+          title: Path
+          description: The same without the address, for where browsers use another.
+        format:
+          type: string
+          enum:
+          - html
+          - xlsx
+          title: Format
+          description: As asked.
+        expires_at:
+          type: string
+          format: date-time
+          title: Expires At
+          description: When it stops working.
+      type: object
+      required:
+      - url
+      - path
+      - format
+      - expires_at
+      title: LinkResult
+      description: A link that needs no key. Whoever holds it can read this one report.
+      examples:
+      - url: http://localhost:8000/reports/0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10.html.admin.1736934300.SIGNATURE
+        path: /reports/0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10.html.admin.1736934300.SIGNATURE
+        format: html
+        expires_at: '2025-01-15T09:45:00Z'
     ListedDataset:
       properties:
         currency:
@@ -8127,14 +10538,14 @@ components:
       title: ListedDataset
       description: A dataset at one revision, without its rates.
       examples:
-      - archived: false
-        collection_threshold: '10000'
-        currency: EUR
-        loss_count: 1250
-        name: bank
-        observed_from: '2015-01-01'
-        recorded_at: '2025-01-15T09:30:00Z'
+      - name: bank
         revision: 7
+        recorded_at: '2025-01-15T09:30:00Z'
+        loss_count: 1250
+        archived: false
+        currency: EUR
+        collection_threshold: '10000'
+        observed_from: '2015-01-01'
     Liveness:
       properties:
         status:
@@ -8179,6 +10590,7 @@ components:
             down.'
         shape:
           type: number
+          maximum: 1.0e+16
           exclusiveMinimum: 0.0
           title: Shape
           description: The shape of the gamma distribution of ln(loss / minimum).
@@ -8203,9 +10615,9 @@ components:
       description: ln(X / minimum) is gamma. The tail index ξ is `scale`.
       examples:
       - family: loggamma
-        minimum: 1.0
-        scale: 0.5
         shape: 18.0
+        scale: 0.5
+        minimum: 1.0
     LoglogisticSeverity:
       properties:
         family:
@@ -8248,8 +10660,8 @@ components:
       description: 'Survival 1 / (1 + (x / scale)^shape): the GB2 with p = q = 1.'
       examples:
       - family: loglogistic
-        scale: 20000.0
         shape: 1.5
+        scale: 20000.0
     LognormalSeverity:
       properties:
         family:
@@ -8461,6 +10873,41 @@ components:
       - fields
       title: LossChange
       description: A loss that differs between two revisions.
+    LossChangesResult:
+      properties:
+        change:
+          type: string
+          enum:
+          - new
+          - amended
+          - withdrawn
+          - entered
+          - left
+          title: Change
+          description: '`entered` and `left` are unchanged losses that count in one run only, as the period or a threshold
+            moved.'
+        count:
+          type: integer
+          title: Count
+          description: How many.
+        amount:
+          type: number
+          title: Amount
+          description: What they add to the sum of the losses that count.
+        largest:
+          items:
+            $ref: '#/components/schemas/ChangedLossResult'
+          type: array
+          title: Largest
+          description: Largest effect first.
+      type: object
+      required:
+      - change
+      - count
+      - amount
+      - largest
+      title: LossChangesResult
+      description: The losses that changed in one way, of those that count in either run.
     LossData:
       properties:
         dataset:
@@ -8555,6 +11002,31 @@ components:
       examples:
       - dataset: bank
         event_type: external_fraud
+    LossExceedance:
+      properties:
+        amount:
+          type: number
+          title: Amount
+          description: As asked.
+        probability:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Probability
+          description: That a loss is strictly larger.
+        limited_mean:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Limited Mean
+          description: The mean of the smaller of a loss and this amount.
+      type: object
+      required:
+      - amount
+      - probability
+      - limited_mean
+      title: LossExceedance
+      description: One loss against one amount.
     LossPosting-Input:
       properties:
         'on':
@@ -8586,9 +11058,9 @@ components:
       title: LossPosting
       description: One entry in the accounts, in the loss's currency.
       examples:
-      - amount: '2500.00'
+      - 'on': '2024-09-30'
+        amount: '2500.00'
         kind: recovery
-        'on': '2024-09-30'
     LossPosting-Output:
       properties:
         'on':
@@ -8617,9 +11089,34 @@ components:
       title: LossPosting
       description: One entry in the accounts, in the loss's currency.
       examples:
-      - amount: '2500.00'
+      - 'on': '2024-09-30'
+        amount: '2500.00'
         kind: recovery
-        'on': '2024-09-30'
+    LossQuantile:
+      properties:
+        level:
+          type: number
+          title: Level
+          description: As asked.
+        amount:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Amount
+          description: What a loss stays within with this probability.
+        expected_shortfall:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Expected Shortfall
+          description: The mean of the worst 1 − level of losses; null where there is no mean.
+      type: object
+      required:
+      - level
+      - amount
+      - expected_shortfall
+      title: LossQuantile
+      description: One loss at one level.
     LossRequest:
       properties:
         id:
@@ -8742,11 +11239,34 @@ components:
       title: LossRequest
       description: A loss needs an amount, or postings, and one date. Amounts are numbers or decimal strings, kept exactly.
       examples:
-      - accounted_on: '2024-03-15'
+      - id: OR-2024-0117
+        gross_amount: '12500.10'
+        accounted_on: '2024-03-15'
         business_line: retail_banking
         event_type: external_fraud
-        gross_amount: '12500.10'
-        id: OR-2024-0117
+    LossTableResult:
+      properties:
+        threshold:
+          type: number
+          title: Threshold
+          description: The net total, in these years, from which an event counts.
+        years:
+          items:
+            $ref: '#/components/schemas/LossYearResult'
+          type: array
+          title: Years
+          description: Oldest first.
+        events_below_threshold:
+          type: integer
+          title: Events Below Threshold
+          description: Events with a posting in these years that do not count.
+      type: object
+      required:
+      - threshold
+      - years
+      - events_below_threshold
+      title: LossTableResult
+      description: Table OR1 at one threshold.
     LossVersion:
       properties:
         revision:
@@ -8885,27 +11405,69 @@ components:
       title: LossVersion
       description: A step in a loss's history. A withdrawal shows what was withdrawn.
       examples:
-      - accounted_on: '2024-03-15'
-        attributes: {}
+      - discovered_on: null
+        occurred_on: null
+        unit: null
+        group_id: null
+        description: null
+        job_id: null
+        id: OR-2024-0117
+        gross_amount: '12500.10'
+        accounted_on: '2024-03-15'
         business_line: retail_banking
-        change: created
+        event_type: external_fraud
+        currency: EUR
+        recovery_amount: '0'
+        insurance_recovery_amount: '0'
+        attributes: {}
+        postings: []
         converted:
           currency: EUR
           gross_amount: '12500.10'
+          recovery_amount: '0'
           insurance_recovery_amount: '0'
           rate: '1'
-          recovery_amount: '0'
-        currency: EUR
-        event_type: external_fraud
-        gross_amount: '12500.10'
-        id: OR-2024-0117
-        insurance_recovery_amount: '0'
+        revision: 2
+        recorded_at: '2024-03-15T16:20:00Z'
         key_id: admin
         key_name: admin
-        postings: []
-        recorded_at: '2024-03-15T16:20:00Z'
-        recovery_amount: '0'
-        revision: 2
+        change: created
+    LossYearResult:
+      properties:
+        year:
+          type: integer
+          title: Year
+          description: The accounting year.
+        net_losses:
+          type: number
+          title: Net Losses
+          description: This year's postings of the events that count, after all recoveries and before exclusions.
+        count:
+          type: integer
+          title: Count
+          description: The events whose first posting in the table is in this year.
+        excluded_amount:
+          type: number
+          title: Excluded Amount
+          description: The part of `net_losses` that is excluded.
+        excluded_count:
+          type: integer
+          title: Excluded Count
+          description: The events with an exclusion, likewise by their first posting.
+        net_after_exclusions:
+          type: number
+          title: Net After Exclusions
+          description: What the loss component uses.
+      type: object
+      required:
+      - year
+      - net_losses
+      - count
+      - excluded_amount
+      - excluded_count
+      - net_after_exclusions
+      title: LossYearResult
+      description: One year of table OR1.
     MaximumPointResult:
       properties:
         interval_low:
@@ -9052,6 +11614,270 @@ components:
       - capital
       title: MeasureResult
       description: The annual loss at one confidence level.
+    MeasuredCellResult:
+      properties:
+        name:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Name
+          description: As sent.
+        business_line:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Business Line
+          description: Its Basel name.
+        event_type:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Event Type
+          description: Its Basel name.
+        capital:
+          type: number
+          title: Capital
+          description: The cell's charge.
+        expected_loss:
+          type: number
+          title: Expected Loss
+          description: EI · PE · LGE.
+        scaling_factor:
+          type: number
+          title: Scaling Factor
+          description: '`gamma` times `risk_profile_index`.'
+      type: object
+      required:
+      - name
+      - business_line
+      - event_type
+      - capital
+      - expected_loss
+      - scaling_factor
+      title: MeasuredCellResult
+      description: One cell's figures.
+    MeasurementCell:
+      properties:
+        name:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Name
+          description: Given back with the cell's figures.
+        business_line:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Business Line
+          description: A Basel name or code, given back likewise.
+        event_type:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Event Type
+          description: A Basel name or code, given back likewise.
+        exposure:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Exposure
+          description: The exposure indicator, EI.
+        event_probability:
+          type: number
+          maximum: 1.0
+          minimum: 0.0
+          title: Event Probability
+          description: PE.
+        loss_given_event:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Loss Given Event
+          description: LGE, for one unit of exposure.
+        gamma:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Gamma
+          description: The supervisor's factor from expected loss to capital.
+        risk_profile_index:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Risk Profile Index
+          description: Above 1 for a tail heavier than the industry's.
+          default: 1
+      additionalProperties: false
+      type: object
+      required:
+      - exposure
+      - event_probability
+      - loss_given_event
+      - gamma
+      title: MeasurementCell
+      description: One business line and event type.
+    MeasurementRequest:
+      properties:
+        cells:
+          items:
+            $ref: '#/components/schemas/MeasurementCell'
+          type: array
+          minItems: 1
+          title: Cells
+          description: One or more.
+      additionalProperties: false
+      type: object
+      required:
+      - cells
+      title: MeasurementRequest
+      description: The parts of each cell's expected loss, and its factors.
+      examples:
+      - cells:
+        - exposure: 1000000.0
+          event_probability: 0.02
+          loss_given_event: 0.4
+          gamma: 5
+    MeasurementResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        cells:
+          items:
+            $ref: '#/components/schemas/MeasuredCellResult'
+          type: array
+          title: Cells
+          description: In the order sent.
+        expected_loss:
+          type: number
+          title: Expected Loss
+          description: The sum over the cells.
+        capital:
+          type: number
+          title: Capital
+          description: The sum over the cells.
+      type: object
+      required:
+      - rule
+      - warnings
+      - cells
+      - expected_loss
+      - capital
+      title: MeasurementResult
+      description: Capital by the internal measurement approach.
+      examples:
+      - rule: Internal measurement approach (Karam and Planchet, 2.3.2)
+        cells:
+        - name: null
+          business_line: null
+          event_type: null
+          expected_loss: 8000
+          scaling_factor: 5
+          capital: 40000
+        expected_loss: 8000
+        capital: 40000
+        warnings: []
+    MetPointResult:
+      properties:
+        once_in_years:
+          type: number
+          title: Once In Years
+          description: As stated.
+        amount:
+          type: number
+          title: Amount
+          description: As stated.
+        probability:
+          type: number
+          title: Probability
+          description: That one loss exceeds the amount, by the expert.
+        fitted_amount:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Fitted Amount
+          description: What the model exceeds once in those years.
+        fitted_once_in_years:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Fitted Once In Years
+          description: How often the model exceeds the amount.
+        relative_error:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Relative Error
+          description: Of `fitted_amount`.
+      type: object
+      required:
+      - once_in_years
+      - amount
+      - probability
+      - fitted_amount
+      - fitted_once_in_years
+      - relative_error
+      title: MetPointResult
+      description: An expert's point, beside what the model says.
+    Modules:
+      properties:
+        market:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Market
+          description: Market risk.
+          default: 0
+        default:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Default
+          description: Counterparty default.
+          default: 0
+        life:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Life
+          description: Life underwriting.
+          default: 0
+        health:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Health
+          description: Health underwriting.
+          default: 0
+        non_life:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Non Life
+          description: Non-life underwriting.
+          default: 0
+        intangibles:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Intangibles
+          description: The charge for intangible assets, which is added undiversified.
+          default: 0
+      additionalProperties: false
+      type: object
+      title: Modules
+      description: The capital required by each risk module.
     MovedCell:
       properties:
         name:
@@ -9135,8 +11961,8 @@ components:
       examples:
       - family: negative_binomial
         mean: 25.0
-        periods_per_year: 1
         size: 5.0
+        periods_per_year: 1
     OmittedList:
       properties:
         pointer:
@@ -9204,6 +12030,74 @@ components:
         model:
           families:
           - lognormal
+    OwnLosses:
+      properties:
+        amounts:
+          anyOf:
+          - items:
+              type: number
+              exclusiveMaximum: 1.0e+100
+              exclusiveMinimum: 1.0e-100
+            type: array
+          - type: 'null'
+          title: Amounts
+          description: Each above zero.
+        threshold:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Threshold
+          description: The amount from which `amounts` were collected. It needs a stated `sigma`.
+          default: 0
+        count:
+          anyOf:
+          - type: integer
+            maximum: 1000000000000000.0
+            minimum: 1.0
+          - type: 'null'
+          title: Count
+          description: The number of losses.
+        mean_log:
+          anyOf:
+          - type: number
+            exclusiveMaximum: 200.0
+            exclusiveMinimum: -200.0
+          - type: 'null'
+          title: Mean Log
+          description: The mean of their logs.
+        sigma:
+          anyOf:
+          - type: number
+            exclusiveMaximum: 1000000000.0
+            exclusiveMinimum: 1.0e-09
+          - type: 'null'
+          title: Sigma
+          description: 'The lognormal''s own, taken as known. Default with `amounts`: their maximum-likelihood one.'
+      additionalProperties: false
+      type: object
+      title: OwnLosses
+      description: 'The bank''s own losses: their amounts, or `count`, `mean_log` and `sigma`.'
+    OwnLossesResult:
+      properties:
+        count:
+          type: number
+          title: Count
+          description: Above a threshold, the number of complete losses that would say as much.
+        mean_log:
+          type: number
+          title: Mean Log
+          description: Above a threshold, the maximum-likelihood `mu`.
+        sigma:
+          type: number
+          title: Sigma
+          description: As stated or estimated.
+      type: object
+      required:
+      - count
+      - mean_log
+      - sigma
+      title: OwnLossesResult
+      description: The summary of the bank's losses that went into the blend.
     Page_AuditEntry_:
       properties:
         items:
@@ -9359,8 +12253,8 @@ components:
       title: ParetoSeverity
       description: Survival (x / minimum)^−alpha.
       examples:
-      - alpha: 1.4
-        family: pareto
+      - family: pareto
+        alpha: 1.4
         minimum: 10000.0
     ParetoTailResult:
       properties:
@@ -9484,6 +12378,19 @@ components:
       - alpha
       title: ParetoTailResult
       description: The Pareto law whose minimum is the threshold.
+    PartChangeResult:
+      properties:
+        measures:
+          items:
+            $ref: '#/components/schemas/ChangeResult'
+          type: array
+          title: Measures
+          description: One for each level that the runs share.
+      type: object
+      required:
+      - measures
+      title: PartChangeResult
+      description: The change in the total, or in a part of it.
     PartResult:
       properties:
         source:
@@ -9829,9 +12736,9 @@ components:
       title: PolicyModel
       description: Insurance over the cells chosen, or all cells. They share its annual deductible and annual limit.
       examples:
-      - annual_limit: 20000000
+      - event_type: external_fraud
         deductible: 100000
-        event_type: external_fraud
+        annual_limit: 20000000
     PoolResult:
       properties:
         name:
@@ -9890,11 +12797,169 @@ components:
       description: What a batch did.
       examples:
       - created: 1
+        updated: 0
+        unchanged: 0
+        revision: 2
         ids:
         - OR-2024-0117
-        revision: 2
-        unchanged: 0
-        updated: 0
+    PremiumRequest:
+      properties:
+        severity:
+          oneOf:
+          - $ref: '#/components/schemas/ExponentialSeverity'
+          - $ref: '#/components/schemas/WeibullSeverity'
+          - $ref: '#/components/schemas/GammaSeverity'
+          - $ref: '#/components/schemas/LoglogisticSeverity'
+          - $ref: '#/components/schemas/LognormalSeverity'
+          - $ref: '#/components/schemas/LoggammaSeverity'
+          - $ref: '#/components/schemas/ParetoSeverity'
+          - $ref: '#/components/schemas/GPDSeverity'
+          - $ref: '#/components/schemas/BurrSeverity'
+          - $ref: '#/components/schemas/GB2Severity'
+          - $ref: '#/components/schemas/BetaSeverity'
+          - $ref: '#/components/schemas/EmpiricalSeverity'
+          - $ref: '#/components/schemas/SplicedSeverity-Input'
+          title: Severity
+          description: A heavy tail needs a cap, `upper`.
+          discriminator:
+            propertyName: family
+            mapping:
+              beta: '#/components/schemas/BetaSeverity'
+              burr: '#/components/schemas/BurrSeverity'
+              empirical: '#/components/schemas/EmpiricalSeverity'
+              exponential: '#/components/schemas/ExponentialSeverity'
+              gamma: '#/components/schemas/GammaSeverity'
+              gb2: '#/components/schemas/GB2Severity'
+              gpd: '#/components/schemas/GPDSeverity'
+              loggamma: '#/components/schemas/LoggammaSeverity'
+              loglogistic: '#/components/schemas/LoglogisticSeverity'
+              lognormal: '#/components/schemas/LognormalSeverity'
+              pareto: '#/components/schemas/ParetoSeverity'
+              spliced: '#/components/schemas/SplicedSeverity-Input'
+              weibull: '#/components/schemas/WeibullSeverity'
+        count_mean:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Count Mean
+          description: Losses a year.
+        count_variance:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Count Variance
+          description: 'Of their number. Default: the mean, as for a Poisson.'
+        frequency:
+          anyOf:
+          - oneOf:
+            - $ref: '#/components/schemas/PoissonFrequency'
+            - $ref: '#/components/schemas/NegativeBinomialFrequency'
+            - $ref: '#/components/schemas/BinomialFrequency'
+            - $ref: '#/components/schemas/GeometricFrequency'
+            discriminator:
+              propertyName: family
+              mapping:
+                binomial: '#/components/schemas/BinomialFrequency'
+                geometric: '#/components/schemas/GeometricFrequency'
+                negative_binomial: '#/components/schemas/NegativeBinomialFrequency'
+                poisson: '#/components/schemas/PoissonFrequency'
+          - type: 'null'
+          title: Frequency
+          description: In place of `count_mean` and `count_variance`.
+        loading:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Loading
+          description: In standard deviations of a year's loss.
+          default: 1
+      additionalProperties: false
+      type: object
+      required:
+      - severity
+      title: PremiumRequest
+      description: A severity with a variance, and how many losses a year brings.
+      examples:
+      - severity:
+          family: pareto
+          alpha: 0.95
+          minimum: 30
+          upper: 1000
+        count_mean: 1.27
+        count_variance: 1
+    PremiumResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        severity_mean:
+          type: number
+          title: Severity Mean
+          description: Of one loss.
+        severity_standard_deviation:
+          type: number
+          title: Severity Standard Deviation
+          description: Of one loss.
+        count_mean:
+          type: number
+          title: Count Mean
+          description: Losses a year.
+        count_variance:
+          type: number
+          title: Count Variance
+          description: Of their number.
+        expected_loss:
+          type: number
+          title: Expected Loss
+          description: Of a year.
+        standard_deviation:
+          type: number
+          title: Standard Deviation
+          description: Of a year's loss.
+        loading_amount:
+          type: number
+          title: Loading Amount
+          description: '`loading` times that.'
+        premium:
+          type: number
+          title: Premium
+          description: '`expected_loss` plus `loading_amount`.'
+      type: object
+      required:
+      - rule
+      - warnings
+      - severity_mean
+      - severity_standard_deviation
+      - count_mean
+      - count_variance
+      - expected_loss
+      - standard_deviation
+      - loading_amount
+      - premium
+      title: PremiumResult
+      description: A year's premium for covering every loss in full.
+      examples:
+      - severity_mean: 100.00000000000004
+        severity_standard_deviation: 100.00000000000004
+        count_mean: 2
+        count_variance: 2
+        expected_loss: 200.00000000000009
+        standard_deviation: 200.00000000000009
+        loading_amount: 200.00000000000009
+        premium: 400.00000000000017
+        rule: 'Dahen, Dionne and Zajdenweber (2010), section 3: expected loss plus a loading'
+        warnings: []
     ProblemBody:
       properties:
         type:
@@ -9934,14 +12999,14 @@ components:
       title: ProblemBody
       description: Why a request was refused, or a job failed.
       examples:
-      - code: invalid_request
+      - type: about:blank
+        title: Unprocessable Content
+        status: 422
+        code: invalid_request
         detail: 'severity.sigma: Input should be greater than 0.'
         errors:
-        - detail: Input should be greater than 0.
-          pointer: /severity/sigma
-        status: 422
-        title: Unprocessable Content
-        type: about:blank
+        - pointer: /severity/sigma
+          detail: Input should be greater than 0.
     QuantileResult:
       properties:
         interval_low:
@@ -9998,6 +13063,27 @@ components:
       - source
       title: QuantileResult
       description: The quantile of one collected loss, with its interval from the profile likelihood.
+    Question:
+      properties:
+        weight:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Weight
+          description: In proportion to the others'.
+          default: 1
+        score:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Score
+          description: Higher is riskier.
+      additionalProperties: false
+      type: object
+      required:
+      - score
+      title: Question
+      description: One answer of the questionnaire.
     ReadAs:
       properties:
         format:
@@ -10122,9 +13208,202 @@ components:
       title: Readiness
       description: Everything that the service depends on answers.
       examples:
-      - broker: none
+      - status: ok
         database: up
-        status: ok
+        broker: none
+    RegimeFigures:
+      properties:
+        first_bucket_limit:
+          type: number
+          title: First Bucket Limit
+          description: T1.
+        second_bucket_limit:
+          type: number
+          title: Second Bucket Limit
+          description: T2.
+        coefficients:
+          items:
+            type: number
+          type: array
+          title: Coefficients
+          description: For the part of the business indicator in each bucket.
+        interest_cap:
+          type: number
+          title: Interest Cap
+          description: The share of interest-earning assets that net interest may reach.
+        uses_losses:
+          type: boolean
+          title: Uses Losses
+          description: Otherwise the multiplier is 1.
+        short_history_floor:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Short History Floor
+          description: The least multiplier with under `window_years` of losses.
+        loss_factor:
+          type: number
+          title: Loss Factor
+          description: The loss component over the mean annual loss.
+        exponent:
+          type: number
+          title: Exponent
+          description: In the multiplier.
+        window_years:
+          type: integer
+          title: Window Years
+          description: The years of losses that count.
+        minimum_years:
+          type: integer
+          title: Minimum Years
+          description: With fewer, the multiplier is 1.
+        loss_threshold:
+          type: number
+          title: Loss Threshold
+          description: The net total from which an event counts.
+        disclosure_thresholds:
+          items:
+            type: number
+          type: array
+          title: Disclosure Thresholds
+          description: Those of table OR1.
+      type: object
+      required:
+      - first_bucket_limit
+      - second_bucket_limit
+      - coefficients
+      - interest_cap
+      - uses_losses
+      - short_history_floor
+      - loss_factor
+      - exponent
+      - window_years
+      - minimum_years
+      - loss_threshold
+      - disclosure_thresholds
+      title: RegimeFigures
+      description: 'The regime as it was applied: after overrides, and in the answer''s currency.'
+    RegimeOverrides:
+      properties:
+        currency:
+          anyOf:
+          - type: string
+            pattern: ^[A-Za-z]{3}$
+          - type: 'null'
+          title: Currency
+          description: The currency of all the regime's amounts, overridden or not.
+        first_bucket_limit:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: First Bucket Limit
+          description: T1.
+        second_bucket_limit:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Second Bucket Limit
+          description: T2.
+        coefficients:
+          anyOf:
+          - prefixItems:
+            - type: number
+              maximum: 1000000000000.0
+              minimum: 1.0e-12
+            - type: number
+              maximum: 1000000000000.0
+              minimum: 1.0e-12
+            - type: number
+              maximum: 1000000000000.0
+              minimum: 1.0e-12
+            type: array
+            maxItems: 3
+            minItems: 3
+          - type: 'null'
+          title: Coefficients
+          description: For the part of the business indicator in each bucket.
+        interest_cap:
+          anyOf:
+          - type: number
+            maximum: 1000000000000.0
+            minimum: 1.0e-12
+          - type: 'null'
+          title: Interest Cap
+          description: The share of interest-earning assets that net interest may reach.
+        uses_losses:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Uses Losses
+          description: False sets the multiplier to 1.
+        short_history_floor:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Short History Floor
+          description: The least multiplier with under `window_years` of losses; 0 for none.
+        loss_factor:
+          anyOf:
+          - type: number
+            maximum: 1000000000000.0
+            minimum: 1.0e-12
+          - type: 'null'
+          title: Loss Factor
+          description: The loss component over the mean annual loss.
+        exponent:
+          anyOf:
+          - type: number
+            maximum: 1.0
+            exclusiveMinimum: 0.0
+          - type: 'null'
+          title: Exponent
+          description: In the multiplier.
+        window_years:
+          anyOf:
+          - type: integer
+            maximum: 50.0
+            minimum: 1.0
+          - type: 'null'
+          title: Window Years
+          description: The years of losses that count.
+        minimum_years:
+          anyOf:
+          - type: integer
+            maximum: 50.0
+            minimum: 1.0
+          - type: 'null'
+          title: Minimum Years
+          description: With fewer, the multiplier is 1.
+        loss_threshold:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Loss Threshold
+          description: 'The net total from which an event counts: 20,000, or where the supervisor allows, 100,000.'
+        disclosure_thresholds:
+          anyOf:
+          - items:
+              type: number
+              maximum: 1.0e+30
+              minimum: 0.0
+            type: array
+            maxItems: 5
+          - type: 'null'
+          title: Disclosure Thresholds
+          description: Those of table OR1.
+      additionalProperties: false
+      type: object
+      title: RegimeOverrides
+      description: Figures to use in place of the regime's own. Amounts are in the regime's currency, unless `currency` is
+        given.
     ResultWarning:
       properties:
         code:
@@ -10266,13 +13545,298 @@ components:
       title: ScenarioModel
       description: 'Experts'' figures: a cell of their own, or, with `cell`, the tail of that cell.'
       examples:
-      - losses_per_year: 2
-        name: rogue_trader
+      - name: rogue_trader
+        losses_per_year: 2
         points:
-        - amount: 5000000.0
-          once_in_years: 10
-        - amount: 50000000.0
-          once_in_years: 100
+        - once_in_years: 10
+          amount: 5000000.0
+        - once_in_years: 100
+          amount: 50000000.0
+    ScenarioRequest:
+      properties:
+        losses_per_year:
+          type: number
+          exclusiveMaximum: 1.0e+100
+          exclusiveMinimum: 1.0e-100
+          title: Losses Per Year
+          description: The mean number of losses of any size.
+        points:
+          items:
+            $ref: '#/components/schemas/ExpertPoint'
+          type: array
+          maxItems: 100
+          minItems: 2
+          title: Points
+          description: A rarer loss must be larger.
+        family:
+          type: string
+          enum:
+          - lognormal
+          - weibull
+          - loglogistic
+          - pareto
+          title: Family
+          description: Of the severity.
+          default: lognormal
+      additionalProperties: false
+      type: object
+      required:
+      - losses_per_year
+      - points
+      title: ScenarioRequest
+      description: Experts' figures for one kind of loss.
+      examples:
+      - losses_per_year: 2
+        points:
+        - once_in_years: 10
+          amount: 5000000.0
+        - once_in_years: 100
+          amount: 50000000.0
+    ScenarioResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        frequency:
+          oneOf:
+          - $ref: '#/components/schemas/PoissonFrequency'
+          - $ref: '#/components/schemas/NegativeBinomialFrequency'
+          - $ref: '#/components/schemas/BinomialFrequency'
+          - $ref: '#/components/schemas/GeometricFrequency'
+          title: Frequency
+          description: Poisson, with `losses_per_year`.
+          discriminator:
+            propertyName: family
+            mapping:
+              binomial: '#/components/schemas/BinomialFrequency'
+              geometric: '#/components/schemas/GeometricFrequency'
+              negative_binomial: '#/components/schemas/NegativeBinomialFrequency'
+              poisson: '#/components/schemas/PoissonFrequency'
+        severity:
+          oneOf:
+          - $ref: '#/components/schemas/ExponentialSeverity'
+          - $ref: '#/components/schemas/WeibullSeverity'
+          - $ref: '#/components/schemas/GammaSeverity'
+          - $ref: '#/components/schemas/LoglogisticSeverity'
+          - $ref: '#/components/schemas/LognormalSeverity'
+          - $ref: '#/components/schemas/LoggammaSeverity'
+          - $ref: '#/components/schemas/ParetoSeverity'
+          - $ref: '#/components/schemas/GPDSeverity'
+          - $ref: '#/components/schemas/BurrSeverity'
+          - $ref: '#/components/schemas/GB2Severity'
+          - $ref: '#/components/schemas/BetaSeverity'
+          - $ref: '#/components/schemas/EmpiricalSeverity'
+          - $ref: '#/components/schemas/SplicedSeverity-Output'
+          title: Severity
+          description: Through two points exactly, or nearest to more by least squares in the log of the amount.
+          discriminator:
+            propertyName: family
+            mapping:
+              beta: '#/components/schemas/BetaSeverity'
+              burr: '#/components/schemas/BurrSeverity'
+              empirical: '#/components/schemas/EmpiricalSeverity'
+              exponential: '#/components/schemas/ExponentialSeverity'
+              gamma: '#/components/schemas/GammaSeverity'
+              gb2: '#/components/schemas/GB2Severity'
+              gpd: '#/components/schemas/GPDSeverity'
+              loggamma: '#/components/schemas/LoggammaSeverity'
+              loglogistic: '#/components/schemas/LoglogisticSeverity'
+              lognormal: '#/components/schemas/LognormalSeverity'
+              pareto: '#/components/schemas/ParetoSeverity'
+              spliced: '#/components/schemas/SplicedSeverity-Output'
+              weibull: '#/components/schemas/WeibullSeverity'
+        points:
+          items:
+            $ref: '#/components/schemas/MetPointResult'
+          type: array
+          title: Points
+          description: In the order sent.
+        largest_relative_error:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Largest Relative Error
+          description: Among the points.
+      type: object
+      required:
+      - rule
+      - warnings
+      - frequency
+      - severity
+      - points
+      - largest_relative_error
+      title: ScenarioResult
+      description: A model that `/v1/aggregations` takes as it is.
+      examples:
+      - rule: 'Once in T years, with λ losses a year, a loss exceeds x: P(X > x) = 1 / (λT)'
+        frequency:
+          family: poisson
+          mean: 2
+        severity:
+          family: lognormal
+          mu: 11.3567
+          sigma: 2.4733
+        points: []
+        largest_relative_error: 0
+        warnings: []
+    ScorecardCell:
+      properties:
+        name:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Name
+          description: Given back with the cell's figures.
+        business_line:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Business Line
+          description: A Basel name or code, given back likewise.
+        event_type:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Event Type
+          description: A Basel name or code, given back likewise.
+        exposure:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Exposure
+          description: The exposure indicator, EI.
+        scale:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Scale
+          description: The factor ω.
+        questions:
+          items:
+            $ref: '#/components/schemas/Question'
+          type: array
+          maxItems: 1000
+          minItems: 1
+          title: Questions
+          description: One or more.
+      additionalProperties: false
+      type: object
+      required:
+      - exposure
+      - scale
+      - questions
+      title: ScorecardCell
+      description: One business line and event type.
+    ScorecardRequest:
+      properties:
+        cells:
+          items:
+            $ref: '#/components/schemas/ScorecardCell'
+          type: array
+          minItems: 1
+          title: Cells
+          description: One or more.
+      additionalProperties: false
+      type: object
+      required:
+      - cells
+      title: ScorecardRequest
+      description: Each cell's exposure and questionnaire.
+      examples:
+      - cells:
+        - exposure: 1000000.0
+          scale: 0.01
+          questions:
+          - weight: 3
+            score: 2
+    ScorecardResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        cells:
+          items:
+            $ref: '#/components/schemas/ScoredCellResult'
+          type: array
+          title: Cells
+          description: In the order sent.
+        capital:
+          type: number
+          title: Capital
+          description: The sum over the cells.
+      type: object
+      required:
+      - rule
+      - warnings
+      - cells
+      - capital
+      title: ScorecardResult
+      description: Capital by the scorecard approach.
+      examples:
+      - rule: Scorecard approach (Karam and Planchet, 2.3.3)
+        cells:
+        - name: null
+          business_line: null
+          event_type: null
+          risk_score: 2
+          capital: 20000.0
+        capital: 20000.0
+        warnings: []
+    ScoredCellResult:
+      properties:
+        name:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Name
+          description: As sent.
+        business_line:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Business Line
+          description: Its Basel name.
+        event_type:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Event Type
+          description: Its Basel name.
+        capital:
+          type: number
+          title: Capital
+          description: The cell's charge.
+        risk_score:
+          type: number
+          title: Risk Score
+          description: The weighted mean of its scores.
+      type: object
+      required:
+      - name
+      - business_line
+      - event_type
+      - capital
+      - risk_score
+      title: ScoredCellResult
+      description: One cell's figures.
     SensitivityModel:
       properties:
         kinds:
@@ -10484,13 +14048,9 @@ components:
       title: SeverityFitJob
       description: A job of kind `severity_fit`.
       examples:
-      - attempts: 1
-        created_at: '2025-01-15T09:30:00.120000Z'
-        id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
         kind: severity_fit
-        metadata:
-          ticket: RISK-1042
-        omitted: []
+        state: running
         progress: 0.4
         request:
           data:
@@ -10499,8 +14059,18 @@ components:
           - lognormal
           - weibull
           - gpd
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
-        state: running
+        finished_at: null
+        result: null
     SeverityFitRequest:
       properties:
         metadata:
@@ -10646,28 +14216,28 @@ components:
       examples:
       - count: 42
         currency: EUR
+        revision: 1
+        selected: lognormal
         fits:
-        - aic: 718.411
-          bic: 721.887
-          family: lognormal
-          log_likelihood: -357.206
+        - family: lognormal
+          sound: true
           severity:
             family: lognormal
             mu: 5.946
             sigma: 3.126
-          share_below_threshold: 0
-          sound: true
-          standard_errors:
-            mu: 0.482
-            sigma: 0.341
           unconditional:
             family: lognormal
             mu: 5.946
             sigma: 3.126
+          standard_errors:
+            mu: 0.482
+            sigma: 0.341
+          log_likelihood: -357.206
+          aic: 718.411
+          bic: 721.887
+          share_below_threshold: 0
           warnings: []
-        revision: 1
         rounding: []
-        selected: lognormal
         warnings: []
     SeverityPlotPoint:
       properties:
@@ -10719,6 +14289,190 @@ components:
       - tail
       title: SeverityPlots
       description: Points from the smallest loss up. Where they are thinned, the largest losses are all kept.
+    SeverityRequest:
+      properties:
+        severity:
+          oneOf:
+          - $ref: '#/components/schemas/ExponentialSeverity'
+          - $ref: '#/components/schemas/WeibullSeverity'
+          - $ref: '#/components/schemas/GammaSeverity'
+          - $ref: '#/components/schemas/LoglogisticSeverity'
+          - $ref: '#/components/schemas/LognormalSeverity'
+          - $ref: '#/components/schemas/LoggammaSeverity'
+          - $ref: '#/components/schemas/ParetoSeverity'
+          - $ref: '#/components/schemas/GPDSeverity'
+          - $ref: '#/components/schemas/BurrSeverity'
+          - $ref: '#/components/schemas/GB2Severity'
+          - $ref: '#/components/schemas/BetaSeverity'
+          - $ref: '#/components/schemas/EmpiricalSeverity'
+          - $ref: '#/components/schemas/SplicedSeverity-Input'
+          title: Severity
+          description: Any stated severity.
+          discriminator:
+            propertyName: family
+            mapping:
+              beta: '#/components/schemas/BetaSeverity'
+              burr: '#/components/schemas/BurrSeverity'
+              empirical: '#/components/schemas/EmpiricalSeverity'
+              exponential: '#/components/schemas/ExponentialSeverity'
+              gamma: '#/components/schemas/GammaSeverity'
+              gb2: '#/components/schemas/GB2Severity'
+              gpd: '#/components/schemas/GPDSeverity'
+              loggamma: '#/components/schemas/LoggammaSeverity'
+              loglogistic: '#/components/schemas/LoglogisticSeverity'
+              lognormal: '#/components/schemas/LognormalSeverity'
+              pareto: '#/components/schemas/ParetoSeverity'
+              spliced: '#/components/schemas/SplicedSeverity-Input'
+              weibull: '#/components/schemas/WeibullSeverity'
+        levels:
+          items:
+            type: number
+            exclusiveMaximum: 1.0
+            exclusiveMinimum: 0.0
+          type: array
+          minItems: 1
+          title: Levels
+          description: Confidence levels, such as 0.999.
+          default:
+          - 0.999
+        amounts:
+          items:
+            type: number
+            minimum: 0.0
+          type: array
+          maxItems: 10000
+          title: Amounts
+          description: For the chance that a loss exceeds each.
+          default: []
+      additionalProperties: false
+      type: object
+      required:
+      - severity
+      title: SeverityRequest
+      description: A severity, and where to look at it.
+      examples:
+      - severity:
+          family: pareto
+          alpha: 0.95
+          minimum: 30
+          upper: 1000
+        levels:
+        - 0.999
+        amounts:
+        - 506
+    SeverityResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        mean:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Mean
+          description: The expected loss.
+        variance:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Variance
+          description: About the mean.
+        standard_deviation:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Standard Deviation
+          description: Its root.
+        skewness:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Skewness
+          description: The third central moment over the cube of the standard deviation.
+        kurtosis:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Kurtosis
+          description: 'The fourth over its fourth power: 3 for a normal law.'
+        median:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Median
+          description: The quantile at one half.
+        moments:
+          items:
+            anyOf:
+            - type: number
+            - type: 'null'
+          type: array
+          title: Moments
+          description: About zero, of orders 1 to 4.
+        highest_moment:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Highest Moment
+          description: Moments exist below this order; null where all do.
+        quantiles:
+          items:
+            $ref: '#/components/schemas/LossQuantile'
+          type: array
+          title: Quantiles
+          description: One for each level.
+        exceedances:
+          items:
+            $ref: '#/components/schemas/LossExceedance'
+          type: array
+          title: Exceedances
+          description: One for each amount.
+      type: object
+      required:
+      - rule
+      - warnings
+      - mean
+      - variance
+      - standard_deviation
+      - skewness
+      - kurtosis
+      - median
+      - moments
+      - highest_moment
+      - quantiles
+      - exceedances
+      title: SeverityResult
+      description: The figures of one loss. A moment that does not exist is null.
+      examples:
+      - mean: 100.00000000000004
+        variance: 10000.00000000001
+        standard_deviation: 100.00000000000004
+        skewness: 1.9999999999999973
+        kurtosis: 9.000000000000004
+        median: 69.31471805599453
+        moments:
+        - 100.00000000000004
+        - 20000.00000000002
+        - 6000000.000000005
+        - 2400000000.0000033
+        highest_moment: null
+        quantiles:
+        - level: 0.999
+          amount: 690.7755278982136
+          expected_shortfall: 790.7755278982135
+        exceedances:
+        - amount: 500
+          probability: 0.006737946999085467
+          limited_mean: 99.32620530009144
+        warnings: []
+        rule: The law of one loss
     SeverityTest:
       properties:
         statistic:
@@ -10905,6 +14659,213 @@ components:
       - likelihood_ratio
       title: SizeRegressionResult
       description: Counts regressed on the size of the bank.
+    Solvency2Request:
+      properties:
+        earned_life:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Earned Life
+          description: Life premiums of the last twelve months, unit-linked ones included.
+          default: 0
+        prior_earned_life:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Prior Earned Life
+          description: The same for the twelve months before.
+          default: 0
+        earned_unit_linked:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Earned Unit Linked
+          description: The part of `earned_life` where policyholders bear the investment risk.
+          default: 0
+        prior_earned_unit_linked:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Prior Earned Unit Linked
+          description: The same for the twelve months before.
+          default: 0
+        earned_non_life:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Earned Non Life
+          description: Non-life premiums of the last twelve months.
+          default: 0
+        prior_earned_non_life:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Prior Earned Non Life
+          description: The same for the twelve months before.
+          default: 0
+        provisions_life:
+          type: number
+          maximum: 1.0e+30
+          minimum: -1.0e+30
+          title: Provisions Life
+          description: Life technical provisions without the risk margin, unit-linked ones included.
+          default: 0
+        provisions_unit_linked:
+          type: number
+          maximum: 1.0e+30
+          minimum: -1.0e+30
+          title: Provisions Unit Linked
+          description: The unit-linked part of them.
+          default: 0
+        provisions_non_life:
+          type: number
+          maximum: 1.0e+30
+          minimum: -1.0e+30
+          title: Provisions Non Life
+          description: Non-life technical provisions without the risk margin.
+          default: 0
+        unit_linked_expenses:
+          type: number
+          maximum: 1.0e+30
+          minimum: 0.0
+          title: Unit Linked Expenses
+          description: Of the last twelve months.
+          default: 0
+        basic_scr:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Basic Scr
+          description: The basic solvency capital requirement.
+        modules:
+          anyOf:
+          - $ref: '#/components/schemas/Modules'
+          - type: 'null'
+          description: In place of `basic_scr`.
+        calibration:
+          type: string
+          enum:
+          - in_force
+          - qis5
+          title: Calibration
+          description: The growth factor is 1.2 as in force, and 1.1 in `qis5`.
+          default: in_force
+      additionalProperties: false
+      type: object
+      title: Solvency2Request
+      description: An insurer's volumes, gross of reinsurance, and its basic SCR. A volume left out is zero.
+      examples:
+      - earned_non_life: 500
+        prior_earned_non_life: 400
+        provisions_non_life: 900
+        basic_scr: 160
+    Solvency2Result:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        growth_factor:
+          type: number
+          title: Growth Factor
+          description: Premiums beyond this multiple of the year before are charged twice.
+        basic_scr:
+          type: number
+          title: Basic Scr
+          description: As stated, or from the modules.
+        life_premium_charge:
+          type: number
+          title: Life Premium Charge
+          description: 4% of life premiums other than unit-linked.
+        non_life_premium_charge:
+          type: number
+          title: Non Life Premium Charge
+          description: 3% of non-life premiums.
+        life_growth_charge:
+          type: number
+          title: Life Growth Charge
+          description: 4% of those life premiums' growth beyond the factor.
+        non_life_growth_charge:
+          type: number
+          title: Non Life Growth Charge
+          description: 3% of non-life premiums' growth beyond the factor.
+        premium_charge:
+          type: number
+          title: Premium Charge
+          description: The sum of these four.
+        life_provision_charge:
+          type: number
+          title: Life Provision Charge
+          description: 0.45% of life provisions other than unit-linked, if positive.
+        non_life_provision_charge:
+          type: number
+          title: Non Life Provision Charge
+          description: 3% of non-life provisions, if positive.
+        provision_charge:
+          type: number
+          title: Provision Charge
+          description: The sum of these two.
+        basic_charge:
+          type: number
+          title: Basic Charge
+          description: The larger of the premium and provision charges.
+        cap:
+          type: number
+          title: Cap
+          description: 30% of the basic SCR.
+        unit_linked_charge:
+          type: number
+          title: Unit Linked Charge
+          description: 25% of unit-linked expenses.
+        capital:
+          type: number
+          title: Capital
+          description: The smaller of `basic_charge` and `cap`, plus `unit_linked_charge`.
+      type: object
+      required:
+      - rule
+      - warnings
+      - growth_factor
+      - basic_scr
+      - life_premium_charge
+      - non_life_premium_charge
+      - life_growth_charge
+      - non_life_growth_charge
+      - premium_charge
+      - life_provision_charge
+      - non_life_provision_charge
+      - provision_charge
+      - basic_charge
+      - cap
+      - unit_linked_charge
+      - capital
+      title: Solvency2Result
+      description: The standard formula's charge for operational risk.
+      examples:
+      - rule: Solvency II standard formula, as in force
+        growth_factor: 1.2
+        basic_scr: 160
+        life_premium_charge: 0.0
+        non_life_premium_charge: 15.0
+        life_growth_charge: 0.0
+        non_life_growth_charge: 0.6
+        premium_charge: 15.6
+        life_provision_charge: 0.0
+        non_life_provision_charge: 27.0
+        provision_charge: 27.0
+        basic_charge: 27.0
+        cap: 48.0
+        unit_linked_charge: 0.0
+        capital: 27.0
+        warnings: []
     SplicePiece-Input:
       properties:
         weight:
@@ -10953,11 +14914,11 @@ components:
       title: SplicePiece
       description: One piece of a spliced severity.
       examples:
-      - severity:
-          alpha: 1.4
+      - weight: 0.1
+        severity:
           family: pareto
+          alpha: 1.4
           minimum: 100000
-        weight: 0.1
     SplicePiece-Output:
       properties:
         weight:
@@ -11006,11 +14967,11 @@ components:
       title: SplicePiece
       description: One piece of a spliced severity.
       examples:
-      - severity:
-          alpha: 1.4
+      - weight: 0.1
+        severity:
           family: pareto
+          alpha: 1.4
           minimum: 100000
-        weight: 0.1
     SplicedSeverity-Input:
       properties:
         family:
@@ -11051,17 +15012,17 @@ components:
       examples:
       - family: spliced
         pieces:
-        - severity:
+        - weight: 0.9
+          severity:
             family: lognormal
             mu: 9
             sigma: 1.5
             upper: 100000
-          weight: 0.9
-        - severity:
-            alpha: 1.4
+        - weight: 0.1
+          severity:
             family: pareto
+            alpha: 1.4
             minimum: 100000
-          weight: 0.1
     SplicedSeverity-Output:
       properties:
         family:
@@ -11102,17 +15063,17 @@ components:
       examples:
       - family: spliced
         pieces:
-        - severity:
+        - weight: 0.9
+          severity:
             family: lognormal
             mu: 9
             sigma: 1.5
             upper: 100000
-          weight: 0.9
-        - severity:
-            alpha: 1.4
+        - weight: 0.1
+          severity:
             family: pareto
+            alpha: 1.4
             minimum: 100000
-          weight: 0.1
     StabilityPointResult:
       properties:
         threshold:
@@ -11165,6 +15126,153 @@ components:
       - intervals
       title: StabilityPointResult
       description: Parameters that stay level from the threshold at which their tail starts to hold.
+    StandardisedRequest:
+      properties:
+        gross_income:
+          additionalProperties:
+            items:
+              type: number
+              maximum: 1.0e+30
+              minimum: -1.0e+30
+            type: array
+            maxItems: 3
+            minItems: 3
+          propertyNames:
+            maxLength: 200
+            minLength: 1
+          type: object
+          maxProperties: 100
+          title: Gross Income
+          description: For each business line, its last three years, oldest first. A line left out has none.
+          default: {}
+        loans:
+          additionalProperties:
+            items:
+              type: number
+              maximum: 1.0e+30
+              minimum: 0.0
+            type: array
+            maxItems: 3
+            minItems: 3
+          propertyNames:
+            maxLength: 200
+            minLength: 1
+          type: object
+          maxProperties: 100
+          title: Loans
+          description: Loans and advances of `retail_banking` or `commercial_banking`, in place of their income.
+          default: {}
+        model_capital:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Model Capital
+          description: An internal model's capital, to hold against the floor.
+      additionalProperties: false
+      type: object
+      title: StandardisedRequest
+      description: Income by business line. With `loans`, the alternative standardised approach.
+      examples:
+      - gross_income:
+          trading_and_sales:
+          - 50
+          - 60
+          - 70
+        loans:
+          retail_banking:
+          - 9000
+          - 10000
+          - 11000
+    StandardisedResult:
+      properties:
+        rule:
+          type: string
+          title: Rule
+          description: The rule that was applied.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        business_lines:
+          items:
+            $ref: '#/components/schemas/LineChargeResult'
+          type: array
+          title: Business Lines
+          description: In Basel's order.
+        annual_charges:
+          items:
+            type: number
+          type: array
+          title: Annual Charges
+          description: Each year's sum, in which a negative line offsets the others.
+        counted_charges:
+          items:
+            type: number
+          type: array
+          title: Counted Charges
+          description: The same, with a negative year counted as zero.
+        capital:
+          type: number
+          title: Capital
+          description: Their mean.
+        risk_weighted_assets:
+          type: number
+          title: Risk Weighted Assets
+          description: 12.5 times the capital.
+        model_floor:
+          type: number
+          title: Model Floor
+          description: '75% of the capital: the least that an internal model could give under Basel II.'
+        floored_model_capital:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Floored Model Capital
+          description: The larger of `model_capital` and that floor.
+      type: object
+      required:
+      - rule
+      - warnings
+      - business_lines
+      - annual_charges
+      - counted_charges
+      - capital
+      - risk_weighted_assets
+      - model_floor
+      - floored_model_capital
+      title: StandardisedResult
+      description: Capital by the standardised approach, or its alternative.
+      examples:
+      - rule: Basel II, standardised approach
+        business_lines:
+        - business_line: trading_and_sales
+          beta: 0.18
+          basis: gross_income
+          indicators:
+          - 50
+          - 60
+          - 70
+          charges:
+          - 9.0
+          - 10.799999999999999
+          - 12.6
+        annual_charges:
+        - 9.0
+        - 10.799999999999999
+        - 12.6
+        counted_charges:
+        - 9.0
+        - 10.799999999999999
+        - 12.6
+        capital: 10.799999999999999
+        risk_weighted_assets: 135.0
+        model_floor: 8.1
+        floored_model_capital: null
+        warnings: []
     State:
       type: string
       enum:
@@ -11245,15 +15353,15 @@ components:
       title: StatedCellModel
       description: A cell whose model is given, not fitted.
       examples:
-      - frequency:
+      - name: cyber
+        frequency:
           family: poisson
           mean: 8
-        name: cyber
         severity:
           family: gpd
-          location: 10000
-          scale: 60000
           xi: 0.6
+          scale: 60000
+          location: 10000
     StatedRounding:
       properties:
         step:
@@ -11369,18 +15477,18 @@ components:
       title: StoredDataset
       description: A dataset at one revision.
       examples:
-      - archived: false
-        collection_threshold: '10000'
+      - name: bank
+        revision: 7
+        recorded_at: '2025-01-15T09:30:00Z'
+        loss_count: 1250
+        archived: false
         currency: EUR
+        collection_threshold: '10000'
+        observed_from: '2015-01-01'
         exchange_rates:
         - currency: USD
           from: '2024-01-01'
           rate: '0.92'
-        loss_count: 1250
-        name: bank
-        observed_from: '2015-01-01'
-        recorded_at: '2025-01-15T09:30:00Z'
-        revision: 7
     StoredLoss:
       properties:
         revision:
@@ -11510,26 +15618,32 @@ components:
       title: StoredLoss
       description: A version of a loss. Money is exact, in decimal strings.
       examples:
-      - accounted_on: '2024-03-15'
-        attributes: {}
+      - discovered_on: null
+        occurred_on: null
+        unit: null
+        group_id: null
+        description: null
+        job_id: null
+        id: OR-2024-0117
+        gross_amount: '12500.10'
+        accounted_on: '2024-03-15'
         business_line: retail_banking
+        event_type: external_fraud
+        currency: EUR
+        recovery_amount: '0'
+        insurance_recovery_amount: '0'
+        attributes: {}
+        postings: []
         converted:
           currency: EUR
           gross_amount: '12500.10'
+          recovery_amount: '0'
           insurance_recovery_amount: '0'
           rate: '1'
-          recovery_amount: '0'
-        currency: EUR
-        event_type: external_fraud
-        gross_amount: '12500.10'
-        id: OR-2024-0117
-        insurance_recovery_amount: '0'
+        revision: 2
+        recorded_at: '2024-03-15T16:20:00Z'
         key_id: admin
         key_name: admin
-        postings: []
-        recorded_at: '2024-03-15T16:20:00Z'
-        recovery_amount: '0'
-        revision: 2
     SufficiencyResult:
       properties:
         level:
@@ -11693,19 +15807,32 @@ components:
       title: Summary
       description: A dataset's losses at one revision. A category or a year with no losses is not listed.
       examples:
-      - business_lines: []
-        cells: []
-        count: 0
-        currency: EUR
-        dataset: bank
-        event_types: []
-        near_miss_count: 0
+      - dataset: bank
         revision: 1
-        statistics: {}
+        currency: EUR
+        count: 0
+        near_miss_count: 0
         total_gross_amount: '0'
         total_net_amount: '0'
-        warnings: []
+        statistics:
+          minimum: null
+          maximum: null
+          mean: null
+          median: null
+          standard_deviation: null
+          skewness: null
+          kurtosis: null
+        first_date: null
+        last_date: null
+        observed_from: null
+        observed_to: null
+        daily_counts: null
+        weekly_counts: null
+        cells: []
+        business_lines: []
+        event_types: []
         years: []
+        warnings: []
     TailAnalysisJob:
       properties:
         id:
@@ -11817,13 +15944,9 @@ components:
       title: TailAnalysisJob
       description: A job of kind `tail_analysis`.
       examples:
-      - attempts: 1
-        created_at: '2025-01-15T09:30:00.120000Z'
-        id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
         kind: tail_analysis
-        metadata:
-          ticket: RISK-1042
-        omitted: []
+        state: running
         progress: 0.4
         request:
           data:
@@ -11892,8 +16015,18 @@ components:
           levels:
           - 0.99
           - 0.999
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
-        state: running
+        finished_at: null
+        result: null
     TailAnalysisRequest:
       properties:
         metadata:
@@ -12164,114 +16297,122 @@ components:
       title: TailAnalysisResult
       description: The tail of the losses.
       examples:
-      - centile: 0.9497
+      - currency: null
+        revision: null
         count: 2167
-        curves:
-          dedh: []
-          hill: []
-          hkkp: []
-          mean_excess: []
-          qq: []
-          stability: []
-          tail: []
-        dedh:
-          exceedances: 109
-          interval_high: 0.765
-          interval_level: 0.95
-          interval_low: 0.337
-          standard_error: 0.109
-          threshold: 10
-          xi: 0.551
-        equal_tails: []
+        threshold: 10
+        threshold_choice:
+          rule: stated
+          reason: The request stated this threshold.
+        centile: 0.9497
         exceedances: 109
         gpd:
-          aic: 753.8
-          interval_level: 0.95
-          intervals:
-            scale:
-              interval_high: 9.46
-              interval_low: 5.04
-            xi:
-              interval_high: 0.819
-              interval_low: 0.275
-          largest_loss_probability: 0.000134
-          log_likelihood: -374.9
-          quantiles:
-          - amount: 94.34
-            expected_shortfall: 191.5
-            expected_shortfall_interval:
-              interval_high: 1001
-              interval_low: 96.6
-            interval_high: 189.1
-            interval_level: 0.95
-            interval_low: 63.17
-            level: 0.999
-            source: tail
-          replicates: 0
+          xi: 0.497
           scale: 6.975
+          modified_scale: 2.006
           severity:
             family: gpd
+            xi: 0.497
+            scale: 6.975
             location: 10
             lower: 10
-            scale: 6.975
-            xi: 0.497
-          sound: true
           standard_errors:
-            scale: 1.113
             xi: 0.136
-          warnings: []
+            scale: 1.113
+          intervals:
+            xi:
+              interval_low: 0.275
+              interval_high: 0.819
+            scale:
+              interval_low: 5.04
+              interval_high: 9.46
+          log_likelihood: -374.9
+          aic: 753.8
+          quantiles:
+          - level: 0.999
+            amount: 94.34
+            interval_low: 63.17
+            interval_high: 189.1
+            interval_level: 0.95
+            expected_shortfall: 191.5
+            expected_shortfall_interval:
+              interval_low: 96.6
+              interval_high: 1001
+            source: tail
+          largest_loss_probability: 0.000134
           weight: 0.0503
-          xi: 0.497
+          interval_level: 0.95
+          sound: true
+          tests: null
+          replicates: 0
+          warnings: []
+        pareto:
+          alpha: 1.614
+          severity:
+            family: pareto
+            alpha: 1.614
+            minimum: 10
+            lower: 10
+          standard_errors:
+            alpha: 0.155
+          intervals:
+            alpha:
+              interval_low: 1.33
+              interval_high: 1.937
+          log_likelihood: -375.3
+          aic: 752.6
+          quantiles: []
+          largest_loss_probability: 0.000256
+          weight: 0.0503
+          interval_level: 0.95
+          sound: true
+          tests: null
+          replicates: 0
+          warnings: []
+        lognormal: null
         hill:
-          exceedances: 109
+          xi: 0.619
+          standard_error: 0.059
+          interval_low: 0.518
           interval_high: 0.754
           interval_level: 0.95
-          interval_low: 0.518
-          standard_error: 0.059
+          exceedances: 109
           threshold: 10
-          xi: 0.619
+        hkkp: null
+        dedh:
+          xi: 0.551
+          standard_error: 0.109
+          interval_low: 0.337
+          interval_high: 0.765
+          interval_level: 0.95
+          exceedances: 109
+          threshold: 10
+        thin_tail:
+          rejected: true
+          p_value: 4.4e-09
+          dedh_p_value: 4.4e-09
+          gpd_p_value: 1.1e-11
         largest_loss:
           amount: 263.25
           empirical_probability: 0.000461
-        pareto:
-          aic: 752.6
-          alpha: 1.614
-          interval_level: 0.95
-          intervals:
-            alpha:
-              interval_high: 1.937
-              interval_low: 1.33
-          largest_loss_probability: 0.000256
-          log_likelihood: -375.3
-          quantiles: []
-          replicates: 0
-          severity:
-            alpha: 1.614
-            family: pareto
-            lower: 10
-            minimum: 10
-          sound: true
-          standard_errors:
-            alpha: 0.155
-          warnings: []
-          weight: 0.0503
         sufficiency:
-        - beyond_tables: false
-          enough: true
-          exceedances: 109
-          level: 0.999
-          needed: 100
+        - level: 0.999
           tail_class: infinite_variance
-        thin_tail:
-          dedh_p_value: 4.4e-09
-          gpd_p_value: 1.1e-11
-          p_value: 4.4e-09
-          rejected: true
-        threshold: 10
-        threshold_choice:
-          reason: The request stated this threshold.
-          rule: stated
+          exceedances: 109
+          needed: 100
+          enough: true
+          beyond_tables: false
         threshold_scan: []
+        curves:
+          tail: []
+          qq: []
+          mean_excess: []
+          stability: []
+          hill: []
+          hkkp: []
+          dedh: []
+        equal_tails: []
+        scaling: null
         warnings: []
     TailIndexResult:
       properties:
@@ -12635,8 +16776,8 @@ components:
       description: Survival exp(−(x / scale)^shape).
       examples:
       - family: weibull
-        scale: 20000.0
         shape: 0.5
+        scale: 20000.0
     WholeFit:
       properties:
         family:

@@ -1,18 +1,25 @@
 """The FastAPI app: the features' routes on one database."""
 
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, nullcontext
-from importlib import import_module
-from importlib.util import find_spec
+from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
 from prometheus_client import CollectorRegistry, ProcessCollector
 
 from oprisk.version import __version__
 from service.database import Database
+from service.formulas import routes as formulas
+from service.imports import routes as imports
+from service.jobs import routes as jobs
+from service.jobs.lifespan import run_jobs
+from service.jobs.metrics import job_collector
+from service.keys import routes as keys
 from service.keys.store import admin_key, digest_of
+from service.losses import routes as losses
 from service.migrate import migrate
+from service.reports import routes as reports
 from service.settings import Settings, activated
+from service.web import health
 from service.web.errors import answer_errors_as_problems
 from service.web.observer import Observer
 from service.web.openapi import DescribedApp, serve_docs
@@ -23,19 +30,11 @@ Post or import losses into a dataset, then ask for a capital run. A calculation 
 with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route needs `Authorization: Bearer KEY`."""
 
 
-def _has(module: str) -> bool:  # SCAFFOLD
-    try:
-        return find_spec(module) is not None
-    except ModuleNotFoundError:
-        return False
-
-
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    jobs = import_module("service.jobs.lifespan").run_jobs(app) if _has("service.jobs.lifespan") else nullcontext()
     try:
         with activated(app.state.settings):
-            async with jobs:
+            async with run_jobs(app):
                 yield
     finally:
         app.state.database.close()
@@ -53,13 +52,10 @@ def build_routes() -> DescribedApp:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for feature in ("losses", "imports", "jobs", "reports", "formulas", "keys"):
-        if _has(f"service.{feature}.routes"):
-            app.include_router(import_module(f"service.{feature}.routes").router)
-    if _has("service.jobs.broker"):
-        health = import_module("service.web.health")
-        app.include_router(health.router)
-        app.include_router(health.metrics_router)
+    for router in (losses.router, imports.router, jobs.router, reports.router, formulas.router, keys.router):
+        app.include_router(router)
+    app.include_router(health.router)
+    app.include_router(health.metrics_router)
     serve_docs(app)
     answer_errors_as_problems(app)
     return app
@@ -71,8 +67,7 @@ def create_app(settings: Settings) -> FastAPI:
     migrate(database)
     metrics = CollectorRegistry()
     ProcessCollector(registry=metrics)
-    if _has("service.jobs.metrics"):
-        metrics.register(import_module("service.jobs.metrics").job_collector(database))
+    metrics.register(job_collector(database))
 
     app = build_routes()
     app.state.settings = settings

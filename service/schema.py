@@ -1,9 +1,9 @@
 """The bases of every request and result, and the field types that they share."""
 
-import json
 import math
 from typing import Annotated, Any, Generic, TypeVar
 
+import orjson
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
 from oprisk.streams import DEFAULT_SEED
@@ -17,7 +17,8 @@ EXAMPLES_AS_TEXT = "x-examples-as-text"
 
 def example(value: dict[str, Any]) -> ConfigDict:
     """A model's `model_config`, showing `value` in the docs."""
-    return ConfigDict(json_schema_extra={"examples": [value], EXAMPLES_AS_TEXT: json.dumps([value])})
+    text = orjson.dumps([value]).decode()
+    return ConfigDict(json_schema_extra={"examples": orjson.loads(text), EXAMPLES_AS_TEXT: text})
 
 
 class Schema(BaseModel):

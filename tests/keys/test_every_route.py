@@ -47,6 +47,7 @@ SCOPES = {
     "POST /v1/capital-runs": CALCULATE,
     "POST /v1/comparisons": CALCULATE,
     "POST /v1/frequency-fits": CALCULATE,
+    **{route: CALCULATE for route in ROUTES if route.startswith("POST /v1/formulas/")},
     "POST /v1/severity-fits": CALCULATE,
     "POST /v1/tail-analyses": CALCULATE,
 }
@@ -57,7 +58,12 @@ AIMED_BODIES = {
     "POST /v1/frequency-fits": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
     "POST /v1/severity-fits": lambda theirs, own: [{"data": {"dataset": theirs["name"], "revision": 99}}],
     "POST /v1/tail-analyses": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
-    "POST /v1/capital-runs": lambda theirs, own: [{"dataset": theirs["name"]}, with_external(theirs["name"])],
+    "POST /v1/capital-runs": lambda theirs, own: [
+        {"dataset": theirs["name"]},
+        with_external(theirs["name"]),
+        {"dataset": "own", "formula": {"basel3": basel3(theirs["name"])}},
+    ],
+    "POST /v1/formulas/basel3": lambda theirs, own: [basel3(theirs["name"])],
     "POST /v1/comparisons": lambda theirs, own: [
         {"before": theirs["job"], "after": own["job"]},
         {"before": own["job"], "after": theirs["job"]},
@@ -71,6 +77,10 @@ NOTHING = {"name": "nowhere", "job": "00000000-0000-4000-8000-000000000000"}
 
 def with_external(name):
     return {"dataset": "own", "assets": 100, "external": {"dataset": name, "sizes": {"unassigned": 100}, "above": 500}}
+
+
+def basel3(name):
+    return {"business_indicator": 2e9, "dataset": name, "year": 2022}
 
 
 def can_name_data(schema, seen=()):

@@ -16,6 +16,7 @@ from service.calculations.capital_run.result import CapitalInputs, CapitalResult
 from service.calculations.capital_run.sources import ExternalModel
 from service.calculations.registry import Calculation
 from service.database import Database
+from service.formulas.beside_model import REGULATORY_LEVEL, compare_with_model
 from service.losses.events import LoadedEvents, load_events
 from service.problems import Problem
 from service.settings import check_limit
@@ -29,6 +30,7 @@ def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResul
         if request.dataset is not None:
             own = load_events(database, request.dataset, request.revision, basis=request.basis, index=request.index)
             external = load_external(database, request.external, own.currency) if request.external else None
+        formulas = request.formula.answers(database, request) if request.formula else None
     settings, events = request.build(), own.events if own else None
     check_limit("max_cells", count_cells(events, settings))
     with stage(0.95):
@@ -39,11 +41,16 @@ def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResul
             check_simulation=partial(check_limit, "max_simulated_losses"),
         )
     left_out = Counter(own.left_out if own else {}) + Counter(below_threshold=run.below_model_threshold)
+    beside, formula_doubts = None, list[Doubt]()
+    if formulas:
+        model_capital = run.total.measures[request.levels.index(REGULATORY_LEVEL)].capital
+        beside, formula_doubts = compare_with_model(formulas, model_capital)
     added = {
+        "formula": beside,
         "currency": own.currency if own else None,
         "left_out": dict(left_out),
         "inputs": _inputs(request, own, external),
-        "warnings": (*_kind_doubts(own), *run.warnings),
+        "warnings": (*_kind_doubts(own), *run.warnings, *formula_doubts),
     }
     return CapitalResult.model_validate(vars(run) | added)
 

@@ -18,6 +18,7 @@ from service.calculations.capital_run.sources import (
     StatedCellModel,
 )
 from service.calculations.data import IndexByYear
+from service.formulas.beside_model import REGULATORY_LEVEL, FormulaInputs
 from service.schema import DatasetReference, JobRequest, Levels, Replicates, Schema, Seed, example
 from service.settings import within_limit
 
@@ -100,6 +101,8 @@ class CapitalOptions(DatasetReference):
     """`true` for all of them, or a choice."""
     assets: Amount | None = None
     """The bank's assets, to show capital as a share of them."""
+    formula: FormulaInputs | None = None
+    """The inputs of the regulators' formulas, to show their capital beside the model's."""
     method: MethodName | None = None
     """How each cell's annual loss is found. Default: the best that applies."""
     simulated_years: SimulatedYears = DEFAULT_YEARS
@@ -115,6 +118,8 @@ class CapitalOptions(DatasetReference):
                 raise ValueError(f"`{needing[0]}` applies to a dataset. Name one in `dataset`, or leave it out.")
         if self.external and not (self.external.size or self.assets):
             raise ValueError("External losses are scaled to this bank's size. Give `external.size` or `assets`.")
+        if self.formula and REGULATORY_LEVEL not in self.levels:
+            raise ValueError(f"The rules compare a model with a `formula` at {REGULATORY_LEVEL}. Add it to `levels`.")
         self.build()
         return self
 

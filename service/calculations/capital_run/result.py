@@ -7,6 +7,7 @@ from oprisk.capital.settings import SensitivityKind
 from service.calculations.aggregation import CurvePoint
 from service.calculations.capital_run.cell_result import CapitalMeasure, CellResult
 from service.calculations.capital_run.example import EXAMPLE
+from service.formulas.beside_model import FormulaComparison
 from service.schema import Figure, Result, Warnings, example
 
 
@@ -139,6 +140,8 @@ class CapitalResult(Result):
     """Set where external losses were given."""
     sensitivities: list[SensitivityResult]
     """Empty unless asked for."""
+    formula: FormulaComparison | None = None
+    """Set where a formula's inputs were given."""
     inputs: CapitalInputs
     """What was pinned."""
     warnings: Warnings

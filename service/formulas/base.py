@@ -1,0 +1,26 @@
+"""What every formula's request and result have."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from service.database import Database
+from service.schema import Result, Schema, Warnings
+
+# Bounded, so that no product of a request's figures overflows.
+Signed = Annotated[float, Field(ge=-1e30, le=1e30)]
+Size = Annotated[float, Field(ge=0, le=1e30)]
+Factor = Annotated[float, Field(ge=1e-12, le=1e12)]
+THREE_YEARS = Field(min_length=3, max_length=3)
+
+
+class FormulaResult(Result):
+    rule: str
+    """The rule that was applied."""
+    warnings: Warnings
+
+
+class Formula(Schema):
+    def answer(self, database: Database) -> FormulaResult:
+        """An override's return type is the route's result, and its docstring the route's description."""
+        raise NotImplementedError

@@ -1,0 +1,88 @@
+"""A dataset's postings, as the Basel III standardised approach counts them."""
+
+from collections.abc import Collection, Iterator
+from datetime import date
+from decimal import localcontext
+
+from sqlalchemy import Connection
+
+from oprisk.doubts import Doubt
+from oprisk.formulas.loss_history import LossTable, Movement, loss_tables
+from oprisk.formulas.regimes import Regime
+from service.losses.columns import read_columns
+from service.losses.coverage import observed_period
+from service.losses.datasets import Dataset
+from service.losses.postings import PostedLoss, iterate_postings
+from service.losses.values import EXACT, shown
+from service.problems import Problem
+
+
+def read_loss_tables(
+    connection: Connection, dataset: Dataset, year: int, exclusions: Collection[str], regime: Regime
+) -> tuple[tuple[LossTable, ...], list[Doubt]]:
+    """Table OR1 at the threshold that applies, and then at the others."""
+    if dataset.kind == "external":
+        detail = f"Dataset {shown(dataset.name)} holds other banks' losses. Name one of kind `internal` in `dataset`."
+        raise Problem(422, "invalid_model", detail)
+    years, doubts = _counted_years(connection, dataset, range(year - regime.window_years + 1, year + 1))
+    losses, excluded = list(iterate_postings(connection, dataset)), set(exclusions)
+    if unknown := excluded - {loss.id for loss in losses}:
+        detail = f"exclusions: there is no loss {shown(min(unknown))} at revision {dataset.revision}. Check its id."
+        raise Problem(422, "invalid_request", detail)
+    thresholds = list(dict.fromkeys((regime.loss_threshold, *regime.disclosure_thresholds)))
+    with localcontext(EXACT):
+        tables = loss_tables(_movements(losses, excluded), years, thresholds)
+
+    if outside := sum(not any(int(posting.on[:4]) in years for posting in loss.postings) for loss in losses):
+        message = f"{outside:,} of the losses have no posting in {years[0]} to {years[-1]}, and are left out."
+        doubts.append(Doubt("outside_period", message))
+    if below := tables[0].events_below_threshold:
+        message = f"{below:,} of the events have a net total under {regime.loss_threshold:,.10g}, and are left out."
+        doubts.append(Doubt("below_threshold", message))
+    settings = dataset.settings
+    collected_from = max(float(entry.collection_threshold) for entry in (settings, *settings.cell_thresholds))
+    if collected_from > regime.loss_threshold:
+        message = (
+            f"Some or all losses were collected only from {collected_from:,.10g}, but the rule counts them from "
+            f"{regime.loss_threshold:,.10g}. The loss component is too low by whatever lies between."
+        )
+        doubts.append(Doubt("incomplete_losses", message))
+    return tables, doubts
+
+
+def _counted_years(connection: Connection, dataset: Dataset, window: range) -> tuple[range, list[Doubt]]:
+    """The years of the window that were observed in full. An end that the dataset leaves open is a whole year."""
+    first, last = dataset.settings.observed_from, dataset.settings.observed_to
+    doubts = []
+    if not (first and last):
+        period = observed_period(dataset.settings, read_columns(connection, dataset))
+        if period is None:
+            detail = (
+                f"Dataset {shown(dataset.name)} has no losses to show its years. Set observed_from and observed_to."
+            )
+            raise Problem(422, "no_losses", detail)
+        first, last = first or date(period.first.year, 1, 1), last or date(period.last.year, 12, 31)
+        message = (
+            f"The dataset does not state its observed period in full, so it is taken to be {first} to {last}, the "
+            "whole years of its losses. Set observed_from and observed_to."
+        )
+        doubts.append(Doubt("assumed_period", message))
+    whole = [year for year in window if first <= date(year, 1, 1) and date(year, 12, 31) <= last]
+    if not whole:
+        detail = (
+            f"year: none of {window[0]} to {window[-1]} lies wholly in the observed period, {first} to {last}. "
+            "Give another year, or leave out the dataset."
+        )
+        raise Problem(422, "invalid_request", detail)
+    if whole[-1] != window[-1]:
+        message = f"The observed period ends on {last}, so the losses of the years after {whole[-1]} do not count."
+        doubts.append(Doubt("incomplete_losses", message))
+    return range(whole[0], whole[-1] + 1), doubts
+
+
+def _movements(losses: list[PostedLoss], excluded: set[str]) -> Iterator[Movement]:
+    for loss in losses:
+        # A group may bear the name of a loss that is not in it.
+        event = ("group", loss.group_id) if loss.group_id else loss.id
+        for on, amount, kind in loss.postings:
+            yield Movement(event, int(on[:4]), amount if kind == "loss" else -amount, loss.id in excluded)
