@@ -7,7 +7,9 @@ from typing import Literal
 Value = str | float | bool | None
 """None is a blank, and `math.inf` an infinite figure."""
 
-Kind = Literal["text", "remark", "money", "change", "count", "number", "percent", "shift", "share", "p_value"]
+Kind = Literal[
+    "text", "remark", "flag", "money", "change", "count", "number", "percent", "level", "shift", "share", "p_value"
+]
 """`change` is money and `shift` a percentage, with a sign. A page gives a `share` a bar and a `remark` its own line."""
 
 Colour = Literal["ink", "first", "second", "third", "faint"]

@@ -7,8 +7,9 @@ from collections.abc import Sequence
 from oprisk.categories import TAXONOMIES, UNASSIGNED
 from service.reports.document import Kind, Value
 
-_SCALES = ((1e12, "trillion", "tn"), (1e9, "billion", "bn"), (1e6, "million", "m"), (1e3, "thousand", "k"))
+_SCALES = ((1e12, "trillion", "trn"), (1e9, "billion", "bn"), (1e6, "million", "m"), (1e3, "thousand", "k"))
 _LONGEST_IN_FULL = 1e15
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TITLES = {UNASSIGNED: "Unassigned"} | {
     name: title for taxonomy in TAXONOMIES.values() for name, title in taxonomy.titles.items()
 }
@@ -47,17 +48,28 @@ def _unsigned(size: float, kind: Kind) -> str:
     if kind in ("text", "remark"):
         return str(size) if isinstance(size, int) else f"{size:.12g}"
     if kind in ("percent", "shift", "share"):
-        is_plain = size == 0 or 0.0005 <= size < 1e4
-        return f"{size:,.1%}" if is_plain and not 0.9995 <= size < 1 else f"{100 * size:.{6 if size > 0.5 else 2}g}%"
+        return _percentage(size)
+    if kind == "level":
+        return percent(size)
     if kind == "p_value":
         return "<0.001" if size < 0.001 else f"{size:.3f}"
     if size >= _LONGEST_IN_FULL or 0 < size < 1e-4:
-        return f"{size:.3e}"
+        digits, power = f"{size:.2e}".split("e")
+        return f"{digits}\xa0×\xa010{str(int(power)).translate(_RAISED)}"
     if kind == "count" or size == 0:
         return f"{size:,.0f}"
     if kind == "number":
         return f"{size:,.1f}" if size >= 100 else f"{size:.3f}" if size >= 0.01 else f"{size:.3g}"
     return f"{size:,.0f}" if size >= 100 else f"{size:.2f}" if size >= 1 else f"{size:.3g}"
+
+
+def _percentage(share: float) -> str:
+    """It never reads as none or all unless it is."""
+    if 0.9995 <= share < 1:
+        return "over 99.9%"
+    if 0 < share < 0.001:
+        return f"{100 * share:.2g}%" if share >= 1e-6 else f"{_unsigned(100 * share, 'number')}%"
+    return f"{share:,.1%}" if share < 1e4 else f"{_unsigned(100 * share, 'count')}%"
 
 
 def spoken(amount: float, currency: str | None = None, kind: Kind = "money") -> str:

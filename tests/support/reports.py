@@ -9,6 +9,13 @@ from tests.support.api import WAIT, finished
 from tests.support.banks import PATH
 
 LOGNORMAL = {"model": {"families": ["lognormal"]}}
+AWKWARD_NAMES = (
+    "</text></svg><script>document.title='ran'</script>",
+    '"><img src=/fetched onerror="document.title=`ran`">',
+    "=1+1",
+    "<r>{{ 7 * 7 }} &amp; [a]:*?</r>",
+    "Wholesale" * 20,
+)
 
 
 def succeeded(client, path, body, headers=None):

@@ -58,7 +58,8 @@ def run_comparison(request: ComparisonRequest, database: Database) -> Comparison
 
 
 def _summary(run: StoredRun) -> ComparedRun:
-    counted = {"job": run.job, "loss_count": run.result["total"]["loss_count"]}
+    codes = sorted({warning["code"] for warning in run.result["warnings"]})
+    counted = {"job": run.job, "loss_count": run.result["total"]["loss_count"], "warning_codes": codes}
     return ComparedRun.model_validate(run.result["inputs"] | counted)
 
 

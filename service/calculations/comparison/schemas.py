@@ -14,7 +14,13 @@ LossChange = Literal["new", "amended", "withdrawn", "entered", "left"]
 _EARLIER, _LATER = "0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10", "7d3e2a90-41c6-4b7f-8a15-c96e0d5b2f84"
 _CHANGE = {"level": 0.999, "level_before": 0.999, "before": 900, "after": 1000, "change": 100}
 _SPLIT = {**_CHANGE, "data": 130, "settings": 0, "model": -30}
-_RUN = {"dataset": "bank", "observed_from": "2015-01-01", "observed_to": "2024-12-31", "version": "0.1.0"}
+_RUN = {
+    "dataset": "bank",
+    "observed_from": "2015-01-01",
+    "observed_to": "2024-12-31",
+    "version": "0.1.0",
+    "warning_codes": [],
+}
 
 
 class ComparisonRequest(JobRequest):
@@ -88,6 +94,8 @@ class ComparedRun(Result):
     """The losses that it modelled."""
     version: str
     """Of oprisk."""
+    warning_codes: list[str]
+    """Of its own warnings, each once."""
 
 
 class ChangedSetting(Result):

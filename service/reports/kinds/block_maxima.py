@@ -40,7 +40,7 @@ def describe(source: Source) -> Report:
         "Return levels",
         levels,
         Column(f"Return period, in {block}s", "return_period"),
-        Column("In years", "years", "number"),
+        Column("In years", lambda level: level["years"] and round(level["years"], 2)),
         Column("Amount", unbounded("amount"), "money"),
         *bounds("money", "95% interval"),
     )

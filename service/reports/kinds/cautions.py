@@ -71,21 +71,25 @@ def _by_name(parts: Sequence[Record]) -> str:
 def cautions(
     result: Record, parts: Sequence[Record] = (), where: Callable[[Sequence[Record]], str] = _by_name
 ) -> Cautions:
-    """The result repeats the warnings of its `parts`, after each one's `name`. Give the weightiest part first."""
+    """The result repeats the warnings of its `parts`, after each one's `name`. Give the weightiest part first.
+
+    Those of a fit that was not selected are left to stand beside that fit.
+    """
     raised: dict[str, dict[int, str]] = {}
     repeats = set()
     for place, part in enumerate(parts):
         for warning in part.parts("warnings"):
-            raised.setdefault(warning.text("code"), {}).setdefault(place, warning.text("message"))
             repeats.add(f"{part['name']}: {warning['message']}")
+            if part["selected"] is not False:
+                raised.setdefault(warning.text("code"), {}).setdefault(place, warning.text("message"))
     own = [warning for warning in result.parts("warnings") if warning["message"] not in repeats]
-    found = [Caution(each.text("code"), _title(each.text("code")), each.text("message")) for each in own]
+    found = [Caution(each.text("code"), title_of(each.text("code")), each.text("message")) for each in own]
     for code, messages in raised.items():
         first, *others = dict.fromkeys(messages.values())
         meaning = _PLAIN_WORDS.get(code, ("", ""))[1] or (f"For the first: {first}" if others else first)
-        found.append(Caution(code, _title(code), meaning, where([parts[place] for place in messages])))
+        found.append(Caution(code, title_of(code), meaning, where([parts[place] for place in messages])))
     return Cautions(sorted(found, key=lambda caution: _RANKS.get(caution.code, len(_RANKS))))
 
 
-def _title(code: str) -> str:
+def title_of(code: str) -> str:
     return _PLAIN_WORDS[code][0] if code in _PLAIN_WORDS else in_words(code) or "Warning"

@@ -9,13 +9,14 @@ from service.reports.wording import cell_title, counted, in_words, percent, show
 _USUAL_LEVEL = 0.999
 _LONGEST_LIST = 24
 _TESTS = {"ks": "KS", "cvm": "CvM", "ad": "AD", "ad_upper": "AD tail", "chi_square": "χ²", "combined": "All five"}
-_AMOUNTS = {"scale", "location", "minimum", "lower", "upper"}
+_AMOUNTS = {"scale", "location", "minimum"}
+_ENDS = {"lower": "from", "upper": "up to"}
 
 TESTS_NOTE = (
     "The tests show bootstrap p-values: Kolmogorov-Smirnov, Cramér-von Mises, Anderson-Darling, the same weighted to "
     "the tail, Pearson's χ², and the five as one test, which rejects at 0.05 or less. A lower BIC is better."
 )
-LEVEL = Column("Level", "level", "percent")
+LEVEL = Column("Level", "level", "level")
 
 
 def p_values(path: str = "tests") -> list[Column]:
@@ -81,19 +82,24 @@ def model_words(model: Record) -> str:
         weighed = (f"{shown(each['weight'], 'percent')} {model_words(each.part('severity'))}" for each in pieces)
         return " + ".join(weighed)
     parameters = [
-        f"{name.replace('_', ' ')} {shown(value, 'money' if name in _AMOUNTS else 'number')}"
+        f"{name.replace('_', ' ')} {_parameter(name, value)}"
         for name, value in model.fields.items()
-        if isinstance(value, int | float) and name != "periods_per_year"
+        if isinstance(value, int | float) and name not in ("periods_per_year", "lower", "upper")
     ]
+    parameters += [f"{word} {shown(model[end], 'money')}" for end, word in _ENDS.items() if model[end]]
     if values := model["values"]:
         parameters.insert(0, counted(len(values), "amount"))
     if (periods := model["periods_per_year"]) not in (None, 1):
-        parameters.append(f"in each of {periods:g} periods a year")
+        parameters.append(f"in each of {periods:.4g} periods a year")
     return in_words(model["family"]) + (f" ({', '.join(parameters)})" if parameters else "")
 
 
+def _parameter(name: str, value: float) -> str:
+    return shown(value, "money") if name in _AMOUNTS or abs(value) >= 1000 else f"{value:.4g}".replace("-", "−")
+
+
 def errors_words(errors: Record) -> str:
-    return ", ".join(f"{name} ±{shown(error, 'number')}" for name, error in errors.leaves())
+    return ", ".join(f"{name} ±{_parameter(name, error)}" for name, error in errors.leaves())
 
 
 def data_subtitle(source: Source, *more: str) -> str:

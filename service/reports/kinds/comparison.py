@@ -2,12 +2,25 @@
 
 from collections.abc import Sequence
 
-from service.reports.document import Block, Bridge, Fact, Headline, Paragraph, Report, Row, Section, Table, Value
+from service.reports.document import (
+    Block,
+    Bridge,
+    Caution,
+    Cautions,
+    Fact,
+    Headline,
+    Paragraph,
+    Report,
+    Row,
+    Section,
+    Table,
+    Value,
+)
 from service.reports.kinds import common
-from service.reports.kinds.cautions import cautions
+from service.reports.kinds.cautions import cautions, title_of
 from service.reports.kinds.common import LEVEL, at_level, worded
 from service.reports.stored import Column, Record, Source, tabulate
-from service.reports.wording import cell_title, in_words, percent, shown
+from service.reports.wording import cell_title, in_words, percent, shown, spoken
 
 _MOST_MOVERS = 5
 _CAUSES = {"data": "Data", "settings": "Settings", "model": "Choice of model"}
@@ -34,9 +47,10 @@ def describe(source: Source) -> Report:
     bridge = Bridge(
         "Step by step", [Fact("Before", total["before"], "money"), *steps, Fact("After", total["after"], "money")]
     )
+    moved = [row for row in _whole(result, level)[:-1] if row["change"]]
     movers = tabulate(
-        "Cells that moved most",
-        [cell for cell in cells if cell["change"]][:_MOST_MOVERS],
+        "What moved most",
+        sorted(moved, key=lambda row: -abs(row["change"]))[:_MOST_MOVERS],
         Column("Cell", "title"),
         Column("Mostly from", lambda cell: _CAUSES[max(_CAUSES, key=lambda cause: abs(cell[cause] or 0))]),
         _FIGURES[-1],
@@ -47,7 +61,7 @@ def describe(source: Source) -> Report:
         "Why did capital change?",
         common.subtitle(source, " → ".join(filter(None, dict.fromkeys(runs)))),
         source.currency,
-        [_headline(total), Row([bridge, movers]), cautions(result)],
+        [_headline(total), Row([bridge, movers]), Paragraph(_largest_loss(source)), _cautions(result)],
         [
             Section(
                 "By cell",
@@ -77,6 +91,26 @@ def _headline(total: Record) -> Headline:
             Fact("After", total["after"], "money", f"at {percent(total['level'])}"),
         ],
     )
+
+
+def _largest_loss(source: Source) -> str:
+    def moved(loss: Record) -> float:
+        return float((loss["amount_after"] or 0) - (loss["amount_before"] or 0))
+
+    kinds = [kind for kind in source.result.parts("changed_losses") if kind["change"] not in _CHANGES]
+    losses = [loss.adding(change=kind["change"]) for kind in kinds for loss in kind.parts("largest")]
+    if not any(map(moved, losses)):
+        return ""
+    loss = max(losses, key=lambda each: abs(moved(each)))
+    amount = spoken(moved(loss), source.currency, "change")
+    return f"The largest change among the losses is “{loss['id']}” ({loss['change']}): {amount}."
+
+
+def _cautions(result: Record) -> Cautions:
+    earlier = result["before.warning_codes"] or []
+    titles = [title_of(code) for code in result["after.warning_codes"] or [] if code not in earlier]
+    added = Caution("", "The later run has new warnings", f"{'. '.join(titles)}. Read its own report.")
+    return Cautions([*cautions(result).cautions, *([added] if titles else [])])
 
 
 def _cells(result: Record, level: float | None) -> list[Record]:

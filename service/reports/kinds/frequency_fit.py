@@ -1,5 +1,8 @@
 """The report of a frequency fit."""
 
+import math
+from statistics import fmean
+
 from service.reports.document import Axis, Block, Chart, Fact, Facts, Headline, Report, Row, Section, Series
 from service.reports.kinds import common
 from service.reports.kinds.cautions import cautions
@@ -8,6 +11,7 @@ from service.reports.stored import Column, Record, Source, tabulate
 from service.reports.wording import in_words
 
 _MOST_BARS = 150
+_MOST_ROWS = 20_000
 _FAMILY = Column("Family", worded("family"))
 _LAWS = (
     Column("Collected losses", lambda fit: model_words(fit.part("frequency"))),
@@ -20,7 +24,9 @@ _LIKELIHOOD = Column("Log-likelihood", "log_likelihood", "number")
 
 def describe(source: Source) -> Report:
     result = source.result
-    fits = [fit.adding(selected=fit["family"] == result["selected"]) for fit in result.parts("fits")]
+    fits = [
+        fit.adding(name=fit["family"], selected=fit["family"] == result["selected"]) for fit in result.parts("fits")
+    ]
     chosen = next((fit for fit in fits if fit["selected"]), Record(None))
     headline = [
         Fact("Best law", in_words(result["selected"]) or None, note=model_words(chosen.part("frequency"))),
@@ -33,18 +39,19 @@ def describe(source: Source) -> Report:
         _FAMILY,
         *_LAWS,
         Column("Standard errors", lambda fit: common.errors_words(fit.part("standard_errors"))),
-        Column("Sound", "sound"),
+        Column("Sound", "sound", "flag"),
         _LIKELIHOOD,
         Column("AIC", "aic", "number"),
         Column("BIC", "bic", "number"),
         Column("χ² p-value", "tests.chi_square.p_value", "p_value"),
+        Column("Remark", common.remarks, "remark"),
     )
     chart, counts = _counts(result)
     return Report(
         "Frequency fits",
         common.data_subtitle(source),
         None,
-        [Headline("Best law", headline), Row([chart, cautions(result)])],
+        [Headline("Best law", headline), Row([chart, cautions(result, fits)])],
         [
             Section("The fits compared", [table, _periods(result), counts]),
             Section("Spread, trend and calendar", [Row([_spread(result), _changes(result)]), _calendar(result)]),
@@ -55,20 +62,24 @@ def describe(source: Source) -> Report:
 
 
 def _counts(result: Record) -> list[Block]:
-    counts, period = result["counts"] or [], result.text("period") or "period"
-    start = result.text("starts_on")
-    places = [int(start[:4]) + place if start and period == "year" else place + 1 for place in range(len(counts))]
-    x = (
-        Axis("Year", "year")
-        if start and period == "year"
-        else Axis(f"{period.title()}s from {start or 'the first'}", "count")
-    )
+    counts, period, start = result["counts"] or [], result.text("period") or "period", result.text("starts_on")
+    first, x = 1, Axis(f"{period.title()}s from {start or 'the first'}", "count")
+    if start and period == "year":
+        first, x = int(start[:4]), Axis("Year", "year")
+    width = math.ceil(len(counts) / _MOST_BARS) or 1
+    bars = [(first + at + (width - 1) / 2, fmean(counts[at : at + width])) for at in range(0, len(counts), width)]
     series = [
-        Series("Losses", list(zip(places, counts, strict=True)), "bars" if len(counts) <= _MOST_BARS else "line"),
-        Series("Mean", [(end, result["mean"]) for end in places[:1] + places[-1:]], "dashes", "second"),
+        Series("Losses" if width == 1 else f"Losses, averaged over {width:,} {period}s", bars, "bars"),
+        Series("Mean", [(end, result["mean"]) for end, _ in bars[:1] + bars[-1:]], "dashes", "second"),
     ]
-    rows = [Record({"place": place, "count": count}) for place, count in zip(places, counts, strict=True)]
-    table = tabulate("Counts", rows, Column(x.label, "place"), Column("Losses", "count", "count"), on_page=False)
+    table = tabulate(
+        "Counts",
+        [Record({"place": place, "count": count}) for place, count in enumerate(counts[:_MOST_ROWS], first)],
+        Column(x.label, "place"),
+        Column("Losses", "count", "count"),
+        note=f"The first {_MOST_ROWS:,}. The job's result has them all." if len(counts) > _MOST_ROWS else "",
+        on_page=False,
+    )
     return [Chart(f"Losses in each {period}", x, Axis("Losses", "count"), series), table]
 
 

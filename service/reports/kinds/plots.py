@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from service.reports.document import Axis, Block, Chart, Mark, Point, Series
+from service.reports.document import Axis, Chart, Mark, Point, Series, Table
 from service.reports.kinds.common import at_level
 from service.reports.stored import Column, Record, points, tabulate
 from service.reports.wording import in_currency, percent, spoken
@@ -17,7 +17,7 @@ def band(records: Sequence[Record], x: str, path: str = "") -> Series:
     return Series("95% interval", [*low, *reversed(high)], "band")
 
 
-def annual_loss(part: Record, level: float | None, currency: str | None) -> list[Block]:
+def annual_loss(part: Record, level: float | None, currency: str | None) -> tuple[Chart, Table]:
     """The exceedance curve, with the VaR and shortfall at one level."""
     measure, curve = at_level(part, level), part.parts("curve")
     marked = {
@@ -38,7 +38,7 @@ def annual_loss(part: Record, level: float | None, currency: str | None) -> list
         "The shortfall is infinite, so it is not marked." if has_no_mean else "",
     )
     columns = Column("Chance of a larger loss", "probability", "percent"), Column("A year's loss", "amount", "money")
-    return [chart, tabulate("Annual loss curve", curve, *columns, on_page=False)]
+    return chart, tabulate("Annual loss curve", curve, *columns, on_page=False)
 
 
 def tail_plot(observed: Sequence[Point], fitted: Sequence[Series], currency: str | None, *marks: Mark) -> Chart:

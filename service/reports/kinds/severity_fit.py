@@ -66,7 +66,7 @@ def _ranking(title: str, fits: Sequence[Record], *first: Column, note: str = "")
         fits,
         *first,
         Column("Family", worded("family")),
-        Column("Sound", "sound"),
+        Column("Sound", "sound", "flag"),
         Column("Log-likelihood", "log_likelihood", "number"),
         Column("AIC", "aic", "number"),
         Column("BIC", "bic", "number"),

@@ -89,7 +89,7 @@ def _fits(tails: list[Record]) -> Table:
         "Tails",
         tails,
         Column("Tail", worded("name")),
-        Column("Sound", "sound"),
+        Column("Sound", "sound", "flag"),
         Column("Log-likelihood", "log_likelihood", "number"),
         Column("AIC", "aic", "number"),
         *common.p_values(),
@@ -154,8 +154,8 @@ def _sufficiency(result: Record) -> Table:
         LEVEL,
         _EXCEEDANCES,
         Column("Needed", "needed", "count"),
-        Column("Enough", "enough"),
-        Column("Beyond the tables", "beyond_tables"),
+        Column("Enough", "enough", "flag"),
+        Column("Beyond the tables", "beyond_tables", "flag"),
         note="By the tables of Embrechts, Furrer and Kaufmann. Beyond them, the number needed is a floor.",
     )
 

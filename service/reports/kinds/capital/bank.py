@@ -1,6 +1,8 @@
 """A capital run's figures for the whole bank: its annual loss, dependence, insurance and sensitivities."""
 
-from service.reports.document import Block, Fact, Facts, Paragraph
+from itertools import combinations
+
+from service.reports.document import Block, Fact, Facts, Heading, Paragraph, Table, Value
 from service.reports.kinds.aggregation import MEASURES, RELIEF
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.common import LEVEL, at_level, bounds
@@ -8,6 +10,7 @@ from service.reports.kinds.plots import annual_loss
 from service.reports.stored import Column, Record, tabulate
 from service.reports.wording import cell_title, in_words, percent, shown
 
+_MOST_PAIRS_ON_A_PAGE = 28
 _DEPENDENCE = {
     "sum": "The cells' figures are added up, as if all had their worst years together.",
     "independent": "The cells are independent: a bad year in one says nothing of the others.",
@@ -24,7 +27,9 @@ def annual_figures(run: Run) -> list[Block]:
         Column("Share of assets", "share_of_assets", "percent"),
         note="The interval is for the true VaR, given the losses. The numerical bounds are for the computation alone.",
     )
-    return [*annual_loss(run.total, run.level, run.currency), figures]
+    chart, curve = annual_loss(run.total, run.level, run.currency)
+    # A single cell has the chart on its first screen.
+    return [chart, curve, figures] if len(run.cells) > 1 else [curve, figures]
 
 
 def dependence(run: Run) -> list[Block]:
@@ -36,7 +41,10 @@ def dependence(run: Run) -> list[Block]:
     if family == "sum":
         return [words]
     copula = [
-        Fact("Correlation", "a matrix, listed under Settings" if isinstance(correlation, list) else correlation),
+        Fact(
+            "Correlation",
+            "by pair of cells; the workbook lists them all" if isinstance(correlation, list) else correlation,
+        ),
         Fact("Degrees of freedom", asked["degrees_of_freedom"]),
         Fact("Theta", asked["theta"]),
         Fact("Simulated years", None if family in _DEPENDENCE else run.settings["simulated_years"], "count"),
@@ -50,7 +58,21 @@ def dependence(run: Run) -> list[Block]:
         Column("Diversification", "diversification", "money"),
         Column("As a share of the sum", "diversification_share", "percent"),
     )
-    return [words, Facts("Copula", copula), table]
+    return [
+        words,
+        Facts("Copula", copula),
+        table,
+        *([_pairs(run, correlation)] if isinstance(correlation, list) else []),
+    ]
+
+
+def _pairs(run: Run, matrix: list[list[float]]) -> Table:
+    titles = [cell_title(cell.text("name")) for cell in run.result.parts("cells")]
+    rows: list[list[Value]] = [
+        [titles[one], titles[other], matrix[one][other]] for one, other in combinations(range(len(titles)), 2)
+    ]
+    headings = [Heading("Cell"), Heading("With"), Heading("Correlation", "number")]
+    return Table("Correlations", headings, rows, on_page=len(rows) <= _MOST_PAIRS_ON_A_PAGE)
 
 
 def insurance(run: Run) -> list[Block]:

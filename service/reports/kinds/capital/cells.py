@@ -52,7 +52,7 @@ def _frequency_and_severity(run: Run) -> Chart:
     spots = [
         Record({"number": rank, "rate": spot[0], "size": spot[1]})
         for rank, cell in enumerate(run.cells, 1)
-        if (spot := run.diagnostics.rate_and_size(cell))
+        if (spot := run.diagnostics.rate_and_size(cell) or _stated_rate_and_size(cell))
     ]
     leading, rest = spots[:_MOST_NUMBERED], spots[_MOST_NUMBERED:]
     series = [
@@ -61,17 +61,22 @@ def _frequency_and_severity(run: Run) -> Chart:
     ]
     return Chart(
         "Cells by frequency and severity",
-        Axis("Collected losses a year", is_log=True),
-        money_axis("Average collected loss", run.currency),
+        Axis("Losses a year", is_log=True),
+        money_axis("Average loss", run.currency),
         series if len(spots) > 1 else [],
-        note="The numbers are those of the table below: 1 adds most to capital.",
+        note="Numbered as in the table below: 1 adds most to capital. A cell without losses is placed by its model.",
     )
+
+
+def _stated_rate_and_size(cell: Record) -> tuple[float, float] | None:
+    rate = (cell["frequency.mean"] or 0) * (cell["frequency.periods_per_year"] or 1)
+    return (rate, cell["mean"] / rate) if rate and cell["mean"] else None
 
 
 def each_cell(run: Run) -> list[Block]:
     guide = (
         "A candidate's weight is its say in the choice and in the interval, and its VaR is what the cell would have "
-        f"with it. The chosen one is in bold. {common.TESTS_NOTE}"
+        f"with it, to about 0.1%. The chosen one is in bold. {common.TESTS_NOTE}"
     )
     has_candidates = any(cell["candidates"] for cell in run.cells)
     return [Paragraph(guide if has_candidates else ""), *(_cell(cell, run) for cell in run.cells)]
@@ -124,7 +129,7 @@ def _candidates(candidates: list[Record]) -> Table:
         Column("Weight", lambda each: None if each["dropped"] else each["weight"], "percent"),
         Column("BIC", "bic", "number"),
         *common.p_values(),
-        Column("Finite mean", "has_mean"),
+        Column("Finite mean", "has_mean", "flag"),
         Column(f"{percent(level)} VaR", "capital", "money"),
         Column("Why it was dropped", "dropped", "remark"),
     )

@@ -81,7 +81,9 @@ class Diagnostics:
         quantiles = [(point.fitted, point.empirical) for point in qq_points(severity, sample, _POINTS)]
         return [
             tail_plot(observed, lines, self._currency),
-            qq_plot([Series("Losses", quantiles, "dots", "ink")], self._currency),
+            qq_plot(
+                [Series("The pool's losses" if cell["pool"] else "Losses", quantiles, "dots", "ink")], self._currency
+            ),
         ]
 
 

@@ -1,11 +1,13 @@
 """A capital run's first screen."""
 
 from collections.abc import Sequence
+from datetime import date
 
 from service.reports.document import Block, Fact, Headline, Row, Table
 from service.reports.kinds import common
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.cautions import cautions
+from service.reports.kinds.plots import annual_loss
 from service.reports.stored import Column, Record, tabulate
 from service.reports.wording import counted, listed, percent, shown, spoken
 
@@ -15,9 +17,16 @@ _MOST_NAMED = 1
 
 def subtitle(run: Run) -> str:
     first, last, count = run.result["inputs.observed_from"], run.result["inputs.observed_to"], run.total["loss_count"]
-    history = f"{counted(count, 'loss', 'losses')} from {first} to {last}" if count and first and last else ""
+    history = (
+        f"{counted(count, 'loss', 'losses')} from {_day(first)} to {_day(last)}" if count and first and last else ""
+    )
     origin = common.dataset_words(run.dataset, run.revision) or "Stated models, with no dataset"
     return common.subtitle(run.source, origin, history, counted(len(run.cells), "cell"))
+
+
+def _day(iso: str) -> str:
+    day = date.fromisoformat(iso)
+    return f"{day.day} {day:%B %Y}"
 
 
 def first_screen(run: Run) -> list[Block]:
@@ -29,7 +38,8 @@ def first_screen(run: Run) -> list[Block]:
         weight = "" if share is None else f", with {shown(share, 'share')} of the VaR"
         return f"In {counted(len(cells), 'cell')}{weight}: {names}."
 
-    return [_headline(run), Row([_drivers(run), cautions(run.result, run.cells, where)])]
+    picture = _drivers(run) if len(run.cells) > 1 else annual_loss(run.total, run.level, run.currency)[0]
+    return [_headline(run), Row([picture, cautions(run.result, run.cells, where)])]
 
 
 def _share(run: Run, amount: float | None) -> float | None:

@@ -1,0 +1,181 @@
+"""What reports say, against the results and the register that they come from."""
+
+import json
+import math
+import re
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from service.calculations.registry import calculations
+from service.reports import render_report
+from service.reports.document import Axis, Chart, Series
+from service.reports.kinds import DESCRIBERS
+from service.reports.render.drawing import can_draw, draw
+from service.reports.stored import Record, Source
+from service.reports.wording import shown, spoken
+from tests.support.reports import AWKWARD_NAMES, Page, report, rows_of, succeeded, workbook
+
+
+def page_of(client, job):
+    return Page(report(client, job).text)
+
+
+def book_of(client, job):
+    return workbook(report(client, job, "xlsx").content)
+
+
+def test_every_calculation_has_a_report_here(jobs):
+    assert {job["kind"] for job in jobs.values()} == DESCRIBERS.keys() == calculations().keys()
+
+
+def test_the_workbook_has_every_table_of_the_page_with_the_same_figures(client, jobs):
+    for job in jobs.values():
+        page, book = page_of(client, job), book_of(client, job)
+        assert page.tables
+        assert not re.search(r"\bnan\b|\binf\b|None\b(?!\.| were)|XXX", page.text)
+        for title, rows in page.tables.items():
+            stored = [value for row in book[title].iter_rows(values_only=True) for value in row]
+            rounded = {f"{abs(value):,.0f}" for value in stored if isinstance(value, int | float)}
+            amounts = {text.lstrip("+−") for row in rows for text in row if re.fullmatch(r"[+−]?\d+(,\d{3})+", text)}
+            assert amounts <= rounded, title
+
+
+def test_the_first_screen_gives_capital_its_interval_its_drivers_and_each_warning_once(client, jobs):
+    result = jobs["56 cells"]["result"]
+    [measure] = result["total"]["measures"]
+    html = report(client, jobs["56 cells"]).text
+    first = Page(html[html.index("<section") : html.index("<nav")])
+    for name in ("capital", "interval_low"):
+        assert " ".join(spoken(measure[name], "EUR").split()) in first.text
+    drivers = [float(row[1].replace(",", "")) for row in first.tables["What drives it"][1:]]
+    assert drivers[0] == round(max(cell["measures"][0]["var"] for cell in result["cells"]))
+    assert sum(drivers) == pytest.approx(measure["var"], abs=5)
+    assert sum(warning["code"] == "pooled_cell" for warning in result["warnings"]) == 56
+    assert first.text.count("Loss sizes are borrowed") == 1
+    assert "In 56 cells" in first.text
+    assert html.count("<h3>Q-Q</h3>") == html.count("<h3>Hill</h3>") == html.count("<h3>Mean excess</h3>") == 56
+    assert len(html) < 1_000_000
+
+
+def test_the_losses_are_those_of_the_pinned_revision(client, register, jobs):
+    job = jobs["plain"]
+    stored = [each for each in register.pages("/losses", revision=job["request"]["revision"]) if each["id"] != "small"]
+    assert register.get()["revision"] > job["request"]["revision"]
+
+    def total(keep):
+        return pytest.approx(sum(float(each["gross_amount"]) for each in stored if keep(each)))
+
+    book = book_of(client, job)
+    heat = {row["Business line"]: row for row in rows_of(book["Amount by line and event type"])}
+    in_cell = total(lambda each: (each["business_line"], each["event_type"]) == ("retail_banking", "external_fraud"))
+    assert heat["Retail Banking"]["External Fraud (EUR)"] == in_cell
+    assert heat["All"]["All (EUR)"] == total(lambda each: True)
+    for row in rows_of(book["Losses by year"]):
+        assert row["Amount (EUR)"] == total(lambda each, year=row["Year"]: each["accounted_on"].startswith(str(year)))
+    assert rows_of(book["Losses left out"]) == [{"Item": "Below the threshold", "Value": 1}]
+    [cell] = job["result"]["cells"]
+    assert [row["BIC"] for row in rows_of(book["Candidates"])] == pytest.approx([c["bic"] for c in cell["candidates"]])
+
+
+def test_an_infinite_mean_is_said_to_be_one(client, jobs):
+    assert jobs["no mean"]["result"]["total"]["mean"] is None
+    assert "Expected loss infinite" in page_of(client, jobs["no mean"]).text
+    assert rows_of(book_of(client, jobs["no mean"])["Cells"])[0]["Expected loss"] == "infinite"
+
+
+@pytest.mark.parametrize("name", ["awkward", "comparison"])
+def test_users_text_stays_text(client, jobs, name):
+    page, book = page_of(client, jobs[name]), book_of(client, jobs[name])
+    assert not page.tags & {"script", "img", "link", "r"}
+    assert all(value.startswith("#") for attribute, value in page.attributes if attribute in ("href", "src"))
+    cells = [cell for sheet in book for row in sheet.iter_rows() for cell in row if cell.value is not None]
+    assert {cell.data_type for cell in cells} == {"s", "n"}
+    for text in AWKWARD_NAMES:
+        assert text in page.text
+        assert any(str(cell.value).startswith(text) for cell in cells)
+
+
+def test_control_characters_cannot_reach_a_reader(client):
+    job = succeeded(
+        client, "/v1/frequency-fits", {"data": {"counts": [0, 1] * 15_000}, "metadata": {"a": "b\x1b\u202ec"}}
+    )
+    assert "b\ufffd\ufffdc" in page_of(client, job).text
+    assert book_of(client, job)["Counts"]["A2"].value.startswith("The first 20,000")
+
+
+def field_names(value):
+    children = value.values() if isinstance(value, dict) else value if isinstance(value, list) else ()
+    return {*(value if isinstance(value, dict) else ()), *(name for child in children for name in field_names(child))}
+
+
+def without(value, name):
+    if isinstance(value, dict):
+        return {key: without(child, name) for key, child in value.items() if key != name}
+    return [without(child, name) for child in value] if isinstance(value, list) else value
+
+
+def test_a_result_opens_whichever_field_it_lacks(client, jobs):
+    database = client.app.state.database
+    for name in jobs.keys() - {"56 cells", "plain"}:
+        kind, request, result = (jobs[name][part] for part in ("kind", "request", "result"))
+        for format in ("html", "xlsx"):
+            assert render_report(database, kind, {}, {}, format)
+        # The scan is long, and its rows are alike.
+        short = result | {"threshold_scan": result.get("threshold_scan", [])[:1]}
+        for field in field_names(short):
+            older = without(short, field)
+            if kind == "capital_run" and field not in field_names(result["cells"]) | field_names(result["total"]):
+                assert DESCRIBERS[kind](Source(database, Record(request), Record(older), Record(None))).summary
+            else:
+                assert b"</html>" in render_report(database, kind, request, older, "html"), (name, field)
+
+
+def test_threads_render_the_same_page(client, jobs):
+    job = jobs["awkward"]
+    arguments = client.app.state.database, job["kind"], job["request"], json.loads(json.dumps(job["result"])), "html"
+    with ThreadPoolExecutor(4) as pool:
+        assert len(set(pool.map(lambda _: render_report(*arguments), range(4)))) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (spoken(999_600_000, "EUR"), "EUR 1.00 billion"),
+        (spoken(-12_345_678, None, "change"), "−12.3 million"),
+        (spoken(45_678), "45,700"),
+        (spoken(2.887e18), "2.89 × 10¹⁸"),
+        (shown(0.004567, "money"), "0.00457"),
+        (shown(0.9985, "level"), "99.85%"),
+        (shown(0.99999, "percent"), "over 99.9%"),
+        (shown(0.25, "shift"), "+25.0%"),
+        (shown(2**63 - 1, "text"), "9223372036854775807"),
+    ],
+)
+def test_figures_read_well(text, expected):
+    assert text.replace("\xa0", " ") == expected
+
+
+FIGURES = st.none() | st.floats(allow_nan=True) | st.sampled_from([1.0, 1 + 1e-15, 1e-299, 9e299])
+
+
+@given(st.lists(st.tuples(FIGURES, FIGURES), max_size=4), st.booleans(), st.sampled_from(["line", "dots", "bars"]))
+def test_any_points_give_a_chart_with_its_ticks_inside(points, is_log, style):
+    chart = Chart(
+        "", Axis("", "money", is_log and style != "bars"), Axis("", "number", is_log), [Series("", points, style)]
+    )
+    if can_draw(chart):
+        drawn = draw(chart)
+        assert all(0 <= tick.place <= 100 for tick in drawn.x_ticks + drawn.y_ticks)
+        assert 0 < len(drawn.x_ticks) <= 6
+        assert re.fullmatch(r"[-\d MVhz]+", drawn.paths[0][1])
+
+
+def test_a_point_lies_on_the_ticks_of_its_values():
+    points = [(1e3, 0.0), (1e4, 40.0), (1e6, 100.0)]
+    drawn = draw(Chart("", Axis("", "money", is_log=True), Axis(""), [Series("", points, "dots")]))
+    x, y = map(int, re.findall(r"M(\d+) (\d+)", drawn.paths[0][1])[1])
+    assert math.isclose(x / 10, next(tick.place for tick in drawn.x_ticks if tick.text == "10k"), abs_tol=0.11)
+    assert math.isclose(y / 10, next(tick.place for tick in drawn.y_ticks if tick.text == "40"), abs_tol=0.11)
