@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from oprisk.arrays import Floats, Integers
 from oprisk.compiled import kernel
 from oprisk.fitting.kernels import elementary
-from oprisk.fitting.rounding import SAME_FIGURE, Rounding
+from oprisk.fitting.rounding import Rounding
 from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT, Sample
 from oprisk.severity import Family
 
@@ -136,15 +136,13 @@ class Source:
         return amounts
 
     def record(self, amounts: Floats, generator: np.random.Generator) -> Floats:
-        """The losses as a register would hold them."""
-        sample, factors = self.layout.sample, self.layout.factors
-        lower, upper = sample.thresholds, sample.upper or math.inf
+        """Turn rows of losses into what a register would hold."""
+        sample = self.layout.sample
         if self.rounding.rules:
-            amounts = self.rounding.apply(amounts / factors, lower / factors, upper / factors, generator) * factors
-            amounts = np.where(amounts < lower * (1 + SAME_FIGURE), lower, amounts)
-            return np.where(amounts > upper * (1 - SAME_FIGURE), upper, amounts)
-        np.maximum(amounts, lower, out=amounts)
-        return amounts if sample.upper is None else np.minimum(amounts, upper, out=amounts)
+            self.rounding.apply(amounts, sample, generator)
+            return amounts
+        np.maximum(amounts, sample.thresholds, out=amounts)
+        return amounts if sample.upper is None else np.minimum(amounts, sample.upper, out=amounts)
 
     def equal_bins(self, count: int) -> Floats:
         """The inner edges of bins that each expect the same number of losses."""

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 
 from oprisk.arrays import Flags, Floats
+from oprisk.compiled import kernel
 from oprisk.errors import ModelError
 from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT, Sample
 
@@ -69,22 +70,12 @@ class Rounding:
         band = np.searchsorted(starts, amounts, side="right")
         return steps[band], shares[band]
 
-    def apply(self, amounts: Floats, lower: Floats, upper: Floats, generator: np.random.Generator) -> Floats:
-        """Round to the nearest figure that is above zero and within the bounds."""
+    def apply(self, amounts: Floats, sample: Sample, generator: np.random.Generator) -> None:
+        """Round rows of losses like the sample's in place, to the nearest figure above zero and within its bounds."""
         starts, steps, shares = self._table
-        if self.keeps_order:
-            step = steps[0, :1]
-        else:
-            band = np.searchsorted(starts, amounts, side="right")
-            step = steps[band, 0]
-            if (shares[:, 0] < 1).any():
-                luck, passed = generator.random(amounts.shape), shares.cumsum(axis=1)
-                for column in range(1, steps.shape[1]):
-                    step = np.where(luck >= passed[band, column - 1], steps[band, column], step)
-        with np.errstate(all="ignore"):
-            multiples = np.clip(np.rint(amounts / step), first_multiple(lower, step), last_multiple(upper, step))
-            rounded = multiples * step
-        return np.where((rounded > 0) & (rounded < math.inf), rounded, amounts)
+        luck = generator.random(amounts.shape) if (shares[:, 0] < 1).any() else np.zeros(amounts.shape)
+        factors = np.ones(len(sample)) if sample.restated_by is None else sample.restated_by
+        _round(amounts, luck, starts, steps, shares, sample.thresholds, sample.upper or math.inf, factors)
 
     def between_figures(self, amounts: Floats) -> Floats:
         """Move each amount to a point nearby that no rounding crosses or lands on."""
@@ -113,14 +104,38 @@ EXACT = Rounding(())
 """Amounts that are not rounded."""
 
 
+@kernel()
+def _round(
+    amounts: Floats,
+    luck: Floats,
+    starts: Floats,
+    steps: Floats,
+    shares: Floats,
+    lower: Floats,
+    upper: float,
+    factors: Floats,
+) -> None:
+    for row in range(len(amounts)):
+        band = 0
+        for i in range(amounts.shape[1]):
+            amount, left, column = amounts[row, i], luck[row, i], 0
+            while band < len(starts) and amount >= starts[band] * factors[i]:
+                band += 1
+            while band > 0 and amount < starts[band - 1] * factors[i]:
+                band -= 1
+            while column < steps.shape[1] - 1 and left >= shares[band, column]:
+                left, column = left - shares[band, column], column + 1
+            step = steps[band, column] * factors[i]
+            if 0.0 < amount * SAME_FIGURE < step:
+                amount = max(np.rint(amount / step), 1.0) * step
+                if amount < lower[i] * (1 - SAME_FIGURE):
+                    amount += step
+                elif amount > upper * (1 + SAME_FIGURE) and amount > step:
+                    amount -= step
+            is_low, is_high = amount < lower[i] * (1 + SAME_FIGURE), amount > upper * (1 - SAME_FIGURE)
+            amounts[row, i] = lower[i] if is_low else upper if is_high else amount
+
+
 def is_multiple(amounts: Floats, steps: Floats) -> Flags:
     multiples = amounts / steps
     return np.asarray(np.abs(multiples - np.rint(multiples)) < SAME_FIGURE * multiples)
-
-
-def first_multiple(lower: Floats, step: Floats) -> Floats:
-    return np.maximum(np.ceil(lower * (1 - SAME_FIGURE) / step), 1.0)
-
-
-def last_multiple(upper: Floats, step: Floats) -> Floats:
-    return np.asarray(np.floor(upper * (1 + SAME_FIGURE) / step))

@@ -46,7 +46,7 @@ class Sample:
         lower = float(columns["thresholds"].min(initial=lower))
         if weights is not None and not (counted := columns["weights"] > 0).all():
             columns = {name: values[counted] for name, values in columns.items()}
-        upper = None if upper == math.inf else upper
+        upper = None if upper is None or upper == math.inf else float(upper)
         vars(self).update({name: columns.get(name) for name in given}, lower=lower, upper=upper, memo={})
         if len(self):
             self._check_bounds()

@@ -117,6 +117,12 @@ def test_a_likelihood_with_no_maximum_names_its_limit(family, sample, limit):
     assert [doubt.code for doubt in fit.warnings] == ["boundary_fit"]
 
 
+@pytest.mark.parametrize("seed", range(12))
+def test_a_gpd_pressed_against_the_uniform_is_not_sound(seed):
+    fit = fit_severity("gpd", Sample(np.random.default_rng(seed).uniform(0, 1e5, 7000)))
+    assert fit.sound == (fit.base.xi > -0.9999)
+
+
 def test_the_share_below_the_threshold():
     amounts = typical(stats.lognorm(1.5, scale=5000), 4000)
     fit = fit_severity("lognormal", Sample(amounts[amounts >= 5000], 5000))

@@ -29,10 +29,10 @@ def test_figures_at_the_bounds_count_when_there_are_few_others():
 def test_significant_figures():
     step = 10 ** (np.floor(np.log10(AMOUNTS)) - 1)
     sample = collected(np.rint(AMOUNTS / step) * step)
-    amounts = np.array([23_456.0, 234_567.0])
     for rounding in (detect_rounding(sample), Rounding.to_figures(2, sample.smallest, sample.largest)):
-        rounded = rounding.apply(amounts, np.zeros(2), np.full(2, np.inf), np.random.default_rng(1))
-        assert rounded.tolist() == [23_000, 230_000]
+        amounts = np.array([[234_567.0, 23_456.0]])
+        rounding.apply(amounts, Sample(amounts), np.random.default_rng(1))
+        assert amounts.tolist() == [[230_000, 23_000]]
     assert Rounding.to_figures(2, sample.smallest, sample.largest).count_unrounded(sample) == 0
 
 
@@ -50,7 +50,8 @@ def test_round_figures_are_sought_before_the_index():
 
 def test_rounding_keeps_its_shares_and_the_bounds():
     rounding = Rounding((RoundingRule(0, 1000, 0.25), RoundingRule(0, 100, 0.5)))
-    rounded = rounding.apply(np.full(4000, 1234.0), np.array(1150.0), np.array(9000.0), np.random.default_rng(4))
+    rounded = np.full((1, 4000), 1234.0)
+    rounding.apply(rounded, Sample(rounded, 1150, 9000), np.random.default_rng(4))
     values, counts = np.unique(rounded, return_counts=True)
     assert values.tolist() == [1200, 1234, 2000]
     assert counts / 4000 == pytest.approx([0.5, 0.25, 0.25], abs=0.03)

@@ -18,6 +18,7 @@ from oprisk.fitting.kernels.jets import PARAMETERS, Jet
 IMPOSSIBLE, UNFINISHED, AT_LIMIT, AT_MAXIMUM = range(4)
 
 _SETTLED_STEP = 1e-3
+_AT_BOUND = 1e-6
 _UNCHECKED_STEP = 0.05
 _ROUNDING_NOISE = 1e-7
 # A replicate's last step is at most a fifth of a standard error, and leaves an error of about its square.
@@ -139,7 +140,8 @@ def maximise(
         elif gain > 0.6 * expected:
             radius = min(max(radius, 3.0 * length), 4.0)
     for i in range(PARAMETERS):
-        if ending == AT_MAXIMUM and box[0, i] < box[1, i] and not box[0, i] < theta[i] < box[1, i]:
+        low, high = box[0, i] + _AT_BOUND * abs(box[0, i]), box[1, i] - _AT_BOUND * abs(box[1, i])
+        if ending == AT_MAXIMUM and low < high and not low < theta[i] < high:
             ending = AT_LIMIT
         for j in range(PARAMETERS):
             information[i, j] = -here.hessian[i][j]
