@@ -41,11 +41,5 @@ class Calculation(Generic[Asked, Given]):
 
 @cache
 def calculations() -> dict[str, Calculation[Any, Any]]:
-    found = []
-    for name in _MODULES:
-        try:
-            found.append(import_module(f"service.calculations.{name}").CALCULATION)
-        except ModuleNotFoundError as error:  # SCAFFOLD
-            if error.name != f"service.calculations.{name}":
-                raise
+    found = (import_module(f"service.calculations.{name}").CALCULATION for name in _MODULES)
     return {calculation.kind: calculation for calculation in found}
