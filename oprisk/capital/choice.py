@@ -15,6 +15,7 @@ from oprisk.errors import ModelError
 from oprisk.fitting import REJECTION_LEVEL, Sample, SeverityFit, fit_severity
 from oprisk.fitting.breaks import best_of
 from oprisk.fitting.fit import FEWEST_LOSSES
+from oprisk.work import stage
 
 DEFAULT_FAMILIES = ("lognormal", "weibull", "gpd", "loglogistic", "burr", "loggamma")
 # A plain Pareto is the limit of most of those, and is listed only where it comes this near the best BIC.
@@ -75,8 +76,11 @@ def choose_severity(task: SeverityTask, seed: int) -> Choice:
         return only_choice(task, from_fit(fits[0], sample, seed), "The request fixed this family.")
     # Where none is sound, the best of the rest has to serve, with its warning.
     last_resort = best_of(fits)
-    tried = [from_fit(fit, sample, seed, tested=fit.sound or fit is last_resort) for fit in fits]
-    tried = [replace(each, unsound=None) if fit is last_resort else each for fit, each in zip(fits, tried, strict=True)]
+    tried = []
+    for fit in fits:
+        with stage(0.3 / len(fits)):
+            fitted = from_fit(fit, sample, seed, tested=fit.sound or fit is last_resort)
+        tried.append(replace(fitted, unsound=None) if fit is last_resort else fitted)
     choice = _choose_among(task, tried)
     if model.is_automatic and model.selection == "central" and (objection := _objection(choice)):
         splices = trial_splices(sample, seed)
@@ -99,7 +103,8 @@ def _fit_families(sample: Sample, stated: Sequence[str] | None) -> tuple[list[Se
     refusals: dict[str, ModelError] = {}
     for family in stated or (*DEFAULT_FAMILIES, *(["pareto"] if sample.lower else [])):
         try:
-            fit = fit_severity(family, sample)
+            with stage(0.4 / len(stated or DEFAULT_FAMILIES)):
+                fit = fit_severity(family, sample)
         except ModelError as refusal:
             refusals[family] = refusal
             continue

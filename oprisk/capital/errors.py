@@ -9,7 +9,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtri, stdtrit
 
 from oprisk.arrays import Floats
 from oprisk.capital.choice import Choice
@@ -38,14 +38,22 @@ def fitted_errors(
     mean, variance = frequency.annual_mean, frequency.annual_variance
     own = rough_log_var(mean, variance, choice.chosen.collected, levels)
     common = _frequency_variance(choice.chosen, frequency, years, levels) + allowance**2
+
+    def quantiles(fitted: FittedSeverity) -> Floats:
+        centre = rough_log_var(mean, variance, fitted.collected, levels)
+        moves = [rough_log_var(mean, variance, nudged, levels) - centre for nudged in fitted.nudged]
+        error = np.sqrt(sum((move / NUDGE) ** 2 for move in moves) + common)
+        found = centre + np.outer(stdtrit(fitted.freedom, _POINTS), error)
+        if fitted.heaviest is not None:
+            # Near its Pareto limit a family's error is one-sided, which the delta method cannot see.
+            ceiling = np.maximum(quantiles(fitted.heaviest), centre + np.outer(ndtri(_POINTS), np.sqrt(common)))
+            found = np.minimum(found, np.maximum(ceiling, centre))
+        return np.asarray(found)
+
     values, weights = [], []
     for fitted, weight in zip(choice.tried, choice.weights, strict=True):
         if weight >= _LEAST_WEIGHT or fitted is choice.chosen:
-            centre = rough_log_var(mean, variance, fitted.collected, levels)
-            moves = [rough_log_var(mean, variance, nudged, levels) - centre for nudged in fitted.nudged]
-            error = np.sqrt(sum((move / NUDGE) ** 2 for move in moves) + common)
-            spread = np.outer(stdtrit(fitted.freedom, _POINTS), error)
-            values.append(np.clip(centre - own + spread, -_WIDEST_ERROR, _WIDEST_ERROR))
+            values.append(np.clip(quantiles(fitted) - own, -_WIDEST_ERROR, _WIDEST_ERROR))
             weights.append(np.full(len(_POINTS), max(weight, _LEAST_WEIGHT)))
     wanted = even_probabilities(max(replicates, FEWEST_REPLICATES))
     columns = [_weighted_quantiles(column, np.concatenate(weights), wanted) for column in np.concatenate(values).T]

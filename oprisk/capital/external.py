@@ -24,6 +24,7 @@ from oprisk.doubts import Doubt, from_part
 from oprisk.errors import ModelError
 from oprisk.events import LossEvents
 from oprisk.fitting.counts import regress_on_size
+from oprisk.fitting.fit import FEWEST_LOSSES
 from oprisk.frequency import Frequency, NegativeBinomial, Poisson
 
 _WIDEST_RATIO = 1e4
@@ -103,14 +104,19 @@ def _scale(events: LossEvents, external: External) -> tuple[_Peers, Exponent]:
     if thresholds.min() > external.above * (1 + 1e-9):
         raise ModelError(
             f"Scaled to this bank, the external losses were collected only from {amount(thresholds.min())}, so they "
-            f"say nothing of those just above {amount(external.above)}. Raise external.above to that or more."
-        )
-    if not external.above <= scaled.amounts.max() <= (external.upper or math.inf):
-        raise ModelError(
-            f"Scaled to this bank, the largest external loss is {amount(scaled.amounts.max())}. "
-            "external.above must lie below it, and any external.upper above it."
+            f"say nothing of those just above {amount(external.above)}. Raise external.above beyond that."
         )
     kept = banks[scaled.amounts >= external.above]
+    if len(kept) < FEWEST_LOSSES:
+        raise ModelError(
+            f"Scaled to this bank, {len(kept)} external losses reach {amount(external.above)}, and a severity needs "
+            f"{FEWEST_LOSSES}. Lower external.above.",
+            code="too_few_losses",
+        )
+    if scaled.amounts.max() > (external.upper or math.inf):
+        raise ModelError(
+            f"Scaled to this bank, an external loss is {amount(scaled.amounts.max())}. Raise external.upper."
+        )
     return _Peers(from_threshold(scaled, external.above), kept, sizes, thresholds), exponent
 
 

@@ -12,13 +12,14 @@ from oprisk.arrays import Floats
 from oprisk.capital.results import CandidateTests
 from oprisk.doubts import Doubt
 from oprisk.errors import ModelError
-from oprisk.fitting import Sample, SeverityFit, assess_fit
+from oprisk.fitting import Sample, SeverityFit, assess_fit, fit_severity
 from oprisk.severity import Empirical, Severity
 
 NUDGE = 1e-3
 """In standard errors."""
 _TEST_REPLICATES = 99
 _TEST_SIZE = 400
+_LIGHTER_THAN_PARETO = ("lognormal", "weibull", "gpd", "loglogistic", "burr")
 _SHARED_TESTS = ("ks", "cvm", "ad", "ad_upper", "chi_square", "combined")
 
 
@@ -35,6 +36,8 @@ class FittedSeverity:
     """`collected`, moved by `NUDGE` along each independent direction of its estimation error."""
     freedom: int
     """The degrees of freedom of that error."""
+    heaviest: "FittedSeverity | None" = None
+    """The Pareto, for a family that tends to it and can be no heavier."""
     log_likelihood: float | None = None
     parameters: int = 0
     unsound: str | None = None
@@ -84,7 +87,9 @@ def from_fit(fit: SeverityFit, sample: Sample, seed: int, tested: bool = True) -
                 **{name: getattr(found, name) for name in _SHARED_TESTS}, replicates=found.replicates
             )
             doubts += [doubt for doubt in found.warnings if doubt.code == "poor_fit"]
+    is_bounded = fit.family in _LIGHTER_THAN_PARETO and sample.lower > 0 and not (fit.frame.location or sample.upper)
     return FittedSeverity(
+        heaviest=from_fit(fit_severity("pareto", sample), sample, seed, tested=False) if is_bounded else None,
         name=fit.family,
         description=fit.family,
         collected=fit.severity,

@@ -114,6 +114,7 @@ def _model_cell(plan: _Plan, choice: Choice | None, settings: CapitalSettings) -
         parts=(ModelledPart(part, choice.chosen.description, errors),),
         loss_count=count,
         largest_loss=float(plan.events.amounts.max()),
+        years=years,
         threshold=threshold,
         truncation=treated.truncation,
         share_below_threshold=treated.share_below_threshold,

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import logsumexp, softmax
+from scipy.special import log_softmax, logsumexp
 
 from oprisk.aggregation import value_at_risk
 from oprisk.arrays import Floats
@@ -14,6 +14,7 @@ from oprisk.capital.modelled import Errors, ModelledCell
 from oprisk.streams import stream
 
 INTERVAL_LEVEL = 0.9
+_OUTSIDE = (1 - INTERVAL_LEVEL) / 2
 _POWERS = (0.05, 50.0)
 
 
@@ -24,20 +25,28 @@ class Draws:
     lower: Floats
     upper: Floats
 
+    def ends(self, at: int) -> tuple[float, float]:
+        """The interval in the log, widened if need be to hold the fitted figure."""
+        low = float(np.quantile(self.lower[:, at], _OUTSIDE, method="nearest"))
+        high = float(np.quantile(self.upper[:, at], 1 - _OUTSIDE, method="nearest"))
+        return min(low, 0.0), max(high, 0.0)
+
     def bounds(self, var: float, at: int) -> tuple[float, float]:
-        """The interval, widened if need be to hold the figure itself."""
-        outside = (1 - INTERVAL_LEVEL) / 2
-        low = float(np.quantile(self.lower[:, at], outside, method="hazen"))
-        high = float(np.quantile(self.upper[:, at], 1 - outside, method="hazen"))
-        return var * math.exp(min(low, 0.0)), var * math.exp(min(max(high, 0.0), 700.0))
+        low, high = sorted(var * math.exp(end) for end in self.ends(at))  # An approximation's VaR can be negative.
+        return low, high
 
 
 def cell_draws(cell: ModelledCell, levels: Sequence[float], var: Sequence[float], seed: int) -> Draws | None:
-    draws = [_shuffled(part.errors, seed) for part in cell.parts]
-    if len(draws) <= 1 or not any(draws):
-        return draws[0] if draws else None
-    alone = np.array([[value_at_risk([part.compound], level) for level in levels] for part in cell.parts])
-    return combine(draws, alone, var)
+    parts = [_shuffled(part.errors, seed) for part in cell.parts]
+    draws = parts[0] if parts else None
+    if len(parts) > 1 and any(parts):
+        alone = np.array([[value_at_risk([part.compound], level) for level in levels] for part in cell.parts])
+        draws = combine(parts, alone, var)
+    if draws is None:
+        return None
+    least = [(cell.least_var(level), figure) for level, figure in zip(levels, var, strict=True)]
+    floors = [math.log(loss) - math.log(figure) if min(loss, figure) > 0 else -math.inf for loss, figure in least]
+    return Draws(np.maximum(draws.lower, np.minimum(floors, 0.0)), np.maximum(draws.upper, floors))
 
 
 def _shuffled(errors: Errors | None, seed: int) -> Draws | None:
@@ -64,17 +73,27 @@ def combine(terms: Sequence[Draws | None], alone: Floats, total: Sequence[float]
             continue
         logs = np.log([figure for _, figure in counted]) - math.log(var)
         power = _matching_power(logs)
-        shares = softmax(power * logs)
+        log_shares = log_softmax(power * logs)
         is_fitted = np.array([term is not None for term, _ in counted])
-        weights, exact = softmax(power * logs[is_fitted])[:, None], shares[~is_fitted].sum()
-        # Errors of equal size in the log do not cancel in a sum: the fitted total is already swollen by the cells that
-        # came out high. Adding each cell's error once more would count that twice, so the means are not arithmetic.
-        harmonic = -logsumexp([-power * term.lower[:, at] for term in fitted], axis=0, b=weights)
-        geometric = np.sum(weights * [power * term.upper[:, at] for term in fitted], axis=0)
-        with np.errstate(divide="ignore"):
-            for draws, moved in ((lower, harmonic), (upper, geometric)):
-                draws[:, at] = np.logaddexp(np.log(exact), np.log(shares[is_fitted].sum()) + moved) / power
+        exact, moving = (np.logaddexp.reduce(log_shares[rows]) for rows in (~is_fitted, is_fitted))
+        moves = _mean_errors(fitted, at, log_shares[is_fitted] - moving, power)
+        lower[:, at], upper[:, at] = (np.logaddexp(exact, moving + move) / power for move in moves)
     return Draws(lower, upper)
+
+
+def _mean_errors(terms: Sequence[Draws], at: int, log_weights: Floats, power: float) -> tuple[Floats, Floats]:
+    """Replicates of the log of the change in Σ VaRᵖ, for the lower and the upper end.
+
+    Errors of equal size in the log do not cancel in a sum: the fitted total is already swollen by the terms that came
+    out high. An arithmetic mean of the errors would count that twice, so these are harmonic and geometric. Neither end
+    may contradict the terms' own: the total is no lower than with all at their low ends, and reaches as high as with
+    any one at its high end.
+    """
+    lows, highs = log_weights + power * np.array([term.ends(at) for term in terms]).T
+    harmonic = -logsumexp(log_weights[:, None] - [power * term.lower[:, at] for term in terms], axis=0)
+    geometric = np.sum(np.exp(log_weights)[:, None] * [power * term.upper[:, at] for term in terms], axis=0)
+    one_high = logsumexp(np.where(np.eye(len(terms), dtype=bool), highs, lows), axis=1).max()
+    return np.maximum(harmonic, logsumexp(lows)), np.maximum(geometric, one_high)
 
 
 def _matching_power(log_shares: Floats) -> float:

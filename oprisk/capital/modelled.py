@@ -74,6 +74,7 @@ class ModelledCell:
     """From the smallest losses up. Empty for a cell whose losses all lie below the threshold modelled from."""
     loss_count: int = 0
     largest_loss: float = 0.0
+    years: float = 0.0
     threshold: float | None = None
     truncation: Truncation | None = None
     share_below_threshold: float | None = None
@@ -86,6 +87,10 @@ class ModelledCell:
     @property
     def compounds(self) -> list[Compound]:
         return [part.compound for part in self.parts] or [Compound(Poisson(mean=0.0), Exponential(scale=1.0))]
+
+    def least_var(self, level: float) -> float:
+        """The largest loss, at a level whose VaR the observed years had at most one chance in twenty of exceeding."""
+        return self.largest_loss if (1 - level) * self.years <= 0.05 else 0.0
 
     def with_tail(self, join: float, tail: ModelledPart) -> Self:
         """The cell's own losses up to `join` and the tail's beyond it, so that no loss is counted twice."""

@@ -23,7 +23,6 @@ from oprisk.unstated_threshold import threshold_doubts
 from oprisk.work import stage
 
 ENOUGH_YEARS = 5
-_RARELY_EXCEEDED = 0.995
 _SHARED_FIELDS = {field.name for field in fields(Measure)} & {field.name for field in fields(CapitalMeasure)}
 
 
@@ -165,7 +164,7 @@ def _cell(cell: ModelledCell, found: Aggregation, measures: tuple[CellMeasure, .
 
 def _exceeded_doubts(cell: ModelledCell, found: Aggregation) -> list[Doubt]:
     highest = max(found.measures, key=lambda measure: measure.level)
-    if highest.level < _RARELY_EXCEEDED or cell.largest_loss <= highest.var:
+    if cell.least_var(highest.level) <= max(highest.var, 0.0):
         return []
     message = (
         f"One loss of {amount(cell.largest_loss)} exceeds the cell's whole VaR at level {highest.level}, "

@@ -62,7 +62,26 @@ def test_separate_fits_err_apart_and_a_pool_errs_together():
     apart = run(bank({str(at): lognormal_above(5000, 200, seed=at) for at in range(6)}, 5000), model=LOGNORMAL)
     assert width(apart.total.measures[0]) < min(width(cell.measures[0]) for cell in apart.cells)
     pooled = run(bank({str(at): LOSSES[10 * at : 10 * at + 10] for at in range(6)}, 5000), model=LOGNORMAL)
-    assert width(pooled.total.measures[0]) == pytest.approx(width(pooled.cells[0].measures[0]), rel=0.05)
+    for end in ("interval_low", "interval_high"):
+        added = sum(getattr(cell.measures[0], end) for cell in pooled.cells)
+        assert getattr(pooled.total.measures[0], end) == pytest.approx(added, rel=0.02)
+
+
+def test_one_wild_cell_leaves_the_banks_interval_in_line_with_its_cells():
+    cells = {"steady": lognormal_above(5000, 2000), "wild": pareto(21, 0.9, 5000, seed=4)}
+    result = run(bank(cells, 5000), model=LOGNORMAL)
+    steady, wild, whole = (each.measures[0] for each in (*result.cells, result.total))
+    assert wild.interval_low == pytest.approx(cells["wild"].max())
+    assert whole.interval_low >= (steady.interval_low + wild.interval_low) * 0.999
+    assert wild.interval_high < whole.interval_high <= wild.interval_high + steady.interval_high
+
+
+def test_a_lognormal_near_its_limit_reaches_no_higher_than_the_pareto():
+    events = bank(pareto(21, 0.9, 5000, seed=4), 5000)
+    near, limit = (
+        fitted_cell(events, families=(name,), truncation="above_threshold") for name in ("lognormal", "pareto")
+    )
+    assert near.measures[0].interval_high == pytest.approx(limit.measures[0].interval_high, rel=0.05)
 
 
 def test_stated_cells_count_as_exact_and_zero_replicates_give_no_interval():
