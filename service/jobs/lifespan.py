@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import ExitStack, asynccontextmanager, closing, contextmanager
 from types import FrameType
 
+from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI
 
 from service.jobs.broker import Publisher
@@ -15,6 +16,8 @@ from service.jobs.running.keeper import keeping
 from service.jobs.submission import Jobs
 from service.jobs.waiting import Waiters
 
+_REQUEST_THREADS = 200
+"""Each write that queues behind a long import holds a thread. Polls and other reads must still find one."""
 _POLL_FOR_WORKERS_SECONDS = 0.004
 _POLL_EMBEDDED_SECONDS = 0.05
 """A job that ends in this process announces itself, so this poll only finds those of other processes."""
@@ -22,6 +25,7 @@ _POLL_EMBEDDED_SECONDS = 0.05
 
 @asynccontextmanager
 async def run_jobs(app: FastAPI) -> AsyncIterator[None]:
+    current_default_thread_limiter().total_tokens = _REQUEST_THREADS
     database, settings = app.state.database, app.state.settings
     waiters = Waiters(database, _POLL_FOR_WORKERS_SECONDS if settings.broker_url else _POLL_EMBEDDED_SECONDS)
     with ExitStack() as stack:

@@ -3,9 +3,10 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
 
-from sqlalchemy import ColumnElement, Connection, bindparam, exists, func, select, true
+from sqlalchemy import ColumnElement, Connection, Executable, bindparam, exists, func, select, true
 
 from service.jobs.tables import UNFINISHED, State, job_datasets, job_inputs, jobs
 from service.jobs.transitions import JobColumns
@@ -43,10 +44,16 @@ def visible_to(caller: Caller) -> ColumnElement[bool]:
     return visible & ~uses_another & (is_own | exists().where(_OF_THIS_JOB))
 
 
+@lru_cache(maxsize=256)
+def _job_as_seen_by(caller: Caller) -> Executable:
+    """Kept, since clients poll often, and building the statement takes longer than running it."""
+    return select(jobs).where(jobs.c.id == bindparam("job"), visible_to(caller))
+
+
 def find_job(connection: Connection, caller: Caller, job_id: str) -> JobColumns:
     """The job's row, with its JSON as text. A job that the caller may not see is refused like one that is not there."""
     if _ID.fullmatch(job_id):
-        job = connection.execute(select(jobs).where(jobs.c.id == job_id, visible_to(caller))).first()
+        job = connection.execute(_job_as_seen_by(caller), {"job": job_id}).first()
         if job is not None:
             return job._asdict()
     raise Problem(404, "unknown_job", "There is no such job. Use the `id` that its POST gave, or list /v1/jobs.")
@@ -73,10 +80,11 @@ def find_jobs(
 
 
 def read_ended(connection: Connection, ids: Sequence[str]) -> list[JobColumns]:
-    ended, rest = [], iter(ids)
+    ended: list[JobColumns] = []
+    rest = iter(ids)
     while batch := list(islice(rest, _IDS_IN_ONE_QUERY)):
         ended += [job._asdict() for job in connection.execute(_ENDED, {"ids": batch})]
-    return list(ended)
+    return ended
 
 
 def read_inputs(connection: Connection, number: int) -> str:

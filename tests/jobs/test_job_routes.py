@@ -1,8 +1,8 @@
 import asyncio
-import threading
 
 import httpx
 import pytest
+from anyio.to_thread import current_default_thread_limiter
 from sqlalchemy import update
 
 from service.jobs.tables import jobs
@@ -73,7 +73,8 @@ def test_waiting_clients_hold_no_thread_and_no_connection(toy_service, tmp_path)
 
         answers = client.portal.start_task_soon(crowd)
         eventually(lambda: sum(map(len, list(waiters._futures.values()))) == 200, "all to be waiting")
-        assert threading.active_count() < 100
+        limiter = client.portal.call(current_default_thread_limiter)
+        assert limiter.borrowed_tokens == 0
         assert run(client)["state"] == "succeeded"
         release(tmp_path)
         assert {answer.json()["state"] for answer in answers.result()} == {"succeeded"}
