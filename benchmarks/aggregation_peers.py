@@ -4,10 +4,9 @@ Reads the cells as JSON on standard input, and writes each peer's grid, error an
 """
 
 import json
-import logging
 import math
 import sys
-import time
+import timeit
 import warnings
 from functools import partial
 
@@ -53,24 +52,22 @@ def by_gemact(count, severity, var, log2):
     ).ppf(LEVEL)
 
 
-def timed(work):
-    start = time.perf_counter()
-    return float(work()), time.perf_counter() - start
-
-
 def on_best_grid(peer, cell):
-    """The smallest grid that reaches the tolerance, or else the largest tried."""
+    """The smallest grid that reaches the tolerance, or else the largest that works."""
     for log2 in range(12, 23):
         work = partial(peer, cell["frequency"]["mean"], cell["severity"], cell["var"], log2)
-        error = abs(work() / cell["var"] - 1)
-        if error <= TOLERANCE:
+        try:
+            found = {"log2": log2, "error": abs(float(work()) / cell["var"] - 1)}
+        except ValueError:  # On large grids, rounding gives gemact negative probabilities.
             break
-    return {"log2": log2, "error": float(error), "seconds": min(timed(work)[1] for _ in range(REPEATS))}
+        best = work
+        if found["error"] <= TOLERANCE:
+            break
+    return found | {"seconds": min(timeit.repeat(best, number=1, repeat=REPEATS))}
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    logging.disable()
     cells = json.load(sys.stdin)
     peers = {"aggregate": by_aggregate, "gemact": by_gemact}
     print(json.dumps({name: [on_best_grid(peer, cell) for cell in cells] for name, peer in peers.items()}))

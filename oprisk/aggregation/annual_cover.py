@@ -12,6 +12,7 @@ from oprisk.aggregation.layers import Layer
 from oprisk.aggregation.results import Estimate
 
 _FINEST_TOLERANCE = 1e-9
+_NEVER = 1e-280
 _AREA_ROUNDING = 1e-11
 _ROUGH_TOLERANCE = 1e-3
 _WIDEST_LOG_ODDS = 16.0
@@ -125,7 +126,7 @@ def _shortfall(
         for start, end, slope in layer.stretches
         if beyond < end
     ]
-    if not stretches or loss.chance_of_loss == 0:
+    if not stretches or loss.chance_of_loss < _NEVER:
         return var, 0.0
     if math.isinf(loss.mean) and any(math.isinf(end) for _, _, end in stretches):
         return math.inf, 0.0

@@ -43,7 +43,9 @@ class Layer:
         above = amounts - self.deductible
         if self.share == 1:
             return np.where(above < 0, amounts, amounts + self.limit)
-        return amounts + self.share * np.clip(above / (1 - self.share), 0.0, self.limit)
+        with np.errstate(over="ignore"):
+            stretched = np.maximum(above, 0.0) / (1 - self.share)
+        return amounts + self.share * np.minimum(stretched, self.limit)
 
 
 @dataclass(frozen=True)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from oprisk.arrays import Floats, Integers
+from oprisk.simulation import sort_amounts
 
 _DEVIATIONS = 7
 
@@ -57,7 +58,7 @@ class YearCollector:
 
     def add(self, block: Floats) -> None:
         """Sorts the block in place."""
-        block.sort()
+        sort_amounts(block)
         if len(block) == self._years:
             self._kept.append(block)
             return
@@ -79,7 +80,7 @@ class YearCollector:
         filled = self._counts > 0
         kept = np.concatenate([np.empty(0), *self._kept])
         self._kept = [kept]
-        kept.sort()
+        sort_amounts(kept)
         return OrderedYears(kept, stand_ins[filled], self._counts[filled])
 
     def _choose_cuts(self, block: Floats) -> None:

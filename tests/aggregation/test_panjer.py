@@ -1,4 +1,5 @@
 import pytest
+from scipy import stats
 
 from benchmarks import aggregation_references as references
 from oprisk.aggregation import Compound, Insurance, aggregate, aggregate_parts
@@ -44,6 +45,13 @@ def test_parts_and_insurance_agree_with_fft():
     insurance = Insurance(deductible=2, limit=5, payment_rate=0.8, default_probability=0.1)
     panjer, fft = (aggregate_parts(parts, method=name, insurance=insurance).measures[0] for name in ("panjer", "fft"))
     assert (panjer.var, panjer.net_var) == pytest.approx((fft.var, fft.net_var), rel=2e-5)
+
+
+def test_a_count_so_dispersed_that_a_is_nearly_one():
+    frequency = {"family": "negative_binomial", "mean": 1e9, "size": 4.5}
+    result = aggregate(frequency_from_dict(frequency), Gamma(2, 3), levels=[1 - 1e-10], method="panjer", tolerance=0.1)
+    true = 6e9 / 4.5 * stats.gamma(4.5).isf(1e-10)  # So many losses that only their rate matters.
+    assert result.measures[0].var_low <= true <= result.measures[0].var_high
 
 
 def test_too_much_work_is_refused_naming_fft():

@@ -26,7 +26,7 @@ class _Shape:
     excess_kurtosis: float
 
     def figures(self, score: float, shortfall_score: float) -> tuple[float, float]:
-        return float(self.mean + self.deviation * score), float(self.mean + self.deviation * shortfall_score)
+        return self.mean + self.deviation * float(score), self.mean + self.deviation * float(shortfall_score)
 
 
 def inapplicable(method: str, reason: str) -> ModelError:
@@ -44,9 +44,10 @@ def _shape(parts: Sequence[Compound], method: str, order: int) -> _Shape:
         lacking = [name for k, name in enumerate(_MOMENT_NAMES[:order], 1) if k >= highest]
         raise inapplicable(method, f"needs a finite {' and '.join(lacking)}, which this severity lacks")
     unit = max(part.severity.mean for part in parts)
+    in_range = 1e-300 < unit < math.inf
     total = np.zeros(4)
     with np.errstate(all="ignore"):
-        for part in parts if math.isfinite(unit) else ():
+        for part in parts if in_range else ():
             severity = part.severity.scaled(1 / unit)
             m1, m2, m3, m4 = np.array([severity.moment(k) if k <= order else 0.0 for k in (1, 2, 3, 4)])
             x2 = np.float64(severity.variance)
@@ -58,15 +59,14 @@ def _shape(parts: Sequence[Compound], method: str, order: int) -> _Shape:
                 n1 * x3 + 3 * n2 * m1 * x2 + n3 * m1**3,
                 n1 * x4 + n2 * (4 * m1 * x3 + 3 * x2**2) + 6 * n3 * m1**2 * x2 + n4 * m1**4,
             )
-        total[order:] = 0.0
-        if math.isinf(unit) or not np.isfinite(total).all():
-            raise inapplicable(method, f"needs the {_MOMENT_NAMES[order - 1]}, which is too large to compute here")
-        if total[1] <= 0:
-            return _Shape(total[0] * unit, 0.0, 0.0, 0.0)
-        deviation = math.sqrt(total[1])
-        return _Shape(
-            total[0] * unit, deviation * unit, total[2] / total[1] / deviation, total[3] / total[1] / total[1]
-        )
+    total[order:] = 0.0
+    if not in_range or not np.isfinite(total).all():
+        raise inapplicable(method, f"needs the {_MOMENT_NAMES[order - 1]}, which is beyond a computer's numbers here")
+    mean, variance, third, fourth = total.tolist()
+    if variance <= 0:
+        return _Shape(mean * unit, 0.0, 0.0, 0.0)
+    deviation = math.sqrt(variance)
+    return _Shape(mean * unit, deviation * unit, third / variance / deviation, fourth / variance / variance)
 
 
 def _normal(shape: _Shape) -> Callable[[float], tuple[float, float]]:
@@ -93,7 +93,7 @@ def translated_gamma(parts: Sequence[Compound]) -> Callable[[float], tuple[float
     shape = _skewed_shape(parts, "translated gamma")
     if shape.skewness < _NO_SKEW:
         return _normal(shape)
-    alpha = (2 / shape.skewness) ** 2
+    alpha = 4 / shape.skewness / shape.skewness
     root = 2 / shape.skewness
 
     def formula(probability: float) -> tuple[float, float]:
@@ -110,7 +110,7 @@ def translated_lognormal(parts: Sequence[Compound]) -> Callable[[float], tuple[f
     if shape.skewness < _NO_SKEW:
         return _normal(shape)
     variation = 2 * math.sinh(math.asinh(shape.skewness / 2) / 3)
-    sigma = math.sqrt(math.log1p(variation**2))
+    sigma = math.sqrt(math.log1p(variation * variation))
 
     def formula(probability: float) -> tuple[float, float]:
         score = -ndtri(probability)
@@ -126,7 +126,8 @@ def edgeworth(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float
     terms = np.array([0, 0, shape.skewness / 6, shape.excess_kurtosis / 24, 0, shape.skewness * shape.skewness / 72])
 
     def survival(score: float | Floats) -> Floats:
-        return np.asarray(ndtr(-score) + normal_density(score) * hermeval(score, terms))
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.asarray(ndtr(-score) + normal_density(score) * hermeval(score, terms))
 
     def formula(probability: float) -> tuple[float, float]:
         # The series need not be monotone. Its last crossing is the cautious one.

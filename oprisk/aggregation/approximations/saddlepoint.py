@@ -60,6 +60,8 @@ def saddlepoint(parts: Sequence[Compound]) -> Callable[[float], tuple[float, flo
             "saddlepoint", "needs a moment generating function, which a tail heavier than the exponential lacks"
         )
     unit = max(part.severity.mean for part in parts)
+    if not 1e-300 < min(part.severity.mean for part in parts) <= unit < math.inf:
+        raise inapplicable("saddlepoint", "needs the mean, which is beyond a computer's numbers here")
     nodes = [_Nodes(part.frequency, *_quadrature(part.severity, unit)) for part in parts]
 
     def cumulants(rate: float) -> Floats:
@@ -138,7 +140,7 @@ def _has_generating_function(severity: Severity) -> bool:
     """Whether the losses are bounded, or −ln P(X > x) / x keeps away from zero."""
     if math.isfinite(severity.support[1]):
         return True
-    if math.isfinite(severity.highest_moment) or math.isinf(severity.mean):
+    if math.isfinite(severity.highest_moment) or not 1e-300 < severity.mean < math.inf:
         return False
     in_means = severity.scaled(1 / severity.mean)
     with np.errstate(all="ignore"):

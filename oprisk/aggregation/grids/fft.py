@@ -70,7 +70,7 @@ def _choose_tilt(aim: Aim, chance_of_loss: float) -> tuple[int, float]:
 
 def _circle(points: int, damping: int) -> tuple[Complexes, Complexes, Floats]:
     """ln z and z − 1 at the transform's points, and the tilt at each place of the sequence."""
-    log_z = (-damping - 2j * np.pi * np.arange(points // 2 + 1)) / points
+    log_z = np.asarray((-damping - 2j * np.pi * np.arange(points // 2 + 1)) / points, dtype=np.complex128)
     return log_z, np.expm1(log_z), np.exp(np.arange(points) * (-damping / points))
 
 

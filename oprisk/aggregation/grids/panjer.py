@@ -74,7 +74,9 @@ def _compound(term: Term, tail: Floats) -> Floats:
         chance = term.frequency.annual_mean / _trials(term)
         return _power(np.append(1 - chance * tail[0], chance * masses[1:]), _trials(term))
     a, b = term.frequency.panjer_coefficients()
-    masses = masses[: np.flatnonzero(masses).max(initial=0) + 1] / (1 - a + a * tail[0])
+    # 1 − a·f₀, with 1 − a taken from the dispersion: a itself may be within rounding of 1.
+    divisor = 1 / (1 + term.frequency.overdispersion) + a * tail[0]
+    masses = masses[: np.flatnonzero(masses).max(initial=0) + 1] / divisor
     plain, weighted = (a * masses)[::-1].copy(), (b * masses * np.arange(len(masses)))[::-1].copy()
     # The recursion is linear, so it starts from 1 and carries its scale as a logarithm: g₀ itself may underflow.
     year, log_scale = np.zeros(len(tail)), _log_empty(term, tail)

@@ -13,6 +13,7 @@ from oprisk.aggregation.results import Estimate
 
 SHORTFALL_SLACK = 10  # The shortfall's tolerance, as a multiple of the value at risk's.
 _SAFETY = 2
+_MOST_REVERSALS = 2  # Noise can send a window up and down for ever.
 _TIE = 1e-7
 _NEIGHBOURS = np.array([-1.0, -0.5, 0.0, 0.5, 1.0])
 
@@ -37,16 +38,21 @@ class _Search:
 
     def place(self, window: Window, cells: int, atom: float = 0.0) -> tuple[Table, float]:
         """A table that holds the quantile well inside it, and that quantile."""
-        growth, may_shrink = 2.0, True
+        growth, reversals = 2.0, 0
         while True:
             table = self.scheme.tabulate(self.loss, window.grid(cells, atom), self.aim)
             position = float(table.position(self.aim.probability + table.noise))
             if position > table.grid.cells - 3:
                 window = Window(window.floor, window.span * growth)
-                growth, may_shrink = min(growth * 2, 64), growth > 2
-            elif position < table.grid.cells / 4 and may_shrink and window.span > SMALLEST_SPAN and not window.floor:
+                growth = min(growth * 2, 64)
+            elif (
+                position < table.grid.cells / 4
+                and reversals < _MOST_REVERSALS
+                and window.span > SMALLEST_SPAN
+                and not window.floor
+            ):
                 window = Window(0.0, 1.5 * (position + 2) * table.grid.step)
-                growth = 2.0
+                growth, reversals = 2.0, reversals + (growth > 2)
             else:
                 return table, (table.grid.first + position) * table.grid.step
 
