@@ -53,6 +53,9 @@ def upgrade() -> None:
         sa.Column("lease_until", sa.Double, nullable=False),
         sa.Column("outcome", sa.LargeBinary),
     )
+    if op.get_bind().dialect.name == "postgresql":
+        # Outcomes are mostly random digits. Trying to compress them makes storing them five times dearer.
+        op.execute("ALTER TABLE job_chunks ALTER outcome SET STORAGE EXTERNAL")
 
 
 def _create_part(name: str, rest_of_key: list[str], *columns: sa.schema.SchemaItem) -> None:

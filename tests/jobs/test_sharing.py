@@ -43,7 +43,7 @@ def test_workers_claim_different_chunks_and_read_each_others(database, monkeypat
     assert (trade(one).claimed, trade(other).claimed) == ([0, 1], [2, 3])
     assert trade(one, finished={0: b"zero"}, known=[0], computing=[1], wanted=1).claimed == [4]
     second = trade(other, computing=[2, 3], wanted=0)
-    assert (second.claimed, second.outcomes) == ([], {0: b"zero"})
+    assert (second.claimed, other.read("call", second.readable)) == ([], {0: b"zero"})
 
     with database.write() as connection:
         transitions.hand_back(connection, claim, Lane.QUICK, 0.0)

@@ -5,8 +5,10 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, delete, func, insert, select, update
+from psycopg.pq import Format
+from sqlalchemy import ColumnElement, Connection, delete, event, func, insert, select, update
 
 from service.database import Database
 from service.jobs.chunks.identity import code_version
@@ -17,7 +19,6 @@ from service.jobs.transitions import Claim, invite_helpers
 # Chunks are pure, so taking one from a worker that was only slow costs time and nothing else. Their leases are short.
 CHUNK_LEASE_SECONDS = 3.0
 
-_MOST_READ_AT_ONCE = 32
 _LOCK_SPACE = 0x6A6F6273
 
 
@@ -30,8 +31,8 @@ class Trade:
     """What one visit to the board gave."""
 
     claimed: list[int]
-    outcomes: dict[int, bytes]
-    more_to_read: bool = False
+    readable: list[int]
+    """Positions whose outcomes others have stored."""
 
 
 class Board:
@@ -52,9 +53,9 @@ class Board:
         known: Collection[int],
         wanted: int,
     ) -> Trade:
-        """Store outcomes, lease what is being computed, claim up to `wanted` more, and read what others finished.
+        """Store outcomes, lease what is being computed, claim up to `wanted` more, and see what others finished.
 
-        Only positions in `needed` that are not `known` are claimed or read. Any other claim of this worker is given up.
+        Only positions in `needed` that are not `known` are claimed or seen. Any other claim of this worker is given up.
         """
         self._invite()
         with self._turn() as connection:
@@ -74,8 +75,16 @@ class Board:
             claimed = claimed[: max(1, min(wanted, len(claimed) // 2))]
             self._write(connection, call, {**dict.fromkeys([*computing, *claimed]), **finished}, taken, now)
         unread = sorted(at for at, is_done in taken.items() if is_done and at in needed and at not in known)
-        outcomes = self._read(call, unread[:_MOST_READ_AT_ONCE]) if unread else {}
-        return Trade(claimed, outcomes, more_to_read=len(unread) > _MOST_READ_AT_ONCE)
+        return Trade(claimed, unread)
+
+    def read(self, call: str, positions: Collection[int]) -> dict[int, bytes]:
+        if not positions:
+            return {}
+        rows = select(job_chunks.c.position, job_chunks.c.outcome)
+        with self._database.read() as connection:
+            if self._database.is_postgres:
+                event.listen(connection, "before_cursor_execute", _ask_for_binary)
+            return dict(connection.execute(rows.where(self._of(call), job_chunks.c.position.in_(positions))).all())
 
     def _invite(self) -> None:
         if self._invites and not self.visited:
@@ -115,12 +124,6 @@ class Board:
         if new:
             connection.execute(insert(job_chunks).values(job_number=self._claim.number, call=call, **lease), new)
 
-    def _read(self, call: str, positions: list[int]) -> dict[int, bytes]:
-        rows = select(job_chunks.c.position, job_chunks.c.outcome)
-        with self._database.read() as connection:
-            found = connection.execute(rows.where(self._of(call), job_chunks.c.position.in_(positions)))
-            return dict(found.all())
-
 
 def drop_chunks_of_ended_jobs(database: Database) -> None:
     ended = select(jobs.c.number).where(
@@ -139,3 +142,8 @@ def _lock_chunks(database: Database, connection: Connection, number: int) -> Non
     if database.is_postgres:
         connection.execute(select(func.set_config("lock_timeout", f"{2 * CHUNK_LEASE_SECONDS:.0f}s", True)))
         connection.execute(select(func.pg_advisory_xact_lock(_LOCK_SPACE, number % 2**31)))
+
+
+def _ask_for_binary(_connection: Connection, cursor: Any, *_: object) -> None:
+    """By default Postgres sends bytes as hexadecimal text, which takes over twice as long."""
+    cursor.format = Format.BINARY

@@ -25,6 +25,7 @@ _BATCH_SECONDS = 0.25
 _FASTEST_BYTES_PER_SECOND = 30e6
 """Outcomes that are made faster than this are cheaper to compute again than to store."""
 _LARGEST_OUTCOME_BYTES = 100e6
+_MOST_READ_AT_ONCE = 32
 _LONGEST_OUTAGE_SECONDS = 60.0
 
 
@@ -148,7 +149,10 @@ class ChunkedCall:
                 known=self._ready,
                 wanted=max(0, self._batch() - len(self._local.in_hand)),
             )
-            received = {position: unpack(packed) for position, packed in trade.outcomes.items()}
+            self._unstored = {}
+            self._local.add(trade.claimed)  # Before reading, so that the threads have work meanwhile.
+            stored = board.read(self._name, trade.readable[:_MOST_READ_AT_ONCE])
+            received = {position: unpack(packed) for position, packed in stored.items()}
         except UnshareableError as error:
             self._go_alone(str(error))
         except SQLAlchemyError:
@@ -158,9 +162,7 @@ class ChunkedCall:
             time.sleep(_BATCH_SECONDS)
         else:
             self._reached = time.monotonic()
-            self._unstored = {}
-            self._board_was_bare = not trade.claimed and not trade.more_to_read
-            self._local.add(trade.claimed)
+            self._board_was_bare = not trade.claimed and len(trade.readable) <= _MOST_READ_AT_ONCE
             self._ready.update({position: Finished(position, 0.0, outcome) for position, outcome in received.items()})
             if trade.claimed or received:
                 self._fed = self._reached
