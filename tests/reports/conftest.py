@@ -29,7 +29,10 @@ def register(client):
 def jobs(client, register):
     """A job of every kind, and capital runs of every shape."""
     heavy = Register(client).create(currency="XXX", **PERIOD)
-    heavy.post(*spread_losses(pareto(60, 1.6)))
+    heavy.post(*spread_losses(pareto(90, 2.5)))
+    peers = Register(client).create(kind="external", collection_threshold=1e5, **PERIOD)
+    peers.post(*spread_losses(pareto(80, 0.6, 1e5), unit=["a", "b"]))
+    external = {"dataset": peers.name, "above": 2e5, "size": 1, "sizes": {"a": 1, "b": 2}, "families": ["pareto"]}
     data = {"dataset": register.name}
     awkward = {
         **LOGNORMAL,
@@ -45,12 +48,16 @@ def jobs(client, register):
             }
         ],
         "insurance": {"cells": [AWKWARD_NAMES[1]], "deductible": 1e5},
+        "formula": {
+            "standardised": {"gross_income": {"retail_banking": [8e9, 9e9, 1e10]}},
+            "basel3": {"business_indicator": 2e9, "year": 2024},
+        },
         "sensitivities": {"kinds": ["largest_removed"]},
         "metadata": dict(zip(AWKWARD_NAMES, AWKWARD_NAMES, strict=True)),
     }
     model = {name: value for name, value in stated_cell("").items() if name != "name"}
     made = {
-        "plain": capital_run(client, register, group_by=[]),
+        "plain": capital_run(client, register, group_by=[], external=external),
         "56 cells": capital_run(client, register, **LOGNORMAL, group_by=["business_line", "event_type"]),
         "awkward": capital_run(client, register, **awkward),
         "no mean": capital_run(client, heavy, model={"families": ["gpd"]}),

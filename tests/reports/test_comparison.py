@@ -170,6 +170,26 @@ def test_another_grouping_and_level_count_as_settings(client):
     assert codes(result) == {"different_grouping", "different_levels"}
 
 
+def test_a_cell_of_neither_run_is_listed_so_that_the_parts_add_up(client):
+    register = two_cells(client)
+    before = capital_run(client, register, **LOGNORMAL)
+    register.post(loss("third", "5000", event_type="internal_fraud"))
+    result = compared(client, before, capital_run(client, register, **LOGNORMAL, group_by=[]))
+    assert [cell["status"] for cell in result["cells"]] == ["appeared", "vanished", "vanished", "passing"]
+    data, settings, model = parts(result, "internal_fraud")
+    assert (data > 0, settings, model) == (True, -data, 0)
+
+
+def test_a_held_model_that_no_longer_suits_and_another_version_are_warned_of(client, monkeypatch):
+    register = stored(client, bank({FRAUD: lognormal_above(1000, 100, sigma=1.0)}, threshold=1000))
+    before = capital_run(client, register, **GPD)
+    register.post(*(loss(f"N{n}", f"{x:.2f}", event_type=FRAUD) for n, x in enumerate(pareto(60, 0.3, 400_000))))
+    monkeypatch.setattr("service.calculations.comparison.__version__", "99.0")
+    result = compared(client, before, capital_run(client, register, model={"families": ["weibull"]}))
+    assert codes(result) == {"offsetting_parts", "different_versions"}
+    assert parts(result)[0] > 0 > parts(result)[2]
+
+
 def test_settings_go_first_where_the_earlier_ones_refuse_the_later_data(client):
     register = two_cells(client)
     index = {str(year): 1.03 ** (year - 2015) for year in range(2015, 2026)}
@@ -190,6 +210,19 @@ def test_a_model_that_cannot_be_held_is_chosen_afresh_and_named(client):
     result = compared(client, before, after)
     assert codes(result) == {"model_not_held"}
     assert parts(result) == (0, capital(after) - capital(before), 0)
+
+
+def test_external_losses_are_data_and_using_them_is_a_setting(client):
+    register = two_cells(client)
+    peers = stored(client, bank({FRAUD: pareto(80, 0.6, 1e5)}, threshold=1e5, units="peer"), kind="external")
+    external = {"dataset": peers.name, "above": 2e5, "size": 1, "sizes": {"peer": 1}, "severity_exponent": 0}
+    joined = {**LOGNORMAL, "external": {**external, "families": ["pareto"]}}
+    runs = [capital_run(client, register, **LOGNORMAL), capital_run(client, register, **joined)]
+    peers.post(loss("vast", "90000000", event_type=FRAUD, unit="peer"))
+    runs.append(capital_run(client, register, **joined))
+    using, growing = np.diff([capital(run) for run in runs])
+    assert parts(compared(client, *runs[:2])) == (0, using, 0)
+    assert parts(compared(client, *runs[1:])) == (growing, 0, 0)
 
 
 def test_stated_cells_are_settings_and_a_new_seed_is_noise(client):

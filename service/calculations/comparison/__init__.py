@@ -18,7 +18,8 @@ from service.losses.datasets import read_dataset
 from service.problems import Problem
 from service.settings import check_limit
 
-_NAMING_THE_DATA = {"/dataset", "/revision"}
+# These name the data, or ask for figures other than capital.
+_NO_SETTINGS = {"dataset", "revision", "formula", "sensitivities", "uncertainty"}
 _DECIDING_WHAT_COUNTS = {"kind", "collection_threshold", "cell_thresholds", "observed_from", "observed_to"}
 
 
@@ -50,7 +51,7 @@ def run_comparison(request: ComparisonRequest, database: Database) -> Comparison
                 | {"description_before": models[0].get(cell.name), "description_after": models[1].get(cell.name)}
                 for cell in found.cells
             ],
-            "changed_settings": [each for each in settings if each.pointer not in _NAMING_THE_DATA],
+            "changed_settings": [each for each in settings if each.pointer.split("/")[1] not in _NO_SETTINGS],
             **_changed_data(database, before, after, request.largest_losses),
             "warnings": [*found.warnings, *_doubts(before, after, found)],
         }

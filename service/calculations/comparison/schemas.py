@@ -199,7 +199,7 @@ class ComparisonResult(Result):
     changed_losses: list[LossChangesResult]
     """The bank's own losses, by kind of change. A kind with none is left out."""
     changed_settings: list[ChangedSetting]
-    """Between the two requests, with their defaults filled in."""
+    """Between the two requests, with their defaults filled in. Those that cannot move capital are left out."""
     changed_dataset_settings: list[ChangedSetting]
     """Between the two revisions: kind, thresholds and period. They count as data."""
     warnings: Warnings

@@ -12,6 +12,7 @@ _PLAIN_WORDS = {
         "The expected loss is infinite",
         "The tail is so heavy that losses have no average. The VaR exists, but one more large loss can move it far.",
     ),
+    "below_floor": ("Capital is below the regulatory floor", ""),
     "unstated_threshold": ("Small losses seem to be missing", ""),
     "loss_above_var": (
         "One past loss exceeds the VaR",

@@ -8,7 +8,8 @@ from service.reports.document import Axis
 from service.reports.wording import abbreviated
 
 _MARGIN = 0.04
-_LARGEST = 1e300
+_LAST_POWER = 250
+_LARGEST = 10.0**_LAST_POWER
 _LOG_DIGITS = ((1, 1.5, 2, 3, 5, 7), (1, 2, 5), (1, 3))
 
 
@@ -45,11 +46,11 @@ class Scale:
     def _round_values(self, most: int) -> list[float]:
         if not self.axis.is_log:
             return self._even_values(self.low, self.high, most)
-        powers = range(math.floor(self.low), math.ceil(self.high) + 1)
+        powers = range(max(math.floor(self.low), -_LAST_POWER), min(math.ceil(self.high), _LAST_POWER) + 1)
         choices = [[digit * 10.0**power for power in powers for digit in digits] for digits in _LOG_DIGITS]
         if len(powers) > most:
             choices = []
-        choices += [[10.0**power for power in powers if power % step == 0] for step in (1, 2, 3, 6, 12, 30, 60, 300)]
+        choices += [[10.0**power for power in powers if power % step == 0] for step in (1, 2, 3, 6, 12, 30, 60, 120)]
         for choice in choices:
             inside = [value for value in choice if is_drawable(value, self.axis) and 0 <= self.share(value) <= 1]
             if len(inside) <= most:

@@ -2,7 +2,7 @@
 
 from service.reports.document import Fact, Report, Section
 from service.reports.kinds import common
-from service.reports.kinds.capital import bank, cells, losses, summary
+from service.reports.kinds.capital import bank, cells, formulas, losses, summary
 from service.reports.kinds.capital.run import Run
 from service.reports.stored import Source
 
@@ -19,7 +19,7 @@ def describe(source: Source) -> Report:
         "Operational risk capital",
         summary.subtitle(run),
         source.currency,
-        summary.first_screen(run),
+        [*summary.first_screen(run), formulas.beside_the_model(run)],
         [
             Section("The data", losses.describe_losses(run)),
             Section("The bank's annual loss", bank.annual_figures(run)),
@@ -29,6 +29,7 @@ def describe(source: Source) -> Report:
             Section("Insurance", bank.insurance(run)),
             Section("External losses", bank.external(run)),
             Section("Sensitivities", bank.sensitivities(run)),
+            Section("Regulatory formulas", formulas.workings(run)),
             common.pinned_inputs(source, run.settings, *pinned),
         ],
     )

@@ -1,5 +1,7 @@
 """The cells of a capital run: side by side, and then each with its model and the evidence for it."""
 
+from oprisk.errors import ModelError
+from oprisk.frequency import frequency_from_dict
 from service.reports.document import Axis, Block, Chart, Fact, Facts, Paragraph, Part, Row, Series, Table
 from service.reports.kinds import common
 from service.reports.kinds.capital.run import Run
@@ -69,7 +71,10 @@ def _frequency_and_severity(run: Run) -> Chart:
 
 
 def _stated_rate_and_size(cell: Record) -> tuple[float, float] | None:
-    rate = (cell["frequency.mean"] or 0) * (cell["frequency.periods_per_year"] or 1)
+    try:
+        rate = frequency_from_dict(cell.part("frequency").fields).annual_mean
+    except ModelError:
+        return None
     return (rate, cell["mean"] / rate) if rate and cell["mean"] else None
 
 
@@ -96,7 +101,7 @@ def _cell(cell: Record, run: Run) -> Part:
         Column("Severity", lambda part: model_words(part.part("severity"))),
         Column("Losses", "loss_count", "count"),
     )
-    blocks = [Facts("Models", _facts(cell, run)), cautions(cell), parts, _candidates(candidates)]
+    blocks: list[Block] = [Facts("Models", _facts(cell, run)), cautions(cell), parts, _candidates(candidates)]
     return Part("Cell", cell["title"], [*blocks, Row(run.diagnostics.plots(cell))])
 
 

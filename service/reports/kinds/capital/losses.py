@@ -60,6 +60,7 @@ def _used(run: Run) -> list[Fact]:
     basis = "Net of recoveries other than insurance" if run.settings["basis"] == "net" else "Gross"
     restated = f", restated to {max(map(int, run.settings['index']))} by an index" if run.settings["index"] else ""
     facts = [
+        Fact("Dataset", run.description or None),
         Fact("Observed period", first and last and f"{first} to {last}"),
         Fact("Amounts", basis + restated),
         Fact("Losses modelled", run.total["loss_count"], "count"),

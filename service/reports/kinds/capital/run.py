@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from oprisk.errors import ModelError
-from service.losses.events import LoadedEvents, load_events
+from service.losses.datasets import find_dataset
+from service.losses.events import Basis, LoadedEvents, load_events
 from service.problems import Problem
 from service.reports.kinds.capital.diagnostics import Diagnostics
 from service.reports.kinds.common import at_level, leading_level
@@ -42,6 +43,15 @@ class Run:
         return revision
 
     @cached_property
+    def description(self) -> str:
+        """The dataset's own, as it then stood."""
+        if self.dataset is None or self.revision is None:
+            return ""
+        with self.source.database.read() as connection:
+            dataset = find_dataset(connection, self.dataset, self.revision)
+        return (dataset.settings.description if dataset else None) or ""
+
+    @cached_property
     def level(self) -> float | None:
         return leading_level(self.total.parts("measures"))
 
@@ -64,7 +74,7 @@ class Run:
         if self.dataset is None or self.revision is None:
             return None
         index = {int(year): figure for year, figure in self.settings.part("index").fields.items()} or None
-        basis = self.settings["basis"] or "gross"
+        basis: Basis = self.settings["basis"] or "gross"
         try:
             return load_events(self.source.database, self.dataset, self.revision, basis=basis, index=index)
         except (Problem, ModelError):

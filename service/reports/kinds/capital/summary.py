@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date
+from textwrap import shorten
 
 from service.reports.document import Block, Fact, Headline, Row, Table
 from service.reports.kinds import common
@@ -13,6 +14,7 @@ from service.reports.wording import counted, listed, percent, shown, spoken
 
 _MOST_DRIVERS = 8
 _MOST_NAMED = 1
+_LONGEST_DESCRIPTION = 100
 
 
 def subtitle(run: Run) -> str:
@@ -21,7 +23,8 @@ def subtitle(run: Run) -> str:
         f"{counted(count, 'loss', 'losses')} from {_day(first)} to {_day(last)}" if count and first and last else ""
     )
     origin = common.dataset_words(run.dataset, run.revision) or "Stated models, with no dataset"
-    return common.subtitle(run.source, origin, history, counted(len(run.cells), "cell"))
+    about = shorten(run.description, _LONGEST_DESCRIPTION, placeholder="…")
+    return common.subtitle(run.source, about, origin, history, counted(len(run.cells), "cell"))
 
 
 def _day(iso: str) -> str:
