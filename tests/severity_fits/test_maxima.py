@@ -54,6 +54,12 @@ def test_never_worse_than_scipy(family, seed):
     assert fit_severity(family, sample).log_likelihood > scipy_maximum(family, sample, starts=2) - 1e-3
 
 
+@pytest.mark.parametrize(("family", "seed"), [("beta", 27), ("beta", 117), ("loggamma", 121)])
+def test_the_edge_of_a_spike_is_searched(family, seed):
+    sample = awkward_sample(seed)
+    assert fit_severity(family, sample).log_likelihood > scipy_maximum(family, sample, starts=3) - 1e-3
+
+
 @pytest.mark.parametrize("seed", range(24))
 def test_never_worse_than_a_contained_family_or_a_limit(seed):
     sample = awkward_sample(seed)

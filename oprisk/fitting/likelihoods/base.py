@@ -32,6 +32,9 @@ class Likelihood(Fitter):
 
     log_likelihood: LogLikelihood
     hazard: Hazard
+    starts_beside_spike: Sequence[Theta] = ()
+    """For a family with spikes where its second working parameter is negative: tried, with that parameter kept from
+    zero up, if no maximum is found."""
 
     @abstractmethod
     def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
@@ -64,6 +67,11 @@ class Likelihood(Fitter):
             at_starts = (self._climb(exact, box, start, steps=0) for start in starts if not self.is_spike(start))
             if _highest(honest).log_likelihood >= max(each.log_likelihood for each in at_starts if each) - _SAME_HEIGHT:
                 best = _highest(honest)
+        if not best.is_maximum and self.starts_beside_spike:
+            box[0, 1] = 0.0
+            beside = (self._climb(rough, box, start) for start in self.starts_beside_spike)
+            polished = (self._climb(exact, box, summit.theta, steps=5) for summit in beside if summit)
+            best = _highest([best, *(replace(summit, is_maximum=False) for summit in polished if summit)])
         return _in_amounts(best, frame, exact)
 
     def _contenders(self, summits: Sequence[Summit]) -> Iterator[Summit]:

@@ -78,6 +78,7 @@ class BetaLikelihood(Likelihood):
     estimated = ("a", "b", "scale")
     log_likelihood = staticmethod(_log_likelihood)
     hazard = staticmethod(_hazard)
+    starts_beside_spike = ((-2.0, 0.0, _LEAST_LOG_ROOM), (-2.0, 0.5, -4.0))
 
     def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
         return [(-21.0, 21.0), (-21.0, 36.0), (_LEAST_LOG_ROOM, _MOST_LOG_ROOM)]

@@ -87,6 +87,7 @@ class LoggammaLikelihood(Likelihood):
     estimated = ("shape", "scale", "minimum")
     log_likelihood = staticmethod(_log_likelihood)
     hazard = staticmethod(_hazard)
+    starts_beside_spike = ((_LEAST_LOG_GAP, 0.0, -1.0),)
 
     def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
         widest = min(0.9 * WIDEST_LOG_SCALE / frame.spread, 2000.0)
