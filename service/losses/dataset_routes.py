@@ -3,13 +3,14 @@
 from typing import Annotated, Any
 
 from fastapi import Body, Query, Response
-from pydantic import SkipValidation, Tag, TypeAdapter
+from pydantic import Discriminator, SkipValidation, Tag, TypeAdapter
 from sqlalchemy import Connection, select
 
 from service.keys.access import Reader
 from service.losses.columns import read_columns
 from service.losses.configuration import configure_dataset, create_dataset
 from service.losses.dataset_schemas import (
+    AddedRates,
     DatasetPatch,
     DatasetRequest,
     DatasetRevision,
@@ -21,8 +22,7 @@ from service.losses.dataset_schemas import (
     rate_table,
     stored_dataset,
 )
-from service.losses.datasets import Dataset, dataset_from, lock_dataset, read_dataset, record_revision, select_datasets
-from service.losses.loss_schemas import ONE_OR_MANY
+from service.losses.datasets import Dataset, dataset_from, read_dataset, record_revision, select_datasets
 from service.losses.queries import CellFilters
 from service.losses.rates import read_rates
 from service.losses.settings import DatasetKind, DatasetSettings
@@ -34,17 +34,18 @@ from service.losses.web import (
     AtRevision,
     DatasetName,
     Paging,
-    Preconditions,
     PreconditionsDep,
     RegisterRoute,
     VisibleName,
     author_of,
     etag,
     location,
+    lock_unless_stale,
     make_cursor,
     read_cursor,
     validated,
 )
+from service.losses.writer import has_held_losses
 from service.problems import Problem
 from service.schema import Page
 from service.web.action import Answer, LossAction
@@ -53,11 +54,20 @@ from service.web.routing import api_router
 
 router = api_router("datasets", route_class=RegisterRoute)
 
+
+def _form_of_rates(given: object) -> str:
+    if isinstance(given, list):
+        return "(many)"
+    return "(named)" if isinstance(given, dict) and "exchange_rates" in given else "(one)"
+
+
 _RateOrRates = Annotated[
-    Annotated[ExchangeRate, Tag("(one)")] | Annotated[ExchangeRates, Tag("(many)")],
-    ONE_OR_MANY,
+    Annotated[ExchangeRate, Tag("(one)")]
+    | Annotated[ExchangeRates, Tag("(many)")]
+    | Annotated[AddedRates, Tag("(named)")],
+    Discriminator(_form_of_rates),
 ]
-_RATES: TypeAdapter[ExchangeRate | list[ExchangeRate]] = TypeAdapter(_RateOrRates)
+_RATES: TypeAdapter[ExchangeRate | list[ExchangeRate] | AddedRates] = TypeAdapter(_RateOrRates)
 _SETTINGS = TypeAdapter(DatasetSettings)
 
 
@@ -76,14 +86,6 @@ def _answer(connection: Connection, dataset: Dataset, *, created: bool = False) 
     body = stored_dataset(dataset, read_rates(connection, dataset))
     headers = etag(dataset.revision) | (location(dataset.name) if created else {})
     return Answer(body, 201 if created else 200, headers, {"revision": dataset.revision})
-
-
-def lock_unless_stale(
-    connection: Connection, name: str, preconditions: Preconditions, *, even_archived: bool = False
-) -> Dataset:
-    locked = lock_dataset(connection, name, even_archived=even_archived)
-    preconditions.require(f"Dataset {shown(name)}", locked.revision)
-    return locked
 
 
 @router.get("/v1/datasets", summary="List datasets")
@@ -137,9 +139,12 @@ def patch_dataset(
         settings = validated(_SETTINGS, body.merged_with(locked.settings))
         if "exchange_rates" in body.model_fields_set:
             rates = rate_table(body.exchange_rates or [], settings.currency)
-        elif (rates := read_rates(connection, locked)) and settings.currency != locked.currency:
-            detail = f"The dataset's rates are into {locked.currency}. Send new exchange_rates with the new currency."
-            raise Problem(409, "currency_fixed", detail)
+        else:
+            rates = read_rates(connection, locked)
+            # With losses no new rates would help, which `configure_dataset` says.
+            if rates and settings.currency != locked.currency and not has_held_losses(connection, locked):
+                detail = f"The dataset's rates are into {locked.currency}. Send new exchange_rates with the currency."
+                raise Problem(409, "currency_fixed", detail)
         return _answer(connection, configure_dataset(connection, locked, settings, rates, author_of(action)))
 
     return action.perform(work, dataset=name)
@@ -170,8 +175,12 @@ def add_exchange_rates(
     action: LossAction,
     preconditions: PreconditionsDep,
 ) -> Response:
-    """One rate or an array. A rate for a currency and date that have one already corrects it, from this revision on."""
-    given = validated(_RATES, body)
+    """One rate, or an array: bare, or as `exchange_rates`.
+
+    A rate for a currency and date that have one already corrects it, from this revision on.
+    """
+    sent = validated(_RATES, body)
+    given = sent.exchange_rates if isinstance(sent, AddedRates) else sent
 
     def work(connection: Connection) -> Answer:
         locked = lock_unless_stale(connection, name, preconditions)

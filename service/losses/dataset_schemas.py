@@ -35,6 +35,15 @@ class ExchangeRate(Schema):
 ExchangeRates = Annotated[list[ExchangeRate], Field(max_length=200_000)]
 
 
+class AddedRates(Schema):
+    """Rates to add, in the form in which a dataset holds them."""
+
+    model_config = example({"exchange_rates": [_RATE]})
+
+    exchange_rates: ExchangeRates
+    """Those that the dataset has already are kept."""
+
+
 def rate_table(rates: Iterable[ExchangeRate], home_currency: str) -> RateTable:
     table: dict[tuple[str, str], str] = {}
     for entry in rates:

@@ -10,7 +10,6 @@ from pydantic import SkipValidation, TypeAdapter
 from sqlalchemy import Connection
 
 from service.losses.changes import iterate_changes
-from service.losses.dataset_routes import lock_unless_stale
 from service.losses.datasets import Dataset, lock_dataset, read_dataset
 from service.losses.fields import LossId
 from service.losses.intake import add_posting, store_losses, withdraw_loss
@@ -42,6 +41,7 @@ from service.losses.web import (
     author_of,
     etag,
     location,
+    lock_unless_stale,
     make_cursor,
     read_cursor,
     read_numbered_cursor,

@@ -153,13 +153,11 @@ class LossRequest(Rewritable):
         return row.with_postings(posting.build() for posting in self.postings) if self.postings else row
 
 
-ONE_OR_MANY = Discriminator(lambda given: "(many)" if isinstance(given, list) else "(one)")
-"""Reports the faults of the form that was sent, and not those of the other."""
-
 LossOrBatch = Annotated[
     Annotated[LossRequest, Tag("(one)")]
     | Annotated[list[LossRequest], within_limit("max_batch_losses"), Tag("(many)")],
-    ONE_OR_MANY,
+    # Reports the faults of the form that was sent, and not those of the other.
+    Discriminator(lambda given: "(many)" if isinstance(given, list) else "(one)"),
 ]
 
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 
 import orjson
 from pydantic import model_validator
-from sqlalchemy import ColumnElement, Connection, Double, Row, Select, cast, func, or_, select
+from sqlalchemy import ColumnElement, Connection, Double, Row, Select, cast, func, or_, select, text
 
 from oprisk.categories import UNASSIGNED
 from service.losses.dataset_schemas import Recorded
@@ -137,6 +137,9 @@ def find_losses(
     query = _select_versions().where(standing_at(dataset.id, dataset.revision), *filters.conditions(dataset))
     rates, size = Rates(connection, dataset), count
     found: list[Version] = []
+    if connection.dialect.name == "postgresql":
+        # With no statistics yet on a dataset just filled, the planner would read and sort all of it for each page.
+        connection.execute(text("SET LOCAL enable_sort = off"))
     while True:
         page = query.where(loss_versions.c.id > (after_id or "")).order_by(loss_versions.c.id).limit(size)
         batch = [_version(row) for row in connection.execute(page)]

@@ -9,12 +9,14 @@ from urllib.parse import quote, unquote
 
 from fastapi import Depends, Header, Path
 from pydantic import Field, TypeAdapter, ValidationError
+from sqlalchemy import Connection
 from starlette.routing import Match
 from starlette.types import Scope
 
 from service.keys.access import Reader
-from service.losses.datasets import Author
+from service.losses.datasets import Author, Dataset, lock_dataset
 from service.losses.fields import LossId
+from service.losses.values import shown
 from service.problems import Problem
 from service.schema import Revision, Schema
 from service.web.action import Action
@@ -77,6 +79,9 @@ class Preconditions:
             detail = f"{what} exists already, so If-None-Match fails. Read it, then send your change with If-Match."
             raise Problem(412, "precondition_failed", detail)
 
+    def require_of(self, dataset: Dataset) -> None:
+        self.require(f"Dataset {shown(dataset.name)}", dataset.revision)
+
 
 def _names(header: str, revision: int | None) -> bool:
     # A proxy that compresses answers marks their tags as weak; the revision in them is as good as before.
@@ -96,6 +101,14 @@ async def _preconditions(
 
 
 PreconditionsDep = Annotated[Preconditions, Depends(_preconditions)]
+
+
+def lock_unless_stale(
+    connection: Connection, name: str, preconditions: Preconditions, *, even_archived: bool = False
+) -> Dataset:
+    locked = lock_dataset(connection, name, even_archived=even_archived)
+    preconditions.require_of(locked)
+    return locked
 
 
 class AtRevision(Schema):

@@ -55,8 +55,17 @@ def test_the_currency_is_fixed_by_the_first_loss(register):
     assert register.patch(currency="GBP", exchange_rates=USD_RATES)["currency"] == "GBP"
     assert "exchange_rates" in register.refused("PATCH", body={"currency": "CHF"}, status=409)["detail"]
     register.post(loss("a"))
+    assert "is fixed" in register.refused("PATCH", body={"currency": "CHF"}, status=409)["detail"]
     register.send("DELETE", "/losses/a")
     assert register.refused("PUT", body={"currency": "EUR"}, status=409)["code"] == "currency_fixed"
+
+
+def test_rates_are_added_in_the_form_in_which_a_dataset_holds_them(sqlite_register):
+    sqlite_register.create(exchange_rates=USD_RATES[:1])
+    added = sqlite_register.send("POST", "/exchange-rates", {"exchange_rates": USD_RATES[1:]})
+    assert added["exchange_rates"] == USD_RATES
+    problem = sqlite_register.refused("POST", "/exchange-rates", {"exchange_rates": [{**USD_RATES[0], "rate": 0}]})
+    assert [fault["pointer"] for fault in problem["errors"]] == ["/exchange_rates/0/rate"]
 
 
 def test_rates_belong_to_the_revision(register):

@@ -1,7 +1,10 @@
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sqlalchemy import event
 
+from service.losses.datasets import read_dataset
+from service.losses.queries import LossFilters, find_losses
 from tests.support.register import USD_RATES, loss, loss_path
 
 
@@ -225,3 +228,21 @@ def test_pages_ignore_writes_made_between_them(register):
         ("/losses/b/history", {"cursor": cursor}),
     ):
         assert register.refused("GET", path, params=query)["code"] == "invalid_cursor"
+
+
+def test_postgres_does_not_sort_a_dataset_just_filled_to_give_one_page(register):
+    database = register.client.app.state.database
+    if not database.is_postgres:
+        pytest.skip("SQLite keeps its rows in order of id.")
+    register.post(*(loss(f"L{number}") for number in range(300)))
+    plans = []
+    with database.read() as connection:
+        dataset = read_dataset(connection, register.name)
+
+        @event.listens_for(connection, "before_cursor_execute")
+        def explain(_connection, cursor, statement, parameters, *_):
+            if "FROM loss_versions" in statement:
+                plans.append(str(cursor.execute(f"EXPLAIN {statement}", parameters).fetchall()))
+
+        assert len(find_losses(connection, dataset, LossFilters(), None, 100)) == 100
+    assert ["Sort" in plan for plan in plans] == [False]
