@@ -9,10 +9,13 @@ from service.imports.files.delimited import DelimitedText
 from service.imports.headers import Columns, date_order_in
 from service.imports.layout import Layout
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FieldName, ImportOptions
-from service.imports.values.amounts import weigh_amounts
+from service.imports.values.amounts import MARKS, weigh_amounts
 from service.imports.values.dates import DateEvidence
 from service.imports.values.verdict import Evidence, Witness
 from service.problems import Fault, Problem
+
+_FEW = 0.1
+"""Cells that settle a format, as a share of those that depend on them."""
 
 
 @dataclass(frozen=True)
@@ -57,12 +60,18 @@ def decide_formats(batches: Iterable[Batch], layout: Layout, columns: Columns, o
     decimals = _settle(_DECIMAL, amounts, columns, options.decimal, lambda _: "point" if as_exported else None)
     orders = _settle(_ORDER, dates, columns, options.date_order, date_order_in)
     warnings = []
+    for field, evidence in () if options.decimal else amounts.items():
+        # That 12,500 is twelve thousand surprises nobody. That it is twelve and a half may.
+        if evidence.two_way and MARKS[decimals[field]] in evidence.two_way.value:
+            warnings += _settled_by_few(_DECIMAL, columns.name_of(field), evidence)
     for field, date_evidence in dates.items():
         header = columns.name_of(field)
         asked = options.date_order or date_order_in(header)
         if not asked and (witness := date_evidence.year_may_be_first(orders.get(field, "dmy"))):
             cure = f"Say which with the option date_order=ymd or date_order={orders.get(field, 'dmy')}."
             raise _refusal(_ORDER, header, [(witness, "may have its year first or last")], cure)
+        if not asked:
+            warnings += _settled_by_few(_ORDER, header, date_evidence)
         if date_evidence.true_dates_could_be_swapped and date_evidence.votes and not date_evidence.two_way:
             warnings.append(_half_converted(header))
     return Formats(decimals, orders, tuple(warnings))
@@ -103,6 +112,20 @@ def _refusal(question: _Question, header: str, findings: list[tuple[Witness, str
         for witness, finding in findings
     ]
     return question.refuse(f"In the column {header!r}, {told}. {cure}", faults)
+
+
+def _settled_by_few(question: _Question, header: str, evidence: Evidence) -> list[Doubt]:
+    """One mistyped cell would then turn the whole column."""
+    way = evidence.verdict()
+    if not way or not evidence.two_way or evidence.votes[way] > _FEW * evidence.two_way_count:
+        return []
+    witness = evidence.witnesses[way]
+    message = (
+        f"The column {header!r} was read {question.meanings[way]} because of very few cells, the first being "
+        f"{witness.value!r} in row {witness.row}. If those are mistyped, {evidence.two_way.value!r} and its like were "
+        f"misread. {question.cure}"
+    )
+    return [Doubt("format_uncertain", message)]
 
 
 def _half_converted(header: str) -> Doubt:

@@ -16,6 +16,7 @@ from service.imports.uploads import drop_upload, fetch_upload
 from service.jobs.kinds import JobContext, WritingJob
 from service.keys.access import caller_by_id
 from service.losses.datasets import Author, read_dataset
+from service.losses.web import Preconditions, lock_unless_stale
 from service.schema import example
 
 
@@ -32,6 +33,8 @@ class ImportRequest(ImportOptions):
     """The file's size."""
     file_sha256: str
     """Shows an auditor which file it was, since the file itself is dropped when the job ends."""
+    if_match: str | None = None
+    """The request's `If-Match`. The job fails with 412 if the dataset has moved on by the time it stores."""
 
 
 def _prepare(request: ImportRequest, job: JobContext) -> ImportResult | Callable[[Connection], ImportResult]:
@@ -48,6 +51,8 @@ def _prepare(request: ImportRequest, job: JobContext) -> ImportResult | Callable
 
     def store(connection: Connection) -> ImportResult:
         with spool:
+            if not request.dry_run:
+                lock_unless_stale(connection, request.dataset, Preconditions(request.if_match, None))
             return store_file(connection, request.dataset, file, author)
 
     if not request.dry_run:

@@ -108,6 +108,8 @@ def _choose_sheet(sheets: Sequence[Worksheet], options: ImportOptions) -> Layout
             raise Problem(422, "empty_file", "The workbook has no worksheet. Send one that holds the losses.")
         return max(layouts.values(), key=lambda layout: layout.strength)
     visible = [sheet for sheet in with_losses if not sheet.hidden]
+    # A cover sheet may show the headers, with words under them.
+    visible = [sheet for sheet in visible if _has_figures(layouts[sheet], options)] or visible
     # Beside a sheet of dated losses, one of years and amounts is its summary.
     chosen = [sheet for sheet in visible if not layouts[sheet].years_only] or visible
     if len(chosen) != 1:
@@ -118,10 +120,18 @@ def _choose_sheet(sheets: Sequence[Worksheet], options: ImportOptions) -> Layout
         return layouts[chosen[0]]
     doubt = Doubt(
         "sheet_not_read",
-        f"Only the sheet {chosen[0].name!r} was read. There are also dates and amounts in {_listed(others)}, "
-        "which is hidden or gives years alone. If it holds further losses, import it with the option `sheet`.",
+        f"Only the sheet {chosen[0].name!r} was read. There are also headers of losses in {_listed(others)}, "
+        "which is hidden, gives years alone or starts with no figures. If it holds further losses, import it with the "
+        "option `sheet`.",
     )
     return replace(layouts[chosen[0]], warnings=(doubt,))
+
+
+def _has_figures(layout: Layout, options: ImportOptions) -> bool:
+    claims = claims_in(layout.headers, options.columns)
+    places = [index for field in ("gross_amount", "postings") for _, index in claims.get(field, ())]
+    amounts = (cells[index] for _, cells in layout.below for index in places if index < len(cells))
+    return any(map(str.isdigit, "".join(amounts)))
 
 
 def _sheet_called(wanted: str, sheets: Sequence[Worksheet]) -> Worksheet:

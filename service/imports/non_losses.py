@@ -31,6 +31,7 @@ _QUALIFIER = re.compile(
     r"grand|sub|sous|general|generale|geral|overall|all|for|the|year|fy\d*|[qh]?\d+|loss(es)?|amounts?|gross|events"
     r"|rows|records|page|des|pertes|operational"
 )
+_SUM_FORMULA = re.compile(r"=\+?(SUM|SUBTOTAL)\(.*:.*\)", re.IGNORECASE)
 _LONGEST_LABEL = 100
 _HALF_A_CENT = 0.0051
 _DATED_TOTAL = (
@@ -108,6 +109,8 @@ class NonLosses:
     def _is_total(self, batch: Batch, place: int, amount: str | None) -> bool:
         cells = [cell for cell in tidy(batch.row_at(place)) if not is_blank(cell)]
         summed = self._rows_summed_by(amount)
+        if cells and all(map(_SUM_FORMULA.fullmatch, cells)):
+            return True
         if not _SUMMARY_WORD.search(fold(" ".join(cells))):
             return summed > 1 and len(cells) == sum(not is_blank(batch.cell(field, place)) for field in AMOUNT_FIELDS)
         plain = [cell for cell in cells if self._is_plain_label(cell, batch, place)]

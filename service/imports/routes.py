@@ -20,7 +20,7 @@ from service.imports.uploads import receive_upload
 from service.jobs.schemas import job_route_options
 from service.jobs.submission import JobsDep
 from service.losses.datasets import read_dataset
-from service.losses.web import DatasetName, VisibleName
+from service.losses.web import DatasetName, PreconditionsDep, VisibleName
 from service.schema import Revision, Text
 from service.web.action import LossAction
 from service.web.dependencies import DatabaseDep, SettingsDep
@@ -60,12 +60,14 @@ async def import_losses(
     query: Annotated[ImportQuery, Query()],
     request: Request,
     action: LossAction,
+    preconditions: PreconditionsDep,
     jobs: JobsDep,
     settings: SettingsDep,
 ) -> Response:
     """Reads a CSV or XLSX file as it was saved, and stores its losses in one revision.
 
     A file that can be read in two ways is refused, with the option that settles it. The same file twice adds nothing.
+    `If-Match` takes the dataset's ETag, and is checked now and again when the job stores the losses.
     """
     action.caller.require_dataset(name)
     await run_in_threadpool(_require_known, action.database, name)
@@ -79,10 +81,11 @@ async def import_losses(
             file_name=upload.name,
             file_bytes=upload.size,
             file_sha256=upload.sha256,
+            if_match=preconditions.if_match,
         )
 
         def store(connection: Connection, job_id: str) -> None:
-            read_dataset(connection, name)
+            preconditions.require_of(read_dataset(connection, name))
             upload.store(connection, job_id)
 
         return await jobs.submit(action, IMPORT_JOB, asked, dataset=name, store=store, body_digest=upload.sha256)

@@ -20,7 +20,6 @@ _LONGEST: dict[FieldName, int] = {
     "unit": values.MAX_UNIT_LENGTH,
     "description": values.MAX_DESCRIPTION_LENGTH,
 }
-_KEPT_AS_TEXT = re.compile(r'="([^"]*)"')
 _ROUNDED_ID = re.compile(r"\d([.,]\d+)?E\+\d\d")
 # Taken for a group's id, any of these would make one event of all the losses that have no group.
 _NO_GROUP = frozenset(("0", "no", "n", "false"))
@@ -81,9 +80,6 @@ class Texts:
             return list(map(unescape, cells)) if self.escaped and "'" in joined else cells
         if "\r" in joined:
             cells = [re.sub(r"\r+\n?", "\n", cell) for cell in cells]
-        if '="' in joined:
-            # ="00123" is how a CSV file keeps a spreadsheet from dropping the zeros.
-            cells = [match[1] if (match := _KEPT_AS_TEXT.fullmatch(cell)) else cell for cell in cells]
         if not joined.isascii() and any(mark in joined for mark in INVISIBLE):
             cells = [cell.strip().strip(INVISIBLE) for cell in cells]
         return list(map(str.strip, cells))

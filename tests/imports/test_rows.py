@@ -201,3 +201,13 @@ def test_unknown_columns_keep_their_cells_whatever_their_headers(register):
 
 def test_a_date_in_the_future_is_doubted(register):
     assert codes(register.take(lines("date,amount", "2121-02-03,5"))) == ["future_dates"]
+
+
+def test_cells_wrapped_to_stay_text_in_a_spreadsheet_are_unwrapped(register):
+    register.take(lines(HEADER, '="007",="2021-02-03",="12500.50",=1+1', '"=""008""",2021-02-04,"=""1,250.00""",'))
+    assert [
+        (loss["id"], loss["accounted_on"], loss["gross_amount"], loss["description"]) for loss in register.losses()
+    ] == [
+        ("007", "2021-02-03", "12500.50", "=1+1"),
+        ("008", "2021-02-04", "1250.00", None),
+    ]

@@ -178,3 +178,20 @@ def test_a_file_in_two_encodings_is_refused(register):
     file = "date,amount,description\n2021-02-03,5,Zürich Genève\n".encode() + "2021-02-04,5,Köln\n".encode("cp1252")
     assert "line 3" in register.refuse(file)["detail"]
     assert "not valid utf-8" in register.refuse(file, encoding="utf-8")["detail"]
+
+
+@pytest.mark.parametrize(
+    ("usual", "last", "options", "doubted"),
+    [
+        ("2021-02-03;{}.250", "2021-02-03;12.5", {}, True),
+        ("2021-02-03;{}.250", "2021-02-03;12.5", {"decimal": "point"}, False),
+        ("2021-02-03;{}.250", "2021-02-03;12,5", {}, False),
+        ("01/{}/2021;5", "01/13/2021;5", {}, True),
+        ("01/{}/2021;5", "01/13/2021;5", {"date_order": "mdy"}, False),
+        ("20/{}/2021;5", "02/01/2021;5", {}, False),
+    ],
+)
+def test_one_cell_that_settles_a_long_column_is_pointed_out(register, usual, last, options, doubted):
+    rows = [usual.format(number) for number in range(2, 13)]
+    result = register.take(lines("date;amount", *rows, last), **options)
+    assert codes(result) == ["format_uncertain"] * doubted

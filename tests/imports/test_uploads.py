@@ -4,6 +4,7 @@ import gzip
 import hashlib
 import io
 import zipfile
+from functools import partial
 
 import pytest
 from sqlalchemy import func, select
@@ -144,3 +145,23 @@ def test_a_file_can_be_imported_without_http(client, tmp_path):
     register = Register(client, currency=currency_of_file(scan_file(path, options, Aliases(), io.BytesIO())))
     assert import_file(client.app.state.database, register.name, path, options, Author("key", "name")).created == 1
     assert (register.column("currency"), register.column("accounted_on")) == (["CHF"], ["2021-04-03"])
+
+
+def test_if_match_guards_an_import_and_a_retry_gets_its_first_answer(client, register):
+    guarded = {**WAIT, "If-Match": client.get(register.path).headers["ETag"]}
+    send = partial(client.post, f"{register.path}/imports", content=FILE)
+    first = finished(client, send(headers={**guarded, "Idempotency-Key": register.name}))
+    assert first["result"]["created"] == 1
+    assert send(headers={**guarded, "Idempotency-Key": register.name}).json()["id"] == first["id"]
+    assert send(headers=guarded).status_code == 412
+
+
+def test_if_match_holds_against_a_write_made_while_the_file_is_read(client, register, monkeypatch):
+    def overtaken(*arguments):
+        client.patch(register.path, json={"kind": "external"}).raise_for_status()
+        return scan_file(*arguments)
+
+    monkeypatch.setattr("service.imports.kind.scan_file", overtaken)
+    guarded = {**WAIT, "If-Match": client.get(register.path).headers["ETag"]}
+    job = finished(client, client.post(f"{register.path}/imports", content=FILE, headers=guarded))
+    assert (job["error"]["status"], register.losses()) == (412, [])

@@ -75,6 +75,7 @@ def test_what_is_no_amount_is_not_read_as_one(cell):
         *("03FEB2021", "03FEB2021:10:15:00", "Wednesday, 3 February 2021", "Wed Feb  3 10:15:00 2021", "44230"),
         *("44230.75", "3. Februar 2021", "3 févr. 2021", "3 de febrero de 2021", "3 lutego 2021 r.", "3. února 2021"),
         *("3 февраля 2021 г.", "2021. február 3.", "2021年2月3日", " '2021-02-03 ", "3-fev-2021"),
+        *("2021 02.03", "2021-02-03 10.15", "3 Feb 2021 9.05.59", "03-FEB-2021 10.15.00.000000 AM"),
     ],
 )
 def test_dates_that_read_one_way(cell):
@@ -83,6 +84,8 @@ def test_dates_that_read_one_way(cell):
 
 def test_dates_that_depend_on_the_order():
     assert date_readings("03/04/2021 10:00") == {"dmy": "2021-04-03", "mdy": "2021-03-04"}
+    assert date_readings("3.4.2021 10.15") == {"dmy": "2021-04-03", "mdy": "2021-03-04"}
+    assert date_readings("13. 04.21")["dmy"] == "2021-04-13"
     assert date_readings("13.04.2021") == {"dmy": "2021-04-13"}
     assert date_readings("4/13/99") == {"mdy": "1999-04-13"}
     assert date_readings("03-Feb-21") == {"dmy": "2021-02-03", "mdy": "2021-02-03", "ymd": "2003-02-21"}
@@ -93,6 +96,7 @@ def test_dates_that_depend_on_the_order():
     [
         *("2023-02-30", "2021-13-01", "2021-03", "2021.10", "202103", "Mar-21", "Q1 2021", "12500", "0021-02-03"),
         *("3 jui 2021", "before 2021-02-03", "2021-02-03?", "2021-02-03 25:00", "1/2", "2019/2020", "9999-12-31"),
+        *("2021 10.15.00.00", "2021-02-03 25.00"),
     ],
 )
 def test_what_is_no_date_is_not_read_as_one(cell):
@@ -187,6 +191,8 @@ def test_a_title_states_a_unit_but_a_sum_does_not(title, currency, scale):
         ("Ошибка", "cp1251"),
         ("Απάτη με κάρτες πληρωμών", "cp1253"),
         ("Kredi kartı dolandırıcılığı, şube", "cp1254"),
+        ("İşlem hatası, ödeme", "cp1254"),
+        ("Þjófnaður á greiðslukorti, ný útibú", "cp1252"),
         ("Überweisung für Müller, Zürich, Chèque", "cp850"),
         ("Überweisung für Müller, Zürich, Chèque", "mac_roman"),
         ("カードの不正利用による損失が発生しました", "cp932"),

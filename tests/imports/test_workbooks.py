@@ -152,3 +152,16 @@ def test_a_damaged_workbook_is_read_or_refused_and_never_fails(client):
     files += [flipped(generator.randrange(len(whole))) for _ in range(25)]
     statuses = {problem["status"] for _, problem in map(register.send, files) if problem}
     assert statuses == {422}
+
+
+def test_a_row_of_nothing_but_uncalculated_sums_is_a_total(register):
+    rows = [["date", "amount"], ["2021-02-03", 100], ["2021-02-04", 200]]
+    assert register.refuse(workbook(("Losses", [*rows, ["2021-02-05", "=SUM(B2:B3)"]])))["errors"][0]["row"] == 4
+    result = register.take(workbook(("Losses", [*rows, [None, "=SUM(B2:B3)"]])))
+    assert (result["created"], result["ignored_rows"]) == (2, [{"row": 4, "reason": "totals"}])
+
+
+def test_a_cover_sheet_that_explains_the_headers_is_passed_over(register):
+    cover = [["Date", "Amount"], ["when it was booked", "gross, in euros"]]
+    result = register.take(workbook(("Read me", cover), ("Losses", [["Date", "Amount"], ["2021-02-03", 100]])))
+    assert (result["created"], result["read_as"]["sheet"], codes(result)) == (1, "Losses", ["sheet_not_read"])

@@ -17,6 +17,7 @@ _MOST_LINES_IN_ROW = 50_000
 _MOST_LINES_READ_AGAIN = 1_000_000
 _SEP_LINE = re.compile(r'\ufeff*"?sep=(.)"?[,;\t ]*[\r\n]*', re.IGNORECASE)
 _DATE = re.compile(r"\s*\d{1,4}[-/.]\w{1,3}[-/.]\d{1,4}\b")
+_KEPT_AS_TEXT = re.compile(r'="([^"]*)"')
 _UNCLOSED = 'A quote (") opens in this row and does not close. Close it, and double any quote inside quotes.'
 
 # The default, 128 KB, is less than a loss's postings may take.
@@ -28,6 +29,11 @@ def declared_separator(path: Path, encoding: str) -> str | None:
     with path.open(encoding=encoding, newline="") as file:
         match = _SEP_LINE.fullmatch(file.readline(1_000))
     return match[1] if match and match[1] not in '"\r\n\0' else None
+
+
+def _unwrapped(cell: str) -> str:
+    """Reports write ="00123" to keep a spreadsheet from reformatting an id, a date or an amount."""
+    return match[1] if (match := _KEPT_AS_TEXT.fullmatch(cell)) else cell
 
 
 class DelimitedText:
@@ -51,6 +57,9 @@ class DelimitedText:
                 rows = self._split_plainly(lines)
                 waiting = deque(() if rows else lines)
                 rows = rows or self._split_with_care(waiting, more, number)
+                # Only the last row can run on past these lines.
+                if '="' in "".join(lines) or '="' in "".join(rows[-1]):
+                    rows = [list(map(_unwrapped, cells)) for cells in rows]
                 yield range(number, number + len(rows)), rows
                 number += len(rows)
 

@@ -1,7 +1,7 @@
 """XLSX worksheets as rows of text.
 
-The fast libraries give an error cell as an empty one and drop the number formats, which hold currencies, and they keep
-a whole sheet in memory. Any of these would be a silent misread or an outage, so the XML is read here.
+python-calamine (0.11) is several times faster, but gives an error cell such as #REF! as an empty one, and drops the
+number formats, which hold currencies. Either would be a silent misread, so the XML is read here.
 """
 
 import posixpath

@@ -128,5 +128,6 @@ def weigh_amounts(evidence: Evidence, cells: Sequence[str], rows: Sequence[int])
             evidence.votes[style] += count
             if style not in evidence.witnesses:
                 evidence.witnesses[style] = witness(shape)
-        elif evidence.two_way is None and len(set(parsed.readings.values())) == 2:
-            evidence.two_way = witness(shape)
+        elif len(set(parsed.readings.values())) == 2:
+            evidence.two_way = evidence.two_way or witness(shape)
+            evidence.two_way_count += count

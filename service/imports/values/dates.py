@@ -16,7 +16,10 @@ ORDERS = ("dmy", "mdy", "ymd")
 
 # The day is taken as written: a time zone does not move it.
 _TIME = re.compile(
-    r"[T _:](?:[01]?\d|2[0-4]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?(?: ?[AaPp]\.?[Mm]\.?)?"
+    r"[T _:](?:(?:[01]?\d|2[0-4]):[0-5]\d(?::[0-6]\d(?:[.,]\d+)?)?"
+    # Nordic spreadsheets and Oracle write 14.30.00, which is known for a time only after a whole date.
+    r"|(?:(?<=[-./]\d\d )|(?<=[-./ ]\d{4} ))(?:[01]?\d|2[0-4])\.[0-5]\d(?:\.[0-6]\d(?:[.,]\d+)?)?)"
+    r"(?: ?[AaPp]\.?[Mm]\.?)?"
     r"(?: ?(?:Z|Uhr|[A-Z]{2,4}T|UTC|[ECMP]T))?(?: ?[+-]\d\d(?::?\d\d)?)?(?![^ \n])"
 )
 _NUMBER = re.compile(r"([0-9]{4,8})(?:[.,]([0-9]+))?")
@@ -38,7 +41,7 @@ _MOST_REMEMBERED = 100_000
 def without_times(cells: Sequence[str]) -> Sequence[str]:
     """Times would make every cell distinct."""
     text = "\n".join(cells)
-    if ":" not in text:
+    if ":" not in text and " " not in text:
         return cells
     if text.count("\n") >= len(cells):
         return [_TIME.sub("", cell) for cell in cells]
@@ -141,6 +144,7 @@ class DateEvidence(Evidence):
             if day_first and month_first:
                 if day_first != month_first:
                     self.two_way = self.two_way or witness
+                    self.two_way_count += 1
             elif day_first or month_first:
                 order = "dmy" if day_first else "mdy"
                 self.votes[order] += 1

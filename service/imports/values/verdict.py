@@ -20,6 +20,7 @@ class Evidence:
     votes: Counter[str] = field(default_factory=Counter)
     witnesses: dict[str, Witness] = field(default_factory=dict)
     two_way: Witness | None = None
+    two_way_count: int = 0
 
     def verdict(self) -> str | None:
         """None if there is no vote, or if the votes differ and leave doubt."""
