@@ -10,6 +10,9 @@ from oprisk.errors import ModelError
 from oprisk.formulas.basel2 import RISK_WEIGHT
 from oprisk.formulas.regimes import Regime
 
+_LEAST_USUAL_SHARE = 1e-3
+"""Of the first bucket's limit. A smaller business indicator was more likely given in millions."""
+
 
 @dataclass(frozen=True)
 class Accounts:
@@ -98,6 +101,12 @@ def standardised_capital(indicator: float, annual_losses: Sequence[float], regim
     multiplier, reason = _multiplier(by_formula, bucket, len(losses), regime)
 
     doubts = []
+    if 0 < indicator < _LEAST_USUAL_SHARE * regime.first_bucket_limit:
+        message = (
+            f"The business indicator, {indicator:,.10g}, is tiny beside the first bucket's limit of "
+            f"{regime.first_bucket_limit:,.0f}. If the figures are in millions, give them in whole units of currency."
+        )
+        doubts.append(Doubt("small_indicator", message))
     if dropped := len(annual_losses) - len(losses):
         message = f"Only the last {len(losses)} annual losses count; the first {dropped} are left out."
         doubts.append(Doubt("outside_period", message))

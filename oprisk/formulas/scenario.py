@@ -104,6 +104,12 @@ def _check_points(losses_per_year: float, points: Sequence[ScenarioPoint]) -> No
         raise ModelError("losses_per_year must be above zero.")
     ordered = sorted(points, key=lambda point: (point.once_in_years, point.amount))
     if len({point.once_in_years for point in points}) < 2:
+        if len({point.amount for point in points}) > 1:
+            raise ModelError(
+                "The points contradict each other: they give different amounts for one once_in_years, and no other. "
+                "Give a larger loss a longer period.",
+                code="contradictory_points",
+            )
         raise ModelError("A scenario needs points at two or more different once_in_years. Add one.")
     if losses_per_year * ordered[0].once_in_years <= 1:
         raise ModelError(

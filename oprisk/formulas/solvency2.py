@@ -1,7 +1,7 @@
 """Solvency II's standard charge for operational risk (Karam and Planchet, 2.4.1, with the growth factor in force)."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -105,5 +105,15 @@ def operational_charge(volumes: Volumes, basic_scr: float, calibration: Calibrat
         cap=cap,
         unit_linked_charge=unit_linked_charge,
         capital=min(cap, basic_charge) + unit_linked_charge,
-        warnings=(),
+        warnings=tuple(_doubts(volumes)),
     )
+
+
+def _doubts(volumes: Volumes) -> Iterator[Doubt]:
+    for earned in ("earned_life", "earned_non_life"):
+        if getattr(volumes, earned) and not getattr(volumes, f"prior_{earned}"):
+            yield Doubt(
+                "no_prior_premiums",
+                f"prior_{earned} is zero or left out, so all of {earned} counts as growth and is charged twice. "
+                "Unless the business is new, give the premiums of the year before.",
+            )

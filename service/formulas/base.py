@@ -1,8 +1,8 @@
 """What every formula's request and result have."""
 
-from typing import Annotated
+from typing import Annotated, TypeVar
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from service.database import Database
 from service.schema import Result, Schema, Warnings
@@ -11,7 +11,16 @@ from service.schema import Result, Schema, Warnings
 Signed = Annotated[float, Field(ge=-1e30, le=1e30)]
 Size = Annotated[float, Field(ge=0, le=1e30)]
 Factor = Annotated[float, Field(ge=1e-12, le=1e12)]
-THREE_YEARS = Field(min_length=3, max_length=3)
+_Year = TypeVar("_Year")
+
+
+def _three(given: object) -> object:
+    if isinstance(given, list) and len(given) != 3:
+        raise ValueError(f"The rule takes three years, not {len(given)}. Give each of the last three, oldest first.")
+    return given
+
+
+ThreeYears = Annotated[list[_Year], Field(min_length=3, max_length=3), BeforeValidator(_three)]
 
 
 class FormulaResult(Result):

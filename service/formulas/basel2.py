@@ -2,14 +2,14 @@
 
 from collections.abc import Collection
 from dataclasses import asdict
-from typing import Annotated, Literal, Self
+from typing import Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from oprisk.categories import BUSINESS_LINES
 from oprisk.formulas import basel2
 from service.database import Database
-from service.formulas.base import THREE_YEARS, Formula, FormulaResult, Signed, Size
+from service.formulas.base import Formula, FormulaResult, Signed, Size, ThreeYears
 from service.schema import Figure, Name, Result, example
 
 
@@ -35,7 +35,7 @@ class BasicIndicatorRequest(Formula):
 
     model_config = example({"gross_income": [132, -2, 71]})
 
-    gross_income: Annotated[list[Signed], THREE_YEARS]
+    gross_income: ThreeYears[Signed]
     """For each of the last three years, oldest first."""
 
     def answer(self, database: Database) -> BasicIndicatorResult:
@@ -86,9 +86,9 @@ class StandardisedRequest(Formula):
         {"gross_income": {"trading_and_sales": [50, 60, 70]}, "loans": {"retail_banking": [9000, 10000, 11000]}}
     )
 
-    gross_income: dict[Name, Annotated[list[Signed], THREE_YEARS]] = Field(default={}, max_length=100)
+    gross_income: dict[Name, ThreeYears[Signed]] = Field(default={}, max_length=100)
     """For each business line, its last three years, oldest first. A line left out has none."""
-    loans: dict[Name, Annotated[list[Size], THREE_YEARS]] = Field(default={}, max_length=100)
+    loans: dict[Name, ThreeYears[Size]] = Field(default={}, max_length=100)
     """Loans and advances of `retail_banking` or `commercial_banking`, in place of their income."""
     model_capital: Size | None = None
     """An internal model's capital, to hold against the floor."""

@@ -10,7 +10,7 @@ from oprisk.doubts import Doubt
 from oprisk.formulas.basel3 import Accounts, business_indicator, standardised_capital
 from oprisk.formulas.regimes import REGIMES, Regime, RegimeName
 from service.database import Database
-from service.formulas.base import THREE_YEARS, Factor, Formula, Signed, Size
+from service.formulas.base import Factor, Formula, Signed, Size, ThreeYears
 from service.formulas.basel3_result import RULE, Basel3Result
 from service.formulas.register_losses import read_loss_tables
 from service.losses.datasets import Dataset, read_dataset
@@ -81,7 +81,7 @@ class RegimeOverrides(Schema):
 class Basel3Inputs(DatasetReference):
     """A business indicator, stated or from accounts; and losses, stated or from the register."""
 
-    accounts: Annotated[list[AccountsModel], THREE_YEARS] | None = None
+    accounts: ThreeYears[AccountsModel] | None = None
     """For each of the last three years, oldest first."""
     business_indicator: Size | None = None
     """In place of `accounts`."""

@@ -114,3 +114,17 @@ def test_internal_measurement_and_scorecard_by_cell_and_in_total(formula):
 )
 def test_a_refusal_names_the_field(client, name, body, named):
     assert named in refusal(client, f"/v1/formulas/{name}", body)["detail"]
+
+
+def test_premiums_with_no_year_before_are_charged_twice_with_a_warning(formula):
+    new = formula("solvency2", earned_non_life=500, basic_scr=1000)
+    assert (new["capital"], [warning["code"] for warning in new["warnings"]]) == (approx(30), ["no_prior_premiums"])
+    steady = formula("solvency2", earned_non_life=500, prior_earned_non_life=500, basic_scr=1000)
+    assert (steady["capital"], steady["warnings"]) == (approx(15), [])
+
+
+@pytest.mark.parametrize(("name", "income"), [("basic-indicator", [1, 2]), ("standardised", {"RB": [1, 2, 3, 4]})])
+def test_a_series_must_have_three_years(client, name, income):
+    detail = refusal(client, f"/v1/formulas/{name}", {"gross_income": income})["detail"]
+    assert "gross_income" in detail
+    assert "three years" in detail

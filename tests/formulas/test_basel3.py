@@ -198,3 +198,10 @@ def test_a_capital_run_shows_the_formulas_beside_its_model_and_the_floor(client,
     assert "below_floor" in codes(run)
     assert calculate(client, "/v1/capital-runs", run["inputs"]["settings"])["formula"] == beside
     assert "levels" in refusal(client, "/v1/capital-runs", {**body, "levels": [0.99]})["detail"]
+
+
+def test_a_business_indicator_that_looks_like_millions_is_doubted(formula):
+    assert codes(formula("basel3", business_indicator=35_000)) == {"small_indicator"}
+    assert codes(formula("basel3", business_indicator=35e6)) == set()
+    in_millions = {"first_bucket_limit": 1_000, "second_bucket_limit": 30_000}
+    assert "small_indicator" not in codes(formula("basel3", business_indicator=35_000, overrides=in_millions))

@@ -102,6 +102,7 @@ def test_a_missing_moment_is_null_beside_a_warning(formula):
         ("scenario", {"losses_per_year": 2, "points": POINTS[:1]}, "points"),
         ("scenario", {"losses_per_year": 0.05, "points": POINTS}, "losses_per_year"),
         ("scenario", {"losses_per_year": 2, "points": [*POINTS, {"once_in_years": 500, "amount": 1}]}, "contradict"),
+        ("scenario", {"losses_per_year": 2, "points": [POINTS[0], {**POINTS[0], "amount": 1}]}, "contradict"),
         ("premium", {"severity": pareto(2, 1), "count_mean": 1}, "variance"),
         ("premium", {"severity": pareto(3, 1)}, "count_mean"),
         ("premium", {"severity": {"family": "lognormal", "mu": 0, "sigma": 30}, "count_mean": 1}, "upper"),

@@ -1,0 +1,1 @@
+"""Closed formulas: the regulators', credibility, scenarios and premiums."""
