@@ -4,8 +4,7 @@ Losses with a common cause are one event. An event counts if its net total in th
 threshold, and each posting then stays in its own year. Sums are exact, so that the threshold is met to the cent.
 """
 
-from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from typing import NamedTuple
@@ -14,7 +13,6 @@ from typing import NamedTuple
 class Movement(NamedTuple):
     """A posting: a loss is positive; a release or any recovery, insurance too, is negative."""
 
-    event: Hashable
     year: int
     amount: Decimal
     excluded: bool
@@ -37,42 +35,50 @@ class LossTable:
     events_below_threshold: int
 
 
-def loss_tables(movements: Iterable[Movement], years: range, thresholds: Sequence[float]) -> tuple[LossTable, ...]:
+def loss_tables(
+    events: Iterable[Sequence[Movement]], years: range, thresholds: Sequence[float]
+) -> tuple[LossTable, ...]:
     """One table for each threshold. An event is counted once, in the first of the years in which it has a posting."""
-    events: defaultdict[Hashable, list[Movement]] = defaultdict(list)
-    for movement in movements:
-        if movement.year in years:
-            events[movement.event].append(movement)
-    totalled = [(sum(movement.amount for movement in event), event) for event in events.values()]
-    tables = []
-    for threshold in thresholds:
-        least = Decimal(repr(threshold))
-        counted = [event for total, event in totalled if total >= least]
-        tables.append(LossTable(threshold, _by_year(counted, years), len(events) - len(counted)))
-    return tuple(tables)
-
-
-def _by_year(events: Sequence[Sequence[Movement]], years: range) -> tuple[LossYear, ...]:
-    amounts, counts = _totals(events, years)
-    approved = ([movement for movement in event if movement.excluded] for event in events)
-    excluded, excluded_counts = _totals(filter(None, approved), years)
-    return tuple(
-        LossYear(
-            year=year,
-            net_losses=float(amounts[year]),
-            count=counts[year],
-            excluded_amount=float(excluded[year]),
-            excluded_count=excluded_counts[year],
-            net_after_exclusions=float(amounts[year] - excluded[year]),
-        )
-        for year in years
-    )
-
-
-def _totals(events: Iterable[Sequence[Movement]], years: range) -> tuple[dict[int, Decimal], dict[int, int]]:
-    amounts, counts = dict.fromkeys(years, Decimal(0)), dict.fromkeys(years, 0)
+    tallies = [_Tally(threshold, years) for threshold in thresholds]
     for event in events:
-        counts[min(movement.year for movement in event)] += 1
+        if inside := [movement for movement in event if movement.year in years]:
+            total = sum(movement.amount for movement in inside)
+            for tally in tallies:
+                if total >= tally.least:
+                    tally.net.add(inside)
+                    tally.excluded.add([movement for movement in inside if movement.excluded])
+                else:
+                    tally.below += 1
+    return tuple(tally.table() for tally in tallies)
+
+
+class _ByYear:
+    def __init__(self, years: range) -> None:
+        self.amounts, self.counts = dict.fromkeys(years, Decimal(0)), dict.fromkeys(years, 0)
+
+    def add(self, event: Sequence[Movement]) -> None:
+        if event:
+            self.counts[min(event).year] += 1
         for movement in event:
-            amounts[movement.year] += movement.amount
-    return amounts, counts
+            self.amounts[movement.year] += movement.amount
+
+
+class _Tally:
+    def __init__(self, threshold: float, years: range) -> None:
+        self.least = Decimal(repr(threshold))
+        self.net, self.excluded = _ByYear(years), _ByYear(years)
+        self.below = 0
+
+    def table(self) -> LossTable:
+        years = (
+            LossYear(
+                year=year,
+                net_losses=float(amount),
+                count=self.net.counts[year],
+                excluded_amount=float(self.excluded.amounts[year]),
+                excluded_count=self.excluded.counts[year],
+                net_after_exclusions=float(amount - self.excluded.amounts[year]),
+            )
+            for year, amount in self.net.amounts.items()
+        )
+        return LossTable(float(self.least), tuple(years), self.below)

@@ -106,7 +106,7 @@ class CredibilityRequest(Formula):
             ExpertView(tuple(self.experts.opinions), self.experts.sigma) if self.experts else None,
         )
         severity = Lognormal(blend.mu, internal.sigma) if internal else None
-        added = {"rule": _CREDIBILITY_RULE, "internal": internal, "severity": severity, "warnings": []}
+        added = {"rule": _CREDIBILITY_RULE, "internal": internal, "severity": severity, "warnings": ()}
         return CredibilityResult.model_validate(vars(blend) | added)
 
 

@@ -1,6 +1,7 @@
 """A dataset's postings, as the Basel III standardised approach counts them."""
 
-from collections.abc import Collection, Iterator
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Iterator
 from datetime import date
 from decimal import localcontext
 
@@ -25,22 +26,22 @@ def read_loss_tables(
         detail = f"Dataset {shown(dataset.name)} holds other banks' losses. Name one of kind `internal` in `dataset`."
         raise Problem(422, "invalid_model", detail)
     years, doubts = _counted_years(connection, dataset, range(year - regime.window_years + 1, year + 1))
-    losses, excluded = list(iterate_postings(connection, dataset)), set(exclusions)
-    if unknown := excluded - {loss.id for loss in losses}:
-        detail = f"exclusions: there is no loss {shown(min(unknown))} at revision {dataset.revision}. Check its id."
-        raise Problem(422, "invalid_request", detail)
+    events = _Events(iterate_postings(connection, dataset), exclusions, years)
     thresholds = list(dict.fromkeys((regime.loss_threshold, *regime.disclosure_thresholds)))
     with localcontext(EXACT):
-        tables = loss_tables(_movements(losses, excluded), years, thresholds)
+        tables = loss_tables(events, years, thresholds)
+    if unknown := events.unmet_exclusions:
+        detail = f"exclusions: there is no loss {shown(min(unknown))} at revision {dataset.revision}. Check its id."
+        raise Problem(422, "invalid_request", detail)
 
-    if outside := sum(not any(int(posting.on[:4]) in years for posting in loss.postings) for loss in losses):
+    if outside := events.losses_outside:
         message = f"{outside:,} of the losses have no posting in {years[0]} to {years[-1]}, and are left out."
         doubts.append(Doubt("outside_period", message))
     if below := tables[0].events_below_threshold:
         message = f"{below:,} of the events have a net total under {regime.loss_threshold:,.10g}, and are left out."
         doubts.append(Doubt("below_threshold", message))
-    settings = dataset.settings
-    collected_from = max(float(entry.collection_threshold) for entry in (settings, *settings.cell_thresholds))
+    settings, cells = dataset.settings, dataset.settings.cell_thresholds
+    collected_from = max(map(float, (settings.collection_threshold, *(cell.collection_threshold for cell in cells))))
     if collected_from > regime.loss_threshold:
         message = (
             f"Some or all losses were collected only from {collected_from:,.10g}, but the rule counts them from "
@@ -80,9 +81,28 @@ def _counted_years(connection: Connection, dataset: Dataset, window: range) -> t
     return range(whole[0], whole[-1] + 1), doubts
 
 
-def _movements(losses: list[PostedLoss], excluded: set[str]) -> Iterator[Movement]:
-    for loss in losses:
-        # A group may bear the name of a loss that is not in it.
-        event = ("group", loss.group_id) if loss.group_id else loss.id
-        for on, amount, kind in loss.postings:
-            yield Movement(event, int(on[:4]), amount if kind == "loss" else -amount, loss.id in excluded)
+class _Events:
+    """The losses' postings, event by event. Only groups are held in memory, until their last loss has passed."""
+
+    def __init__(self, losses: Iterable[PostedLoss], exclusions: Collection[str], years: range) -> None:
+        self._losses, self._years = losses, years
+        self.unmet_exclusions = set(exclusions)
+        self.losses_outside = 0
+
+    def __iter__(self) -> Iterator[list[Movement]]:
+        groups: defaultdict[str, list[Movement]] = defaultdict(list)
+        for loss in self._losses:
+            if excluded := loss.id in self.unmet_exclusions:
+                self.unmet_exclusions.remove(loss.id)
+            movements = [
+                Movement(int(on[:4]), amount if kind == "loss" else -amount, excluded)
+                for on, amount, kind in loss.postings
+            ]
+            # A near miss has no postings, and so none outside.
+            if movements and not any(movement.year in self._years for movement in movements):
+                self.losses_outside += 1
+            elif loss.group_id:
+                groups[loss.group_id] += movements
+            else:
+                yield movements
+        yield from groups.values()

@@ -63,8 +63,11 @@ class LossRow(NamedTuple):
         """The stated postings, or else the three amounts, posted on the loss's date."""
         if self.postings:
             return self.stated_postings()
-        amounts = ((kind, Decimal(getattr(self, name) or 0)) for kind, name in AMOUNT_FIELDS.items())
-        return [Posting(self.day, amount, kind) for kind, amount in amounts if amount]
+        return [
+            Posting(self.day, amount, kind)
+            for kind, name in AMOUNT_FIELDS.items()
+            if (text := getattr(self, name)) and (amount := Decimal(text))
+        ]
 
     def with_postings(self, postings: Iterable[Posting]) -> Self:
         """This loss with the amounts and the accounting date that the postings give. Raises ValueError."""

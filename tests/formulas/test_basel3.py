@@ -205,3 +205,9 @@ def test_a_business_indicator_that_looks_like_millions_is_doubted(formula):
     assert codes(formula("basel3", business_indicator=35e6)) == set()
     in_millions = {"first_bucket_limit": 1_000, "second_bucket_limit": 30_000}
     assert "small_indicator" not in codes(formula("basel3", business_indicator=35_000, overrides=in_millions))
+
+
+def test_a_near_miss_is_not_said_to_lie_outside_the_years(formula, register):
+    near_miss = {"gross_amount": 0, "accounted_on": "2020-03-01"}
+    answer = formula("basel3", **register([near_miss, loss("real", (2020, 50_000))]))
+    assert (answer["loss_component"], codes(answer)) == (approx(75_000), set())
