@@ -331,8 +331,10 @@ paths:
       tags:
       - datasets
       summary: Add exchange rates
-      description: One rate or an array. A rate for a currency and date that have one already corrects it, from this revision
-        on.
+      description: 'One rate, or an array: bare, or as `exchange_rates`.
+
+
+        A rate for a currency and date that have one already corrects it, from this revision on.'
       operationId: add_exchange_rates
       security:
       - key: []
@@ -391,6 +393,7 @@ paths:
                 items:
                   $ref: '#/components/schemas/ExchangeRate-Input'
                 maxItems: 200000
+              - $ref: '#/components/schemas/AddedRates'
               title: Body
       responses:
         '200':
@@ -1237,7 +1240,9 @@ paths:
       description: 'Reads a CSV or XLSX file as it was saved, and stores its losses in one revision.
 
 
-        A file that can be read in two ways is refused, with the option that settles it. The same file twice adds nothing.'
+        A file that can be read in two ways is refused, with the option that settles it. The same file twice adds nothing.
+
+        `If-Match` takes the dataset''s ETag, and is checked now and again when the job stores the losses.'
       operationId: import_losses
       security:
       - key: []
@@ -1537,6 +1542,26 @@ paths:
           description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
           title: Idempotency-Key
         description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      - name: If-Match
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+          - type: 'null'
+          description: The ETag last read. If it is stale, the answer is 412.
+          title: If-Match
+        description: The ETag last read. If it is stale, the answer is 412.
+      - name: If-None-Match
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+          - type: 'null'
+          description: '`*` writes only what does not exist yet; else 412.'
+          title: If-None-Match
+        description: '`*` writes only what does not exist yet; else 412.'
       - name: Prefer
         in: header
         required: false
@@ -3236,6 +3261,26 @@ components:
       - banking_book_pnl
       title: AccountsModel
       description: One year's accounts. Expenses are positive.
+    AddedRates:
+      properties:
+        exchange_rates:
+          items:
+            $ref: '#/components/schemas/ExchangeRate-Input'
+          type: array
+          maxItems: 200000
+          title: Exchange Rates
+          description: Those that the dataset has already are kept.
+      additionalProperties: false
+      type: object
+      required:
+      - exchange_rates
+      title: AddedRates
+      description: Rates to add, in the form in which a dataset holds them.
+      examples:
+      - exchange_rates:
+        - currency: USD
+          from: '2024-01-01'
+          rate: '0.92'
     AggregationJob:
       properties:
         id:
@@ -6970,7 +7015,7 @@ components:
             $ref: '#/components/schemas/ChangedSetting'
           type: array
           title: Changed Settings
-          description: Between the two requests, with their defaults filled in.
+          description: Between the two requests, with their defaults filled in. Those that cannot move capital are left out.
         changed_dataset_settings:
           items:
             $ref: '#/components/schemas/ChangedSetting'
@@ -7818,6 +7863,17 @@ components:
       - loss_count
       title: DatasetRevision
       description: One write that changed a dataset.
+      examples:
+      - revision: 7
+        recorded_at: '2025-01-15T09:30:00Z'
+        key_id: 3f9a1c0b7d2e
+        key_name: ledger
+        job_id: null
+        change: losses
+        created: 2
+        updated: 1
+        withdrawn: 0
+        loss_count: 1250
     DayGroupResult:
       properties:
         name:
@@ -8284,11 +8340,15 @@ components:
           title: Severity Exponent
           description: 'Each loss is multiplied by the ratio of sizes to this power. Default: regressed.'
         frequency_exponent:
-          type: number
-          maximum: 2.0
-          minimum: -2.0
+          anyOf:
+          - type: number
+            maximum: 2.0
+            minimum: -2.0
+          - type: string
+            const: regressed
           title: Frequency Exponent
-          description: Counts go with size to this power.
+          description: Counts are regressed on size to this power. `regressed` estimates the power too, from three banks or
+            more.
           default: 1.0
         families:
           anyOf:
@@ -10873,6 +10933,13 @@ components:
       - fields
       title: LossChange
       description: A loss that differs between two revisions.
+      examples:
+      - id: L-001
+        change: updated
+        gross_before: '900'
+        gross_after: '750'
+        fields:
+        - gross_amount
     LossChangesResult:
       properties:
         change:

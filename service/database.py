@@ -4,7 +4,7 @@ import sqlite3
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
 from typing import Any
 
@@ -40,7 +40,7 @@ metadata = MetaData(
 # SQLite numbers rows only in a column called exactly INTEGER, which has 64 bits there.
 Serial = BigInteger().with_variant(Integer(), "sqlite")
 
-_SQLITE_WAIT_SECONDS = 120
+_WRITE_WAIT_SECONDS = 120
 _POOL_WAIT_SECONDS = 30
 
 
@@ -84,7 +84,9 @@ class Database:
         self.engine = make_engine(
             self.url, pool_size=settings.database_connections, max_overflow=0, pool_timeout=_POOL_WAIT_SECONDS
         )
-        self._sqlite_writer = threading.Lock()
+        # Writers that wait for one dataset's lock must leave connections for readers. SQLite takes one writer, and
+        # would make the others poll and starve.
+        self._writers = threading.Semaphore(max(1, settings.database_connections // 2) if self.is_postgres else 1)
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
@@ -96,23 +98,25 @@ class Database:
     @contextmanager
     def write(self, *, durable: bool = True) -> Iterator[Connection]:
         """A transaction that commits at the end. One that a power cut may safely undo need not be `durable`."""
-        if self.is_postgres:
-            with self.engine.begin() as connection:
-                if not durable:
-                    connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
-                yield connection
-            return
-        # SQLite makes a second writer poll, and lets it starve; within a process, queue them instead.
-        if not self._sqlite_writer.acquire(timeout=_SQLITE_WAIT_SECONDS):
-            raise exc.TimeoutError("Another write holds the database.")
-        try:
-            with self.engine.begin() as connection:
+        # Leases are renewed by writes that are not durable, and on Postgres those must pass the queue.
+        queue = nullcontext() if self.is_postgres and not durable else self._writers_turn()
+        with queue, self.engine.begin() as connection:
+            if not self.is_postgres:
                 connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
                 # A plain BEGIN fails at once when a read turns into a write.
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
-                yield connection
+            elif not durable:
+                connection.exec_driver_sql("SET LOCAL synchronous_commit = off")
+            yield connection
+
+    @contextmanager
+    def _writers_turn(self) -> Iterator[None]:
+        if not self._writers.acquire(timeout=_WRITE_WAIT_SECONDS):
+            raise exc.TimeoutError("Other writes hold the database.")
+        try:
+            yield
         finally:
-            self._sqlite_writer.release()
+            self._writers.release()
 
     def is_up(self) -> bool:
         try:
@@ -156,7 +160,7 @@ def _postgres_engine(url: URL, **pool: Any) -> Engine:
 
 def _sqlite_engine(url: URL, **pool: Any) -> Engine:
     # `Database` begins each transaction itself, so the driver must not.
-    options = {"timeout": _SQLITE_WAIT_SECONDS, "isolation_level": None}
+    options = {"timeout": _WRITE_WAIT_SECONDS, "isolation_level": None}
     engine = create_engine(url, connect_args=options, pool_use_lifo=True, hide_parameters=True, **pool)
     event.listen(engine, "connect", _prepare_sqlite)
     return engine

@@ -169,6 +169,21 @@ class Recorded(Result):
 class DatasetRevision(Recorded):
     """One write that changed a dataset."""
 
+    model_config = example(
+        {
+            "revision": 7,
+            "recorded_at": "2025-01-15T09:30:00Z",
+            "key_id": "3f9a1c0b7d2e",
+            "key_name": "ledger",
+            "job_id": None,
+            "change": "losses",
+            "created": 2,
+            "updated": 1,
+            "withdrawn": 0,
+            "loss_count": 1250,
+        }
+    )
+
     change: Change
     """What it changed. `settings` includes exchange rates."""
     created: int

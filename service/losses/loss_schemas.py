@@ -244,6 +244,10 @@ class LossVersion(StoredLoss):
 class LossChange(Result):
     """A loss that differs between two revisions."""
 
+    model_config = example(
+        {"id": "L-001", "change": "updated", "gross_before": "900", "gross_after": "750", "fields": ["gross_amount"]}
+    )
+
     id: str
     """The bank's own."""
     change: LossChangeKind
