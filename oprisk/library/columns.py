@@ -48,7 +48,7 @@ def events_from_columns(
     labels: Mapping[Grouping, Column],
 ) -> LossEvents:
     losses, thresholds = _with_thresholds(amounts, threshold)
-    for name, column in {"date": dates, **labels}.items():
+    for name, column in (("date", dates), *labels.items()):
         _require_one_each(f"{name}s", len(column), len(losses))
     first, last = _moment("observed_from", observed_from), _moment("observed_to", observed_to)
     first, last = first.astype("datetime64[D]"), (last + 1).astype("datetime64[D]") - 1

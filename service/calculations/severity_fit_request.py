@@ -12,7 +12,8 @@ from service.calculations.data import LossData
 from service.schema import JobRequest, NonNegative, Positive, Replicates, Schema, Seed, example
 
 if TYPE_CHECKING:
-    _Family = _PieceFamily = str
+    _Family = str
+    _PieceFamily = str
 else:
     _Family, _PieceFamily = Literal[FITTED_FAMILIES], Literal[(*FITTED_FAMILIES, "empirical")]
 
