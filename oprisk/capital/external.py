@@ -15,6 +15,7 @@ from oprisk.arrays import Floats, Integers
 from oprisk.capital.cells import CellRows, SeverityTask, from_threshold, observed_years, severity_task, split_cells
 from oprisk.capital.choice import Choice
 from oprisk.capital.errors import BORROWED_SEVERITY, UNSEEN_MODELS, fitted_errors
+from oprisk.capital.exponents import regress_amounts, regress_counts
 from oprisk.capital.fitted import FittedSeverity
 from oprisk.capital.internal import ENOUGH_LOSSES, choose_severities, list_candidates
 from oprisk.capital.modelled import ModelledCell, ModelledPart, amount
@@ -26,6 +27,7 @@ from oprisk.events import LossEvents
 from oprisk.fitting.counts import regress_on_size
 from oprisk.fitting.fit import FEWEST_LOSSES
 from oprisk.frequency import Frequency, NegativeBinomial, Poisson
+from oprisk.severity import Severity
 
 _WIDEST_RATIO = 1e4
 
@@ -50,6 +52,13 @@ class _Peers:
     thresholds: Floats
     """Scaled."""
 
+    def counts(self, cell: CellRows) -> Integers:
+        return np.bincount(self.banks[cell.rows], minlength=len(self.sizes))
+
+    def seen(self, severity: Severity) -> Floats:
+        """A bank whose scaled threshold lies above the join shows only a share of the losses that count."""
+        return np.maximum(np.exp(severity.log_survival(self.thresholds)), 1e-6)
+
 
 def join_external(
     cells: Sequence[ModelledCell], events: LossEvents, external: External, settings: CapitalSettings
@@ -70,13 +79,14 @@ def join_external(
     tasks = [replace(task, name=f"external {task.name}") for task in tasks]
     distinct = {task.name: task for task in tasks}
     choices = dict(zip(distinct, choose_severities(list(distinct.values()), settings.seed), strict=True))
+    growth = _frequency_exponent(used, [choices[task.name] for task in tasks], peers, external)
     for cell, task in zip(used, tasks, strict=True):
-        tail, doubts = _tail(cell, task, choices[task.name], peers, external, settings)
+        tail, doubts = _tail(cell, task, choices[task.name], peers, growth, external, settings)
         joined = own[cell.key.name].with_tail(external.above, tail)
         own[cell.key.name] = replace(joined, warnings=(*joined.warnings, *from_part("external losses", doubts)))
 
     count = sum(len(cell.rows) for cell in used)
-    scaling = ExternalScaling(len(peers.sizes), len(events), count, exponent, Exponent(external.frequency_exponent))
+    scaling = ExternalScaling(len(peers.sizes), len(events), count, exponent, growth)
     alone = sorted(set(wanted) - {cell.key.name for cell in used})
     message = f"No external loss lies above the join in {', '.join(alone)}, so the bank's own losses give those tails."
     warnings = from_part("external losses", events.warnings) + (
@@ -97,7 +107,7 @@ def _scale(events: LossEvents, external: External) -> tuple[_Peers, Exponent]:
         raise ModelError(f"external.sizes differ from this bank's by over {_WIDEST_RATIO:,.0f} times. Use one unit.")
     banks = np.array([places[name] for name in events.units.tolist()])
     stated = external.severity_exponent
-    exponent = _regress_exponent(events, sizes[banks]) if stated is None else Exponent(stated)
+    exponent = regress_amounts(events, sizes[banks]) if stated is None else Exponent(stated)
     factors = external.exchange_rate * sizes**-exponent.value
     thresholds = float(events.thresholds.min()) * factors
     scaled = replace(events, amounts=events.amounts * factors[banks], thresholds=events.thresholds * factors[banks])
@@ -120,39 +130,38 @@ def _scale(events: LossEvents, external: External) -> tuple[_Peers, Exponent]:
     return _Peers(from_threshold(scaled, external.above), kept, sizes, thresholds), exponent
 
 
-def _regress_exponent(events: LossEvents, sizes: Floats) -> Exponent:
-    """Least squares of ln loss on ln size, with an intercept for each event type."""
-    if np.all(sizes == 1):
-        return Exponent(0.0)
-    _, kinds = np.unique(events.event_types.astype(str), return_inverse=True)
+def _frequency_exponent(
+    cells: Sequence[CellRows], choices: Sequence[Choice], peers: _Peers, external: External
+) -> Exponent:
+    """One exponent for all cells, from each bank's count in them together."""
+    if external.frequency_exponent != "regressed":
+        return Exponent(external.frequency_exponent)
+    if not cells:
+        raise ModelError("No external loss lies above the join in the cells chosen. Lower external.above.")
+    counts = np.array([peers.counts(cell) for cell in cells])
+    seen = np.array([peers.seen(_above(choice.chosen, external.above)) for choice in choices])
+    exposures = np.average(seen, axis=0, weights=counts.sum(axis=1) / seen.sum(axis=1))
+    return regress_counts(counts.sum(axis=0), peers.sizes, exposures)
 
-    def centred(values: Floats) -> Floats:
-        return np.asarray(values - (np.bincount(kinds, values) / np.bincount(kinds))[kinds])
 
-    across, up = centred(np.log(sizes)), centred(np.log(events.amounts))
-    spread, freedom = float(np.sum(across**2)), len(up) - int(kinds.max()) - 2
-    if spread > 1e-12 and freedom > 0:
-        slope = float(np.sum(across * up)) / spread
-        error = math.sqrt(float(np.sum((up - slope * across) ** 2)) / freedom / spread)
-        if error < 0.5:
-            return Exponent(slope, error)
-    raise ModelError(
-        "The external losses are too few, or their banks too alike in size, to show how losses grow with size. "
-        "State external.severity_exponent."
-    )
+def _above(fitted: FittedSeverity, join: float) -> Severity:
+    return fitted.collected if fitted.complete is None else fitted.complete.between(join)
 
 
 def _tail(
-    cell: CellRows, task: SeverityTask, choice: Choice, peers: _Peers, external: External, settings: CapitalSettings
+    cell: CellRows,
+    task: SeverityTask,
+    choice: Choice,
+    peers: _Peers,
+    growth: Exponent,
+    external: External,
+    settings: CapitalSettings,
 ) -> tuple[ModelledPart, list[Doubt]]:
-    counts, years = np.bincount(peers.banks[cell.rows], minlength=len(peers.sizes)), observed_years(peers.events)
-    sizes = peers.sizes**external.frequency_exponent
+    counts, years, sizes = peers.counts(cell), observed_years(peers.events), peers.sizes**growth.value
 
     def pair(fitted: FittedSeverity) -> Compound:
-        severity = fitted.collected if fitted.complete is None else fitted.complete.between(external.above)
-        # A bank whose scaled threshold lies above the join shows only a share of the losses that count.
-        seen = np.maximum(np.exp(severity.log_survival(peers.thresholds)), 1e-6)
-        return Compound(_annual_count(counts, sizes, years * seen, years), severity)
+        severity = _above(fitted, external.above)
+        return Compound(_annual_count(counts, sizes, years * peers.seen(severity), years), severity)
 
     tail, count = pair(choice.chosen), len(cell.rows)
     candidates = list_candidates(choice, pair, max(settings.levels))

@@ -95,8 +95,9 @@ class Baseline:
                 kind, words, self.events, replace(self.settings, model=_NAIVE, overrides=(), credibility=())
             )
         elif kind == "truncation":
-            held = self._held_families()
             for treatment in get_args(Truncation):
+                # The run's own treatment chooses the same families again, and so treats a stated share alike.
+                held = [] if treatment == self.settings.model.with_defaults().truncation else self._held_families()
                 yield self._model_change(
                     treatment, f"Truncation treated by {treatment}.", CellModel(truncation=treatment), held
                 )

@@ -81,6 +81,11 @@ class CellModel:
         """Whether the severity's shape is left to the run."""
         return not any(getattr(self, name) for name in _SHAPE)
 
+    @property
+    def is_one_family(self) -> bool:
+        """Whether one named family stands for all the losses."""
+        return (self.body is not None or len(self.families or ()) == 1) and not (self.tail or self.breaks)
+
     def over(self, base: Self) -> Self:
         """What this model leaves out comes from `base`.
 
@@ -201,7 +206,7 @@ class External:
     sizes: Mapping[str, float]
     """Of each bank in the external data, in the same measure as `size`."""
     severity_exponent: float | None = None
-    frequency_exponent: float = 1.0
+    frequency_exponent: float | Literal["regressed"] = 1.0
     families: tuple[str, ...] | None = None
     upper: float | None = None
     exchange_rate: float = 1.0

@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from oprisk.arrays import Floats
 from oprisk.capital.cells import FEWEST_EXCEEDANCES
 from oprisk.capital.fitted import NUDGE, FittedSeverity, from_fit, from_losses, worst_tests
 from oprisk.capital.modelled import amount, naming
@@ -16,7 +17,8 @@ from oprisk.doubts import Doubt, from_part
 from oprisk.errors import ModelError
 from oprisk.fitting import Sample, fit_tail
 from oprisk.fitting.breaks import best_of, losses_between, piece_fitter, stopping_share
-from oprisk.severity import Pareto, Piece, Severity, Spliced
+from oprisk.fitting.fit import FEWEST_LOSSES
+from oprisk.severity import Empirical, Pareto, Piece, Severity, Spliced
 from oprisk.tails import choose_threshold, hkkp
 
 BODY_FAMILIES = ("lognormal", "weibull", "loglogistic", "gpd", "burr", "pareto")
@@ -32,6 +34,9 @@ def stated_splice(sample: Sample, model: CellModel, seed: int) -> FittedSeverity
     if model.tail:
         cut, tail = _stated_tail(sample, model.tail, seed)
         cuts.append(cut)
+        body = sample.amounts[sample.amounts <= cut]
+        if not model.breaks and cut >= sample.groups[0].max() and (len(body) < FEWEST_LOSSES or np.ptp(body) == 0):
+            return _without_body(body, tail, cut)
     if not all(low < high for low, high in pairwise([sample.lower, *cuts])):
         raise ModelError(
             f"The breaks and the tail's threshold ({', '.join(map(amount, cuts))}) must rise, and lie above the "
@@ -46,6 +51,23 @@ def stated_splice(sample: Sample, model: CellModel, seed: int) -> FittedSeverity
     spans = list(pairwise([None, *cuts] if tail else [None, *cuts, None]))
     pieces = [_piece(sample, lower, upper, families, seed) for lower, upper in spans]
     return _joined(sample, [*pieces, tail] if tail else pieces, cuts)
+
+
+def _without_body(below: Floats, tail: FittedSeverity, cut: float) -> FittedSeverity:
+    """A tail that takes nearly all the losses. Any `below` it are too few or alike to fit, and stand for themselves."""
+
+    def whole(top: Severity) -> Severity:
+        return Spliced((Piece(len(below), Empirical(below)), Piece(tail.size, top))) if len(below) else top
+
+    return replace(
+        tail,
+        description=f"{'empirical, ' if len(below) else ''}{tail.name} above {amount(cut)}",
+        collected=whole(tail.collected),
+        complete=None,
+        nudged=tuple(map(whole, tail.nudged)),
+        heaviest=None,
+        log_likelihood=None if len(below) else tail.log_likelihood,
+    )
 
 
 def trial_splices(sample: Sample, seed: int) -> list[FittedSeverity]:

@@ -20,6 +20,7 @@ from oprisk.severity import Beta, Piece, Severity, Spliced
 
 # Past this, the corrected frequency is millions of times the observed one, whatever was asked for.
 _HIGHEST_SHARE = 1 - 1e-6
+_TOLERATED_RATIO = 1.1
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ def treat(fitted: FittedSeverity, observed: Frequency, threshold: float, model: 
     truncation, stated = model.truncation or "adjust_both", model.share_below_threshold
     collected = Compound(observed.scaled(fitted.completion), fitted.collected)
     if truncation == "above_threshold" or fitted.complete is None:
-        return Treated(collected, "above_threshold", None, _unused_share(stated, "only collected losses are modelled"))
+        doubts = (*_unused_share(stated, "only collected losses are modelled"), *_unused_treatment(truncation))
+        return Treated(collected, "above_threshold", None, doubts)
     if threshold == 0:
         return Treated(collected, truncation, 0.0, _unused_share(stated, "losses were collected from zero"))
     if truncation in ("ignore", "adjust_severity"):
@@ -43,9 +45,10 @@ def treat(fitted: FittedSeverity, observed: Frequency, threshold: float, model: 
         return Treated(Compound(observed, fitted.complete), truncation, fitted.share_below, doubts)
 
     share = fitted.share_below if stated is None else stated
-    limit = 1.0 if stated is not None or model.max_share_below_threshold is None else model.max_share_below_threshold
+    limit = 1.0 if model.max_share_below_threshold is None else model.max_share_below_threshold
+    is_plausible = fitted.share_below <= min(limit, _HIGHEST_SHARE)
     found = f"The {fitted.name} puts {share:.2%} of all losses below the threshold of {amount(threshold)}"
-    if stated is None and share > min(limit, _HIGHEST_SHARE):
+    if stated is None and not is_plausible:
         message = (
             f"{found}, which is not plausible, so only the collected losses are modelled (above_threshold). "
             "State model.share_below_threshold to include the small ones."
@@ -53,9 +56,12 @@ def treat(fitted: FittedSeverity, observed: Frequency, threshold: float, model: 
         return Treated(collected, "above_threshold", share, (Doubt("truncation_unstable", message),))
 
     severity = fitted.complete
-    if stated is not None and truncation == "adjust_both":
-        severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, stated, threshold)
     doubts = () if truncation == "adjust_both" else (_biased(truncation),)
+    if stated is not None and truncation == "adjust_both":
+        if model.is_one_family and is_plausible:
+            doubts += _contradicted(fitted, stated)
+        else:
+            severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, stated, threshold)
     if stated is None and share > PLAUSIBLE_SHARE_BELOW:
         message = f"{found}, so the corrected frequency is mostly extrapolation. Compare with above_threshold."
         doubts += (Doubt("truncation_unstable", message),)
@@ -70,6 +76,19 @@ def _with_share(collected: Severity, complete: Severity, fitted: float, stated: 
     return Spliced((Piece(stated, small), Piece(1 - stated, collected)))
 
 
+def _contradicted(fitted: FittedSeverity, stated: float) -> tuple[Doubt, ...]:
+    """Dionne and Dahen correct only the frequency by the stated share, and keep the family as it was fitted."""
+    ratio = (1 - fitted.share_below) / (1 - stated)
+    if 1 / _TOLERATED_RATIO <= ratio <= _TOLERATED_RATIO:
+        return ()
+    message = (
+        f"The stated share below the threshold is {stated:.1%}, but the {fitted.name} puts {fitted.share_below:.1%} "
+        f"there. Losses above the threshold therefore come {ratio:.3g} times as often as they were observed to. "
+        "Check the share, or leave it to be estimated."
+    )
+    return (Doubt("share_contradicts_fit", message),)
+
+
 def _biased(truncation: Truncation) -> Doubt:
     message = (
         f"The treatment {truncation} does not allow for the threshold in both severity and frequency, which biases "
@@ -82,3 +101,10 @@ def _unused_share(stated: float | None, why: str) -> tuple[Doubt, ...]:
     if not stated:
         return ()
     return (Doubt("unused_setting", f"model.share_below_threshold has no effect here: {why}."),)
+
+
+def _unused_treatment(truncation: Truncation) -> tuple[Doubt, ...]:
+    if truncation in ("adjust_both", "above_threshold"):
+        return ()
+    message = f"The treatment {truncation} has no effect here: this severity models only the collected losses."
+    return (Doubt("unused_setting", message),)

@@ -129,6 +129,37 @@ def test_a_bank_whose_scaled_threshold_is_above_the_join_counts_for_less():
     )
 
 
+def peers_with(counts, sizes):
+    names = [f"bank-{number}" for number in range(len(sizes))]
+    events = bank(pareto(int(sum(counts)), 0.6, 1e6), 1e6, np.repeat(names, counts))
+    return events, External(1e6, 1, dict(zip(names, sizes, strict=True)), 0.0, "regressed", families=("pareto",))
+
+
+def test_the_power_of_size_for_counts_is_that_of_a_negative_binomial_regression():
+    sizes = np.geomspace(0.2, 30, 25)
+    counts = np.random.default_rng(3).negative_binomial(5, 5 / (5 + 40 * sizes**0.6))
+
+    def negated(point):
+        size, means = math.exp(point[2]), np.exp(point[0] + point[1] * np.log(sizes))
+        return -stats.nbinom.logpmf(counts, size, size / (size + means)).sum()
+
+    best = optimize.minimize(negated, [3, 1, 1], method="Nelder-Mead", options={"xatol": 1e-8, "fatol": 1e-10}).x
+    theirs, external = peers_with(counts, sizes)
+    result = run(EVENTS, theirs, model=LOGNORMAL, external=external)
+    found = result.external.frequency_exponent
+    assert found.value == pytest.approx(best[1], abs=1e-4)
+    assert result.cells[0].parts[1].frequency.annual_mean == pytest.approx(math.exp(best[0]) / 10, rel=1e-3)
+    aside = optimize.minimize(lambda rest: negated([rest[0], best[1] + found.standard_error, rest[1]]), best[::2])
+    assert aside.fun - negated(best) == pytest.approx(0.5, rel=0.2)
+
+
+@pytest.mark.parametrize(("counts", "sizes"), [([20, 40], [1, 2]), ([20, 30, 40], [2, 2, 2]), ([0, 0, 40], [1, 2, 4])])
+def test_banks_that_cannot_show_the_power_for_counts_are_refused(counts, sizes):
+    theirs, external = peers_with(counts, sizes)
+    with pytest.raises(ModelError, match=r"State external\.frequency_exponent"):
+        run(EVENTS, theirs, model=LOGNORMAL, external=external)
+
+
 def test_a_kind_of_loss_that_only_other_banks_had_becomes_a_cell():
     theirs, sizes = peers("arson")
     result = run(EVENTS, theirs, external=External(2e6, 1, sizes, 0.5))

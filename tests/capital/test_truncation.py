@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from oprisk.capital import Tail
-from tests.support.banks import bank, codes, fitted_cell, lognormal_above, pareto
+from oprisk.capital import CellModel, Sensitivities, Tail
+from tests.support.banks import bank, codes, fitted_cell, lognormal_above, pareto, run
 
 THRESHOLD = 5000
 LOSSES = lognormal_above(THRESHOLD, 1000)
@@ -45,11 +45,50 @@ def test_each_treatment(truncation, allows, adjusts, lower):
     assert cell.frequency.annual_mean == pytest.approx(100 / kept, rel=1e-4)
 
 
-@pytest.mark.parametrize("shape", [{"families": ("lognormal",)}, {"families": ("pareto",)}, {"tail": Tail()}])
+@pytest.mark.parametrize(
+    "shape",
+    [
+        {},
+        {"families": ("lognormal",), "max_share_below_threshold": 0.1},
+        {"tail": Tail()},
+        {"body": "pareto", "tail": Tail()},
+    ],
+)
 def test_a_stated_share_adds_small_losses_and_leaves_the_large_ones_as_seen(shape):
     cell = fitted_cell(EVENTS, share_below_threshold=0.75, **shape)
     assert cell.frequency.annual_mean == pytest.approx(400)
     assert rate_above(cell, THRESHOLD) == pytest.approx(100)
+
+
+@pytest.mark.parametrize(("share", "is_warned"), [(0.75, True), (0.1, True), (None, False)])
+def test_a_stated_share_corrects_only_the_frequency_of_a_stated_family(share, is_warned):
+    mu, sigma = truncated_fit()
+    share = share or round(stats.norm.cdf(math.log(THRESHOLD), mu, sigma), 2)
+    cell = fitted_cell(EVENTS, families=("lognormal",), share_below_threshold=share)
+    assert cell.severity.to_dict() == pytest.approx({"family": "lognormal", "mu": mu, "sigma": sigma}, abs=1e-4)
+    assert cell.frequency.annual_mean == pytest.approx(100 / (1 - share))
+    assert ("share_contradicts_fit" in codes(cell)) == is_warned
+
+
+def test_the_sensitivity_to_the_runs_own_treatment_is_none():
+    result = run(EVENTS, model=CellModel(share_below_threshold=0.75), sensitivities=Sensitivities(("truncation",)))
+    assert {each.name: each.measures[0].change for each in result.sensitivities}["adjust_both"] == 0
+
+
+def test_a_treatment_that_an_empirical_body_cannot_take_is_warned_of():
+    assert "unused_setting" in codes(fitted_cell(EVENTS, body="empirical", truncation="adjust_frequency"))
+    assert "unused_setting" not in codes(fitted_cell(EVENTS, body="empirical"))
+
+
+@pytest.mark.parametrize("body", [None, "empirical"])
+@pytest.mark.parametrize("at_threshold", [0, 1, 50])
+def test_a_tail_may_start_at_the_collection_threshold(body, at_threshold):
+    above = pareto(500, 0.6, THRESHOLD)
+    events = bank(np.append(above, [THRESHOLD] * at_threshold), THRESHOLD)
+    cell = fitted_cell(events, body=body, tail=Tail("pareto", THRESHOLD))
+    assert cell.frequency.annual_mean == pytest.approx(50 + at_threshold / 10)
+    assert rate_above(cell, 10 * THRESHOLD) == pytest.approx(50 * 10 ** (-1 / np.log(above / THRESHOLD).mean()))
+    assert cell.measures[0].interval_low < cell.measures[0].var < cell.measures[0].interval_high
 
 
 def test_a_splice_with_a_fitted_body_is_extended_below_the_threshold():

@@ -1,6 +1,6 @@
 """The parts of a capital request that bring in more than the bank's own losses."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -147,8 +147,8 @@ class ExternalModel(DatasetReference, CellSelector):
     """The size of every bank observed, by `unit`, those without losses too."""
     severity_exponent: float | None = Field(default=None, ge=-2, le=2)
     """Each loss is multiplied by the ratio of sizes to this power. Default: regressed."""
-    frequency_exponent: float = Field(default=1.0, ge=-2, le=2)
-    """Counts go with size to this power."""
+    frequency_exponent: Annotated[float, Field(ge=-2, le=2)] | Literal["regressed"] = 1.0
+    """Counts are regressed on size to this power. `regressed` estimates the power too, from three banks or more."""
     families: Families | None = None
     """The severity families to choose among."""
     upper: Positive | None = None
