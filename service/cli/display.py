@@ -33,9 +33,9 @@ def say(text: str, *, stderr: bool = False) -> None:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
-    columns = TextColumn(_plain(label), markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=_console(stderr=True), redirect_stdout=False) as progress:
-        task = progress.add_task("", total=1)
+        task = progress.add_task(_plain(label), total=1)
         yield lambda share: progress.update(task, completed=share)
         progress.update(task, completed=1)
 

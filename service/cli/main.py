@@ -59,10 +59,12 @@ def serve(
     port: Annotated[int, typer.Option(min=0, max=65535, help="The port to listen on.")] = 8000,
 ) -> None:
     """Run the API. It migrates the database first, and with no OPRISK_BROKER_URL also runs the jobs."""
-    from service.cli import server
     from service.cli.startup import service_settings
 
-    server.serve(service_settings(), host, port)
+    settings = service_settings()  # Before the slow imports, so that a bad setting is refused at once.
+    from service.cli import server
+
+    server.serve(settings, host, port)
 
 
 @app.command()

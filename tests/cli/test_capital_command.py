@@ -95,7 +95,7 @@ def test_a_refusal_names_the_flag_that_cures_it(tmp_path):
 
 
 def test_the_currency_is_the_files_own(tmp_path):
-    file = saved(tmp_path, "date,Loss (CHF)\n" + rows_above_threshold("{year}-03-15,{amount}"))
+    file = saved(tmp_path, "date,Loss (CHF)\n" + rows_above_threshold("{year}-03-15,{amount}"), "{odd} [name].csv")
     assert json.loads(capital(file, "--dry-run"))["read_as"]["currencies"] == {"CHF": 200}
 
 
