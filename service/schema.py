@@ -21,6 +21,11 @@ def example(value: dict[str, Any]) -> ConfigDict:
     return ConfigDict(json_schema_extra={"examples": orjson.loads(text), EXAMPLES_AS_TEXT: text})
 
 
+def generated(shown: dict[str, Any]) -> ConfigDict:
+    """The `__config__` of a `create_model`. It has no source, and looking for its docstrings would slow the start."""
+    return example(shown) | ConfigDict(use_attribute_docstrings=False)
+
+
 class Schema(BaseModel):
     """A request. Unknown fields, NaN and infinity are refused; a field's docstring is its description."""
 

@@ -1,5 +1,6 @@
 """The commands. Each imports what it needs when it runs, so that `--help` answers at once."""
 
+import gc
 import os
 import sys
 from pathlib import Path
@@ -103,6 +104,8 @@ def run() -> None:
     # The product divides work among threads itself; more inside BLAS would break OPRISK_THREADS, and equal figures.
     for library in ("OPENBLAS", "OMP", "MKL"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
+    # At Python's default of 700, collecting takes a quarter of the time to start.
+    gc.set_threshold(20_000)
     try:
         app(prog_name="oprisk")
     except Exception as error:

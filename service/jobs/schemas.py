@@ -11,7 +11,7 @@ from service.jobs.kinds import JobKind
 from service.jobs.tables import State
 from service.jobs.transitions import JobColumns
 from service.problems import ProblemBody
-from service.schema import Result, example
+from service.schema import Result, example, generated
 
 _EXAMPLE = {
     "id": "0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10",
@@ -101,7 +101,7 @@ def job_model(kind: JobKind) -> type[JobSummary]:
         _models[kind.kind] = create_model(
             f"{kind.kind.title().replace('_', '')}Job",
             __base__=JobSummary,
-            __config__=example({**_EXAMPLE, "kind": kind.kind, "request": request, "result": None}),
+            __config__=generated({**_EXAMPLE, "kind": kind.kind, "request": request, "result": None}),
             __doc__=f"A job of kind `{kind.kind}`.",
             **fields,
         )
