@@ -20,6 +20,7 @@ from oprisk.work import checkpoint
 
 _PANJER_CELLS = 2**17  # For a single recursion. The work grows as the square.
 _PANJER_SLACK = 10
+_ROUNDING_AT_BEST = 0.25  # Of the error of keeping the mean, which adds about twice the variance that rounding does.
 
 
 def by_fft(
@@ -40,15 +41,24 @@ def by_panjer(
     tables = 1 if insurance is None else 4 ** len(insurance.paid_shares)
     most_cells = max(int(_PANJER_CELLS / math.sqrt(passes(gross) * len(levels) * tables)), 4096)
     rehearsal = Fourier(most_cells, starts_at_zero=True, rule=rule, keep_variance=False)
-    error = max(estimate(gross, Aim(exceedance_probability(level), tolerance), rehearsal).error for level in levels)
-    if error > _PANJER_SLACK * tolerance:
+    for level in levels:
+        aim = Aim(exceedance_probability(level), tolerance)
+        if rule == "rounding":
+            # On too coarse a grid every loss rounds to 0, and the search for the quantile wanders for seconds.
+            _rehearse(gross, aim, replace(rehearsal, rule="mean"), _ROUNDING_AT_BEST)
+        _rehearse(gross, aim, rehearsal)
+    return _figures(parts, levels, insurance, tolerance, Recursion(most_cells, rule))
+
+
+def _rehearse(loss: AnnualLoss, aim: Aim, rehearsal: Fourier, share_of_error: float = 1.0) -> None:
+    error = share_of_error * estimate(loss, aim, rehearsal).error
+    if error > _PANJER_SLACK * aim.tolerance:
         raise ModelError(
-            f"Panjer's recursion would take too long: on the {most_cells:,} points that it can afford, its relative "
-            f"error would be about {error:.2g}, against a tolerance of {tolerance:g}. "
+            f"Panjer's recursion would take too long: on the {rehearsal.most_cells:,} points that it can afford, its "
+            f"relative error would be {error:.2g} or more, against a tolerance of {aim.tolerance:g}. "
             'Use FFT (method "fft"), or a larger tolerance.',
             code="method_too_slow",
         )
-    return _figures(parts, levels, insurance, tolerance, Recursion(most_cells, rule))
 
 
 def _figures(

@@ -3,6 +3,7 @@ from scipy import stats
 
 from benchmarks import aggregation_references as references
 from oprisk.aggregation import Compound, Insurance, aggregate, aggregate_parts
+from oprisk.aggregation.grids.fft import Fourier
 from oprisk.errors import ModelError
 from oprisk.frequency import Poisson, frequency_from_dict
 from oprisk.severity import Empirical, Gamma, Lognormal
@@ -52,6 +53,14 @@ def test_a_count_so_dispersed_that_a_is_nearly_one():
     result = aggregate(frequency_from_dict(frequency), Gamma(2, 3), levels=[1 - 1e-10], method="panjer", tolerance=0.1)
     true = 6e9 / 4.5 * stats.gamma(4.5).isf(1e-10)  # So many losses that only their rate matters.
     assert result.measures[0].var_low <= true <= result.measures[0].var_high
+
+
+def test_hopeless_rounding_is_refused_without_a_search_on_rounded_losses(monkeypatch):
+    rules, tabulate = set(), Fourier.tabulate
+    monkeypatch.setattr(Fourier, "tabulate", lambda scheme, *rest: rules.add(scheme.rule) or tabulate(scheme, *rest))
+    with pytest.raises(ModelError, match="FFT"):
+        aggregate(Poisson(1e6), Gamma(1e7, 1), method="panjer", discretisation="rounding", levels=(0.9, 0.999))
+    assert rules == {"mean"}
 
 
 def test_too_much_work_is_refused_naming_fft():
