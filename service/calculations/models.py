@@ -5,6 +5,7 @@ result they take that model, and are written in the form in which it can be sent
 """
 
 import inspect
+import re
 from dataclasses import MISSING
 from functools import reduce
 from operator import or_
@@ -176,6 +177,8 @@ def _one_of(schemas: dict[str, type[_Stated]]) -> Any:
         kind, path, message = error["type"], error["loc"][1:], error["msg"]
         if kind.startswith("union_tag"):
             kind, path, message = "unknown_family", ("family",), f"Give a `family`, one of {', '.join(schemas)}."
+            if re.fullmatch(r"[\w -]{1,40}", name := error["ctx"].get("tag", "")):
+                message = f"There is no family {name!r}. {message}"
         return InitErrorDetails(type=PydanticCustomError(kind, message), loc=path, input=error["input"])
 
     union = reduce(or_, schemas.values())

@@ -47,6 +47,8 @@ def test_a_piece_of_no_weight_is_no_part_of_the_model():
         ("severity", LOGNORMAL | {"scale": 1}, "/severity/scale", ""),
         ("severity", {"family": "lognormal", "mu": 1}, "/severity/sigma", ""),
         ("severity", {"family": "normal"}, "/severity/family", "lognormal, loggamma"),
+        ("severity", {"family": "cauchy"}, "/severity/family", "no family 'cauchy'"),
+        ("frequency", {"family": "Poisson"}, "/frequency/family", "no family 'Poisson'"),
         ("severity", {"family": ["gpd"]}, "/severity/family", "lognormal, loggamma"),
         ("severity", {"mu": 1}, "/severity", "Give a `family`"),
         ("severity", "lognormal", "/severity", ""),
