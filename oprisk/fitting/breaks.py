@@ -8,6 +8,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from oprisk.arrays import Floats
+from oprisk.doubts import in_full
 from oprisk.errors import ModelError
 from oprisk.fitting.fit import SeverityFit, fit_severity, fit_tail
 from oprisk.fitting.sample import Sample
@@ -112,7 +113,9 @@ def stopping_share(sample: Sample, severity: Severity, lower: float | None, uppe
     could = (sample.amounts > (lower or 0.0)) & (sample.thresholds < upper)
     stops = sample.amounts[could] <= upper
     if stops.all():
-        raise ModelError(f"No loss above the break at {upper:g} has a threshold below it.", code="too_few_losses")
+        raise ModelError(
+            f"No loss above the break at {in_full(upper)} has a threshold below it.", code="too_few_losses"
+        )
     thresholds, group = np.unique(sample.thresholds[could].clip(lower or 0.0), return_inverse=True)
     counts, inside = np.bincount(group), np.bincount(group, stops)
     left, share = np.ones(1), float(stops.mean())

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
+from oprisk.doubts import Doubt, in_full
 from oprisk.errors import ModelError
 from oprisk.fitting.fitter import Fitter, Limit, Summit
 from oprisk.fitting.frame import Frame
@@ -148,8 +148,8 @@ def check_fittable(sample: Sample, needed: int = FEWEST_LOSSES, purpose: str = "
         )
     if sample.largest - sample.smallest <= _NARROWEST_RANGE * sample.largest:
         raise ModelError(
-            f"All {len(sample)} losses are equal ({sample.largest:g}), so no distribution can be fitted to them. "
-            "Add losses of other sizes, or state an empirical severity.",
+            f"All {len(sample)} losses are equal ({in_full(sample.largest)}), so no distribution can be fitted to "
+            "them. Add losses of other sizes, or state an empirical severity.",
             code="equal_losses",
         )
 

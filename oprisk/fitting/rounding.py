@@ -9,6 +9,7 @@ import numpy as np
 
 from oprisk.arrays import Flags, Floats
 from oprisk.compiled import kernel
+from oprisk.doubts import in_full
 from oprisk.errors import ModelError
 from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT, Sample
 
@@ -96,7 +97,7 @@ class Rounding:
 
     def describe(self) -> str:
         steps = sorted({rule.step for rule in self.rules if rule.step})
-        named = f"{steps[0]:g}" if len(steps) == 1 else f"between {steps[0]:g} and {steps[-1]:g}"
+        named = in_full(steps[0]) if len(steps) == 1 else f"between {in_full(steps[0])} and {in_full(steps[-1])}"
         return f"{'rounded' if all(rule.share == 1 for rule in self.rules) else 'partly rounded'} to steps of {named}"
 
 

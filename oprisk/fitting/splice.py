@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from oprisk.doubts import Doubt, from_part
+from oprisk.doubts import Doubt, from_part, in_full
 from oprisk.errors import ModelError
 from oprisk.fitting.bootstrap import DEFAULT_REPLICATES
 from oprisk.fitting.breaks import EMPIRICAL, best_of, choose_breaks, losses_between, piece_fitter, stopping_share
@@ -77,7 +77,8 @@ def fit_splice(
     pieces, reaching, height, parameters = [], 1.0, 0.0, stated.count(None) + len(cuts)
     for index, (name, choice) in enumerate(zip(_PIECE_NAMES[len(choices)], choices, strict=True)):
         lower, upper = [None, *cuts, None][index : index + 2]
-        label = f"{name.replace('_', ' ')} from {lower or sample.lower:g}" + (f" to {upper:g}" if upper else "")
+        end = f" to {in_full(upper)}" if upper else ""
+        label = f"{name.replace('_', ' ')} from {in_full(lower or sample.lower)}{end}"
         try:
             part = losses_between(sample, lower, upper)
             fits: tuple[Candidate, ...]
@@ -121,8 +122,8 @@ def _check(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Sequence[
     given = [cut for cut in stated if cut is not None]
     if not all(low < high for low, high in pairwise([sample.lower, *given, sample.largest])):
         raise ModelError(
-            f"The breaks must rise, and lie above the threshold ({sample.lower:g}) and below the largest loss "
-            f"({sample.largest:g})."
+            f"The breaks must rise, and lie above the threshold ({in_full(sample.lower)}) and below the largest loss "
+            f"({in_full(sample.largest)})."
         )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from oprisk.arrays import Floats
-from oprisk.doubts import Doubt, from_part
+from oprisk.doubts import Doubt, from_part, in_full
 from oprisk.errors import ModelError
 from oprisk.fitting import Rounding
 from oprisk.streams import DEFAULT_SEED
@@ -130,8 +130,9 @@ def _stated(ordered: Floats, threshold: float, collected_from: float) -> Thresho
     count = len(exceedances_of(ordered, threshold))
     if threshold < collected_from * (1 - 1e-12):
         raise ModelError(
-            f"The tail threshold of {threshold:,.6g} is below the collection threshold of {collected_from:,.6g}, and "
-            "the losses between them were never collected. Raise it, or leave it out to have it chosen.",
+            f"The tail threshold of {in_full(threshold)} is below the collection threshold of "
+            f"{in_full(collected_from)}, and the losses between them were never collected. Raise it, or leave it out "
+            "to have it chosen.",
             code="threshold_too_low",
         )
     check_span(np.array([ordered[0], threshold]))
@@ -152,8 +153,8 @@ def _doubts(ordered: Floats, peaks: Peaks, collected_from: float) -> tuple[Doubt
     doubts = list(peaks.warnings)
     if peaks.threshold < collected_from * (1 - 1e-12):
         message = (
-            f"Some losses were collected only from {collected_from:,.6g}, above the tail threshold of "
-            f"{peaks.threshold:,.6g}. Small exceedances are therefore missing, and the tails are biased."
+            f"Some losses were collected only from {in_full(collected_from)}, above the tail threshold of "
+            f"{in_full(peaks.threshold)}. Small exceedances are therefore missing, and the tails are biased."
         )
         doubts.append(Doubt("uneven_thresholds", message))
     # Half of these were rounded down to the threshold, which moves Hill's estimate by about ξ·ties / (2k).
@@ -186,7 +187,7 @@ def _disagreement(peaks: Peaks) -> tuple[Doubt, ...]:
         return ()
     (lightest, low), (heaviest, high) = ranked[0], ranked[-1]
     message = (
-        f"At level {low.level:.10g} the {lightest} tail gives {low.amount:,.6g} and the {heaviest} tail "
-        f"{high.amount:,.6g}, and neither is rejected. The choice of tail matters as much as the losses do."
+        f"At level {low.level:.10g} the {lightest} tail gives {in_full(low.amount)} and the {heaviest} tail "
+        f"{in_full(high.amount)}, and neither is rejected. The choice of tail matters as much as the losses do."
     )
     return (Doubt("tails_disagree", message),)

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 
 from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
+from oprisk.doubts import Doubt, in_full
 from oprisk.errors import ModelError
 from oprisk.events import LossEvents
 from oprisk.periods import PERIODS_PER_YEAR, calendar_of
@@ -171,7 +171,7 @@ def _block_doubts(maxima: Maxima, largest_used: float) -> tuple[Doubt, ...]:
             f"only in part, so {sum(block.loss_count for block in parts):,} losses are left out of the fit."
         )
         if largest > largest_used:
-            message += f" Among them is the largest of all, {largest:,.6g}, so the return levels may be too low."
+            message += f" Among them is the largest of all, {in_full(largest)}, so the return levels may be too low."
         doubts.append(Doubt("part_period", message))
     return tuple(doubts)
 

@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 from oprisk.arrays import Floats, Integers
+from oprisk.doubts import in_full
 from oprisk.errors import ModelError
 from oprisk.fitting import Sample
 from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, descending, spread_counts, thresholds_near
@@ -83,7 +84,7 @@ def choose_threshold(
     else:
         place, why = _stable_index(ordered, thresholds, counts, eligible)
     threshold, count = float(thresholds[place]), int(counts[place])
-    reason = f"The threshold of {threshold:,.6g} leaves {count:,} of the {len(ordered):,} losses above it. {why}"
+    reason = f"The threshold of {in_full(threshold)} leaves {count:,} of the {len(ordered):,} losses above it. {why}"
     return ThresholdChoice(threshold, count, rule, reason)
 
 
@@ -121,7 +122,7 @@ def _stable_index(ordered: Floats, thresholds: Floats, counts: Integers, eligibl
             lower = (
                 "The rule goes no deeper into the losses than this."
                 if place == deepest
-                else f"At the next lower one, {thresholds[place - 1]:,.6g}, it does not."
+                else f"At the next lower one, {in_full(thresholds[place - 1])}, it does not."
             )
             return place, f"Its tail index, {indices[place]:.2f}, agrees with that at every higher threshold. {lower}"
     return eligible - 1, "The tail index does not settle, so this is the highest threshold that leaves enough losses."

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from oprisk.doubts import Doubt, from_part
+from oprisk.doubts import Doubt, from_part, in_full
 from oprisk.fitting import (
     FITTED_FAMILIES,
     Candidate,
@@ -86,8 +86,8 @@ def _sample(data: LoadedData, request: SeverityFitRequest) -> tuple[Sample, list
     if kept.all():
         check_fittable(sample)
         return sample, []
-    check_fittable(sample, purpose=f"A fit up to `upper` ({upper:g})")
-    message = f"{losses_counted(len(kept) - len(sample))} left out for lying above the upper bound of {upper:g}."
+    check_fittable(sample, purpose=f"A fit up to `upper` ({in_full(upper)})")
+    message = f"{losses_counted(len(kept) - len(sample))} left out for lying above the upper bound of {in_full(upper)}."
     return sample, [Doubt("above_upper", message)]
 
 

@@ -83,7 +83,7 @@ def test_an_empirical_body_repeats_its_losses():
         (["lognormal", "empirical"], None, "cannot be the tail"),
         (["lognormal", "gpd"], [1000], "above the threshold"),
         (["lognormal", "gamma", "gpd"], [9000, 8000], "must rise"),
-        (["lognormal", "gpd"], [2001], "The body from 2000 to 2001"),
+        (["lognormal", "gpd"], [2001], "The body from 2,000 to 2,001"),
         (["lognormal", "gamma", "gpd"], None, "State the breaks"),
     ],
 )

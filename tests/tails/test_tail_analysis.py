@@ -145,3 +145,11 @@ def test_scaling_reports_the_correlation_before_and_after_restating(elasticity, 
         stats.spearmanr(amounts, figures)
     )
     assert codes(scaling) == warnings
+
+
+@pytest.mark.parametrize(
+    ("threshold", "written"), [(1_930_840.2, "1,930,840"), (999_999.9, "1,000,000"), (1234.56, "1,234.56")]
+)
+def test_messages_write_amounts_in_full(threshold, written):
+    with pytest.raises(ModelError, match=f"threshold of {written}, "):
+        analyse_tail(PARETO, threshold, **UNTESTED)

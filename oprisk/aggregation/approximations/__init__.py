@@ -18,7 +18,7 @@ from oprisk.aggregation.results import (
     MethodName,
     exceedance_probability,
 )
-from oprisk.doubts import Doubt
+from oprisk.doubts import Doubt, in_full
 from oprisk.errors import ModelError
 from oprisk.work import checkpoint
 
@@ -69,6 +69,6 @@ def _check(loss: AnnualLoss, level: float, var: float) -> list[Doubt]:
         return []
     message = (
         f"At level {level}, this approximation is {abs(var / exact - 1):.1%} {'above' if var > exact else 'below'} "
-        f'the exact value at risk of about {exact:.4g}. Use method "fft" for capital.'
+        f'the exact value at risk of about {in_full(exact)}. Use method "fft" for capital.'
     )
     return [Doubt("poor_approximation", message)]

@@ -8,7 +8,7 @@ from typing import get_args
 import numpy as np
 from scipy import special
 
-from oprisk.doubts import Doubt, from_part
+from oprisk.doubts import Doubt, from_part, in_full
 from oprisk.errors import ModelError
 from oprisk.fitting.counts.chi_square import CountTest, chi_square_test
 from oprisk.fitting.counts.likelihood import CountFamily, fit_size, log_probabilities
@@ -145,7 +145,7 @@ def _describe(
     if 0 < -size < full_mean:
         full_size = -float(math.ceil(full_mean))
         message = (
-            f"{-size:,.0f} trials cannot give the corrected mean of {full_mean:,.6g}, so the corrected law has "
+            f"{-size:,.0f} trials cannot give the corrected mean of {in_full(full_mean)}, so the corrected law has "
             f"{-full_size:,.0f}. A binomial law does not suit this share below the threshold."
         )
         warnings.append(Doubt("boundary_fit", message))
@@ -184,7 +184,7 @@ def _limit_doubt(family: CountFamily, counts: Counts) -> Doubt:
         return Doubt("boundary_fit", "The counts vary too much for a binomial law, so its Poisson limit stands in.")
     return Doubt(
         "underdispersed",
-        f"The counts vary no more than a Poisson law with their mean of {counts.mean:,.4g} would, so no negative "
+        f"The counts vary no more than a Poisson law with their mean of {in_full(counts.mean)} would, so no negative "
         "binomial fits better and the Poisson stands in.",
     )
 

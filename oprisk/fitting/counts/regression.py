@@ -11,7 +11,7 @@ import numpy as np
 from scipy import optimize
 
 from oprisk.arrays import Floats, Integers
-from oprisk.doubts import Doubt, from_part
+from oprisk.doubts import Doubt, from_part, in_full
 from oprisk.errors import ModelError
 from oprisk.fitting.counts.fit import SIGNIFICANCE, LikelihoodRatio, likelihood_ratio
 from oprisk.fitting.counts.likelihood import CountFamily, fit_size, log_probabilities
@@ -136,7 +136,8 @@ def _extrapolation_doubts(sizes: Floats, bank_assets: float) -> tuple[Doubt, ...
     if sizes.min() / 2 <= bank_assets <= sizes.max() * 2:
         return ()
     message = (
-        f"Assets of {bank_assets:,.6g} lie far outside those observed ({sizes.min():,.6g} to {sizes.max():,.6g}). The "
-        "frequency assumes that losses stay in proportion to size; check that the unit is the same."
+        f"Assets of {in_full(bank_assets)} lie far outside those observed ({in_full(sizes.min())} to "
+        f"{in_full(sizes.max())}). The frequency assumes that losses stay in proportion to size; check that the "
+        "unit is the same."
     )
     return (Doubt("extrapolated_size", message),)
