@@ -26,7 +26,7 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 from oprisk.frequency import FREQUENCIES, Frequency, frequency_from_dict
 from oprisk.parameters import declared_parameters
 from oprisk.severity import FAMILIES, Empirical, Piece, Severity, Spliced, severity_from_dict
-from service.schema import NonNegative, Positive, Schema, example
+from service.schema import NonNegative, Positive, Schema, example, generated
 
 _MOST_PIECES = 100
 _DEEPEST_SPLICE = 8
@@ -153,7 +153,7 @@ def _schema_of(family: Any, base: type[_Stated], noun: str) -> type[_Stated]:
         __base__=base,
         __module__=__name__,
         __doc__=inspect.getdoc(family),
-        __config__=example(family(*family.example).to_dict()),
+        __config__=generated(family(*family.example).to_dict()),
         **fields,
     )
     return made

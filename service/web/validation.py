@@ -1,5 +1,6 @@
-"""Pydantic's findings as a problem that names each field, and never echoes the input."""
+"""Pydantic's findings as a problem that names each field, and echoes no input but a short unknown word."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -9,6 +10,7 @@ from service.problems import Fault, Problem
 _FAULTS_LISTED = 100
 _FAULTS_IN_DETAIL = 3
 _PLACES = ("body", "query", "path", "header")
+_WORD = re.compile(r"[\w -]{1,40}")
 _PLAINER = {
     "extra_forbidden": "There is no such field. Check its spelling against /docs, or remove it.",
     "missing": "This is required. Add it.",
@@ -59,6 +61,8 @@ def _detail(error: Mapping[str, Any]) -> str:
     if error["type"] == "union_tag_not_found":
         return f"{error['ctx']['discriminator']} is required. Add it."
     message = _PLAINER.get(error["type"]) or _printable(error["msg"], 1000).removeprefix("Value error, ")
+    if error["type"] in ("literal_error", "enum") and _WORD.fullmatch(str(error["input"])[:50]):
+        message = f"{error['input']!r} is not known. {message}"
     return message if message.endswith(".") else f"{message}."
 
 

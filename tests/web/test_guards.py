@@ -53,6 +53,7 @@ def test_json_is_read_whatever_curl_calls_it(client):
 
 def test_unknown_fields_parameters_routes_and_methods_are_named(client):
     assert "levls" in refusal(client, "/v1/aggregations", {**CELL, "levls": [0.99]})["detail"]
+    assert "'guess' is not known" in refusal(client, "/v1/aggregations", {**CELL, "method": "guess"})["detail"]
     assert "limt" in problem_of(client.get("/v1/datasets?limt=1"), 422)["detail"]
     assert problem_of(client.get("/v1/nothing"), 404)["code"] == "unknown_route"
     assert problem_of(client.delete("/v1/aggregations"), 405)["code"] == "method_not_allowed"
