@@ -37,7 +37,7 @@ def against_numpy() -> None:
         clients = [Client(processes.api().url) for processes in (first, second)]
         requests = [partial(client.calculate, "/v1/aggregations", simulation(YEARS)) for client in clients]
         same = requests[0]()["measures"] == requests[1]()["measures"]
-        one, two = best_times(requests, repeats=7, warm_up=False)
+        one, two = best_times(requests, repeats=25, warm_up=False)
     peer = best_time(with_numpy, repeats=2, warm_up=False)
     print_table(
         ("ours", "time", "peer", "its time", "ratio", "target"),

@@ -1,6 +1,8 @@
 """Two one-thread Celery workers against one, on a single job, timed from request to result."""
 
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 from benchmarks.capital_speed import REQUEST, as_csv, made_up_bank
@@ -10,6 +12,7 @@ from benchmarks.support import duration, print_table, verdict
 from oprisk.streams import stream
 
 TARGET = 1.7
+REPEATS = 3
 
 
 def _jobs(scale: float) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -22,33 +25,37 @@ def _jobs(scale: float) -> dict[str, tuple[str, dict[str, Any]]]:
     }
 
 
-def _timed(client: Client) -> dict[str, tuple[float, Any]]:
-    # Long enough to be shared, so that every worker has loaded its kernels.
-    for path, body in _jobs(0.15).values():
-        client.calculate(path, body)
-    timings = {}
-    for name, (path, body) in _jobs(1).items():
-        began = time.perf_counter()
-        result = client.calculate(path, body)
-        timings[name] = (time.perf_counter() - began, result)
-    return timings
-
-
-def main() -> None:
+@contextmanager
+def _service(workers: int) -> Iterator[Client]:
     with on_celery(threads=1) as processes:
         api = processes.api()
         client = Client(api.url)
-        processes.worker()
+        for _ in range(workers):
+            processes.worker()
         client.send("PUT", "/v1/datasets/bank", {"currency": "EUR", "collection_threshold": THRESHOLD})
         api.client.post("/v1/datasets/bank/imports", content=as_csv(made_up_bank()), headers={"Prefer": "wait=100"})
-        one = _timed(client)
-        processes.worker()
-        two = _timed(client)
+        # Long enough to be shared, so that every worker has loaded its kernels.
+        for path, body in _jobs(0.15).values():
+            client.calculate(path, body)
+        yield client
+
+
+def _timed(client: Client, path: str, body: dict[str, Any]) -> tuple[float, Any]:
+    began = time.perf_counter()
+    result = client.calculate(path, body)
+    return time.perf_counter() - began, result
+
+
+def main() -> None:
     rows = []
-    for name in one:
-        ratio, same = one[name][0] / two[name][0], one[name][1] == two[name][1]
-        timings = [duration(one[name][0]), duration(two[name][0]), f"{ratio:.2f}"]
-        rows.append([name, *timings, TARGET, "yes" if same else "NO", verdict(ratio >= TARGET and same)])
+    with _service(workers=1) as alone, _service(workers=2) as pair:
+        for name, job in _jobs(1).items():
+            # In turns, so that both meet the same machine.
+            turns = [[_timed(client, *job) for client in (alone, pair)] for _ in range(REPEATS)]
+            one, two = (min(taken for taken, _ in side) for side in zip(*turns, strict=True))
+            same = all(first == second for (_, first), (_, second) in turns)
+            timings = [duration(one), duration(two), f"{one / two:.2f}"]
+            rows.append([name, *timings, TARGET, "yes" if same else "NO", verdict(one >= TARGET * two and same)])
     print_table(["job", "one worker", "two workers", "ratio", "target", "same figures", ""], rows)
 
 

@@ -1,6 +1,7 @@
 """Simulated years in order of size, held in little memory however many there are."""
 
 import math
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -49,7 +50,7 @@ class YearCollector:
     def __init__(self, probabilities: Sequence[float], years: int) -> None:
         self._probabilities = np.array(probabilities)
         self._years = years
-        self._kept: list[Floats] = []
+        self._kept: defaultdict[int, list[Floats]] = defaultdict(list)
         # The cuts make bins: below the first cut, at it, between it and the next, and so on.
         self._cuts: Floats = np.empty(0)
         self._keeps = np.ones(1, dtype=np.bool_)
@@ -60,27 +61,29 @@ class YearCollector:
         """Sorts the block in place."""
         sort_amounts(block)
         if len(block) == self._years:
-            self._kept.append(block)
+            self._kept[0].append(block)
             return
         if not len(self._cuts):
             self._choose_cuts(block)
         ends = np.column_stack((block.searchsorted(self._cuts), block.searchsorted(self._cuts, side="right")))
         for index, stretch in enumerate(np.split(block, ends.ravel())):
             if self._keeps[index]:
-                self._kept.append(stretch.copy())
+                self._kept[index].append(stretch.copy())
             else:
                 self._counts[index] += len(stretch)
                 self._sums[index] += np.sum(stretch / self._years)
 
     def ordered(self) -> OrderedYears:
         if not len(self._cuts):
-            return OrderedYears(self._kept[0])
+            return OrderedYears(self._kept[0][0])
         stand_ins = self._sums * (self._years / np.maximum(self._counts, 1))
         stand_ins[1::2] = self._cuts
         filled = self._counts > 0
-        kept = np.concatenate([np.empty(0), *self._kept])
-        self._kept = [kept]
-        sort_amounts(kept)
+        bins = [pieces for _, pieces in sorted(self._kept.items())]
+        kept = np.concatenate([np.empty(0), *(piece for pieces in bins for piece in pieces)])
+        # The bins are in order already, and sorting needs as much memory again as it sorts.
+        for stretch in np.split(kept, np.cumsum([sum(map(len, pieces)) for pieces in bins], dtype=np.int64)):
+            sort_amounts(stretch)
         return OrderedYears(kept, stand_ins[filled], self._counts[filled])
 
     def _choose_cuts(self, block: Floats) -> None:
