@@ -2,20 +2,16 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
-from tempfile import TemporaryFile
 
 from sqlalchemy import Connection
 
 from oprisk.doubts import Doubt
-from oprisk.work import stage
-from service.database import Database
 from service.imports.conversion import Conversion
 from service.imports.files.delimited import DelimitedText
 from service.imports.files.workbook import Worksheet
-from service.imports.options import FieldName, ImportOptions
+from service.imports.options import FieldName
 from service.imports.results import ImportResult, ReadAs
-from service.imports.scan import ScannedFile, scan_file
+from service.imports.scan import ScannedFile
 from service.imports.values.amounts import parse_shape, shapes_of
 from service.imports.values.currencies import currencies_of
 from service.losses.datasets import Author, Dataset, lock_dataset, read_dataset
@@ -29,17 +25,6 @@ SCAN_SHARE = 0.3
 
 _ERRORS_IN_DETAIL = 3
 _MOST_COUNTED = 10_000
-
-
-def import_file(database: Database, name: str, path: Path, options: ImportOptions, author: Author) -> ImportResult:
-    """All or nothing, in one revision. Raises `Problem` for a file that is refused."""
-    with database.read() as connection:
-        aliases = read_dataset(connection, name).settings.aliases
-    with TemporaryFile() as spool:
-        with stage(SCAN_SHARE):
-            file = scan_file(path, options, aliases, spool)
-        with database.read() if options.dry_run else database.write() as connection:
-            return store_file(connection, name, file, author)
 
 
 def store_file(connection: Connection, name: str, file: ScannedFile, author: Author) -> ImportResult:

@@ -9,7 +9,7 @@ from functools import partial
 import pytest
 from sqlalchemy import func, select
 
-from service.imports.importing import currency_of_file, import_file
+from service.imports.importing import currency_of_file, store_file
 from service.imports.options import ImportOptions
 from service.imports.scan import scan_file
 from service.imports.tables import upload_parts
@@ -138,12 +138,14 @@ def test_an_upload_of_several_parts_arrives_whole_and_is_dropped(store_client):
         assert connection.scalar(select(func.count()).select_from(upload_parts)) == 0
 
 
-def test_a_file_can_be_imported_without_http(client, tmp_path):
+def test_a_file_says_which_currency_its_dataset_needs(client, tmp_path):
     path = tmp_path / "losses.csv"
     path.write_text(lines("Date,Loss (CHF)", "03/04/2021,100"))
     options = ImportOptions(date_order="dmy")
     register = Register(client, currency=currency_of_file(scan_file(path, options, Aliases(), io.BytesIO())))
-    assert import_file(client.app.state.database, register.name, path, options, Author("key", "name")).created == 1
+    with client.app.state.database.write() as connection:
+        scanned = scan_file(path, options, Aliases(), io.BytesIO())
+        assert store_file(connection, register.name, scanned, Author("key", "name")).created == 1
     assert (register.column("currency"), register.column("accounted_on")) == (["CHF"], ["2021-04-03"])
 
 
