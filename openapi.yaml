@@ -13481,6 +13481,12 @@ components:
           type: string
           title: Message
           description: For a risk manager.
+        part:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Part
+          description: The cell, family or piece that it is about, where a result repeats a warning of one of its parts.
       type: object
       required:
       - code
@@ -14533,11 +14539,11 @@ components:
         quantiles:
         - level: 0.999
           amount: 690.7755278982136
-          expected_shortfall: 790.7755278982135
+          expected_shortfall: 790.7755278982138
         exceedances:
         - amount: 500
           probability: 0.006737946999085467
-          limited_mean: 99.32620530009144
+          limited_mean: 99.32620530009146
         warnings: []
         rule: The law of one loss
     SeverityTest:

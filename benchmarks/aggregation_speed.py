@@ -18,8 +18,8 @@ from benchmarks.deployments import Client, embedded
 from benchmarks.support import best_time, duration, print_table, verdict
 from oprisk.aggregation import aggregate
 from oprisk.frequency import frequency_from_dict
+from oprisk.runtime.work import Runner, running_on
 from oprisk.severity import severity_from_dict
-from oprisk.work import Runner, running_on
 
 CELLS = {
     "Poisson(104), lognormal(1.42, 2.38)": (104, {"family": "lognormal", "mu": 1.42, "sigma": 2.38}),

@@ -158,7 +158,7 @@ def run_trial(seed: int, number: int) -> Trial:
         probability = chance_of_loss * (1 - _between(generator, 1e-4, 0.04))
     level = round(1 - probability, 12)
     result = aggregate(frequency_from_dict(frequency), severity_from_dict(severity), levels=[level])
-    warned = any(doubt.code == "tolerance_not_reached" for doubt in result.warnings)
+    warned = any(warning.code == "tolerance_not_reached" for warning in result.warnings)
     measure = result.measures[0]
     return Trial(kind, frequency, severity, measure, warned, reference(round(1 - level, 12), measure.var))
 

@@ -18,9 +18,9 @@ from oprisk.aggregation import Compound, value_at_risk
 from oprisk.capital import CapitalSettings, Cell, CellModel, run_capital
 from oprisk.fitting import fit_exceedances
 from oprisk.frequency import Poisson
+from oprisk.runtime.streams import stream
+from oprisk.runtime.work import Runner, running_on
 from oprisk.severity import Empirical, Lognormal, Piece, Severity, Spliced
-from oprisk.streams import stream
-from oprisk.work import Runner, running_on
 
 FIRST_SEED = 100_000
 FIVE_FAMILIES = ("lognormal", "weibull", "gpd", "loglogistic", "burr")

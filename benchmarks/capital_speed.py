@@ -9,9 +9,9 @@ import numpy as np
 from benchmarks.deployments import Client, embedded
 from benchmarks.histories import KINDS, THRESHOLD, YEARS, as_events, draw_amounts
 from benchmarks.support import best_times, duration, peak_megabytes, print_table, verdict
-from oprisk.categories import BUSINESS_LINES, EVENT_TYPES
-from oprisk.events import LossEvents
-from oprisk.streams import stream
+from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES
+from oprisk.data.events import LossEvents
+from oprisk.runtime.streams import stream
 
 LOSSES = 100_000
 SIMULATED_YEARS = 1_000_000

@@ -4,7 +4,7 @@ import numpy as np
 
 from benchmarks.support import print_table
 from oprisk.fitting.counts import Counts, assess_stationarity, fit_frequencies
-from oprisk.streams import stream
+from oprisk.runtime.streams import stream
 
 HISTORIES = 1000
 

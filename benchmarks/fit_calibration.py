@@ -11,10 +11,10 @@ from functools import partial
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting import Sample, assess_fit, fit_severity
-from oprisk.streams import stream
-from oprisk.work import map_chunks
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.streams import stream
+from oprisk.runtime.work import map_chunks
 
 Generator = np.random.Generator
 TESTS = ("ks", "cvm", "ad", "ad_upper", "chi_square", "combined")

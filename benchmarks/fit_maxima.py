@@ -12,8 +12,8 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special, stats
 
-from oprisk.arrays import Floats
 from oprisk.fitting import Sample, fit_severity
+from oprisk.runtime.arrays import Floats
 
 Curve = Callable[[Floats], Floats]
 

@@ -12,10 +12,10 @@ from datetime import date
 import numpy as np
 
 from oprisk.aggregation import Compound, value_at_risk
-from oprisk.events import LossEvents
+from oprisk.data.events import LossEvents
 from oprisk.frequency import Poisson
+from oprisk.runtime.streams import stream
 from oprisk.severity import GPD, Burr, Loggamma, Loglogistic, Lognormal, Piece, Severity, Spliced
-from oprisk.streams import stream
 
 THRESHOLD = 10_000.0
 YEARS = 10

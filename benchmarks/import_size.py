@@ -14,7 +14,7 @@ import psycopg
 
 from benchmarks.deployments import embedded
 from benchmarks.support import best_times, duration, print_table, seconds_taken, verdict
-from oprisk.categories import BUSINESS_LINES, EVENT_TYPES
+from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES
 from tests.support.processes import Postgres, Redis
 
 ROWS = 500_000

@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.deployments import CELL, Client, embedded, simulation
 from benchmarks.support import best_time, best_times, duration, peak_megabytes, print_table, verdict
 from oprisk.frequency import Poisson
+from oprisk.runtime.work import Runner, running_on
 from oprisk.severity import FAMILIES, GB2, Empirical, Lognormal, Pareto, Piece, Spliced
 from oprisk.simulation import simulate_years
-from oprisk.work import Runner, running_on
 
 YEARS = 400_000
 LOSSES_A_YEAR = CELL["frequency"]["mean"]

@@ -12,7 +12,7 @@ from scipy import stats
 
 from benchmarks.support import print_table
 from oprisk.fitting import Sample
-from oprisk.streams import stream
+from oprisk.runtime.streams import stream
 from oprisk.tails import Maxima, analyse_maxima, dedh, hill, hkkp
 from oprisk.tails.peaks import Bootstrap, describe_tail
 

@@ -4,10 +4,10 @@ import numpy as np
 from scipy import stats
 
 from benchmarks.support import best_time, duration, print_table, seconds_taken, verdict
+from oprisk.runtime.work import Runner, running_on
 from oprisk.tails import analyse_tail
 from oprisk.tails.peaks import Bootstrap, fit_above
 from oprisk.tails.threshold import SCAN_REPLICATES, candidate_thresholds
-from oprisk.work import Runner, running_on
 
 DANISH_SIZE = 2167
 TARGET = 20

@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.known_tails import LOSS_LAWS
 from benchmarks.support import print_table
 from oprisk.fitting import fit_exceedances, fit_tail
-from oprisk.streams import stream
+from oprisk.runtime.streams import stream
 from oprisk.tails import choose_threshold
 from oprisk.tails.peaks import Bootstrap
 from oprisk.tails.threshold import candidate_thresholds

@@ -9,7 +9,7 @@ from benchmarks.capital_speed import REQUEST, as_csv, made_up_bank
 from benchmarks.deployments import Client, on_celery, simulation
 from benchmarks.histories import THRESHOLD
 from benchmarks.support import duration, print_table, verdict
-from oprisk.streams import stream
+from oprisk.runtime.streams import stream
 
 TARGET = 1.7
 REPEATS = 3

@@ -15,11 +15,11 @@ from oprisk.version import __version__
 if TYPE_CHECKING:
     from oprisk.aggregation import Aggregation, Insurance, Measure
     from oprisk.capital import CapitalRun, CellModel, Dependence, Tail
-    from oprisk.doubts import Doubt
-    from oprisk.errors import ModelError
+    from oprisk.diagnostics.errors import ModelError
+    from oprisk.diagnostics.warnings import ModelWarning
     from oprisk.fitting.counts import FrequencyFit
     from oprisk.frequency import Binomial, Frequency, Geometric, NegativeBinomial, Poisson
-    from oprisk.library import FittedSeverity, aggregate, analyse_tail, fit_frequency, fit_severity, run_capital
+    from oprisk.library import Doubt, FittedSeverity, aggregate, analyse_tail, fit_frequency, fit_severity, run_capital
     from oprisk.severity import (
         GB2,
         GPD,
@@ -63,6 +63,7 @@ __all__ = [
     "Lognormal",
     "Measure",
     "ModelError",
+    "ModelWarning",
     "NegativeBinomial",
     "Pareto",
     "Piece",

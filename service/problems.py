@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field
 
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
 from service.database import is_outage
 from service.schema import Result, example
 

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Generic, TypeVar
 import orjson
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
 
-from oprisk.streams import DEFAULT_SEED
+from oprisk.runtime.streams import DEFAULT_SEED
 from service.settings import within_limit
 
 Item = TypeVar("Item")
@@ -81,6 +81,8 @@ class ResultWarning(Result):
     """Stable, for programs."""
     message: str
     """For a risk manager."""
+    part: str | None = None
+    """The cell, family or piece that it is about, where a result repeats a warning of one of its parts."""
 
 
 Warnings = Annotated[list[ResultWarning], Field(description="Reasons to be careful with these figures.")]

@@ -7,10 +7,10 @@ from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.grids.table import Discretisation
 from oprisk.aggregation.methods import DEFAULT_TOLERANCE, DEFAULT_YEARS, aggregate_parts
 from oprisk.aggregation.results import METHODS, Aggregation, Measure, MethodName
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
-from oprisk.streams import DEFAULT_SEED
-from oprisk.work import stage
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.streams import DEFAULT_SEED
+from oprisk.runtime.work import stage
 
 _SHARE_OF_TIME = {"monte_carlo": 0.72, "panjer": 0.2}
 
@@ -34,7 +34,7 @@ class ComparedMethod:
     method: MethodName
     measures: tuple[ComparedMeasure, ...] = ()
     reason: str | None = None
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
 
 
 def compare_methods(
@@ -68,7 +68,11 @@ def compare_methods(
         except ModelError as refusal:
             return ComparedMethod(method, reason=str(refusal))
         # What is doubtful about the model is said once, and the differences speak for themselves.
-        own = [doubt for doubt in result.warnings if doubt not in exact.warnings and doubt.code != "poor_approximation"]
+        own = [
+            warning
+            for warning in result.warnings
+            if warning not in exact.warnings and warning.code != "poor_approximation"
+        ]
         return ComparedMethod(method, tuple(map(_against, result.measures, exact.measures)), warnings=tuple(own))
 
     with stage(0.01):

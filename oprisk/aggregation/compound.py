@@ -8,8 +8,8 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from oprisk.arrays import Floats
 from oprisk.frequency import Frequency
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Severity
 
 
@@ -50,7 +50,7 @@ class Term:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class Component:
     """With probability `weight`, the year's loss is the sum of these independent terms."""
 
     weight: float
@@ -71,28 +71,28 @@ class Scenario:
 
 @dataclass(frozen=True)
 class AnnualLoss:
-    """A mixture of scenarios. There is only one, unless an insurer may default."""
+    """A mixture of components. There is only one, unless an insurer may default."""
 
-    scenarios: tuple[Scenario, ...]
+    components: tuple[Component, ...]
 
     @classmethod
     def of(cls, parts: Sequence[Compound]) -> "AnnualLoss":
-        return cls((scenario_of(1.0, [Term(part.frequency, part.severity) for part in parts]),))
+        return cls((component_of(1.0, [Term(part.frequency, part.severity) for part in parts]),))
 
     @cached_property
     def mean(self) -> float:
-        return sum(scenario.weight * scenario.mean for scenario in self.scenarios)
+        return sum(component.weight * component.mean for component in self.components)
 
     @cached_property
     def chance_of_loss(self) -> float:
         """P(S > 0)."""
-        return sum(scenario.weight * scenario.chance_of_loss for scenario in self.scenarios)
+        return sum(component.weight * component.chance_of_loss for component in self.components)
 
     def is_zero_at(self, probability: float) -> bool:
         """Whether the amount exceeded with this probability is 0. A tie that only rounding breaks is a tie."""
         return self.chance_of_loss <= probability * (1 + 1e-15)
 
 
-def scenario_of(weight: float, terms: Sequence[Term]) -> Scenario:
+def component_of(weight: float, terms: Sequence[Term]) -> Component:
     """Leaves out the terms that can add nothing, so that no mean is ever 0 × ∞."""
-    return Scenario(weight, tuple(term for term in terms if term.frequency.annual_mean * term.share_above_zero > 0))
+    return Component(weight, tuple(term for term in terms if term.frequency.annual_mean * term.share_above_zero > 0))

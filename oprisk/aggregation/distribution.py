@@ -13,7 +13,7 @@ from oprisk.aggregation.grids.fft import Fourier
 from oprisk.aggregation.grids.refine import solve
 from oprisk.aggregation.grids.table import Aim
 from oprisk.aggregation.results import CURVE_PROBABILITIES, CurvePoint
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
 
 _CURVE_TOLERANCE = 1e-3
 _DISTRIBUTION_TOLERANCE = 1e-4

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from oprisk.aggregation.annual_cover import net_of_annual_cover
-from oprisk.aggregation.compound import AnnualLoss, Compound, Term, scenario_of
+from oprisk.aggregation.compound import AnnualLoss, Compound, Term, component_of
 from oprisk.aggregation.distribution import exceedance_curve
 from oprisk.aggregation.grids.fft import Fourier
 from oprisk.aggregation.grids.panjer import Recursion, passes
@@ -14,9 +14,9 @@ from oprisk.aggregation.grids.table import Aim, Discretisation, Scheme
 from oprisk.aggregation.insurance import Insurance
 from oprisk.aggregation.layers import Layer, RetainedLoss
 from oprisk.aggregation.results import Estimate, Figures, exceedance_probability
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
-from oprisk.work import checkpoint
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.work import checkpoint
 
 _PANJER_CELLS = 2**17  # For a single recursion. The work grows as the square.
 _PANJER_SLACK = 10
@@ -66,7 +66,7 @@ def _figures(
 ) -> Figures:
     loss = AnnualLoss.of(parts)
     gross, net = [], []
-    warnings: list[Doubt] = []
+    warnings: list[ModelWarning] = []
     for done, level in enumerate(levels):
         checkpoint(done / len(levels))
         aim = Aim(exceedance_probability(level), tolerance)
@@ -87,7 +87,7 @@ def _net_of_each_loss(parts: Sequence[Compound], insurance: Insurance) -> Annual
     """A default strikes all of a year's claims together, so it mixes years and not losses."""
     return AnnualLoss(
         tuple(
-            scenario_of(
+            component_of(
                 weight,
                 [Term(part.frequency, RetainedLoss(part.severity, Layer(*insurance.layer, share))) for part in parts],
             )
@@ -105,7 +105,7 @@ def _bounded(loss: AnnualLoss, aim: Aim, scheme: Scheme) -> Estimate:
     return replace(found, high=high, error=high / found.var - 1)
 
 
-def _shortcomings(found: Estimate, subject: str, tolerance: float) -> list[Doubt]:
+def _shortcomings(found: Estimate, subject: str, tolerance: float) -> list[ModelWarning]:
     if found.error > tolerance:
         error = f"of {found.error:.2g}" if found.error < 1 else "as large as itself"
         message = (
@@ -119,4 +119,4 @@ def _shortcomings(found: Estimate, subject: str, tolerance: float) -> list[Doubt
         )
     else:
         return []
-    return [Doubt("tolerance_not_reached", message)]
+    return [ModelWarning("tolerance_not_reached", message)]

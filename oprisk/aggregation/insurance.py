@@ -9,9 +9,9 @@ import numpy as np
 
 from oprisk.aggregation.layers import Layer
 from oprisk.aggregation.results import Estimate, Measure
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats
 
 RELIEF_CAP = 0.2
 _YEAR_DAYS = 365
@@ -115,10 +115,10 @@ class Insurance:
         return np.where(generator.random(len(covered)) < probability, share_in_default, share) * recovered
 
     @property
-    def warnings(self) -> tuple[Doubt, ...]:
+    def warnings(self) -> tuple[ModelWarning, ...]:
         if not self.objections:
             return ()
-        return (Doubt("insurance_ineligible", f"The policy gives no relief: {', and '.join(self.objections)}."),)
+        return (ModelWarning("insurance_ineligible", f"The policy gives no relief: {', and '.join(self.objections)}."),)
 
 
 def with_relief(gross: Measure, net: Estimate) -> Measure:
@@ -134,9 +134,9 @@ def with_relief(gross: Measure, net: Estimate) -> Measure:
     )
 
 
-def relief_warnings(measures: Sequence[Measure]) -> tuple[Doubt, ...]:
+def relief_warnings(measures: Sequence[Measure]) -> tuple[ModelWarning, ...]:
     return tuple(
-        Doubt(
+        ModelWarning(
             "insurance_capped",
             f"At level {measure.level}, insurance lowers the value at risk by {1 - measure.net_var / measure.var:.1%}. "
             f"Relief is capped at {RELIEF_CAP:.0%}, so capital is above the net figure.",

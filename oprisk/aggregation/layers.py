@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oprisk.aggregation.compound import Loss
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

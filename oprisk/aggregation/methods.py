@@ -14,11 +14,11 @@ from oprisk.aggregation.grids.window import overflow
 from oprisk.aggregation.insurance import Insurance, relief_warnings, with_relief
 from oprisk.aggregation.monte_carlo import by_simulation
 from oprisk.aggregation.results import METHODS, Aggregation, Figures, Measure, MethodName, exceedance_probability
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.frequency import Frequency
+from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.severity import Severity
-from oprisk.streams import DEFAULT_SEED
 
 DEFAULT_TOLERANCE = 1e-5
 FINEST_TOLERANCE = 1e-12
@@ -144,23 +144,25 @@ def _result(
     return Aggregation(method, loss.mean, tuple(measures), curve, tuple(dict.fromkeys(warnings)))
 
 
-def _mean_warnings(mean: float, measures: Sequence[Measure]) -> list[Doubt]:
+def _mean_warnings(mean: float, measures: Sequence[Measure]) -> list[ModelWarning]:
     if math.isinf(mean):
         message = (
             "The tail is so heavy that the mean loss is infinite, so there is no expected shortfall or unexpected "
             "loss. The value at risk exists, but rests on extrapolation: consider a justified cap (`upper`)."
         )
-        return [Doubt("infinite_mean", message)]
+        return [ModelWarning("infinite_mean", message)]
     if any(not math.isfinite(measure.expected_shortfall) for measure in measures):
         return [
-            Doubt("figure_overflow", "The expected shortfall is too large for a computer's numbers, so it is null.")
+            ModelWarning(
+                "figure_overflow", "The expected shortfall is too large for a computer's numbers, so it is null."
+            )
         ]
     return []
 
 
-def _zero_warnings(loss: AnnualLoss, levels: Sequence[float]) -> list[Doubt]:
+def _zero_warnings(loss: AnnualLoss, levels: Sequence[float]) -> list[ModelWarning]:
     return [
-        Doubt(
+        ModelWarning(
             "zero_var",
             f"The chance of any loss in a year is only {loss.chance_of_loss:.3g}, so the value at risk at level "
             f"{level} is 0. That does not mean there is no risk: see the expected shortfall.",

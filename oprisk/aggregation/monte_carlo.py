@@ -11,11 +11,11 @@ from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.insurance import Insurance
 from oprisk.aggregation.ordered_years import OrderedYears, YearCollector
 from oprisk.aggregation.results import CURVE_PROBABILITIES, CurvePoint, Estimate, Figures, exceedance_probability
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.streams import derive_seed, stream
+from oprisk.runtime.work import stage
 from oprisk.simulation import simulate_years
-from oprisk.streams import derive_seed, stream
-from oprisk.work import stage
 
 _OUTSIDE_EACH_END = 0.025
 _FEWEST_YEARS_BEYOND = 10
@@ -71,7 +71,7 @@ def sample_curve(ordered: Floats | OrderedYears) -> tuple[CurvePoint, ...]:
     return tuple(CurvePoint(each, sample.at(years - 1 - _years_beyond(years, each))) for each in reached)
 
 
-def sample_warnings(years: int, levels: Sequence[float]) -> tuple[Doubt, ...]:
+def sample_warnings(years: int, levels: Sequence[float]) -> tuple[ModelWarning, ...]:
     level = max(levels)
     probability = exceedance_probability(level)
     beyond = _years_beyond(years, probability)
@@ -81,17 +81,17 @@ def sample_warnings(years: int, levels: Sequence[float]) -> tuple[Doubt, ...]:
         f"Of {years:,} simulated years, {beyond} lie beyond level {level}, so its figures are rough and likely too "
         f"low. Simulate at least {math.ceil(100 / probability):,} years."
     )
-    return (Doubt("few_simulated_years", message),)
+    return (ModelWarning("few_simulated_years", message),)
 
 
-def _shortfall_warnings(parts: Sequence[Compound]) -> tuple[Doubt, ...]:
+def _shortfall_warnings(parts: Sequence[Compound]) -> tuple[ModelWarning, ...]:
     if not 1 < min(part.severity.highest_moment for part in parts) <= 2:
         return ()
     message = (
         "The losses have no finite variance, so a simulated expected shortfall settles very slowly and is usually "
         'too low. Method "fft" gives the exact gross figure.'
     )
-    return (Doubt("unsteady_shortfall", message),)
+    return (ModelWarning("unsteady_shortfall", message),)
 
 
 def _years_beyond(years: int, probability: float) -> int:

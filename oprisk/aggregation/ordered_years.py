@@ -7,8 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from oprisk.arrays import Floats, Integers
-from oprisk.simulation import sort_amounts
+from oprisk.runtime.arrays import Floats, Integers
 
 _DEVIATIONS = 7
 
@@ -59,7 +58,7 @@ class YearCollector:
 
     def add(self, block: Floats) -> None:
         """Sorts the block in place."""
-        sort_amounts(block)
+        block.sort()
         if len(block) == self._years:
             self._kept[0].append(block)
             return
@@ -83,7 +82,7 @@ class YearCollector:
         kept = np.concatenate([np.empty(0), *(piece for pieces in bins for piece in pieces)])
         # The bins are in order already, and sorting needs as much memory again as it sorts.
         for stretch in np.split(kept, np.cumsum([sum(map(len, pieces)) for pieces in bins], dtype=np.int64)):
-            sort_amounts(stretch)
+            stretch.sort()
         return OrderedYears(kept, stand_ins[filled], self._counts[filled])
 
     def _choose_cuts(self, block: Floats) -> None:

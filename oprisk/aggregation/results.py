@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from typing import Literal, get_args
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 
 MethodName = Literal[
     "fft",
@@ -86,7 +86,7 @@ class Figures:
     gross: tuple[Estimate, ...]
     net: tuple[Estimate, ...] | None
     curve: tuple[CurvePoint, ...]
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 @dataclass(frozen=True)
@@ -95,4 +95,4 @@ class Aggregation:
     mean: float
     measures: tuple[Measure, ...]
     curve: tuple[CurvePoint, ...]
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]

@@ -12,9 +12,9 @@ from typing import Literal, Self, get_args
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from oprisk.arrays import Floats
-from oprisk.compiled import kernel
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.compiled import kernel
 
 DependenceFamily = Literal["sum", "independent", "gaussian", "student_t", "gumbel"]
 

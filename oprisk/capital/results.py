@@ -5,7 +5,7 @@ from typing import Literal
 
 from oprisk.aggregation import CurvePoint
 from oprisk.capital.settings import SensitivityKind, Truncation
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.fitting import REJECTION_LEVEL, FitTest
 from oprisk.formulas.credibility import CredibilityBlend
 from oprisk.frequency import Frequency
@@ -128,7 +128,7 @@ class Cell:
     mean: float
     measures: tuple[CellMeasure, ...]
     curve: tuple[CurvePoint, ...]
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 @dataclass(frozen=True)
@@ -192,4 +192,4 @@ class CapitalRun:
     sensitivities: tuple[Sensitivity, ...]
     below_model_threshold: int
     """Losses left out because `model.threshold` lies above them."""
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]

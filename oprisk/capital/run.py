@@ -7,20 +7,21 @@ from typing import Any
 import numpy as np
 
 from oprisk.aggregation import Aggregation, Measure
-from oprisk.capital.assembly import Assembly, assemble
-from oprisk.capital.bank import BankFigures, measure_bank
-from oprisk.capital.cells import observed_years, split_cells
-from oprisk.capital.insurance import Cover, place_policies
-from oprisk.capital.intervals import INTERVAL_LEVEL, Draws, cell_draws, combine
-from oprisk.capital.modelled import ModelledCell, amount
+from oprisk.capital.bank.insurance import Cover, place_policies
+from oprisk.capital.bank.measures import BankFigures, measure_bank
+from oprisk.capital.cells.grouping import observed_years, split_cells
+from oprisk.capital.cells.modelled import ModelledCell
 from oprisk.capital.results import CapitalMeasure, CapitalRun, Cell, CellMeasure, Total, TotalMeasure
 from oprisk.capital.sensitivities import Baseline
 from oprisk.capital.settings import CapitalSettings
-from oprisk.doubts import Doubt, from_part
-from oprisk.errors import ModelError
-from oprisk.events import LossEvents
-from oprisk.unstated_threshold import threshold_doubts
-from oprisk.work import stage
+from oprisk.capital.sources.assembly import Assembly, assemble
+from oprisk.capital.uncertainty.intervals import INTERVAL_LEVEL, Draws, cell_draws, combine
+from oprisk.data.events import LossEvents
+from oprisk.data.unstated_threshold import threshold_warnings
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.runtime.work import stage
 
 ENOUGH_YEARS = 5
 _SHARED_FIELDS = {field.name for field in fields(Measure)} & {field.name for field in fields(CapitalMeasure)}
@@ -102,10 +103,10 @@ def _report(
 
     count = sum(cell.loss_count for cell in cells)
     warnings = (
-        *(() if events is None else _history_doubts(events)),
+        *(() if events is None else _history_warnings(events)),
         *assembly.warnings,
         *total.warnings,
-        *(doubt for cell in cells for doubt in from_part(cell.name, cell.warnings)),
+        *(warning for cell in cells for warning in from_part(cell.name, cell.warnings)),
     )
     return CapitalRun(
         total=Total("sum" if figures.is_sum else total.method, count, total.mean, tuple(totals), total.curve),
@@ -158,28 +159,28 @@ def _cell(cell: ModelledCell, found: Aggregation, measures: tuple[CellMeasure, .
         mean=found.mean,
         measures=measures,
         curve=found.curve,
-        warnings=(*cell.warnings, *found.warnings, *_exceeded_doubts(cell, found)),
+        warnings=(*cell.warnings, *found.warnings, *_exceeded_warnings(cell, found)),
     )
 
 
-def _exceeded_doubts(cell: ModelledCell, found: Aggregation) -> list[Doubt]:
+def _exceeded_warnings(cell: ModelledCell, found: Aggregation) -> list[ModelWarning]:
     highest = max(found.measures, key=lambda measure: measure.level)
     if cell.least_var(highest.level) <= max(highest.var, 0.0):
         return []
     message = (
-        f"One loss of {amount(cell.largest_loss)} exceeds the cell's whole VaR at level {highest.level}, "
-        f"{amount(highest.var)}. Check that loss; if it is right, the model's tail is probably too light."
+        f"One loss of {format_amount(cell.largest_loss)} exceeds the cell's whole VaR at level {highest.level}, "
+        f"{format_amount(highest.var)}. Check that loss; if it is right, the model's tail is probably too light."
     )
-    return [Doubt("loss_above_var", message)]
+    return [ModelWarning("loss_above_var", message)]
 
 
-def _history_doubts(events: LossEvents) -> list[Doubt]:
-    doubts = [*events.warnings, *threshold_doubts(events.amounts, events.thresholds)]
+def _history_warnings(events: LossEvents) -> list[ModelWarning]:
+    warnings = [*events.warnings, *threshold_warnings(events.amounts, events.thresholds)]
     years = observed_years(events)
     if years < ENOUGH_YEARS - 0.005:  # Five calendar years can be a leap day short.
         message = (
             f"The losses cover {years:.3g} years. Supervisors ask for at least {ENOUGH_YEARS}: a shorter history "
             "shows little of bad years or of rare losses."
         )
-        doubts.append(Doubt("short_history", message))
-    return doubts
+        warnings.append(ModelWarning("short_history", message))
+    return warnings

@@ -8,10 +8,8 @@ from typing import get_args
 import numpy as np
 from scipy.special import exprel
 
-from oprisk.arrays import Floats
-from oprisk.capital.assembly import assemble
-from oprisk.capital.bank import BankFigures, measure_bank
-from oprisk.capital.modelled import ModelledCell, amount
+from oprisk.capital.bank.measures import BankFigures, measure_bank
+from oprisk.capital.cells.modelled import ModelledCell
 from oprisk.capital.results import MovedCell, MovedMeasure, Sensitivity
 from oprisk.capital.settings import (
     CapitalSettings,
@@ -22,10 +20,13 @@ from oprisk.capital.settings import (
     SensitivityKind,
     Truncation,
 )
-from oprisk.errors import ModelError
-from oprisk.events import LossEvents
+from oprisk.capital.sources.assembly import assemble
+from oprisk.data.events import LossEvents
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import stage
 from oprisk.severity import FAMILIES, GPD, Piece, Severity, Spliced
-from oprisk.work import stage
 
 _TAIL_SHARE = 0.1
 _NAIVE = CellModel(families=("lognormal",), frequency="poisson", truncation="ignore")
@@ -106,13 +107,13 @@ class Baseline:
         else:
             largest, rows = int(np.argmax(self.events.amounts)), np.arange(len(self.events))
             rows = np.delete(rows, largest) if kind == "largest_removed" else np.append(rows, largest)
-            words = f"The largest loss, {amount(self.events.amounts[largest])}, {kind.removeprefix('largest_')}."
+            words = f"The largest loss, {format_amount(self.events.amounts[largest])}, {kind.removeprefix('largest_')}."
             yield self._rerun(kind, words, self.events.take(rows), self.settings)
 
     def _threshold_changes(self, events: LossEvents, asked: Sensitivities) -> Iterator[_Change]:
         quartiles = np.quantile(events.amounts, [0.25, 0.5], method="lower").tolist()
         for threshold in dict.fromkeys(asked.thresholds or quartiles):
-            words = f"Modelled from {amount(threshold)} up."
+            words = f"Modelled from {format_amount(threshold)} up."
             yield self._model_change(f"threshold_{threshold:.15g}", words, CellModel(threshold=threshold))
         tail = self.settings.model.tail
         if tail and tail.threshold:
@@ -125,7 +126,7 @@ class Baseline:
             moved = replace(model, tail=model.tail and replace(model.tail, threshold=threshold))
             return self._rerun(name, "", events, replace(self.settings, model=moved)).outcome()
 
-        return _Change(name, f"The tail starts at {amount(threshold)}.", outcome)
+        return _Change(name, f"The tail starts at {format_amount(threshold)}.", outcome)
 
     def _held_families(self) -> list[Override]:
         """Each cell's family, fixed. A fit that ignores the threshold would choose one that imitates the cut."""

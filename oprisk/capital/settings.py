@@ -6,13 +6,13 @@ from typing import Any, Literal, Self, get_args
 
 from oprisk.aggregation import Insurance, MethodName
 from oprisk.capital.dependence import Dependence
-from oprisk.errors import ModelError
+from oprisk.data.periods import Period
+from oprisk.diagnostics.errors import ModelError
 from oprisk.formulas.credibility import ExpertView, ExternalView
 from oprisk.formulas.scenario import ScenarioFamily, ScenarioPoint
 from oprisk.frequency import Frequency
-from oprisk.periods import Period
+from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.severity import Severity
-from oprisk.streams import DEFAULT_SEED
 
 Grouping = Literal["business_line", "event_type", "unit"]
 Truncation = Literal["ignore", "adjust_frequency", "adjust_severity", "adjust_both", "above_threshold"]

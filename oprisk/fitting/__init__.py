@@ -1,14 +1,14 @@
 """Severities fitted to losses by maximum likelihood, and tests of how well they fit."""
 
-from oprisk.fitting.bootstrap import assess_fit
-from oprisk.fitting.comparison import Candidate, SeverityFits, fit_severities
 from oprisk.fitting.fit import SeverityFit, fit_exceedances, fit_severity, fit_tail
+from oprisk.fitting.goodness_of_fit.bootstrap import assess_fit
+from oprisk.fitting.goodness_of_fit.p_values import REJECTION_LEVEL, FitTest, FitTests
+from oprisk.fitting.goodness_of_fit.plots import PlotPoint, pp_points, qq_points, tail_points
 from oprisk.fitting.heaping import detect_rounding
-from oprisk.fitting.plots import PlotPoint, pp_points, qq_points, tail_points
 from oprisk.fitting.rounding import EXACT, Rounding, RoundingRule
 from oprisk.fitting.sample import Sample
+from oprisk.fitting.selection import FamilyFit, SeverityFits, fit_severities
 from oprisk.fitting.splice import PieceFit, SpliceFit, fit_splice
-from oprisk.fitting.verdict import REJECTION_LEVEL, FitTest, FitTests
 from oprisk.severity import FAMILIES
 
 FITTED_FAMILIES = tuple(FAMILIES)
@@ -17,7 +17,7 @@ __all__ = [
     "EXACT",
     "FITTED_FAMILIES",
     "REJECTION_LEVEL",
-    "Candidate",
+    "FamilyFit",
     "FitTest",
     "FitTests",
     "PieceFit",

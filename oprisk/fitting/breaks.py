@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from itertools import pairwise, product
 
 import numpy as np
 
-from oprisk.arrays import Floats
-from oprisk.doubts import in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
 from oprisk.fitting.fit import SeverityFit, fit_severity, fit_tail
 from oprisk.fitting.sample import Sample
+from oprisk.fitting.selection import best_fit, fit_families
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import map_chunks, stage
 from oprisk.severity import Severity
-from oprisk.work import map_chunks, stage
 
 EMPIRICAL = "empirical"
 _STAND_INS = ("lognormal", "burr")  # An empirical piece has no likelihood; these score it.
@@ -36,11 +36,6 @@ def losses_between(sample: Sample, lower: float | None, upper: float | None) -> 
 
 def piece_fitter(lower: float | None) -> Callable[[str, Sample], SeverityFit]:
     return fit_severity if lower is None else fit_tail
-
-
-def best_of(fits: Sequence[SeverityFit]) -> SeverityFit:
-    """The lowest BIC among the sound fits; failing those, among the rest."""
-    return min(fits, key=lambda fit: (not fit.sound, fit.limit_family == "spike", fit.bic))
 
 
 def choose_breaks(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Sequence[float | None]) -> list[float]:
@@ -92,13 +87,11 @@ def _score(sample: Sample, choices: Sequence[tuple[str, ...]], span: Span) -> fl
     """A piece's part in the splice's BIC; infinite if it cannot be fitted."""
     index, lower, upper = span
     try:
-        part, fits = losses_between(sample, lower, upper), []
-        for family in _STAND_INS if choices[index] == (EMPIRICAL,) else choices[index]:
-            with suppress(ModelError):
-                fits.append(piece_fitter(lower)(family, part))
-        if not fits or len(part) < _FEWEST_IN_PIECE:
+        part = losses_between(sample, lower, upper)
+        if len(part) < _FEWEST_IN_PIECE:
             return math.inf
-        fit = best_of(fits)
+        families = _STAND_INS if choices[index] == (EMPIRICAL,) else choices[index]
+        fit = best_fit(fit_families(part, families, piece_fitter(lower)))
         stopping = stopping_share(sample, fit.severity, lower, upper)[1] if upper else 0.0
     except ModelError:
         return math.inf
@@ -114,7 +107,7 @@ def stopping_share(sample: Sample, severity: Severity, lower: float | None, uppe
     stops = sample.amounts[could] <= upper
     if stops.all():
         raise ModelError(
-            f"No loss above the break at {in_full(upper)} has a threshold below it.", code="too_few_losses"
+            f"No loss above the break at {format_amount(upper)} has a threshold below it.", code="too_few_losses"
         )
     thresholds, group = np.unique(sample.thresholds[could].clip(lower or 0.0), return_inverse=True)
     counts, inside = np.bincount(group), np.bincount(group, stops)
@@ -124,7 +117,7 @@ def stopping_share(sample: Sample, severity: Severity, lower: float | None, uppe
 
         left = severity.survival(thresholds).clip(1e-300)
         share = brentq(lambda h: counts @ (h * left / (h * left + 1 - h)) - stops.sum(), 0.0, 1 - 1e-15, xtol=1e-15)
-    height = (
+    log_likelihood = (
         inside @ np.log(share * left) + (~stops).sum() * math.log1p(-share) - counts @ np.log(share * left + 1 - share)
     )
-    return share, float(height)
+    return share, float(log_likelihood)

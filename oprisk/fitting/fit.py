@@ -7,13 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt, in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.fitting.fitter import Fitter, Limit, Summit
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.likelihoods import fitter_of
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Family, Severity
 
 FEWEST_LOSSES = 3
@@ -55,7 +56,7 @@ class SeverityFit:
     covariance: Floats | None
     """Of the working parameters, from the observed information; None unless the fit is sound."""
     frame: Frame
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
     @cached_property
     def severity(self) -> Severity:
@@ -148,8 +149,8 @@ def check_fittable(sample: Sample, needed: int = FEWEST_LOSSES, purpose: str = "
         )
     if sample.largest - sample.smallest <= _NARROWEST_RANGE * sample.largest:
         raise ModelError(
-            f"All {len(sample)} losses are equal ({in_full(sample.largest)}), so no distribution can be fitted to "
-            "them. Add losses of other sizes, or state an empirical severity.",
+            f"All {len(sample)} losses are equal ({format_amount(sample.largest)}), so no distribution can be fitted "
+            "to them. Add losses of other sizes, or state an empirical severity.",
             code="equal_losses",
         )
 
@@ -191,7 +192,7 @@ def _conclude(fitter: Fitter, sample: Sample, frame: Frame, summit: Summit) -> S
         parameters=np.array(summit.theta),
         covariance=covariance,
         frame=frame,
-        warnings=() if sound else (_boundary_doubt(fitter.family, limit),),
+        warnings=() if sound else (_boundary_warning(fitter.family, limit),),
     )
 
 
@@ -204,13 +205,13 @@ def _covariance(summit: Summit) -> Floats | None:
     return covariance if all(0 < each < (_WIDEST_ERROR * (1 + abs(at))) ** 2 for each, at in variances) else None
 
 
-def _boundary_doubt(family: str, limit: Limit | None) -> Doubt:
+def _boundary_warning(family: str, limit: Limit | None) -> ModelWarning:
     course = (
         f"it keeps rising as {limit.route}, and the fit tends to {_LIMITS[limit.family]}"
         if limit
         else "it is flat, or keeps rising, towards an edge of the family"
     )
-    return Doubt(
+    return ModelWarning(
         "boundary_fit",
         f"The {family} likelihood has no maximum for these losses: {course}. The parameters are the best that the "
         "search reached, and say nothing about losses outside the fitted range. Prefer a family with a sound fit.",

@@ -4,9 +4,9 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from oprisk.arrays import Floats
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Family
 
 Theta = Sequence[float]

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting.kernels.calls import Points
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)

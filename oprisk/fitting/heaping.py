@@ -10,9 +10,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting.rounding import EXACT, SAME_FIGURE, Rounding, RoundingRule, is_multiple
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 
 _LADDER = np.array([1.0, 2.0, 2.5, 4.0, 5.0])
 _FINEST = 1e-7  # Of the median loss. Finer steps count as no rounding.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting.kernels.calls import Points
+from oprisk.runtime.arrays import Floats
 
 _THRESHOLD_RUNS = 32
 _LOSS_RUNS, _EXTREMES, _MANY_LOSSES = 512, 64, 6_000

@@ -7,11 +7,11 @@ from typing import Self
 
 import numpy as np
 
-from oprisk.arrays import Flags, Floats
-from oprisk.compiled import kernel
-from oprisk.doubts import in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
 from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT, Sample
+from oprisk.runtime.arrays import Flags, Floats
+from oprisk.runtime.compiled import kernel
 
 SAME_FIGURE = 1e-11
 """Amounts this close, relative to their size, differ only by binary arithmetic."""
@@ -97,7 +97,11 @@ class Rounding:
 
     def describe(self) -> str:
         steps = sorted({rule.step for rule in self.rules if rule.step})
-        named = in_full(steps[0]) if len(steps) == 1 else f"between {in_full(steps[0])} and {in_full(steps[-1])}"
+        named = (
+            format_amount(steps[0])
+            if len(steps) == 1
+            else f"between {format_amount(steps[0])} and {format_amount(steps[-1])}"
+        )
         return f"{'rounded' if all(rule.share == 1 for rule in self.rules) else 'partly rounded'} to steps of {named}"
 
 

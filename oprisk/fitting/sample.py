@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.arrays import Flags, Floats, Integers
-from oprisk.doubts import in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.runtime.arrays import Flags, Floats, Integers
 
 SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-150, 1e150
 
@@ -66,13 +66,13 @@ class Sample:
             )
         if self.upper is not None and not self.largest <= self.upper:
             raise ModelError(
-                f"The largest loss, {in_full(self.largest)}, lies above the upper bound of {in_full(self.upper)}. "
-                "Raise the bound, or leave out the losses above it.",
+                f"The largest loss, {format_amount(self.largest)}, lies above the upper bound of "
+                f"{format_amount(self.upper)}. Raise the bound, or leave out the losses above it.",
                 code="above_upper",
             )
         if self.upper is not None and self.thresholds.max() >= self.upper:
             raise ModelError(
-                f"The upper bound of {in_full(self.upper)} leaves no room above the losses' threshold. Raise it.",
+                f"The upper bound of {format_amount(self.upper)} leaves no room above the losses' threshold. Raise it.",
                 code="above_upper",
             )
 

@@ -8,18 +8,19 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from oprisk.doubts import Doubt, from_part, in_full
-from oprisk.errors import ModelError
-from oprisk.fitting.bootstrap import DEFAULT_REPLICATES
-from oprisk.fitting.breaks import EMPIRICAL, best_of, choose_breaks, losses_between, piece_fitter, stopping_share
-from oprisk.fitting.comparison import Candidate, doubt_sample_size, fit_candidates
-from oprisk.fitting.fit import check_fittable
+from oprisk.diagnostics.errors import ModelError, naming
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.fitting.breaks import EMPIRICAL, choose_breaks, losses_between, piece_fitter, stopping_share
+from oprisk.fitting.fit import SeverityFit, check_fittable
+from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES
 from oprisk.fitting.heaping import detect_rounding
 from oprisk.fitting.rounding import Rounding
 from oprisk.fitting.sample import Sample
+from oprisk.fitting.selection import FamilyFit, best_fit, fit_families, sample_size_warnings
+from oprisk.runtime.streams import DEFAULT_SEED, derive_seed
+from oprisk.runtime.work import stage
 from oprisk.severity import Empirical, Piece, Severity, Spliced
-from oprisk.streams import DEFAULT_SEED, derive_seed
-from oprisk.work import stage
 
 BODY_FAMILIES = ("exponential", "lognormal", "weibull", "gamma", "gb2")
 TAIL_FAMILIES = ("pareto", "gpd")
@@ -28,31 +29,41 @@ _PIECE_NAMES = {2: ("body", "tail"), 3: ("left_wing", "centre", "tail")}
 
 @dataclass(frozen=True)
 class PieceFit:
-    name: str
-    lower: float
-    upper: float | None
-    count: int
-    weight: float
-    """The share of the losses above the lowest threshold that fall in this piece."""
-    selected: str
-    severity: Severity
-    fits: tuple[Candidate, ...]
+    """The families tried on the losses between two breaks."""
+
+    losses: Sample
+    fits: tuple[FamilyFit, ...]
     """Empty for an empirical piece."""
-    warnings: tuple[Doubt, ...]
+    best: SeverityFit | None
+
+    @property
+    def severity(self) -> Severity:
+        return self.best.severity if self.best else Empirical(self.losses.amounts)
+
+    @property
+    def warnings(self) -> tuple[ModelWarning, ...]:
+        # What a piece would put below its own range is no part of the splice.
+        own = [warning for each in self.fits if each.fit is self.best for warning in each.warnings]
+        kept = [warning for warning in own if warning.code != "truncation_unstable"]
+        return (*kept, *sample_size_warnings(self.losses)) if self.best else ()
 
 
 @dataclass(frozen=True)
 class SpliceFit:
     severity: Spliced
     breaks: tuple[float, ...]
-    pieces: tuple[PieceFit, ...]
+    pieces: dict[str, PieceFit]
+    """By name, from the smallest losses up."""
+    weights: tuple[float, ...]
+    """The share of the losses above the lowest threshold that fall in each piece."""
     sound: bool
     """Whether the fit taken for every piece is."""
     log_likelihood: float | None
     """None, like the two criteria, if a piece is empirical."""
     aic: float | None
     bic: float | None
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
+    family: str = "spliced"
 
 
 def fit_splice(
@@ -74,42 +85,56 @@ def fit_splice(
     with stage(0.5 if None in stated else 0.0):
         cuts = choose_breaks(sample, choices, stated)
     rounding = detect_rounding(sample) if rounding is None else rounding
-    pieces, reaching, height, parameters = [], 1.0, 0.0, stated.count(None) + len(cuts)
-    for index, (name, choice) in enumerate(zip(_PIECE_NAMES[len(choices)], choices, strict=True)):
-        lower, upper = [None, *cuts, None][index : index + 2]
-        end = f" to {in_full(upper)}" if upper else ""
-        label = f"{name.replace('_', ' ')} from {in_full(lower or sample.lower)}{end}"
-        try:
-            part = losses_between(sample, lower, upper)
-            fits: tuple[Candidate, ...]
-            if choice == (EMPIRICAL,):
-                fits, best, severity = (), None, _empirical(part)
-            else:
-                with stage((0.5 if None in stated else 1.0) / len(choices)):
-                    fits = fit_candidates(
-                        part, choice, replicates, derive_seed(seed, name), rounding, piece_fitter(lower)
-                    )
-                best = best_of([each.fit for each in fits if each.fit])
-                severity, parameters = best.severity, parameters + best.parameter_count
-            share, stopping = stopping_share(sample, severity, lower, upper) if upper else (1.0, 0.0)
-        except ModelError as error:
-            raise ModelError(f"The {label}: {error} Moving the break may help.", code=error.code) from error
-        # What a piece would put below its own range is no part of the splice.
-        doubts = [
-            doubt for each in fits if each.fit is best for doubt in each.warnings if doubt.code != "truncation_unstable"
-        ]
-        doubts += doubt_sample_size(part) if best else []
-        weight, reaching = reaching * share, reaching * (1 - share)
-        height += stopping + (best.log_likelihood if best else 0.0)
-        family = best.family if best else EMPIRICAL
-        pieces.append(PieceFit(name, part.lower, part.upper, len(part), weight, family, severity, fits, tuple(doubts)))
-    spliced = Spliced(tuple(Piece(piece.weight, piece.severity) for piece in pieces))
-    warnings = tuple(doubt for piece in pieces for doubt in from_part(piece.name.replace("_", " "), piece.warnings))
-    sound = all(doubt.code != "boundary_fit" for doubt in warnings)
-    if not all(piece.fits for piece in pieces):
-        return SpliceFit(spliced, tuple(cuts), tuple(pieces), sound, None, None, None, warnings)
-    aic, bic = (-2 * height + parameters * charge for charge in (2, math.log(len(sample))))
-    return SpliceFit(spliced, tuple(cuts), tuple(pieces), sound, height, aic, bic, warnings)
+    pieces, spans = {}, pairwise([None, *cuts, None])
+    for name, choice, span in zip(_PIECE_NAMES[len(choices)], choices, spans, strict=True):
+        with stage((0.5 if None in stated else 1.0) / len(choices)), naming(name.replace("_", " ")):
+            pieces[name] = fit_piece(sample, *span, choice, replicates, derive_seed(seed, name), rounding)
+    severities = [piece.severity for piece in pieces.values()]
+    weights, log_likelihood = piece_weights(sample, severities, cuts)
+    warnings = tuple(each for name in pieces for each in from_part(name.replace("_", " "), pieces[name].warnings))
+    sound = all(warning.code != "boundary_fit" for warning in warnings)
+    splice = Spliced(tuple(map(Piece, weights, severities))), tuple(cuts), pieces, tuple(weights), sound
+    fits = [piece.best for piece in pieces.values() if piece.best]
+    if len(fits) < len(pieces):
+        return SpliceFit(*splice, None, None, None, warnings)
+    log_likelihood += sum(fit.log_likelihood for fit in fits)
+    parameters = stated.count(None) + len(cuts) + sum(fit.parameter_count for fit in fits)
+    aic, bic = (-2 * log_likelihood + parameters * charge for charge in (2, math.log(len(sample))))
+    return SpliceFit(*splice, log_likelihood, aic, bic, warnings)
+
+
+def fit_piece(
+    sample: Sample,
+    lower: float | None,
+    upper: float | None,
+    families: Sequence[str],
+    replicates: int = 0,
+    seed: int = DEFAULT_SEED,
+    rounding: Rounding | None = None,
+) -> PieceFit:
+    """Fit the families, or "empirical", to the losses between two breaks. None is the sample's own bound."""
+    try:
+        losses = losses_between(sample, lower, upper)
+        if tuple(families) != (EMPIRICAL,):
+            fitter = piece_fitter(lower)
+            fits = fit_families(losses, families, fitter, replicates=replicates, seed=seed, rounding=rounding)
+            return PieceFit(losses, fits, best_fit(fits))
+        if len(losses.groups[0]) > 1:
+            raise ModelError("Losses with different thresholds have no empirical severity. Give this piece a family.")
+        return PieceFit(losses, (), None)
+    except ModelError as error:
+        span = f"from {format_amount(lower or sample.lower)}" + (f" to {format_amount(upper)}" if upper else "")
+        raise ModelError(f"The losses {span}: {error} Moving the break may help.", error.code) from None
+
+
+def piece_weights(sample: Sample, severities: Sequence[Severity], breaks: Sequence[float]) -> tuple[list[float], float]:
+    """Each piece's share of the losses, by maximum likelihood; and the log-likelihood of their falling as they did."""
+    weights, reaching, log_likelihood = [], 1.0, 0.0
+    for severity, lower, upper in zip(severities, [None, *breaks], breaks, strict=False):
+        share, stopping = stopping_share(sample, severity, lower, upper)
+        weights.append(reaching * share)
+        reaching, log_likelihood = reaching * (1 - share), log_likelihood + stopping
+    return [*weights, reaching], log_likelihood
 
 
 def _check(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Sequence[float | None]) -> None:
@@ -122,12 +147,6 @@ def _check(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Sequence[
     given = [cut for cut in stated if cut is not None]
     if not all(low < high for low, high in pairwise([sample.lower, *given, sample.largest])):
         raise ModelError(
-            f"The breaks must rise, and lie above the threshold ({in_full(sample.lower)}) and below the largest loss "
-            f"({in_full(sample.largest)})."
+            f"The breaks must rise, and lie above the threshold ({format_amount(sample.lower)}) and below the largest "
+            f"loss ({format_amount(sample.largest)})."
         )
-
-
-def _empirical(part: Sample) -> Severity:
-    if len(part.groups[0]) > 1:
-        raise ModelError("Losses with different thresholds have no empirical severity. Give this piece a family.")
-    return Empirical(part.amounts)

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
 
 RISK_WEIGHT = 12.5
 MINIMUM_RATIO = 0.08
@@ -33,7 +33,7 @@ class BasicIndicator:
     capital: float
     risk_weighted_assets: float
     rule: str = "Basel II, basic indicator approach"
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
 
 
 def basic_indicator(gross_income: Sequence[float]) -> BasicIndicator:
@@ -67,7 +67,7 @@ class Standardised:
     risk_weighted_assets: float
     model_floor: float
     floored_model_capital: float | None
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def standardised(
@@ -85,13 +85,15 @@ def standardised(
     annual = tuple(map(sum, zip(*(line.charges for line in lines), strict=True)))
     counted = tuple(max(charge, 0.0) for charge in annual)
     capital = fmean(counted)
-    doubts = [
-        Doubt("income_replaced", f"The gross income of {line} is not used: its loans take its place.")
+    warnings = [
+        ModelWarning("income_replaced", f"The gross income of {line} is not used: its loans take its place.")
         for line in loans
         if line in gross_income
     ]
     if capital == 0:
-        doubts.append(Doubt("no_positive_year", "No year has a positive charge. The supervisor will set the capital."))
+        warnings.append(
+            ModelWarning("no_positive_year", "No year has a positive charge. The supervisor will set the capital.")
+        )
     return Standardised(
         rule=f"Basel II, {'alternative ' if loans else ''}standardised approach",
         business_lines=lines,
@@ -101,7 +103,7 @@ def standardised(
         risk_weighted_assets=RISK_WEIGHT * capital,
         model_floor=MODEL_FLOOR * capital,
         floored_model_capital=None if model_capital is None else max(model_capital, MODEL_FLOOR * capital),
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
     )
 
 
@@ -116,7 +118,7 @@ class CapitalRatio:
     meets_minimum: bool
     minimum_ratio: float = MINIMUM_RATIO
     rule: str = "Basel II, minimum capital ratio"
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
 
 
 def capital_ratio(

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from statistics import fmean
 
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.formulas.basel2 import RISK_WEIGHT
 from oprisk.formulas.regimes import Regime
 
@@ -77,7 +78,7 @@ class Basel3:
     multiplier_reason: str
     capital: float
     risk_weighted_assets: float
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def standardised_capital(indicator: float, annual_losses: Sequence[float], regime: Regime) -> Basel3:
@@ -100,19 +101,19 @@ def standardised_capital(indicator: float, annual_losses: Sequence[float], regim
         by_formula = math.log(math.e - 1 + (loss_component / component) ** regime.exponent)
     multiplier, reason = _multiplier(by_formula, bucket, len(losses), regime)
 
-    doubts = []
+    warnings = []
     if 0 < indicator < _LEAST_USUAL_SHARE * regime.first_bucket_limit:
         message = (
-            f"The business indicator, {indicator:,.10g}, is tiny beside the first bucket's limit of "
+            f"The business indicator, {format_amount(indicator, 10)}, is tiny beside the first bucket's limit of "
             f"{regime.first_bucket_limit:,.0f}. If the figures are in millions, give them in whole units of currency."
         )
-        doubts.append(Doubt("small_indicator", message))
+        warnings.append(ModelWarning("small_indicator", message))
     if dropped := len(annual_losses) - len(losses):
         message = f"Only the last {len(losses)} annual losses count; the first {dropped} are left out."
-        doubts.append(Doubt("outside_period", message))
+        warnings.append(ModelWarning("outside_period", message))
     if regime.uses_losses and bucket > 1 and len(losses) < regime.window_years:
-        doubts.append(
-            Doubt("short_history", f"There are {len(losses)} of {regime.window_years} years of losses. {reason}")
+        warnings.append(
+            ModelWarning("short_history", f"There are {len(losses)} of {regime.window_years} years of losses. {reason}")
         )
     return Basel3(
         business_indicator=indicator,
@@ -127,7 +128,7 @@ def standardised_capital(indicator: float, annual_losses: Sequence[float], regim
         multiplier_reason=reason,
         capital=component * multiplier,
         risk_weighted_assets=RISK_WEIGHT * component * multiplier,
-        warnings=tuple(doubts),
+        warnings=tuple(warnings),
     )
 
 

@@ -13,10 +13,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import logit, ndtri
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.frequency import Frequency, Poisson
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Loglogistic, Lognormal, Pareto, Severity, Weibull
 
 ScenarioFamily = Literal["lognormal", "weibull", "loglogistic", "pareto"]
@@ -66,7 +67,7 @@ class ScenarioFit:
     severity: Severity
     points: tuple[MetPoint, ...]
     largest_relative_error: float
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def fit_scenario(
@@ -96,7 +97,7 @@ def fit_scenario(
         for point, *figures in zip(points, probabilities, fitted, periods, errors, strict=True)
     )
     largest = float(np.abs(errors).max())
-    return ScenarioFit(Poisson(mean=losses_per_year), severity, met, largest, _doubts(severity, largest))
+    return ScenarioFit(Poisson(mean=losses_per_year), severity, met, largest, _warnings(severity, largest))
 
 
 def _check_points(losses_per_year: float, points: Sequence[ScenarioPoint]) -> None:
@@ -120,20 +121,21 @@ def _check_points(losses_per_year: float, points: Sequence[ScenarioPoint]) -> No
     for common, rare in pairwise(ordered):
         if rare.once_in_years > common.once_in_years and rare.amount <= common.amount:
             raise ModelError(
-                f"The points contradict each other: {rare.amount:,.10g} once in {rare.once_in_years:g} years is no "
-                f"more than {common.amount:,.10g} once in {common.once_in_years:g}. A rarer loss must be larger.",
+                f"The points contradict each other: {format_amount(rare.amount, 10)} once in {rare.once_in_years:g} "
+                f"years is no more than {format_amount(common.amount, 10)} once in {common.once_in_years:g}. A rarer "
+                "loss must be larger.",
                 code="contradictory_points",
             )
 
 
-def _doubts(severity: Severity, largest_error: float) -> tuple[Doubt, ...]:
-    doubts = []
+def _warnings(severity: Severity, largest_error: float) -> tuple[ModelWarning, ...]:
+    warnings = []
     if largest_error > _POOR_FIT:
         message = (
             f"The {severity.family} misses one of the experts' amounts by {largest_error:.0%}. "
             "Try another family, or review the points."
         )
-        doubts.append(Doubt("poor_fit", message))
+        warnings.append(ModelWarning("poor_fit", message))
     if severity.highest_moment <= 1:
-        doubts.append(Doubt("infinite_mean", "The points imply a tail so heavy that the loss has no mean."))
-    return tuple(doubts)
+        warnings.append(ModelWarning("infinite_mean", "The points imply a tail so heavy that the loss has no mean."))
+    return tuple(warnings)

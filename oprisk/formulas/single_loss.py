@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.severity import Severity
 
 _ORDERS = (1, 2, 3, 4)
@@ -41,7 +41,7 @@ class SeverityFigures:
     highest_moment: float
     quantiles: tuple[Quantile, ...]
     exceedances: tuple[Exceedance, ...]
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
     rule: str = "The law of one loss"
 
 
@@ -66,7 +66,7 @@ def describe_severity(severity: Severity, levels: Sequence[float], amounts: Sequ
         highest_moment=severity.highest_moment,
         quantiles=tuple(map(Quantile, levels, at_levels.tolist(), shortfalls.tolist())),
         exceedances=exceedances,
-        warnings=_doubts(severity, [*moments, skewness, kurtosis, *shortfalls]),
+        warnings=_warnings(severity, [*moments, skewness, kurtosis, *shortfalls]),
     )
 
 
@@ -80,15 +80,15 @@ def _shape(severity: Severity) -> tuple[float, float]:
     return float((third - 3 * second + 2) / variance**1.5), float((fourth - 4 * third + 6 * second - 3) / variance**2)
 
 
-def _doubts(severity: Severity, figures: Sequence[float]) -> tuple[Doubt, ...]:
+def _warnings(severity: Severity, figures: Sequence[float]) -> tuple[ModelWarning, ...]:
     lacking = f"Moments exist only below order {severity.highest_moment:.6g}, so figures that need higher ones are null"
     if severity.highest_moment <= 1:
-        return (Doubt("infinite_mean", f"{lacking}: the mean and the shortfall too."),)
+        return (ModelWarning("infinite_mean", f"{lacking}: the mean and the shortfall too."),)
     if severity.highest_moment <= max(_ORDERS):
-        return (Doubt("missing_figure", f"{lacking}."),)
+        return (ModelWarning("missing_figure", f"{lacking}."),)
     if not all(map(math.isfinite, figures)):
         message = "A figure is null: it is too large for a number, or the losses vary too little to have a shape."
-        return (Doubt("missing_figure", message),)
+        return (ModelWarning("missing_figure", message),)
     return ()
 
 
@@ -103,7 +103,7 @@ class Premium:
     loading_amount: float
     premium: float
     rule: str = "Dahen, Dionne and Zajdenweber (2010), section 3: expected loss plus a loading"
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
 
 
 def premium(severity: Severity, count_mean: float, count_variance: float, loading: float) -> Premium:

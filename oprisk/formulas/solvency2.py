@@ -7,8 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
 
 Calibration = Literal["in_force", "qis5"]
 
@@ -66,7 +66,7 @@ class Solvency2:
     cap: float
     unit_linked_charge: float
     capital: float
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
 
 
 def basic_scr_of(modules: Mapping[str, float]) -> float:
@@ -105,14 +105,14 @@ def operational_charge(volumes: Volumes, basic_scr: float, calibration: Calibrat
         cap=cap,
         unit_linked_charge=unit_linked_charge,
         capital=min(cap, basic_charge) + unit_linked_charge,
-        warnings=tuple(_doubts(volumes)),
+        warnings=tuple(_warnings(volumes)),
     )
 
 
-def _doubts(volumes: Volumes) -> Iterator[Doubt]:
+def _warnings(volumes: Volumes) -> Iterator[ModelWarning]:
     for earned in ("earned_life", "earned_non_life"):
         if getattr(volumes, earned) and not getattr(volumes, f"prior_{earned}"):
-            yield Doubt(
+            yield ModelWarning(
                 "no_prior_premiums",
                 f"prior_{earned} is zero or left out, so all of {earned} counts as growth and is charged twice. "
                 "Unless the business is new, give the premiums of the year before.",

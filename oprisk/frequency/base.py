@@ -7,9 +7,9 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from oprisk.arrays import Integers
-from oprisk.errors import ModelError
-from oprisk.parameters import check_parameters, parameter_values
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.parameters import check_parameters, parameter_values
+from oprisk.runtime.arrays import Integers
 
 # Past this, NumPy cannot draw a count, and a float cannot hold one exactly.
 MOST_LOSSES_A_YEAR = 1e15

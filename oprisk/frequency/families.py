@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from oprisk.arrays import Integers
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.parameters import check_names, parameter, positive
 from oprisk.frequency.base import MOST_LOSSES_A_YEAR, Frequency
-from oprisk.parameters import check_names, parameter, positive
+from oprisk.runtime.arrays import Integers
 
 
 def _periods() -> Any:

@@ -10,17 +10,20 @@ from oprisk import aggregation, capital, fitting, tails
 from oprisk.aggregation import Aggregation, Insurance, MethodName
 from oprisk.capital import CapitalRun, CellModel, Dependence
 from oprisk.capital.settings import DEFAULT_REPLICATES, Grouping
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.fitting import FitTests
-from oprisk.fitting.comparison import doubt_sample_size
 from oprisk.fitting.counts import CountFamily, Counts, FrequencyFit, fit_frequencies
 from oprisk.fitting.counts.periods import whole_counts
+from oprisk.fitting.selection import sample_size_warnings
 from oprisk.frequency import Frequency
 from oprisk.library.columns import Column, collected_losses, events_from_columns, numbers
+from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.severity import Severity
-from oprisk.streams import DEFAULT_SEED
 from oprisk.tails import TailAnalysis
+
+Doubt = ModelWarning
+"""Its name in the first release."""
 
 
 @dataclass(frozen=True)
@@ -36,7 +39,7 @@ class FittedSeverity:
     aic: float
     bic: float
     tests: FitTests | None
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def aggregate(
@@ -79,7 +82,7 @@ def fit_severity(
     With no family, it is the one with the lowest BIC among the sound fits. The losses were collected from `threshold`
     up: one amount, or one for each loss.
     """
-    kept, thresholds, doubts = collected_losses(amounts, threshold)
+    kept, thresholds, warnings = collected_losses(amounts, threshold)
     sample = fitting.Sample(kept, thresholds, upper)
     family = family or fitting.fit_severities(sample, replicates=0).selected
     if family is None:
@@ -89,7 +92,7 @@ def fit_severity(
     return FittedSeverity(
         **{name: getattr(candidate.fit, name) for name in shared},
         tests=candidate.tests,
-        warnings=(*doubts, *doubt_sample_size(sample), *candidate.warnings),
+        warnings=(*warnings, *sample_size_warnings(sample), *candidate.warnings),
     )
 
 
@@ -120,9 +123,9 @@ def analyse_tail(
     seed: int = DEFAULT_SEED,
 ) -> TailAnalysis:
     """How heavy the tail above `threshold` is, and the quantiles of one loss. By default the threshold is chosen."""
-    kept, thresholds, doubts = collected_losses(amounts, collection_threshold)
+    kept, thresholds, warnings = collected_losses(amounts, collection_threshold)
     found = tails.analyse_tail(kept, threshold, levels=tuple(levels), collection_thresholds=thresholds, seed=seed)
-    return replace(found, warnings=doubts + found.warnings)
+    return replace(found, warnings=warnings + found.warnings)
 
 
 def run_capital(

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.arrays import Flags, Floats, Labels
 from oprisk.capital.settings import Grouping
-from oprisk.categories import TAXONOMIES, UNASSIGNED
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
-from oprisk.events import LossEvents
+from oprisk.data.categories import TAXONOMIES, UNASSIGNED
+from oprisk.data.events import LossEvents
+from oprisk.data.screening import screen
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats, Labels
 
 Column = Collection[Any]
 
@@ -32,11 +33,12 @@ def numbers(name: str, given: ArrayLike) -> Floats:
     return values
 
 
-def collected_losses(amounts: ArrayLike, threshold: ArrayLike) -> tuple[Floats, Floats, tuple[Doubt, ...]]:
+def collected_losses(amounts: ArrayLike, threshold: ArrayLike) -> tuple[Floats, Floats, tuple[ModelWarning, ...]]:
     """The amounts that a model may use, their thresholds, and warnings that count the others."""
     losses, thresholds = _with_thresholds(amounts, threshold)
-    kept, doubts = _screen(losses, thresholds, outside=np.zeros(len(losses), np.bool_))
-    return losses[kept], thresholds[kept], doubts
+    found = screen(losses, thresholds)
+    found.require_losses()
+    return losses[found.kept], thresholds[found.kept], found.warnings
 
 
 def events_from_columns(
@@ -57,8 +59,9 @@ def events_from_columns(
     moments = [_moment("dates", given) for given in dates]
     starts = np.array(moments, "datetime64[D]")
     ends = np.array([moment + 1 for moment in moments], "datetime64[D]") - 1
-    kept, doubts = _screen(losses, thresholds, outside=(ends < first) | (starts > last))
-    rows = np.flatnonzero(kept)[np.argsort(starts[kept], kind="stable")]
+    found = screen(losses, thresholds, outside=(ends < first) | (starts > last))
+    found.require_losses()
+    rows = np.flatnonzero(found.kept)[np.argsort(starts[found.kept], kind="stable")]
 
     def labelled(name: Grouping) -> Labels:
         return _labels(name, labels.get(name, [None] * len(losses)))[rows]
@@ -74,7 +77,7 @@ def events_from_columns(
         units=labelled("unit"),
         observed_from=first.item(),
         observed_to=last.item(),
-        warnings=doubts,
+        warnings=found.warnings,
     )
 
 
@@ -88,22 +91,6 @@ def _with_thresholds(amounts: ArrayLike, threshold: ArrayLike) -> tuple[Floats, 
     if len(thresholds) != 1:
         _require_one_each("thresholds", len(thresholds), len(losses))
     return losses, np.broadcast_to(thresholds, losses.shape)
-
-
-def _screen(losses: Floats, thresholds: Floats, outside: Flags) -> tuple[Flags, tuple[Doubt, ...]]:
-    kept, doubts = np.ones(len(losses), np.bool_), []
-    for failing, reason in (
-        (losses == 0, Doubt("zero_amount", "an amount of zero")),
-        (outside, Doubt("outside_period", "a date outside the observed period")),
-        (losses < thresholds, Doubt("below_threshold", "an amount below the collection threshold")),
-    ):
-        if count := np.count_nonzero(kept & failing):
-            doubts.append(Doubt(reason.code, f"{count:,} of the losses are left out for {reason.message}."))
-            kept &= ~failing
-    if not kept.any():
-        reasons = "".join(f" {doubt.message}" for doubt in doubts)
-        raise ModelError(f"There are no losses to model.{reasons} Check the amounts and the threshold.", "no_losses")
-    return kept, tuple(doubts)
 
 
 def _moment(name: str, given: object) -> Any:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.arrays import Floats
-from oprisk.doubts import in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.runtime.arrays import Floats
 from oprisk.severity.special import Tails, log1mexp
 
 
@@ -197,16 +197,17 @@ def check_bounds(lower: float | None, upper: float | None) -> None:
     if lower is not None and not 0.0 <= lower < math.inf:
         raise ModelError(f"`lower` must be a finite amount, zero or more, not {lower:g}.")
     if upper is not None and not upper > (lower or 0.0):
-        raise ModelError(f"`upper` ({in_full(upper)}) must be above `lower` ({in_full(lower or 0)}).")
+        raise ModelError(f"`upper` ({format_amount(upper)}) must be above `lower` ({format_amount(lower or 0)}).")
 
 
 def empty_range(severity: Severity, lower: float | None, upper: float | None) -> ModelError:
     """The refusal of bounds that leave no losses."""
     bounds = " and ".join(
-        f"`{name}` {in_full(at)}" for name, at in (("lower", lower), ("upper", upper)) if at is not None
+        f"`{name}` {format_amount(at)}" for name, at in (("lower", lower), ("upper", upper)) if at is not None
     )
     least, greatest = severity.support
     return ModelError(
-        f"With {bounds}, this {severity.family} severity has no losses left: they run from {in_full(least)} to "
-        f"{in_full(greatest)}, and have no probability inside the bounds. Widen the bounds or change the parameters."
+        f"With {bounds}, this {severity.family} severity has no losses left: they run from {format_amount(least)} to "
+        f"{format_amount(greatest)}, and have no probability inside the bounds. Widen the bounds or change the "
+        "parameters."
     )

@@ -9,9 +9,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from oprisk.arrays import Floats
-from oprisk.errors import ModelError
-from oprisk.parameters import check_parameters, parameter_values
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.parameters import check_parameters, parameter_values
+from oprisk.runtime.arrays import Floats
 from oprisk.severity.base import Severity, check_bounds, empty_range, exp_or_inf
 from oprisk.severity.integral import SurvivalIntegral, integrate_survival
 from oprisk.severity.special import LOG_HALF, Tails, log1mexp
@@ -163,7 +163,7 @@ class Continuous(Severity):
 
 
 class Family(Continuous):
-    """A parametric family: a frozen dataclass whose fields are declared with `oprisk.parameters`."""
+    """A parametric family: a frozen dataclass whose fields are declared with `oprisk.diagnostics.parameters`."""
 
     name: ClassVar[str]
     example: ClassVar[tuple[float, ...]]

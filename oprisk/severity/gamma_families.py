@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
-from oprisk.parameters import positive
+from oprisk.diagnostics.parameters import positive
+from oprisk.runtime.arrays import Floats
 from oprisk.severity.continuous import Family
 from oprisk.severity.pareto_families import GPD
 from oprisk.severity.special import (

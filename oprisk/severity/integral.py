@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from oprisk.arrays import Flags, Floats
-from oprisk.compiled import kernel
+from oprisk.runtime.arrays import Flags, Floats
+from oprisk.runtime.compiled import kernel
 
 _DEGREE = 18
 _NODES = chebyshev.chebpts2(_DEGREE + 1)

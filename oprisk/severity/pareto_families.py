@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
-from oprisk.parameters import parameter, positive
+from oprisk.diagnostics.parameters import parameter, positive
+from oprisk.runtime.arrays import Floats
 from oprisk.severity.continuous import Family
 from oprisk.severity.special import Tails, log1mexp, log_ratio, times_exp
 

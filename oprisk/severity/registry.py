@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from oprisk.errors import ModelError
-from oprisk.parameters import check_names
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.parameters import check_names
 from oprisk.severity.base import Severity
 from oprisk.severity.beta_families import GB2, Beta, Burr, Loglogistic
 from oprisk.severity.continuous import Family

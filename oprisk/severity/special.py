@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
 
 Tails = tuple[Floats, Floats]
 """The logs of the probabilities below and above a point."""

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from oprisk.arrays import Floats
-from oprisk.errors import ModelError
-from oprisk.parameters import Parameter
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.parameters import Parameter
+from oprisk.runtime.arrays import Floats
 from oprisk.severity.base import Severity, empty_range
 from oprisk.severity.special import Tails, log1mexp
 

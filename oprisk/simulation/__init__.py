@@ -1,6 +1,5 @@
 """The Monte Carlo engine: years of losses from any frequency and severity."""
 
-from oprisk.simulation.sorting import sort_amounts
 from oprisk.simulation.years import Layer, SimulatedYears, iterate_years, simulate_years
 
-__all__ = ["Layer", "SimulatedYears", "iterate_years", "simulate_years", "sort_amounts"]
+__all__ = ["Layer", "SimulatedYears", "iterate_years", "simulate_years"]

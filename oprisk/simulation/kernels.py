@@ -8,8 +8,8 @@ import numpy as np
 from numpy import float32, float64, int32, uint32, uint64
 from numpy.typing import NDArray
 
-from oprisk.arrays import Floats, Integers
-from oprisk.compiled import kernel
+from oprisk.runtime.arrays import Floats, Integers
+from oprisk.runtime.compiled import kernel
 
 Words = NDArray[np.uint32]
 LongWords = NDArray[np.uint64]

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import checkpoint
 from oprisk.severity import Empirical, Severity, Spliced
 from oprisk.simulation.kernels import OCTAVES, ROW_SHIFT, SLOPE_BITS, LongWords
-from oprisk.work import checkpoint
 
 EXTREME_SHARE = 2.0**-OCTAVES
 """The share of a continuous piece's losses, half at each end, that lie beyond its table and are drawn exactly."""
@@ -25,7 +25,7 @@ _MIDDLES = (_EDGES[:-1] + _EDGES[1:]) / 2.0
 
 
 @dataclass(frozen=True, eq=False)
-class LossTable:
+class QuantileTable:
     probability: float
     """That a loss comes from this piece."""
     severity: Severity
@@ -42,13 +42,13 @@ class LossTable:
         return np.concatenate((self.severity.inverse_survival(beyond[large]), self.severity.quantile(beyond[~large])))
 
 
-def tabulate(severity: Severity) -> tuple[LossTable, ...]:
+def tabulate(severity: Severity) -> tuple[QuantileTable, ...]:
     """One table for each piece, the least likely first."""
     tables = []
     for probability, piece in severity.components if isinstance(severity, Spliced) else ((1.0, severity),):
         checkpoint()
         rows = piece.values.view(np.uint64).copy() if isinstance(piece, Empirical) else _quantile_rows(piece)
-        tables.append(LossTable(probability, piece, rows))
+        tables.append(QuantileTable(probability, piece, rows))
     return tuple(sorted(tables, key=lambda table: table.probability))
 
 

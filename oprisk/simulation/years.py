@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.arrays import Floats, Integers
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
 from oprisk.frequency import Frequency
+from oprisk.runtime.arrays import Floats, Integers
+from oprisk.runtime.streams import stream
+from oprisk.runtime.work import checkpoint, iterate_chunks
 from oprisk.severity import Severity
 from oprisk.simulation.kernels import add_losses
-from oprisk.simulation.tables import EXTREME_SHARE, LossTable, tabulate
-from oprisk.streams import stream
-from oprisk.work import checkpoint, iterate_chunks
+from oprisk.simulation.tables import EXTREME_SHARE, QuantileTable, tabulate
 
 Layer = tuple[float, float]
 """The deductible and the limit on each loss."""
@@ -70,7 +70,7 @@ class _Simulation:
     """Years come in runs, one to a chunk. Where a single year is too much for a chunk, its losses come in slices."""
 
     frequency: Frequency
-    tables: tuple[LossTable, ...]
+    tables: tuple[QuantileTable, ...]
     years: int
     seed: int
     layer: Layer | None
@@ -116,7 +116,7 @@ class _Simulation:
             self._add_piece(generator, table, own, sums)
         self._add_piece(generator, self.tables[-1], counts, sums)
 
-    def _add_piece(self, generator: np.random.Generator, table: LossTable, counts: Integers, sums: Floats) -> None:
+    def _add_piece(self, generator: np.random.Generator, table: QuantileTable, counts: Integers, sums: Floats) -> None:
         deductible, limit = map(float, self.layer or (0.0, 0.0))
         totals, covered = sums[0], np.empty(0) if self.layer is None else sums[1]
         if not table.even and (years := _years_of_some(generator, counts, EXTREME_SHARE)).size:

@@ -7,17 +7,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt, from_part, in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning, from_part
 from oprisk.fitting import Rounding
-from oprisk.streams import DEFAULT_SEED
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.streams import DEFAULT_SEED
+from oprisk.runtime.work import map_chunks, stage
 from oprisk.tails.curves import Curves, draw_curves
 from oprisk.tails.hill_regression import Hkkp, hkkp
 from oprisk.tails.index import TailIndex, dedh, hill
 from oprisk.tails.losses import INTERVAL_LEVEL, Amounts, check_span, descending, exceedances_of
 from oprisk.tails.peaks import Bootstrap, Peaks, fit_peaks
-from oprisk.tails.sufficiency import Sufficiency, judge_sufficiency, sufficiency_doubts
+from oprisk.tails.sufficiency import Sufficiency, judge_sufficiency, sufficiency_warnings
 from oprisk.tails.threshold import (
     DEFAULT_RULE,
     SCAN_REPLICATES,
@@ -26,7 +28,6 @@ from oprisk.tails.threshold import (
     candidate_thresholds,
     choose_threshold,
 )
-from oprisk.work import map_chunks, stage
 
 _FEWEST_COMPLETE = 25
 _DISAGREEMENT = 2.0
@@ -61,7 +62,7 @@ class TailAnalysis:
     sufficiency: tuple[Sufficiency, ...]
     threshold_scan: tuple[Peaks, ...]
     curves: Curves
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def analyse_tail(
@@ -116,7 +117,7 @@ def analyse_tail(
         sufficiency=verdicts,
         threshold_scan=scan,
         curves=draw_curves(ordered, floor, peaks, scan),
-        warnings=sufficiency_doubts(verdicts, xi) + _doubts(ordered, peaks, float(collected_from.max())),
+        warnings=sufficiency_warnings(verdicts, xi) + _warnings(ordered, peaks, float(collected_from.max())),
     )
 
 
@@ -130,9 +131,9 @@ def _stated(ordered: Floats, threshold: float, collected_from: float) -> Thresho
     count = len(exceedances_of(ordered, threshold))
     if threshold < collected_from * (1 - 1e-12):
         raise ModelError(
-            f"The tail threshold of {in_full(threshold)} is below the collection threshold of "
-            f"{in_full(collected_from)}, and the losses between them were never collected. Raise it, or leave it out "
-            "to have it chosen.",
+            f"The tail threshold of {format_amount(threshold)} is below the collection threshold of "
+            f"{format_amount(collected_from)}, and the losses between them were never collected. Raise it, or leave "
+            "it out to have it chosen.",
             code="threshold_too_low",
         )
     check_span(np.array([ordered[0], threshold]))
@@ -149,33 +150,33 @@ def _thin_tail(ordered: Floats, peaks: Peaks, moments: TailIndex) -> ThinTail:
     return ThinTail(p_value <= (1 - INTERVAL_LEVEL) / 2, p_value, by_dedh, by_gpd)
 
 
-def _doubts(ordered: Floats, peaks: Peaks, collected_from: float) -> tuple[Doubt, ...]:
-    doubts = list(peaks.warnings)
+def _warnings(ordered: Floats, peaks: Peaks, collected_from: float) -> tuple[ModelWarning, ...]:
+    warnings = list(peaks.warnings)
     if peaks.threshold < collected_from * (1 - 1e-12):
         message = (
-            f"Some losses were collected only from {in_full(collected_from)}, above the tail threshold of "
-            f"{in_full(peaks.threshold)}. Small exceedances are therefore missing, and the tails are biased."
+            f"Some losses were collected only from {format_amount(collected_from)}, above the tail threshold of "
+            f"{format_amount(peaks.threshold)}. Small exceedances are therefore missing, and the tails are biased."
         )
-        doubts.append(Doubt("uneven_thresholds", message))
+        warnings.append(ModelWarning("uneven_thresholds", message))
     # Half of these were rounded down to the threshold, which moves Hill's estimate by about ξ·ties / (2k).
     if (ties := int(np.count_nonzero(ordered == peaks.threshold))) > max(math.sqrt(peaks.exceedances), 2):
         message = (
             f"{ties:,} losses equal the threshold and are not exceedances. If amounts were rounded, that biases the "
             "tails: put the threshold halfway between two round figures."
         )
-        doubts.append(Doubt("tied_threshold", message))
+        warnings.append(ModelWarning("tied_threshold", message))
     if low := [f"{quantile.level:.10g}" for quantile in peaks.gpd.quantiles if quantile.source == "losses"]:
         message = (
             f"The tail starts at level {peaks.centile:.6g}, so the quantile at {', '.join(low)} is read from the "
             "losses themselves. Its shortfall uses the fitted tail only above the threshold."
         )
-        doubts.append(Doubt("below_threshold", message))
+        warnings.append(ModelWarning("below_threshold", message))
     for name, tail in peaks.tails.items():
-        doubts += from_part(name, tail.warnings)
-    return (*doubts, *_disagreement(peaks))
+        warnings += from_part(name, tail.warnings)
+    return (*warnings, *_disagreement(peaks))
 
 
-def _disagreement(peaks: Peaks) -> tuple[Doubt, ...]:
+def _disagreement(peaks: Peaks) -> tuple[ModelWarning, ...]:
     """Whether tails that the tests cannot tell apart give very different figures at the highest level."""
     plausible = {
         name: max(tail.quantiles, key=lambda quantile: quantile.level)
@@ -187,7 +188,7 @@ def _disagreement(peaks: Peaks) -> tuple[Doubt, ...]:
         return ()
     (lightest, low), (heaviest, high) = ranked[0], ranked[-1]
     message = (
-        f"At level {low.level:.10g} the {lightest} tail gives {in_full(low.amount)} and the {heaviest} tail "
-        f"{in_full(high.amount)}, and neither is rejected. The choice of tail matters as much as the losses do."
+        f"At level {low.level:.10g} the {lightest} tail gives {format_amount(low.amount)} and the {heaviest} tail "
+        f"{format_amount(high.amount)}, and neither is rejected. The choice of tail matters as much as the losses do."
     )
-    return (Doubt("tails_disagree", message),)
+    return (ModelWarning("tails_disagree", message),)

@@ -8,14 +8,15 @@ from typing import Literal
 
 import numpy as np
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt, in_full
-from oprisk.errors import ModelError
-from oprisk.events import LossEvents
-from oprisk.periods import PERIODS_PER_YEAR, calendar_of
+from oprisk.data.events import LossEvents
+from oprisk.data.periods import PERIODS_PER_YEAR, calendar_of
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats
 from oprisk.tails.gev import GevFit, fit_gev
 from oprisk.tails.losses import CURVE_POINTS, INTERVAL_LEVEL, Amounts, check_span, descending, spread_counts
-from oprisk.tails.profile import Interval, irregular_doubt, range_of
+from oprisk.tails.profile import Interval, irregular_warning, range_of
 
 Block = Literal["month", "quarter", "year"]
 
@@ -86,7 +87,7 @@ class BlockMaxima:
     return_levels: tuple[ReturnLevel, ...]
     blocks: tuple[BlockSummary, ...]
     curve: tuple[MaximumPoint, ...]
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def maxima_of(events: LossEvents, block: Block = "year") -> Maxima:
@@ -126,7 +127,7 @@ def analyse_maxima(maxima: Maxima, return_periods: Sequence[float] = DEFAULT_RET
         )
         for rank in spread_counts(1, len(ordered), CURVE_POINTS)[::-1].tolist()
     )
-    warnings = _block_doubts(maxima, float(ordered[0])) + _fit_doubts(gev, len(ordered), levels)
+    warnings = _block_warnings(maxima, float(ordered[0])) + _fit_warnings(gev, len(ordered), levels)
     empty, part = maxima.count_of("empty"), maxima.count_of("part")
     return BlockMaxima(maxima.block, len(ordered), empty, part, gev, levels, maxima.blocks, curve, warnings)
 
@@ -156,14 +157,14 @@ def _level(fit: GevFit, filled_blocks: float) -> tuple[float, float, float]:
     return max(amount, 0.0), max(interval.interval_low, 0.0), max(interval.interval_high, 0.0)
 
 
-def _block_doubts(maxima: Maxima, largest_used: float) -> tuple[Doubt, ...]:
-    doubts = []
+def _block_warnings(maxima: Maxima, largest_used: float) -> tuple[ModelWarning, ...]:
+    warnings = []
     if empty := maxima.count_of("empty"):
         message = (
             f"{empty:,} of the {empty + maxima.count_of('used'):,} whole {maxima.block}s have no loss. The GEV "
             "describes the others, and the return levels allow for the empty ones. A longer block would suit it better."
         )
-        doubts.append(Doubt("empty_blocks", message))
+        warnings.append(ModelWarning("empty_blocks", message))
     if parts := [block for block in maxima.blocks if block.status == "part"]:
         largest = max(block.maximum or 0.0 for block in parts)
         message = (
@@ -171,29 +172,35 @@ def _block_doubts(maxima: Maxima, largest_used: float) -> tuple[Doubt, ...]:
             f"only in part, so {sum(block.loss_count for block in parts):,} losses are left out of the fit."
         )
         if largest > largest_used:
-            message += f" Among them is the largest of all, {in_full(largest)}, so the return levels may be too low."
-        doubts.append(Doubt("part_period", message))
-    return tuple(doubts)
+            message += (
+                f" Among them is the largest of all, {format_amount(largest)}, so the return levels may be too low."
+            )
+        warnings.append(ModelWarning("part_period", message))
+    return tuple(warnings)
 
 
-def _fit_doubts(gev: Gev, count: int, levels: Sequence[ReturnLevel]) -> tuple[Doubt, ...]:
-    doubts = []
+def _fit_warnings(gev: Gev, count: int, levels: Sequence[ReturnLevel]) -> tuple[ModelWarning, ...]:
+    warnings = []
     if count < _ENOUGH_MAXIMA:
         message = (
             f"There are {count} maxima, and a GEV needs about {_ENOUGH_MAXIMA} before its intervals can be trusted. "
             "Use a shorter block, or a tail analysis, which uses every large loss."
         )
-        doubts.append(Doubt("few_losses", message))
+        warnings.append(ModelWarning("few_losses", message))
     if not gev.sound:
         message = f"The likelihood has no peak, and ξ stopped at its bound of {gev.xi:.3g}. Do not rely on this fit."
-        doubts.append(Doubt("boundary_fit", message))
+        warnings.append(ModelWarning("boundary_fit", message))
     elif gev.xi < -0.5:
-        doubts.append(irregular_doubt(gev.xi))
+        warnings.append(irregular_warning(gev.xi))
     if gev.xi >= 1:
-        doubts.append(Doubt("infinite_mean", f"ξ is {gev.xi:.3g}, so the fitted maximum has an infinite mean."))
+        warnings.append(
+            ModelWarning("infinite_mean", f"ξ is {gev.xi:.3g}, so the fitted maximum has an infinite mean.")
+        )
     if any(level.amount == 0 for level in levels):
         message = "A return period is so short that its level lies below every collected loss. It is given as zero."
-        doubts.append(Doubt("below_threshold", message))
+        warnings.append(ModelWarning("below_threshold", message))
     if any(math.isinf(level.interval_high) for level in levels):
-        doubts.append(Doubt("unbounded_interval", "A return level or its interval is too large to state, and is null."))
-    return tuple(doubts)
+        warnings.append(
+            ModelWarning("unbounded_interval", "A return level or its interval is too large to state, and is null.")
+        )
+    return tuple(warnings)

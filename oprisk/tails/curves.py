@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import checkpoint
 from oprisk.severity import Severity
 from oprisk.tails.hill_regression import hkkp_curve
 from oprisk.tails.index import NORMAL_BOUND, TailIndex, dedh_curve, hill_curve
 from oprisk.tails.losses import Amounts, count_above, descending, spread_counts, thresholds_near
 from oprisk.tails.peaks import Peaks
 from oprisk.tails.profile import Interval
-from oprisk.work import checkpoint
 
 
 @dataclass(frozen=True)

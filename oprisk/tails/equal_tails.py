@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats, Integers, Labels
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats, Integers, Labels
 from oprisk.tails.index import TailIndex, hill_of
 from oprisk.tails.losses import count_above, spread_counts, thresholds_near
 
@@ -40,7 +40,7 @@ class EqualTails:
     """At the analysis's threshold; None unless two groups have two exceedances each."""
     groups: tuple[GroupIndex, ...]
     curve: tuple[EqualTailsTest, ...]
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def compare_tails(by: str, amounts: Floats, labels: Labels, threshold: float) -> EqualTails | None:
@@ -61,7 +61,7 @@ def compare_tails(by: str, amounts: Floats, labels: Labels, threshold: float) ->
     thresholds, counts = thresholds_near(ordered, spread_counts(10, len(ordered) - 1, _CURVE_POINTS))
     curve = (_test(logs[:k], groups[:k], u) for u, k in zip(thresholds.tolist(), counts.tolist(), strict=True))
     test = _test(logs[:count], groups[:count], threshold)
-    return EqualTails(by, test, indices, tuple(point for point in curve if point), _doubts(by, test, indices))
+    return EqualTails(by, test, indices, tuple(point for point in curve if point), _warnings(by, test, indices))
 
 
 def _test(logs: Floats, groups: Integers, threshold: float) -> EqualTailsTest | None:
@@ -77,7 +77,7 @@ def _test(logs: Floats, groups: Integers, threshold: float) -> EqualTailsTest | 
     )
 
 
-def _doubts(by: str, test: EqualTailsTest | None, groups: tuple[GroupIndex, ...]) -> tuple[Doubt, ...]:
+def _warnings(by: str, test: EqualTailsTest | None, groups: tuple[GroupIndex, ...]) -> tuple[ModelWarning, ...]:
     if test is None or test.p_value > 0.05:
         return ()
     lightest, *_, heaviest = sorted(groups, key=lambda group: group.xi)
@@ -85,4 +85,4 @@ def _doubts(by: str, test: EqualTailsTest | None, groups: tuple[GroupIndex, ...]
         f"The tail index differs by {by.replace('_', ' ')} (p = {test.p_value:.2g}), from {lightest.xi:.2f} for "
         f"{lightest.name} to {heaviest.xi:.2f} for {heaviest.name}. Analyse them apart: the heaviest sets capital."
     )
-    return (Doubt("unequal_tails", message),)
+    return (ModelWarning("unequal_tails", message),)

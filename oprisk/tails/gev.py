@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import checkpoint
 from oprisk.tails.profile import BENDS, DROP, log_stretch, rate_ratios, slices_above, straighten, unstraighten
-from oprisk.work import checkpoint
 
 _HEAVIEST = 10.0
 _SEARCH = np.sinh(np.linspace(math.asinh(BENDS[0]), math.asinh(BENDS[1]), 80))

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.arrays import Floats
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.runtime.arrays import Floats
 from oprisk.tails.index import NORMAL_BOUND, TailIndex, gamma_interval
 from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, descending, spread_counts
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
 from oprisk.tails.losses import (
     INTERVAL_LEVEL,
     Amounts,

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oprisk.arrays import Floats, Integers
-from oprisk.doubts import in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.runtime.arrays import Floats, Integers
 
 Amounts = Floats | Sequence[float]
 
@@ -38,17 +38,17 @@ def exceedances_of(ordered: Floats, threshold: float) -> Floats:
         raise ModelError("The tail threshold must be above zero, since tail indices use the ratio of a loss to it.")
     above = ordered[: int(count_above(ordered, threshold))]
     if len(above) < FEWEST_EXCEEDANCES:
-        largest = f" (the largest is {in_full(ordered[0])})" if len(ordered) else ""
+        largest = f" (the largest is {format_amount(ordered[0])})" if len(ordered) else ""
         raise ModelError(
             f"Too few exceedances: {len(above)} of the {len(ordered):,} losses{largest} lie above the threshold of "
-            f"{in_full(threshold)}, and a tail needs at least {FEWEST_EXCEEDANCES}. "
+            f"{format_amount(threshold)}, and a tail needs at least {FEWEST_EXCEEDANCES}. "
             "Lower the threshold, or leave it out.",
             code="too_few_losses",
         )
     if above[0] <= above[-1] * (1 + 1e-9):
         raise ModelError(
-            f"The {len(above):,} losses above the threshold of {in_full(threshold)} are all equal, so they show no "
-            "tail. Lower the threshold.",
+            f"The {len(above):,} losses above the threshold of {format_amount(threshold)} are all equal, so they show "
+            "no tail. Lower the threshold.",
             code="equal_losses",
         )
     return above

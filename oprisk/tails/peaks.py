@@ -5,17 +5,17 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.fitting import FitTests, Rounding, Sample, SeverityFit, assess_fit, fit_tail
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.streams import DEFAULT_SEED, derive_seed
+from oprisk.runtime.work import stage
 from oprisk.severity import Severity
-from oprisk.streams import DEFAULT_SEED, derive_seed
 from oprisk.tails.losses import INTERVAL_LEVEL, exceedances_of
-from oprisk.tails.profile import Interval, irregular_doubt, range_of
+from oprisk.tails.profile import Interval, irregular_warning, range_of
 from oprisk.tails.quantiles import Quantile, quantile_of
 from oprisk.tails.regions import Region, gpd_region, lognormal_region, pareto_region
-from oprisk.work import stage
 
 TailFamily = Literal["gpd", "pareto", "lognormal"]
 
@@ -52,7 +52,7 @@ class Bootstrap:
 
 
 @dataclass(frozen=True)
-class Tail:
+class TailFit:
     """One law for the losses above a threshold."""
 
     parameters: dict[str, float]
@@ -69,7 +69,7 @@ class Tail:
     quantiles: tuple[Quantile, ...]
     largest_loss_probability: float
     """The chance that one loss passes the largest seen, to set beside 1 / n (Dahen, Table 4)."""
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
     interval_level: float = INTERVAL_LEVEL
 
 
@@ -79,13 +79,13 @@ class Peaks:
     centile: float
     """The share of the losses at or below the threshold."""
     exceedances: int
-    gpd: Tail
-    pareto: Tail
-    lognormal: Tail | None
-    warnings: tuple[Doubt, ...]
+    gpd: TailFit
+    pareto: TailFit
+    lognormal: TailFit | None
+    warnings: tuple[ModelWarning, ...]
 
     @property
-    def tails(self) -> dict[str, Tail]:
+    def tails(self) -> dict[str, TailFit]:
         return {"gpd": self.gpd, "pareto": self.pareto} | ({"lognormal": self.lognormal} if self.lognormal else {})
 
 
@@ -93,7 +93,7 @@ def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootst
     """Fit all three tails to those of the descending losses that lie strictly above the threshold."""
     sample = bootstrap.sample(exceedances_of(ordered, threshold), threshold)
 
-    def tail(family: TailFamily) -> Tail:
+    def tail(family: TailFamily) -> TailFit:
         with stage(1 / 3):
             return describe_tail(family, ordered, sample, levels, bootstrap)
 
@@ -101,7 +101,9 @@ def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootst
     try:
         return Peaks(threshold, centile, len(sample), gpd, pareto, tail("lognormal"), ())
     except ModelError as error:
-        return Peaks(threshold, centile, len(sample), gpd, pareto, None, (Doubt("fit_failed", f"lognormal: {error}"),))
+        return Peaks(
+            threshold, centile, len(sample), gpd, pareto, None, (ModelWarning("fit_failed", f"lognormal: {error}"),)
+        )
 
 
 def fit_above(family: TailFamily, sample: Sample) -> tuple[SeverityFit, dict[str, float]]:
@@ -112,14 +114,14 @@ def fit_above(family: TailFamily, sample: Sample) -> tuple[SeverityFit, dict[str
 
 def describe_tail(
     family: TailFamily, ordered: Floats, sample: Sample, levels: Sequence[float], bootstrap: Bootstrap
-) -> Tail:
+) -> TailFit:
     """One tail for `sample`, the exceedances among the descending losses."""
     fit, parameters = fit_above(family, sample)
     region, weight = _REGIONS[family](sample.amounts, sample.lower, **parameters), len(sample) / len(ordered)
     estimates = dict(parameters)
     if family == "gpd":
         estimates["modified_scale"] = parameters["scale"] - parameters["xi"] * sample.lower
-    tail = Tail(
+    tail = TailFit(
         parameters=estimates,
         severity=fit.severity,
         weight=weight,
@@ -134,42 +136,44 @@ def describe_tail(
         largest_loss_probability=weight * float(fit.severity.survival(ordered[0])),
         warnings=(),
     )
-    warnings = fit.warnings + _doubts(tail)
+    warnings = fit.warnings + _warnings(tail)
     if bootstrap.replicates == 0:
         return replace(tail, warnings=warnings)
     try:
         tests = bootstrap.assess(fit, sample)
     except ModelError as error:
-        return replace(tail, warnings=(*warnings, Doubt(error.code, str(error))))
-    return replace(tail, tests=tests, replicates=tests.replicates, warnings=warnings + _test_doubts(tests))
+        return replace(tail, warnings=(*warnings, ModelWarning(error.code, str(error))))
+    return replace(tail, tests=tests, replicates=tests.replicates, warnings=warnings + _test_warnings(tests))
 
 
-def _test_doubts(tests: FitTests) -> tuple[Doubt, ...]:
+def _test_warnings(tests: FitTests) -> tuple[ModelWarning, ...]:
     """The tests' own, with the cure that suits a tail."""
     message = (
         f"The tests together reject this tail (p = {tests.combined.p_value:.2g}). Prefer a tail that they accept, or a "
         "higher threshold from the scan."
     )
-    return tuple(replace(doubt, message=message) if doubt.code == "poor_fit" else doubt for doubt in tests.warnings)
+    return tuple(
+        replace(warning, message=message) if warning.code == "poor_fit" else warning for warning in tests.warnings
+    )
 
 
-def _doubts(tail: Tail) -> tuple[Doubt, ...]:
-    doubts, quantiles = [], tail.quantiles
+def _warnings(tail: TailFit) -> tuple[ModelWarning, ...]:
+    warnings, quantiles = [], tail.quantiles
     if tail.sound and tail.parameters.get("xi", 0.0) < -0.5:
-        doubts.append(irregular_doubt(tail.parameters["xi"]))
+        warnings.append(irregular_warning(tail.parameters["xi"]))
     if tail.sound and any(math.isinf(interval.interval_high) for interval in tail.intervals.values()):
         message = "These losses cannot tell this tail from a Pareto, so its parameters' intervals are open on one side."
-        doubts.append(Doubt("unbounded_interval", message))
+        warnings.append(ModelWarning("unbounded_interval", message))
     if tail.severity.highest_moment <= 1:
         message = (
             f"The tail index is {1 / tail.severity.highest_moment:.3g}. From 1 up the mean loss and every expected "
             "shortfall are infinite, and are given as null; the quantiles still hold."
         )
-        doubts.append(Doubt("infinite_mean", message))
+        warnings.append(ModelWarning("infinite_mean", message))
     if any(math.isinf(quantile.interval_high) for quantile in quantiles):
         message = "A quantile has no upper bound that these losses support or a number can hold, so it is null."
-        doubts.append(Doubt("unbounded_interval", message))
+        warnings.append(ModelWarning("unbounded_interval", message))
     elif tail.severity.highest_moment > 1 and math.isinf(quantiles[0].expected_shortfall_interval.interval_high):
         message = "These losses cannot rule out an infinite mean, so the shortfall's interval has no upper end."
-        doubts.append(Doubt("unbounded_interval", message))
-    return tuple(doubts)
+        warnings.append(ModelWarning("unbounded_interval", message))
+    return tuple(warnings)

@@ -12,8 +12,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats
 from oprisk.tails.losses import INTERVAL_LEVEL
 
 DROP = float(special.chdtri(1, 1 - INTERVAL_LEVEL)) / 2
@@ -86,7 +86,7 @@ def log_stretch(mean: float, bend: float) -> float:
     return math.log(special.exprel(bend)) - bend * mean
 
 
-def irregular_doubt(xi: float) -> Doubt:
+def irregular_warning(xi: float) -> ModelWarning:
     """Below ξ = −0.5 the likelihood ratio is no longer χ² (Smith 1985)."""
     message = f"ξ is {xi:.3g}. Below −0.5 the estimates hold, but standard errors and intervals are only a guide."
-    return Doubt("irregular_tail", message)
+    return ModelWarning("irregular_tail", message)

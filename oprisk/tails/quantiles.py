@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Severity
 from oprisk.tails.index import NORMAL_BOUND
 from oprisk.tails.losses import INTERVAL_LEVEL

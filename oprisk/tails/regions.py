@@ -7,9 +7,9 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import checkpoint
 from oprisk.tails.profile import BENDS, DROP, log_stretch, rate_ratios, slices_above, straighten
-from oprisk.work import checkpoint
 
 _SLICES = 101
 # Truncated this many deviations above its centre, a lognormal is a Pareto to six digits.

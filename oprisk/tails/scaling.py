@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
-from oprisk.events import LossEvents
-from oprisk.indexing import restating_factors
+from oprisk.data.events import LossEvents
+from oprisk.data.indexing import restating_factors
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)
@@ -30,25 +30,25 @@ class Scaling:
     """None where the losses or their figures do not vary."""
     restated: Correlation | None
     """Of the losses that every year would have collected, since restating moves the thresholds too."""
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def describe_scaling(restated: LossEvents, index: Mapping[int, float]) -> Scaling:
-    """Correlate the losses, before and after `oprisk.indexing.restate`, with the figure of their year."""
+    """Correlate the losses, before and after `oprisk.data.indexing.restate`, with the figure of their year."""
     figures = 1 / restating_factors(restated, index)
     complete = restated.amounts >= restated.thresholds.max()
     # Single precision brings back the ties that restating and undoing it blurred.
     mantissas, exponents = np.frexp(restated.amounts * figures)
     recorded = np.ldexp(mantissas.astype(np.float32).astype(np.float64), exponents)
     after = _correlate(restated.amounts[complete], figures[complete])
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
     if after and after.p_value <= 0.05:
         message = (
             f"The restated losses still move with the index (rank correlation {after.rank_correlation:.2f}, p = "
             f"{after.p_value:.2g}), so losses grow {'faster' if after.rank_correlation > 0 else 'more slowly'} than it "
             "does. Compare with an analysis that has no index."
         )
-        warnings = (Doubt("index_mismatch", message),)
+        warnings = (ModelWarning("index_mismatch", message),)
     return Scaling(max(index), _correlate(recorded, figures), after, warnings)
 
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 
 TailClass = Literal["medium", "infinite_variance", "infinite_mean"]
 
@@ -41,7 +41,7 @@ def judge_sufficiency(exceedances: int, count: int, xi: float, level: float) -> 
     return Sufficiency(level, tail_class, exceedances, needed, exceedances >= needed, row is None or level > 0.999)
 
 
-def sufficiency_doubts(verdicts: tuple[Sufficiency, ...], xi: float) -> tuple[Doubt, ...]:
+def sufficiency_warnings(verdicts: tuple[Sufficiency, ...], xi: float) -> tuple[ModelWarning, ...]:
     worst = max(verdicts, key=lambda verdict: (verdict.needed, verdict.level))
     if worst.enough:
         return ()
@@ -50,4 +50,4 @@ def sufficiency_doubts(verdicts: tuple[Sufficiency, ...], xi: float) -> tuple[Do
         f"{worst.needed:,} are needed to estimate the {100 * worst.level:.10g}% quantile of a tail with ξ = {xi:.2f} "
         "from this threshold. Read the intervals rather than the estimates, and add external losses if you can."
     )
-    return (Doubt("few_exceedances", message),)
+    return (ModelWarning("few_exceedances", message),)

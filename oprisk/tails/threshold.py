@@ -5,13 +5,13 @@ from typing import Literal
 
 import numpy as np
 
-from oprisk.arrays import Floats, Integers
-from oprisk.doubts import in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
 from oprisk.fitting import Sample
+from oprisk.runtime.arrays import Floats, Integers
+from oprisk.runtime.work import checkpoint, map_chunks
 from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, descending, spread_counts, thresholds_near
 from oprisk.tails.peaks import Bootstrap, fit_above
-from oprisk.work import checkpoint, map_chunks
 
 ThresholdRule = Literal["stable_index", "highest_p_value", "top_tenth"]
 
@@ -84,7 +84,9 @@ def choose_threshold(
     else:
         place, why = _stable_index(ordered, thresholds, counts, eligible)
     threshold, count = float(thresholds[place]), int(counts[place])
-    reason = f"The threshold of {in_full(threshold)} leaves {count:,} of the {len(ordered):,} losses above it. {why}"
+    reason = (
+        f"The threshold of {format_amount(threshold)} leaves {count:,} of the {len(ordered):,} losses above it. {why}"
+    )
     return ThresholdChoice(threshold, count, rule, reason)
 
 
@@ -122,7 +124,7 @@ def _stable_index(ordered: Floats, thresholds: Floats, counts: Integers, eligibl
             lower = (
                 "The rule goes no deeper into the losses than this."
                 if place == deepest
-                else f"At the next lower one, {in_full(thresholds[place - 1])}, it does not."
+                else f"At the next lower one, {format_amount(thresholds[place - 1])}, it does not."
             )
             return place, f"Its tail index, {indices[place]:.2f}, agrees with that at every higher threshold. {lower}"
     return eligible - 1, "The tail index does not settle, so this is the highest threshold that leaves enough losses."

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 
 from oprisk.aggregation import Compound, Discretisation, MethodName, aggregate_parts, choose_method, compare_methods
 from oprisk.aggregation.methods import COARSEST_TOLERANCE, DEFAULT_TOLERANCE, DEFAULT_YEARS, FINEST_TOLERANCE
-from oprisk.doubts import from_part
-from oprisk.errors import ModelError
-from oprisk.work import stage
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import from_part
+from oprisk.runtime.work import stage
 from service.calculations.aggregation_schemas import CurvePoint, InsuranceModel, MeasureResult, SimulatedYears
 from service.calculations.models import FrequencyModel, SeverityModel
 from service.calculations.registry import Calculation
@@ -166,7 +166,7 @@ def run_aggregation(request: AggregationRequest, database: Database) -> Aggregat
             discretisation=request.discretisation,
             barred=_barred_methods(request),
         )
-    repeated = [doubt for each in comparison for doubt in from_part(each.method, each.warnings)]
+    repeated = [warning for each in comparison for warning in from_part(each.method, each.warnings)]
     return AggregationResult.model_validate(
         {**vars(result), "comparison": comparison, "warnings": [*result.warnings, *repeated]}
     )

@@ -6,13 +6,12 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
-from oprisk.events import LossEvents
+from oprisk.data.events import LossEvents
+from oprisk.data.screening import screen
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats
 from service.database import Database
 from service.losses.events import Basis, load_events
-from service.losses.screening import losses_counted
 from service.losses.values import FIRST_YEAR, LAST_YEAR
 from service.schema import DatasetReference, Name, NonNegative, Positive, example
 from service.settings import within_limit
@@ -32,7 +31,7 @@ class LoadedData:
     """With a dataset."""
     currency: str | None
     revision: int | None
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 class LossData(DatasetReference):
@@ -94,16 +93,6 @@ class LossData(DatasetReference):
     def _from_amounts(self) -> LoadedData:
         amounts = np.array(self.amounts, dtype=np.float64)
         thresholds = np.zeros_like(amounts) + (self.thresholds or self.threshold or 0.0)
-        zero = amounts == 0
-        below = ~zero & (amounts < thresholds)
-        warnings = []
-        if count := int(zero.sum()):
-            warnings.append(Doubt("zero_amount", f"{losses_counted(count)} left out for an amount of zero."))
-        if count := int(below.sum()):
-            reason = "left out for an amount below the collection threshold."
-            warnings.append(Doubt("below_threshold", f"{losses_counted(count)} {reason}"))
-        kept = ~(zero | below)
-        if not kept.any():
-            reasons = " ".join(doubt.message for doubt in warnings)
-            raise ModelError(f"No amounts are left. {reasons} Check the amounts and the threshold.", code="no_losses")
-        return LoadedData(amounts[kept], thresholds[kept], None, None, None, tuple(warnings))
+        found = screen(amounts, thresholds)
+        found.require_losses()
+        return LoadedData(amounts[found.kept], thresholds[found.kept], None, None, None, found.warnings)

@@ -6,9 +6,10 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from oprisk.doubts import Doubt, from_part
-from oprisk.errors import ModelError
-from oprisk.events import LossEvents
+from oprisk.data.events import LossEvents
+from oprisk.data.periods import PERIODS_PER_YEAR, Period
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning, from_part
 from oprisk.fitting.counts import (
     CountFamily,
     Counts,
@@ -24,8 +25,7 @@ from oprisk.fitting.counts import (
 )
 from oprisk.fitting.counts.fit import DEFAULT_FAMILIES
 from oprisk.fitting.counts.periods import LARGEST_COUNT
-from oprisk.periods import PERIODS_PER_YEAR, Period
-from oprisk.work import stage
+from oprisk.runtime.work import stage
 from service.calculations.data import IndexByYear, LossData
 from service.calculations.frequency_fit_results import FrequencyFitsResult
 from service.calculations.registry import Calculation
@@ -123,11 +123,11 @@ def run_frequency_fit(request: FrequencyFitRequest, database: Database) -> Frequ
     # Counts sent with their banks' sizes are a cross-section, in no order of time.
     stationarity = Stationarity(None, None, ()) if regression and not loaded else assess_stationarity(counts)
     patterns = calendar_patterns(events) if events else ()
-    warnings: tuple[Doubt, ...] = (
+    warnings: tuple[ModelWarning, ...] = (
         *(loaded.warnings if loaded else ()),
         *leading.fitted.warnings,
         *stationarity.warnings,
-        *(doubt for pattern in patterns for doubt in pattern.warnings),
+        *(warning for pattern in patterns for warning in pattern.warnings),
         *from_part("size_regression", regression.warnings if regression else ()),
     )
     return FrequencyFitsResult.model_validate(

@@ -2,8 +2,8 @@
 
 from datetime import date
 
+from oprisk.data.periods import Period
 from oprisk.fitting.counts import CountFamily
-from oprisk.periods import Period
 from service.calculations.models import FrequencyModel
 from service.schema import Figure, Result, Warnings, example
 

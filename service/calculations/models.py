@@ -23,8 +23,8 @@ from pydantic import (
 )
 from pydantic_core import InitErrorDetails, PydanticCustomError
 
+from oprisk.diagnostics.parameters import declared_parameters
 from oprisk.frequency import FREQUENCIES, Frequency, frequency_from_dict
-from oprisk.parameters import declared_parameters
 from oprisk.severity import FAMILIES, Empirical, Piece, Severity, Spliced, severity_from_dict
 from service.schema import NonNegative, Positive, Schema, example, generated
 

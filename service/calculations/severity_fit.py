@@ -3,12 +3,16 @@
 import math
 from typing import Any
 
-from oprisk.doubts import Doubt, from_part, in_full
+from oprisk.data.indexing import restating_factors
+from oprisk.data.screening import losses_counted
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning, from_part
 from oprisk.fitting import (
     FITTED_FAMILIES,
-    Candidate,
+    FamilyFit,
     Rounding,
     Sample,
+    SeverityFit,
     SpliceFit,
     detect_rounding,
     fit_severities,
@@ -18,15 +22,14 @@ from oprisk.fitting import (
     tail_points,
 )
 from oprisk.fitting.fit import check_fittable
-from oprisk.indexing import restating_factors
+from oprisk.fitting.selection import lowest_bic
+from oprisk.runtime.work import stage
 from oprisk.severity import Severity
-from oprisk.work import stage
 from service.calculations.data import LoadedData
 from service.calculations.registry import Calculation
 from service.calculations.severity_fit_request import SeverityFitRequest
 from service.calculations.severity_fit_results import SeverityFitResult
 from service.database import Database
-from service.losses.screening import losses_counted
 from service.settings import check_limit
 
 Fields = dict[str, Any]
@@ -46,30 +49,32 @@ def run(request: SeverityFitRequest, database: Database) -> SeverityFitResult:
     check_limit("max_simulated_losses", len(sample) * request.replicates * effort)
     rounding, warnings = _rounding(sample, request)
     fits: list[Fields] = []
+    models: list[SeverityFit | SpliceFit] = []
     if families:
         with stage(len(families) / effort):
             compared = fit_severities(sample, families, request.replicates, request.seed, rounding)
         fits += map(_family_fields, compared.fits)
+        models += [each.fit for each in compared.fits if each.fit]
         warnings += compared.warnings
     if request.splice:
         with stage(1.0):
             splice = fit_splice(sample, pieces, request.splice.breaks, request.replicates, request.seed, rounding)
         fits.append(_splice_fields(splice))
+        models.append(splice)
         warnings += from_part("spliced", splice.warnings)
     for fit in fits:
         if request.plot_points and "severity" in fit:
             fit["plots"] = _plots(fit["severity"], sample, request.plot_points)
-    # A splice with an empirical piece has no BIC, and is selected only for want of another sound fit.
-    sound = {fit["family"]: math.inf if fit["bic"] is None else fit["bic"] for fit in fits if fit.get("sound")}
-    if not sound:
+    selected = lowest_bic(models)
+    if selected is None:
         message = "No fit's likelihood has a maximum for these losses, so none is selected. Try other families."
-        warnings.append(Doubt("no_sound_fit", message))
+        warnings.append(ModelWarning("no_sound_fit", message))
     return SeverityFitResult.model_validate(
         {
             "count": len(sample),
             "currency": data.currency,
             "revision": data.revision,
-            "selected": min(sound, key=sound.__getitem__, default=None),
+            "selected": selected and selected.family,
             "fits": fits,
             "rounding": rounding.rules,
             "warnings": [*data.warnings, *left_out, *warnings],
@@ -77,7 +82,7 @@ def run(request: SeverityFitRequest, database: Database) -> SeverityFitResult:
     )
 
 
-def _sample(data: LoadedData, request: SeverityFitRequest) -> tuple[Sample, list[Doubt]]:
+def _sample(data: LoadedData, request: SeverityFitRequest) -> tuple[Sample, list[ModelWarning]]:
     upper, factors = request.upper or math.inf, None
     kept = (data.amounts <= upper) & (data.thresholds < upper)
     if data.events and request.data.index:
@@ -86,12 +91,14 @@ def _sample(data: LoadedData, request: SeverityFitRequest) -> tuple[Sample, list
     if kept.all():
         check_fittable(sample)
         return sample, []
-    check_fittable(sample, purpose=f"A fit up to `upper` ({in_full(upper)})")
-    message = f"{losses_counted(len(kept) - len(sample))} left out for lying above the upper bound of {in_full(upper)}."
-    return sample, [Doubt("above_upper", message)]
+    check_fittable(sample, purpose=f"A fit up to `upper` ({format_amount(upper)})")
+    message = (
+        f"{losses_counted(len(kept) - len(sample))} left out for lying above the upper bound of {format_amount(upper)}."
+    )
+    return sample, [ModelWarning("above_upper", message)]
 
 
-def _rounding(sample: Sample, request: SeverityFitRequest) -> tuple[Rounding, list[Doubt]]:
+def _rounding(sample: Sample, request: SeverityFitRequest) -> tuple[Rounding, list[ModelWarning]]:
     if request.rounding:
         rounding = request.rounding.build(sample)
         if not (missed := rounding.count_unrounded(sample)):
@@ -100,15 +107,15 @@ def _rounding(sample: Sample, request: SeverityFitRequest) -> tuple[Rounding, li
             f"{missed:,} of the {len(sample):,} amounts are not round figures of the stated kind, so the tests are too "
             "lenient. Leave out `rounding` to have it detected."
         )
-        return rounding, [Doubt("rounding_mismatch", message)]
+        return rounding, [ModelWarning("rounding_mismatch", message)]
     rounding = detect_rounding(sample)
     if not (rounding.rules and request.replicates):
         return rounding, []
     message = f"The amounts look {rounding.describe()}, so the tests round their replicates likewise."
-    return rounding, [Doubt("rounded_amounts", f"{message} State `rounding` if you know otherwise.")]
+    return rounding, [ModelWarning("rounded_amounts", f"{message} State `rounding` if you know otherwise.")]
 
 
-def _family_fields(candidate: Candidate) -> Fields:
+def _family_fields(candidate: FamilyFit) -> Fields:
     fields: Fields = {"family": candidate.family, "warnings": candidate.warnings}
     if candidate.failure:
         fields["reason"] = candidate.failure.message
@@ -122,8 +129,22 @@ def _family_fields(candidate: Candidate) -> Fields:
 
 
 def _splice_fields(splice: SpliceFit) -> Fields:
-    pieces = [vars(piece) | {"fits": [_family_fields(each) for each in piece.fits]} for piece in splice.pieces]
-    return vars(splice) | {"family": "spliced", "pieces": pieces, "highest_moment": splice.severity.highest_moment}
+    pieces = [
+        {
+            "name": name,
+            "lower": piece.losses.lower,
+            "upper": piece.losses.upper,
+            "count": len(piece.losses),
+            "weight": weight,
+            "selected": piece.best.family if piece.best else "empirical",
+            "severity": piece.severity,
+            "fits": [_family_fields(each) for each in piece.fits],
+            "warnings": piece.warnings,
+        }
+        for (name, piece), weight in zip(splice.pieces.items(), splice.weights, strict=True)
+    ]
+    fields = {name: value for name, value in vars(splice).items() if name != "weights"}
+    return fields | {"pieces": pieces, "highest_moment": splice.severity.highest_moment}
 
 
 def _plots(severity: Severity, sample: Sample, most: int) -> Fields:

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from oprisk.fitting import EXACT, FITTED_FAMILIES, Rounding, Sample
-from oprisk.fitting.bootstrap import DEFAULT_REPLICATES
-from oprisk.fitting.plots import PLOT_POINTS
+from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES
+from oprisk.fitting.goodness_of_fit.plots import PLOT_POINTS
 from oprisk.fitting.splice import BODY_FAMILIES, TAIL_FAMILIES
 from service.calculations.data import LossData
 from service.schema import JobRequest, NonNegative, Positive, Replicates, Schema, Seed, example

@@ -4,12 +4,12 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from oprisk.data.indexing import restating_factors
 from oprisk.fitting import Sample
-from oprisk.indexing import restating_factors
+from oprisk.runtime.work import stage
 from oprisk.tails import analyse_tail, compare_tails, describe_scaling
 from oprisk.tails.losses import FEWEST_EXCEEDANCES
 from oprisk.tails.threshold import DEFAULT_RULE, SCAN_REPLICATES, ThresholdRule
-from oprisk.work import stage
 from service.calculations.data import LossData
 from service.calculations.registry import Calculation
 from service.calculations.severity_fit_request import StatedRounding
@@ -88,7 +88,7 @@ def run_tail_analysis(request: TailAnalysisRequest, database: Database) -> TailA
             "revision": loaded.revision,
             "equal_tails": equal_tails,
             "scaling": scaling,
-            "warnings": [*warnings, *(doubt for each in equal_tails for doubt in each.warnings)],
+            "warnings": [*warnings, *(warning for each in equal_tails for warning in each.warnings)],
         }
     )
 

@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from pydantic import model_validator
 
-from oprisk.tails.peaks import Tail
+from oprisk.tails.peaks import TailFit
 from service.calculations.intervals import IntervalLevel, IntervalResult
 from service.calculations.models import SeverityModel
 from service.calculations.severity_fit_results import SeverityTests
@@ -58,7 +58,7 @@ class TailResult(Result):
     @model_validator(mode="before")
     @classmethod
     def _with_parameters(cls, given: Any) -> Any:
-        return vars(given) | given.parameters if isinstance(given, Tail) else given
+        return vars(given) | given.parameters if isinstance(given, TailFit) else given
 
 
 class GpdTailResult(TailResult):

@@ -11,6 +11,8 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
+from oprisk.diagnostics.formatting import format_amount
+
 _WIDTH_OF_A_PIPE = 130
 
 
@@ -41,12 +43,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
 
 
 def _money(amount: float | None) -> str:
-    if amount is None:
-        return "infinite"
-    if amount >= 1e15:
-        return f"{amount:.3e}"
-    decimals = max(0, 3 - math.floor(math.log10(amount))) if amount > 0 else 0
-    return f"{amount:,.{decimals}f}"
+    return format_amount(math.inf if amount is None else amount, digits=4)
 
 
 def _figures(part: Mapping[str, Any], position: int) -> list[str]:

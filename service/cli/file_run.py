@@ -11,9 +11,9 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from oprisk.categories import TAXONOMIES
-from oprisk.errors import ModelError
-from oprisk.work import Runner, running_on, stage
+from oprisk.data.categories import TAXONOMIES
+from oprisk.diagnostics.errors import ModelError
+from oprisk.runtime.work import Runner, running_on, stage
 from service.calculations.capital_run import CALCULATION
 from service.cli.display import print_capital, progress_bar, say
 from service.cli.startup import migrated_database, scratch_settings

@@ -6,8 +6,8 @@ from importlib import resources
 
 import numpy as np
 
+from oprisk.runtime.streams import DEFAULT_SEED, stream
 from oprisk.severity import GPD, Loglogistic, Lognormal, Severity, Weibull
-from oprisk.streams import DEFAULT_SEED, stream
 
 _FIRST_DAY, _LAST_DAY = date(2015, 1, 1), date(2024, 12, 31)
 _THRESHOLD = 10_000

@@ -6,7 +6,7 @@ from typing import Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
-from oprisk.categories import BUSINESS_LINES
+from oprisk.data.categories import BUSINESS_LINES
 from oprisk.formulas import basel2
 from service.database import Database
 from service.formulas.base import Formula, FormulaResult, Signed, Size, ThreeYears

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 from sqlalchemy import Connection
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.formulas.basel3 import Accounts, business_indicator, standardised_capital
 from oprisk.formulas.regimes import REGIMES, Regime, RegimeName
 from service.database import Database
@@ -121,14 +121,14 @@ class Basel3Inputs(DatasetReference):
         if self.year is not None and bank.dataset is None:
             raise Problem(422, "invalid_request", "`year` chooses losses from a dataset. Name one in `dataset`.")
         regime, losses, tables = self._stated_regime(), self.annual_losses or [], None
-        doubts: list[Doubt] = []
+        warnings: list[ModelWarning] = []
         with database.read() as connection:
             dataset = None if bank.dataset is None else read_dataset(connection, bank.dataset, bank.revision)
             rate = self._rate(connection, dataset, regime)
             if rate is not None:
                 regime = regime.in_currency(dataset.currency if dataset else None, rate)
             if dataset is not None and self.year is not None:
-                tables, doubts = read_loss_tables(connection, dataset, self.year, self.exclusions, regime)
+                tables, warnings = read_loss_tables(connection, dataset, self.year, self.exclusions, regime)
                 losses = [year.net_after_exclusions for year in tables[0].years]
         parts = self.accounts and business_indicator([Accounts(**dict(year)) for year in self.accounts], regime)
         found = standardised_capital(
@@ -145,7 +145,7 @@ class Basel3Inputs(DatasetReference):
             "or1": tables,
             "or2": parts,
             "or3": found,
-            "warnings": [*found.warnings, *doubts],
+            "warnings": [*found.warnings, *warnings],
         }
         return Basel3Result.model_validate(vars(found) | added)
 

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from oprisk.doubts import Doubt, from_part
+from oprisk.diagnostics.warnings import ModelWarning, from_part
 from service.database import Database
 from service.formulas.basel2 import BasicIndicatorRequest, BasicIndicatorResult, StandardisedRequest, StandardisedResult
 from service.formulas.basel3 import Basel3Inputs
@@ -81,13 +81,13 @@ class FormulaInputs(Schema):
 FormulaAnswers = dict[str, BasicIndicatorResult | StandardisedResult | Basel3Result]
 
 
-def compare_with_model(answers: FormulaAnswers, model_capital: float) -> tuple[FormulaComparison, list[Doubt]]:
+def compare_with_model(answers: FormulaAnswers, model_capital: float) -> tuple[FormulaComparison, list[ModelWarning]]:
     standardised = answers.get("standardised")
     floor = standardised.model_floor if isinstance(standardised, StandardisedResult) else None
-    doubts: list[Doubt] = []
+    warnings: list[ModelWarning] = []
     formulas = []
     for name, answer in answers.items():
-        doubts += from_part(name, (Doubt(warning.code, warning.message) for warning in answer.warnings))
+        warnings += from_part(name, (ModelWarning(warning.code, warning.message) for warning in answer.warnings))
         ratio = model_capital / answer.capital if answer.capital else None
         formulas.append(FormulaCapital(formula=name, rule=answer.rule, capital=answer.capital, model_ratio=ratio))
     if floor is not None and model_capital < floor:
@@ -95,7 +95,7 @@ def compare_with_model(answers: FormulaAnswers, model_capital: float) -> tuple[F
             f"The model's capital, {model_capital:,.0f}, is below the Basel II floor of {floor:,.0f}, which is 75% of "
             "the standardised figure. Where that floor applies, it is the capital."
         )
-        doubts.append(Doubt("below_floor", message))
+        warnings.append(ModelWarning("below_floor", message))
     comparison = {
         "level": REGULATORY_LEVEL,
         "model_capital": model_capital,
@@ -105,4 +105,4 @@ def compare_with_model(answers: FormulaAnswers, model_capital: float) -> tuple[F
         **dict.fromkeys(FormulaInputs.model_fields),
         **answers,
     }
-    return FormulaComparison.model_validate(comparison), doubts
+    return FormulaComparison.model_validate(comparison), warnings

@@ -7,7 +7,8 @@ from decimal import localcontext
 
 from sqlalchemy import Connection
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.formulas.loss_history import LossTable, Movement, loss_tables
 from oprisk.formulas.regimes import Regime
 from service.losses.columns import read_columns
@@ -20,12 +21,12 @@ from service.problems import Problem
 
 def read_loss_tables(
     connection: Connection, dataset: Dataset, year: int, exclusions: Collection[str], regime: Regime
-) -> tuple[tuple[LossTable, ...], list[Doubt]]:
+) -> tuple[tuple[LossTable, ...], list[ModelWarning]]:
     """Table OR1 at the threshold that applies, and then at the others."""
     if dataset.kind == "external":
         detail = f"Dataset {shown(dataset.name)} holds other banks' losses. Name one of kind `internal` in `dataset`."
         raise Problem(422, "invalid_model", detail)
-    years, doubts = _counted_years(connection, dataset, range(year - regime.window_years + 1, year + 1))
+    years, warnings = _counted_years(connection, dataset, range(year - regime.window_years + 1, year + 1))
     events = _Events(iterate_postings(connection, dataset), exclusions, years)
     thresholds = list(dict.fromkeys((regime.loss_threshold, *regime.disclosure_thresholds)))
     with localcontext(EXACT):
@@ -36,25 +37,26 @@ def read_loss_tables(
 
     if outside := events.losses_outside:
         message = f"{outside:,} of the losses have no posting in {years[0]} to {years[-1]}, and are left out."
-        doubts.append(Doubt("outside_period", message))
+        warnings.append(ModelWarning("outside_period", message))
     if below := tables[0].events_below_threshold:
-        message = f"{below:,} of the events have a net total under {regime.loss_threshold:,.10g}, and are left out."
-        doubts.append(Doubt("below_threshold", message))
+        message = f"{below:,} of the events have a net total under {format_amount(regime.loss_threshold, 10)}, and are left out."
+        warnings.append(ModelWarning("below_threshold", message))
     settings, cells = dataset.settings, dataset.settings.cell_thresholds
     collected_from = max(map(float, (settings.collection_threshold, *(cell.collection_threshold for cell in cells))))
     if collected_from > regime.loss_threshold:
         message = (
-            f"Some or all losses were collected only from {collected_from:,.10g}, but the rule counts them from "
-            f"{regime.loss_threshold:,.10g}. The loss component is too low by whatever lies between."
+            f"Some or all losses were collected only from {format_amount(collected_from, 10)}, but the rule counts "
+            f"them from {format_amount(regime.loss_threshold, 10)}. The loss component is too low by whatever lies "
+            "between."
         )
-        doubts.append(Doubt("incomplete_losses", message))
-    return tables, doubts
+        warnings.append(ModelWarning("incomplete_losses", message))
+    return tables, warnings
 
 
-def _counted_years(connection: Connection, dataset: Dataset, window: range) -> tuple[range, list[Doubt]]:
+def _counted_years(connection: Connection, dataset: Dataset, window: range) -> tuple[range, list[ModelWarning]]:
     """The years of the window that were observed in full. An end that the dataset leaves open is a whole year."""
     first, last = dataset.settings.observed_from, dataset.settings.observed_to
-    doubts = []
+    warnings = []
     if not (first and last):
         period = observed_period(dataset.settings, read_columns(connection, dataset))
         if period is None:
@@ -67,7 +69,7 @@ def _counted_years(connection: Connection, dataset: Dataset, window: range) -> t
             f"The dataset does not state its observed period in full, so it is taken to be {first} to {last}, the "
             "whole years of its losses. Set observed_from and observed_to."
         )
-        doubts.append(Doubt("assumed_period", message))
+        warnings.append(ModelWarning("assumed_period", message))
     whole = [year for year in window if first <= date(year, 1, 1) and date(year, 12, 31) <= last]
     if not whole:
         detail = (
@@ -77,8 +79,8 @@ def _counted_years(connection: Connection, dataset: Dataset, window: range) -> t
         raise Problem(422, "invalid_request", detail)
     if whole[-1] != window[-1]:
         message = f"The observed period ends on {last}, so the losses of the years after {whole[-1]} do not count."
-        doubts.append(Doubt("incomplete_losses", message))
-    return range(whole[0], whole[-1] + 1), doubts
+        warnings.append(ModelWarning("incomplete_losses", message))
+    return range(whole[0], whole[-1] + 1), warnings
 
 
 class _Events:

@@ -6,8 +6,8 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
-from oprisk.categories import TAXONOMIES, UNASSIGNED
-from oprisk.doubts import Doubt
+from oprisk.data.categories import TAXONOMIES, UNASSIGNED
+from oprisk.diagnostics.warnings import ModelWarning
 from service.database import utc_now
 from service.imports.batch import Batch, Memo
 from service.imports.files.delimited import DelimitedText
@@ -88,16 +88,16 @@ class Conversion:
             self._latest_day = max(self._latest_day, max(filter(None, days), default=""))
             yield rows
 
-    def warnings(self) -> Iterator[Doubt]:
+    def warnings(self) -> Iterator[ModelWarning]:
         yield from self._non_losses.warnings
         if self._texts.zero_groups:
-            yield Doubt(
+            yield ModelWarning(
                 "group_zero",
                 f"The group_id 0, on {self._texts.zero_groups:,} of the rows, was taken to mean no group. "
                 "If those losses are one event, give their group another id.",
             )
         if self._latest_day > utc_now().date().isoformat():
-            yield Doubt(
+            yield ModelWarning(
                 "future_dates",
                 f"The file has losses dated in the future, as late as {self._latest_day}. Check their years: "
                 "a wrong one stretches the observed period, and lowers the yearly frequency.",

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.batch import Batch
 from service.imports.files.delimited import DelimitedText
 from service.imports.headers import Columns, date_order_in
@@ -24,7 +24,7 @@ class Formats:
 
     decimals: dict[FieldName, str]
     date_orders: dict[FieldName, str]
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ def _refusal(question: _Question, header: str, findings: list[tuple[Witness, str
     return question.refuse(f"In the column {header!r}, {told}. {cure}", faults)
 
 
-def _settled_by_few(question: _Question, header: str, evidence: Evidence) -> list[Doubt]:
+def _settled_by_few(question: _Question, header: str, evidence: Evidence) -> list[ModelWarning]:
     """One mistyped cell would then turn the whole column."""
     way = evidence.verdict()
     if not way or not evidence.two_way or evidence.votes[way] > _FEW * evidence.two_way_count:
@@ -125,11 +125,11 @@ def _settled_by_few(question: _Question, header: str, evidence: Evidence) -> lis
         f"{witness.value!r} in row {witness.row}. If those are mistyped, {evidence.two_way.value!r} and its like were "
         f"misread. {question.cure}"
     )
-    return [Doubt("format_uncertain", message)]
+    return [ModelWarning("format_uncertain", message)]
 
 
-def _half_converted(header: str) -> Doubt:
-    return Doubt(
+def _half_converted(header: str) -> ModelWarning:
+    return ModelWarning(
         "dates_may_be_swapped",
         f"In the column {header!r}, every date up to the 12th of a month is a true date and the others are text. "
         "A spreadsheet does this when it opens a file with day and month the other way round, and swaps them in the "

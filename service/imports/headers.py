@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.files.sheet import Row, column_letters, shown
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS, FieldName
 from service.imports.synonyms import HINTS, SYNONYMS, YEARS
@@ -109,7 +109,7 @@ class Columns:
     """Each column's header, made distinct; "column C" where it has none."""
     fields: dict[FieldName, int]
     attributes: list[int]
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
     def name_of(self, field: FieldName) -> str:
         return self.names[self.fields[field]] if field in self.fields else field
@@ -183,8 +183,8 @@ def _fits(field: FieldName, rank: int, sample: list[str], knows: Knows) -> bool:
     return True
 
 
-def _not_read(header: str, field: FieldName, instead: str) -> Doubt:
-    return Doubt(
+def _not_read(header: str, field: FieldName, instead: str) -> ModelWarning:
+    return ModelWarning(
         "column_not_read",
         f"The column {header!r} could be {field}, but {instead}, and it was kept among the attributes. "
         f"If that is wrong, import with column.{field}={header}.",

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from sqlalchemy import Connection
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.conversion import Conversion
 from service.imports.files.delimited import DelimitedText
 from service.imports.files.workbook import Worksheet
@@ -46,7 +46,7 @@ def store_file(connection: Connection, name: str, file: ScannedFile, author: Aut
             "ignored_rows": conversion.ignored_rows,
             "dry_run": options.dry_run,
             "read_as": _read_as(file, conversion, dataset),
-            "warnings": [*file.warnings, *conversion.warnings(), *_doubts_about_outcome(written, conversion, dataset)],
+            "warnings": [*file.warnings, *conversion.warnings(), *_outcome_warnings(written, conversion, dataset)],
         }
     )
 
@@ -105,19 +105,19 @@ def _common(ways: Mapping[FieldName, str]) -> str | None:
     return "mixed" if len(distinct) > 1 else next(iter(distinct), None)
 
 
-def _doubts_about_outcome(written: Written, conversion: Conversion, before: Dataset) -> Iterator[Doubt]:
+def _outcome_warnings(written: Written, conversion: Conversion, before: Dataset) -> Iterator[ModelWarning]:
     if conversion.rejected:
-        yield Doubt(
+        yield ModelWarning(
             "rows_skipped",
             f"{conversion.rejected:,} of the rows had errors and were passed over, so the register lacks those losses. "
             "Correct them and import the file again.",
         )
     elif not (written.created or written.updated or written.unchanged):
-        yield Doubt(
+        yield ModelWarning(
             "no_losses_in_file", "The file has a header, but no losses under it. Check that it is the right one."
         )
     if conversion.identities.made_any and written.created and before.loss_count:
-        yield Doubt(
+        yield ModelWarning(
             "no_ids",
             "Rows without an id are known by what they say, so a corrected row counts as a new loss beside the old "
             "one. If this file corrects an earlier one, withdraw the old losses; better, give the rows ids.",

@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory, TemporaryFile
 
 from sqlalchemy import Connection
 
-from oprisk.work import stage
+from oprisk.runtime.work import stage
 from service.imports.importing import SCAN_SHARE, store_file
 from service.imports.options import ImportOptions
 from service.imports.results import ImportResult

@@ -7,7 +7,7 @@ from datetime import datetime
 from itertools import islice
 from pathlib import Path
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.files.archive import Archive, refusing_damage
 from service.imports.files.delimited import SEPARATORS, DelimitedText, declared_separator
 from service.imports.files.encodings import find_encoding
@@ -36,7 +36,7 @@ class Layout:
     """Whether the row will do for a header, how many fields it names, and how many cells it fills."""
     years_only: bool
     epoch: datetime = EPOCH_1900
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
 
     @property
     def is_found(self) -> bool:
@@ -90,12 +90,12 @@ def _choose_separator(path: Path, options: ImportOptions) -> Layout:
         best = spaced
     if encoding.guessed_from is None:
         return best
-    doubt = Doubt(
+    warning = ModelWarning(
         "encoding_guessed",
         f"The file does not state its encoding, and was read as {encoding.name}, which gives words such as "
         f"{encoding.guessed_from}. If they are spelt wrongly, import it with the option `encoding`.",
     )
-    return replace(best, warnings=(doubt,))
+    return replace(best, warnings=(warning,))
 
 
 def _choose_sheet(sheets: Sequence[Worksheet], options: ImportOptions) -> Layout:
@@ -118,13 +118,13 @@ def _choose_sheet(sheets: Sequence[Worksheet], options: ImportOptions) -> Layout
         raise Problem(422, "ambiguous_sheet", f"{cause}: {_listed(chosen or with_losses)}. {cure}")
     if not (others := [sheet for sheet in with_losses if sheet not in chosen]):
         return layouts[chosen[0]]
-    doubt = Doubt(
+    warning = ModelWarning(
         "sheet_not_read",
         f"Only the sheet {chosen[0].name!r} was read. There are also headers of losses in {_listed(others)}, "
         "which is hidden, gives years alone or starts with no figures. If it holds further losses, import it with the "
         "option `sheet`.",
     )
-    return replace(layouts[chosen[0]], warnings=(doubt,))
+    return replace(layouts[chosen[0]], warnings=(warning,))
 
 
 def _has_figures(layout: Layout, options: ImportOptions) -> bool:

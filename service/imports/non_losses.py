@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.batch import Batch
 from service.imports.files.sheet import shown
 from service.imports.headers import Knows, tidy
@@ -46,7 +46,7 @@ _TOTAL_DIFFERS = (
 
 class NonLosses:
     def __init__(self, layout: Layout, last_loss_row: int, knows: Knows) -> None:
-        self.warnings: list[Doubt] = []
+        self.warnings: list[ModelWarning] = []
         self._last_loss_row = last_loss_row
         self._knows = knows
         self._header = _filled(layout.headers)
@@ -103,7 +103,7 @@ class NonLosses:
             return False
         if summed == 1 and batch.cell("description", place) in plain:
             return False
-        self._warn(Doubt("dated_total", _DATED_TOTAL.format(row=batch.rows[place], label=plain[0])))
+        self._warn(ModelWarning("dated_total", _DATED_TOTAL.format(row=batch.rows[place], label=plain[0])))
         return True
 
     def _is_total(self, batch: Batch, place: int, amount: str | None) -> bool:
@@ -153,11 +153,11 @@ class NonLosses:
             return
         # Each row may have been rounded to whole units for show.
         if stated - self._whole > self._count / 2 or (self._whole - stated > self._count / 2 and not has_subtotals):
-            self._warn(Doubt("total_differs", _TOTAL_DIFFERS.format(row=row, stated=stated, found=self._whole)))
+            self._warn(ModelWarning("total_differs", _TOTAL_DIFFERS.format(row=row, stated=stated, found=self._whole)))
 
-    def _warn(self, doubt: Doubt) -> None:
-        if all(earlier.code != doubt.code for earlier in self.warnings):
-            self.warnings.append(doubt)
+    def _warn(self, warning: ModelWarning) -> None:
+        if all(earlier.code != warning.code for earlier in self.warnings):
+            self.warnings.append(warning)
 
 
 def last_loss_row_in(batch: Batch) -> int:

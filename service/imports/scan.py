@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.batch import Batch
 from service.imports.files.delimited import DelimitedText
 from service.imports.files.workbook import Worksheet
@@ -33,7 +33,7 @@ class ScannedFile:
     formats: Formats
     table: Table
     last_loss_row: int
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def too_many_bytes(max_bytes: int) -> Problem:
@@ -73,7 +73,7 @@ def scan_file(path: Path, options: ImportOptions, aliases: Aliases, spool: IO[by
                 yield batch
 
         formats = decide_formats(batches(), layout, columns, options)
-    warnings = (*layout.warnings, *columns.warnings, *formats.warnings, *_doubts_about_rows(layout, table))
+    warnings = (*layout.warnings, *columns.warnings, *formats.warnings, *_row_warnings(layout, table))
     return ScannedFile(options, layout, columns, units, formats, table, last_loss_row, warnings)
 
 
@@ -85,21 +85,21 @@ def _columns_of(layout: Layout, options: ImportOptions, aliases: Aliases) -> Col
     return assign_columns(headers, layout.below, options.columns, label_test(aliases))
 
 
-def _doubts_about_rows(layout: Layout, table: Table) -> Iterator[Doubt]:
+def _row_warnings(layout: Layout, table: Table) -> Iterator[ModelWarning]:
     if above := [number for number, cells in layout.above if _looks_like_loss(cells, layout)]:
-        yield Doubt(
+        yield ModelWarning(
             "rows_above_header",
             f"Row {layout.header_row} was taken for the header, and the rows above it for titles. {len(above)} of "
             f"those, from row {above[0]}, hold a date and a number. If they are losses, move them under that header.",
         )
     if table.short_rows:
-        yield Doubt(
+        yield ModelWarning(
             "short_rows",
             f"{table.short_rows:,} of the rows, from row {table.first_short_row}, have fewer cells than the header. "
             "Their last columns were taken as empty. Check that the file was not cut short.",
         )
     if isinstance(layout.sheet, Worksheet) and layout.sheet.hidden_rows:
-        yield Doubt(
+        yield ModelWarning(
             "hidden_rows",
             f"{layout.sheet.hidden_rows:,} of the sheet's rows are hidden or filtered out, and were read like the "
             "rest. Delete them if they are not meant.",

@@ -9,7 +9,7 @@ from contextlib import closing
 from itertools import compress
 from typing import IO
 
-from oprisk.work import checkpoint
+from oprisk.runtime.work import checkpoint
 from service.imports.batch import Batch
 from service.imports.files.delimited import DelimitedText
 from service.imports.headers import Columns

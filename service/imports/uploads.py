@@ -16,7 +16,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from oprisk.work import checkpoint
+from oprisk.runtime.work import checkpoint
 from service.imports.scan import too_many_bytes
 from service.imports.tables import upload_parts
 from service.problems import Problem

@@ -13,9 +13,9 @@ import orjson
 from numpy.typing import NDArray
 from sqlalchemy import ColumnElement, Connection, Select, Text, cast, func, select
 
-from oprisk.arrays import Dates, Flags, Floats, Integers, Labels
-from oprisk.categories import UNASSIGNED
-from oprisk.work import checkpoint
+from oprisk.data.categories import UNASSIGNED
+from oprisk.runtime.arrays import Dates, Flags, Floats, Integers, Labels
+from oprisk.runtime.work import checkpoint
 from service.losses.datasets import Dataset
 from service.losses.rates import Rates
 from service.losses.rows import DAY

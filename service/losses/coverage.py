@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from oprisk.arrays import Dates, Flags, Floats
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Dates, Flags, Floats
 from service.losses.columns import LossColumns
 from service.losses.settings import DatasetSettings
 
@@ -15,7 +15,7 @@ from service.losses.settings import DatasetSettings
 class Period:
     first: date
     last: date
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
     def holds(self, losses: LossColumns) -> Flags:
         """A loss known only by its year is inside if any of that year is."""
@@ -49,7 +49,7 @@ def observed_period(settings: DatasetSettings, losses: LossColumns) -> Period | 
         f"{first} to {last}. If losses were collected for longer, frequencies and capital are too high. "
         f"Set {unstated}."
     )
-    return Period(first, last, (Doubt("assumed_period", message),))
+    return Period(first, last, (ModelWarning("assumed_period", message),))
 
 
 def collection_thresholds(settings: DatasetSettings, losses: LossColumns) -> Floats:

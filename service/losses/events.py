@@ -6,14 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.doubts import Doubt
-from oprisk.events import LossEvents
-from oprisk.indexing import restate
+from oprisk.data.events import LossEvents
+from oprisk.data.indexing import restate
+from oprisk.diagnostics.warnings import ModelWarning
 from service.database import Database
 from service.losses.columns import read_columns
 from service.losses.coverage import Period
 from service.losses.datasets import Dataset, read_dataset
-from service.losses.screening import Basis, Screened, screen
+from service.losses.screening import Basis, Screened, screen_stored
 from service.losses.settings import DatasetKind
 from service.losses.values import shown
 from service.problems import Problem
@@ -63,7 +63,7 @@ def load_events(
         dataset = read_dataset(connection, name, revision)
         cell = cell_filter(dataset, business_line, event_type, unit)
         losses = read_columns(connection, dataset)
-    screened = screen(dataset, losses, cell, basis)
+    screened = screen_stored(dataset, losses, cell, basis)
     if screened.period is None or not screened.kept.any():
         raise _no_losses(dataset, cell, screened.warnings)
     events = _events_of(screened, screened.period)
@@ -92,9 +92,9 @@ def _events_of(screened: Screened, period: Period) -> LossEvents:
     )
 
 
-def _no_losses(dataset: Dataset, cell: dict[str, str], warnings: tuple[Doubt, ...]) -> Problem:
+def _no_losses(dataset: Dataset, cell: dict[str, str], warnings: tuple[ModelWarning, ...]) -> Problem:
     where = "".join(f", {field} {shown(label)}" for field, label in cell.items())
-    reasons = "".join(f" {doubt.message}" for doubt in warnings)
+    reasons = "".join(f" {warning.message}" for warning in warnings)
     return Problem(
         422,
         "no_losses",

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from oprisk.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
+from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
 from service.losses import values
 from service.schema import Schema
 

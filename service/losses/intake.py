@@ -7,7 +7,7 @@ from functools import cache
 
 from sqlalchemy import Connection
 
-from oprisk.categories import TAXONOMIES
+from oprisk.data.categories import TAXONOMIES
 from service.losses.datasets import Author, Dataset
 from service.losses.loss_schemas import LossRequest, PostedLosses
 from service.losses.rows import LossRow, Posting

@@ -6,7 +6,7 @@ from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
-from oprisk.categories import UNASSIGNED
+from oprisk.data.categories import UNASSIGNED
 from service.losses.changes import LossChangeKind
 from service.losses.dataset_schemas import Recorded
 from service.losses.fields import Amount, Currency, Day, Description, Label, LossId, Rewritable, SignedAmount

@@ -9,7 +9,7 @@ import orjson
 from pydantic import model_validator
 from sqlalchemy import ColumnElement, Connection, Double, Row, Select, cast, func, or_, select, text
 
-from oprisk.categories import UNASSIGNED
+from oprisk.data.categories import UNASSIGNED
 from service.losses.dataset_schemas import Recorded
 from service.losses.datasets import Dataset
 from service.losses.events import cell_filter

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple, Self, get_args
 import orjson
 from sqlalchemy import func
 
-from oprisk.categories import UNASSIGNED
+from oprisk.data.categories import UNASSIGNED
 from service.losses.tables import loss_versions
 from service.losses.values import MAX_ATTRIBUTES_LENGTH, MAX_POSTINGS, exact_sum, last_day
 

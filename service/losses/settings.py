@@ -5,7 +5,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from oprisk.categories import TAXONOMIES, UNASSIGNED, spelling_key
+from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
 from service.losses.values import shown
 from service.schema import Schema, Text

@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from oprisk.arrays import Integers, Labels
-from oprisk.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
-from oprisk.descriptive import describe_amounts, describe_counts
-from oprisk.doubts import Doubt, from_part
-from oprisk.periods import cut_calendar
+from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
+from oprisk.data.descriptive import describe_amounts, describe_counts
+from oprisk.data.periods import cut_calendar
+from oprisk.data.screening import losses_counted
+from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.runtime.arrays import Integers, Labels
 from service.losses.columns import Decimals, LossColumns
 from service.losses.coverage import Period
 from service.losses.datasets import Dataset
-from service.losses.screening import losses_counted, screen
+from service.losses.screening import screen_stored
 from service.losses.summary_schemas import Summary
 from service.losses.values import EXACT
 
 
 def summarise(dataset: Dataset, stored: LossColumns, cell: dict[str, str]) -> Summary:
-    screened = screen(dataset, stored, cell, "gross")
+    screened = screen_stored(dataset, stored, cell, "gross")
     period = screened.period
     losses = stored.take(stored.matches(**cell)) if cell else stored
     tally = _Tally(losses, period)
@@ -83,15 +84,15 @@ class _Tally:
                 figures[name] = describe_counts(np.bincount(positions[observed], minlength=periods))
         return figures
 
-    def warnings(self) -> Iterator[Doubt]:
+    def warnings(self) -> Iterator[ModelWarning]:
         if self._period and (outside := int((~self._observed).sum())):
-            yield Doubt(
+            yield ModelWarning(
                 "outside_period",
                 f"{losses_counted(outside)} left out of the daily and weekly counts for a date outside the "
                 f"observed period, {self._period.first} to {self._period.last}.",
             )
         if undated := int((self._observed & self._losses.year_only).sum()):
-            yield Doubt(
+            yield ModelWarning(
                 "year_only_dates",
                 f"{losses_counted(undated)} dated by the year alone, so there are no daily or weekly counts for "
                 "any category that holds one.",

@@ -4,7 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from oprisk.categories import TAXONOMIES, UNASSIGNED
+from oprisk.data.categories import TAXONOMIES, UNASSIGNED
+from oprisk.diagnostics.formatting import format_amount
 from service.reports.document import Kind, Value
 
 _SCALES = ((1e12, "trillion", "trn"), (1e9, "billion", "bn"), (1e6, "million", "m"), (1e3, "thousand", "k"))
@@ -60,7 +61,7 @@ def _unsigned(size: float, kind: Kind) -> str:
         return f"{size:,.0f}"
     if kind == "number":
         return f"{size:,.1f}" if size >= 100 else f"{size:.3f}" if size >= 0.01 else f"{size:.3g}"
-    return f"{size:,.0f}" if size >= 100 else f"{size:.2f}" if size >= 1 else f"{size:.3g}"
+    return format_amount(size, digits=3)
 
 
 def _percentage(share: float) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
 from service.problems import Fault, Problem
 
 _FAULTS_LISTED = 100

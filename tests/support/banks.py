@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from oprisk.capital import CapitalSettings, CellModel, run_capital
-from oprisk.events import LossEvents
+from oprisk.data.events import LossEvents
 from tests.support.register import Register
 
 PATH = "/v1/capital-runs"

@@ -4,7 +4,7 @@ from datetime import date
 
 import numpy as np
 
-from oprisk.events import LossEvents
+from oprisk.data.events import LossEvents
 
 
 def events_on(dates, first, last, amounts=None, year_only=False, threshold=0.0):

@@ -18,9 +18,10 @@ from oprisk.aggregation.results import (
     MethodName,
     exceedance_probability,
 )
-from oprisk.doubts import Doubt, in_full
-from oprisk.errors import ModelError
-from oprisk.work import checkpoint
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.work import checkpoint
 
 Formula = Callable[[float], tuple[float, float]]
 """From an exceedance probability to the value at risk and the expected shortfall."""
@@ -56,11 +57,13 @@ def by_approximation(parts: Sequence[Compound], levels: Sequence[float], method:
             amount = at(probability).var
             if not curve or amount <= curve[-1].amount:
                 curve.append(CurvePoint(probability, amount))
-    warnings = [doubt for level, found in zip(levels, gross, strict=True) for doubt in _check(loss, level, found.var)]
+    warnings = [
+        warning for level, found in zip(levels, gross, strict=True) for warning in _check(loss, level, found.var)
+    ]
     return Figures(gross, None, tuple(reversed(curve)), tuple(warnings))
 
 
-def _check(loss: AnnualLoss, level: float, var: float) -> list[Doubt]:
+def _check(loss: AnnualLoss, level: float, var: float) -> list[ModelWarning]:
     probability = exceedance_probability(level)
     if loss.is_zero_at(probability):
         return []
@@ -69,6 +72,6 @@ def _check(loss: AnnualLoss, level: float, var: float) -> list[Doubt]:
         return []
     message = (
         f"At level {level}, this approximation is {abs(var / exact - 1):.1%} {'above' if var > exact else 'below'} "
-        f'the exact value at risk of about {in_full(exact)}. Use method "fft" for capital.'
+        f'the exact value at risk of about {format_amount(exact)}. Use method "fft" for capital.'
     )
-    return [Doubt("poor_approximation", message)]
+    return [ModelWarning("poor_approximation", message)]

@@ -10,8 +10,8 @@ from scipy.optimize import brentq
 from scipy.special import gammaincc, gammainccinv, ndtr, ndtri
 
 from oprisk.aggregation.compound import Compound
-from oprisk.arrays import Floats
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.runtime.arrays import Floats
 
 _MOMENT_NAMES = ("mean", "variance", "skewness (third moment)", "kurtosis (fourth moment)")
 _NO_SKEW = 1e-5

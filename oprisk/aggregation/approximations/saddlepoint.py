@@ -16,8 +16,8 @@ from scipy.special import ndtr
 
 from oprisk.aggregation.approximations.moments import inapplicable, normal_density
 from oprisk.aggregation.compound import Compound
-from oprisk.arrays import Floats
 from oprisk.frequency import Frequency
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Severity
 
 _NEAR_THE_MEAN = 0.02  # In standard deviations. Nearer, 1/u − 1/r is lost to rounding and is interpolated.

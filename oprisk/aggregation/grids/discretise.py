@@ -12,8 +12,8 @@ import numpy as np
 
 from oprisk.aggregation.compound import Loss, Term
 from oprisk.aggregation.grids.table import Aim, Discretisation, Grid
-from oprisk.arrays import Floats, Integers
-from oprisk.work import checkpoint
+from oprisk.runtime.arrays import Floats, Integers
+from oprisk.runtime.work import checkpoint
 
 _POINTS_AT_ONCE = 2**14
 

@@ -16,8 +16,8 @@ from scipy import fft
 from oprisk.aggregation.compound import AnnualLoss
 from oprisk.aggregation.grids.discretise import discretise, mean_shift
 from oprisk.aggregation.grids.table import Aim, Discretisation, Grid, Table
-from oprisk.arrays import Floats
-from oprisk.work import checkpoint
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import checkpoint
 
 Complexes = NDArray[np.complex128]
 
@@ -40,15 +40,15 @@ class Fourier:
         tilt = tilt[: grid.cells]
         transform = np.zeros_like(log_z)
         shift = 0.0
-        for scenario in loss.scenarios:
+        for component in loss.components:
             # Dividing by z^first slides the year down to the start of the grid.
             log_year = log_z * -float(grid.first)
-            for term in scenario.terms:
+            for term in component.terms:
                 checkpoint()
                 tail = discretise(term.loss, grid, aim, self.rule, self.keep_variance)
                 log_year += term.frequency.log_pgf(z_less_one * fft.rfft(tail * tilt, points))
-                shift += scenario.weight * mean_shift(term, grid, self.rule, tail)
-            transform += scenario.weight * _expm1(log_year)
+                shift += component.weight * mean_shift(term, grid, self.rule, tail)
+            transform += component.weight * _expm1(log_year)
         tilted = fft.irfft(transform / z_less_one, points)[: grid.cells]
         # Rounding is spread evenly over the tilted values. It grows with the phases, which grow with `first`.
         typical = math.sqrt(float(np.square(tilted / loss.chance_of_loss).sum()) / points) * loss.chance_of_loss

@@ -14,10 +14,10 @@ import numpy as np
 from oprisk.aggregation.compound import AnnualLoss, Term
 from oprisk.aggregation.grids.discretise import discretise, mean_shift
 from oprisk.aggregation.grids.table import Aim, Discretisation, Grid, Table
-from oprisk.arrays import Floats
-from oprisk.compiled import kernel
 from oprisk.frequency import Binomial
-from oprisk.work import checkpoint
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.compiled import kernel
+from oprisk.runtime.work import checkpoint
 
 _POINTS_AT_ONCE = 2048
 _ROUNDING = float(np.finfo(np.float64).eps)
@@ -32,26 +32,26 @@ class Recursion:
     def tabulate(self, loss: AnnualLoss, grid: Grid, aim: Aim) -> Table:
         survival = np.zeros(grid.cells)
         shift = 0.0
-        for scenario in loss.scenarios:
-            if not scenario.terms:
+        for component in loss.components:
+            if not component.terms:
                 continue
-            tails = [discretise(term.loss, grid, aim, self.rule) for term in scenario.terms]
-            pairs = list(zip(scenario.terms, tails, strict=True))
+            tails = [discretise(term.loss, grid, aim, self.rule) for term in component.terms]
+            pairs = list(zip(component.terms, tails, strict=True))
             masses = reduce(_convolve, (_compound(term, tail) for term, tail in pairs))
             # From P(S > 0) rather than from 1, which would swamp a rare cell's probabilities.
             masses[0] = 0.0
             above_zero = -math.expm1(sum(_log_empty(term, tail) for term, tail in pairs))
-            survival += scenario.weight * (above_zero - np.cumsum(masses))
-            shift += scenario.weight * sum(mean_shift(term, grid, self.rule, tail) for term, tail in pairs)
-        count = min(max(scenario.count for scenario in loss.scenarios), grid.cells)
+            survival += component.weight * (above_zero - np.cumsum(masses))
+            shift += component.weight * sum(mean_shift(term, grid, self.rule, tail) for term, tail in pairs)
+        count = min(max(component.count for component in loss.components), grid.cells)
         return Table(grid, survival, 4 * _ROUNDING * loss.chance_of_loss * (math.sqrt(grid.cells) + count), shift)
 
 
 def passes(loss: AnnualLoss) -> int:
     """About how many recursions or convolutions one table takes."""
-    terms = [term for scenario in loss.scenarios for term in scenario.terms]
+    terms = [term for component in loss.components for term in component.terms]
     squarings = sum(2 * _trials(term).bit_length() for term in terms if _is_unstable(term, 1.0))
-    return max(2 * len(terms) - len(loss.scenarios) + squarings, 1)
+    return max(2 * len(terms) - len(loss.components) + squarings, 1)
 
 
 def _log_empty(term: Term, tail: Floats) -> float:

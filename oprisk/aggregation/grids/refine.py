@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from oprisk.aggregation.compound import AnnualLoss
-from oprisk.aggregation.grids.lumps import common_divisor, commonest_amount, find_ripples, has_atoms, nearest_jump
+from oprisk.aggregation.grids.atoms import common_divisor, commonest_amount, find_ripples, has_atoms, nearest_jump
 from oprisk.aggregation.grids.table import Aim, Grid, Scheme, Table
 from oprisk.aggregation.grids.window import SMALLEST_SPAN, Window, first_window
 from oprisk.aggregation.results import Estimate

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from oprisk.aggregation.compound import AnnualLoss
-from oprisk.arrays import Floats
+from oprisk.runtime.arrays import Floats
 
 Discretisation = Literal["mean", "rounding"]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.aggregation.compound import AnnualLoss, Scenario
+from oprisk.aggregation.compound import AnnualLoss, Component
 from oprisk.aggregation.grids.table import Grid
-from oprisk.arrays import Floats
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.runtime.arrays import Floats
 
 SMALLEST_SPAN = 1e-298
 _LARGEST_AMOUNT = 1e305
@@ -53,38 +53,38 @@ class Window:
 
 def first_window(loss: AnnualLoss, probability: float, starts_at_zero: bool) -> Window:
     """A window that most likely holds the amount exceeded with this probability."""
-    extents = [_extent(scenario, probability) for scenario in loss.scenarios]
+    extents = [_extent(component, probability) for component in loss.components]
     floor = 0.0 if starts_at_zero else min(floor for floor, _ in extents)
     return Window(floor, 1.25 * (max(guess for _, guess in extents) - floor))
 
 
-def _extent(scenario: Scenario, probability: float) -> tuple[float, float]:
+def _extent(component: Component, probability: float) -> tuple[float, float]:
     """A safe floor, and a guess at the quantile: the mean, plus one large loss or some standard deviations."""
-    if not scenario.terms:
+    if not component.terms:
         return 0.0, 0.0
     with np.errstate(over="ignore"):
         largest = max(
             float(
                 term.loss.inverse_survival(min(probability / term.frequency.annual_mean, 0.9 * term.share_above_zero))
             )
-            for term in scenario.terms
+            for term in component.terms
         )
     largest = Window(0.0, max(largest, SMALLEST_SPAN)).span
     # The area under each survival function between the mesh's points, in units of the largest loss.
-    areas = [np.diff(term.loss.limited_mean(_MESH * largest)) / largest for term in scenario.terms]
+    areas = [np.diff(term.loss.limited_mean(_MESH * largest)) / largest for term in component.terms]
     mean = variance = 0.0
-    for term, area in zip(scenario.terms, areas, strict=True):
+    for term, area in zip(component.terms, areas, strict=True):
         count, size = term.frequency.annual_mean, float(area.sum())
         mean += count * size
         variance += count * 2 * float(area @ _MESH[1:]) + count * max(term.frequency.overdispersion, 0) * size**2
     guess = mean + max(math.hypot(1, math.sqrt(-2 * math.log(probability) * variance)), 1e-5 * mean)
     floor = (
-        _floor(scenario, areas, mean) if scenario.count >= _FEWEST_FOR_A_FLOOR and 36 * variance < mean * mean else 0
+        _floor(component, areas, mean) if component.count >= _FEWEST_FOR_A_FLOOR and 36 * variance < mean * mean else 0
     )
     return floor * largest, guess * largest
 
 
-def _floor(scenario: Scenario, areas: list[Floats], mean: float) -> float:
+def _floor(component: Component, areas: list[Floats], mean: float) -> float:
     """Chernoff's bound, P(S < x) ≤ exp(θx) · E exp(−θS), at the best of some rates θ.
 
     Putting each area at the end of its stretch overstates the variance by more than any grid adds to it.
@@ -92,7 +92,7 @@ def _floor(scenario: Scenario, areas: list[Floats], mean: float) -> float:
     rates = _RATES * (_NEGLIGIBLE / mean)
     decay = np.exp(np.multiply.outer(-rates, _MESH[1:]))
     log_transform = np.zeros_like(rates)
-    for term, area in zip(scenario.terms, areas, strict=True):
+    for term, area in zip(component.terms, areas, strict=True):
         less_one = -rates * (decay @ area)
         # A binomial count takes the Poisson bound, which leaves room for the grid to reach past one loss.
         log_transform += np.maximum(term.frequency.log_pgf(less_one), term.frequency.annual_mean * less_one)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats, Integers
-from oprisk.doubts import Doubt
-from oprisk.events import LossEvents
-from oprisk.periods import weekdays
+from oprisk.data.events import LossEvents
+from oprisk.data.periods import weekdays
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Floats, Integers
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 _DAYS_OF_MONTH_END = 3
@@ -32,7 +32,7 @@ class CalendarPattern:
     groups: tuple[DayGroup, ...]
     statistic: float
     p_value: float
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def calendar_patterns(events: LossEvents) -> tuple[CalendarPattern, ...]:
@@ -75,11 +75,11 @@ def _pattern(
     table = tuple(
         DayGroup(label, int(count), float(even)) for label, count, even in zip(names, observed, expected, strict=True)
     )
-    warnings = (_doubt(name, table, p_value),) if p_value <= _SIGNIFICANCE else ()
+    warnings = (_warning(name, table, p_value),) if p_value <= _SIGNIFICANCE else ()
     return CalendarPattern(name, table, statistic, p_value, warnings)
 
 
-def _doubt(name: str, groups: tuple[DayGroup, ...], p_value: float) -> Doubt:
+def _warning(name: str, groups: tuple[DayGroup, ...], p_value: float) -> ModelWarning:
     if name == "weekday":
         group = max(groups, key=lambda day: abs(day.count - day.expected))
         where, cure = f"on a {group.name.title()}", "week"
@@ -87,7 +87,7 @@ def _doubt(name: str, groups: tuple[DayGroup, ...], p_value: float) -> Doubt:
         group, where, cure = groups[1], f"in the last {_DAYS_OF_MONTH_END} days of a month", "month"
     else:
         group, where, cure = groups[1], f"in the last {_DAYS_OF_YEAR_END} days of a year", "year"
-    return Doubt(
+    return ModelWarning(
         "uneven_dates",
         f"{group.count:,} losses are dated {where}, against {group.expected:,.0f} expected (p = {p_value:.2g}). "
         f"The dates may reflect booking rather than events: count by periods of a {cure} or more.",

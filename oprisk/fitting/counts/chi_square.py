@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.arrays import Floats, Integers
 from oprisk.fitting.counts.likelihood import CountFamily, cdf, draw, fit_size
-from oprisk.streams import stream
-from oprisk.work import map_chunks
+from oprisk.runtime.arrays import Floats, Integers
+from oprisk.runtime.streams import stream
+from oprisk.runtime.work import map_chunks
 
 _FEWEST_COUNTS = 5
 _EXPECTED_IN_A_GROUP = 5

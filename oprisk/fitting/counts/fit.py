@@ -8,14 +8,15 @@ from typing import get_args
 import numpy as np
 from scipy import special
 
-from oprisk.doubts import Doubt, from_part, in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning, from_part
 from oprisk.fitting.counts.chi_square import CountTest, chi_square_test
 from oprisk.fitting.counts.likelihood import CountFamily, fit_size, log_probabilities
 from oprisk.fitting.counts.periods import Counts
 from oprisk.frequency import Binomial, Frequency, Geometric, NegativeBinomial, Poisson
-from oprisk.streams import DEFAULT_SEED
-from oprisk.work import stage
+from oprisk.runtime.streams import DEFAULT_SEED
+from oprisk.runtime.work import stage
 
 DEFAULT_FAMILIES: tuple[CountFamily, ...] = ("poisson", "negative_binomial")
 SIGNIFICANCE = 0.05
@@ -48,7 +49,7 @@ class FrequencyFit:
     sound: bool
     standard_errors: dict[str, float]
     tests: CountTests | None
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ class FrequencyFits:
     selected: CountFamily
     fits: tuple[FrequencyFit, ...]
     likelihood_ratio: LikelihoodRatio
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
     @property
     def best(self) -> FrequencyFit:
@@ -95,7 +96,7 @@ def fit_frequencies(
         with stage(1 / len(names)):
             tests = CountTests(chi_square_test(name, counts.whole, replicates, seed)) if replicates else None
         fits.append(_describe(name, counts, *maxima[name], share_below_threshold, tests))
-    warnings = counts.warnings + _history_doubts(counts)
+    warnings = counts.warnings + _history_warnings(counts)
     for fit in fits:
         warnings += from_part(fit.family, fit.warnings)
     ratio = likelihood_ratio(maxima["poisson"][1], maxima["negative_binomial"][1])
@@ -136,19 +137,19 @@ def _describe(
 ) -> FrequencyFit:
     warnings = []
     if _is_poisson_limit(family, size):
-        warnings.append(_limit_doubt(family, counts))
+        warnings.append(_limit_warning(family, counts))
     elif tests and tests.chi_square and tests.chi_square.p_value <= SIGNIFICANCE:
         message = f"The χ² test rejects this law (p = {tests.chi_square.p_value:.3g}). Try another family or period."
-        warnings.append(Doubt("poor_fit", message))
+        warnings.append(ModelWarning("poor_fit", message))
     # Dionne (7): leaving out a share of the losses changes the mean, and neither the size nor the trials.
     full_mean, full_size = counts.mean / (1 - share), size
     if 0 < -size < full_mean:
         full_size = -float(math.ceil(full_mean))
         message = (
-            f"{-size:,.0f} trials cannot give the corrected mean of {in_full(full_mean)}, so the corrected law has "
-            f"{-full_size:,.0f}. A binomial law does not suit this share below the threshold."
+            f"{-size:,.0f} trials cannot give the corrected mean of {format_amount(full_mean)}, so the corrected law "
+            f"has {-full_size:,.0f}. A binomial law does not suit this share below the threshold."
         )
-        warnings.append(Doubt("boundary_fit", message))
+        warnings.append(ModelWarning("boundary_fit", message))
     return FrequencyFit(
         family=family,
         frequency=_law(family, counts.mean, size, counts.periods_per_year),
@@ -177,30 +178,32 @@ def _standard_errors(family: CountFamily, counts: Counts, size: float) -> dict[s
     return {"mean": mean_error, "size": size / math.sqrt(curvature) if curvature > 0 else math.inf}
 
 
-def _limit_doubt(family: CountFamily, counts: Counts) -> Doubt:
+def _limit_warning(family: CountFamily, counts: Counts) -> ModelWarning:
     if len(counts.values) == 1:
-        return Doubt("boundary_fit", "One count shows nothing of their spread, so the Poisson law stands in.")
+        return ModelWarning("boundary_fit", "One count shows nothing of their spread, so the Poisson law stands in.")
     if family == "binomial":
-        return Doubt("boundary_fit", "The counts vary too much for a binomial law, so its Poisson limit stands in.")
-    return Doubt(
+        return ModelWarning(
+            "boundary_fit", "The counts vary too much for a binomial law, so its Poisson limit stands in."
+        )
+    return ModelWarning(
         "underdispersed",
-        f"The counts vary no more than a Poisson law with their mean of {in_full(counts.mean)} would, so no negative "
-        "binomial fits better and the Poisson stands in.",
+        f"The counts vary no more than a Poisson law with their mean of {format_amount(counts.mean)} would, so no "
+        "negative binomial fits better and the Poisson stands in.",
     )
 
 
-def _history_doubts(counts: Counts) -> tuple[Doubt, ...]:
-    doubts = []
+def _history_warnings(counts: Counts) -> tuple[ModelWarning, ...]:
+    warnings = []
     if len(counts.values) < 5 or counts.years < 1 - 1e-2:
         message = (
             f"The history is short (counts: {len(counts.values):,}; years: {counts.years:.3g}), and shows little of "
             "how the number of losses varies from year to year."
         )
-        doubts.append(Doubt("short_history", message))
+        warnings.append(ModelWarning("short_history", message))
     if (total := int(counts.values.sum())) < 10:
         message = f"The counts add up to only {total}, so their mean is uncertain by {total**-0.5:.0%} or more."
-        doubts.append(Doubt("few_losses", message))
-    return tuple(doubts)
+        warnings.append(ModelWarning("few_losses", message))
+    return tuple(warnings)
 
 
 def _select(fits: Sequence[FrequencyFit]) -> CountFamily:

@@ -10,8 +10,8 @@ from typing import Literal
 import numpy as np
 from scipy import special
 
-from oprisk.arrays import Floats
-from oprisk.compiled import kernel
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.compiled import kernel
 
 CountFamily = Literal["poisson", "negative_binomial", "binomial", "geometric"]
 

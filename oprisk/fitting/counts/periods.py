@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.arrays import Dates, Floats, Integers
-from oprisk.doubts import Doubt
-from oprisk.errors import ModelError
-from oprisk.events import LossEvents
-from oprisk.periods import PERIODS_PER_YEAR, Period, calendar_of, cut_calendar
+from oprisk.data.events import LossEvents
+from oprisk.data.periods import PERIODS_PER_YEAR, Period, calendar_of, cut_calendar
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.arrays import Dates, Floats, Integers
 
 LARGEST_COUNT = 10**9
 _COUNTS_WANTED = 10
@@ -32,7 +32,7 @@ class Counts:
     values: Integers
     period: Period | None = None
     periods_per_year: float = 1
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
     starts: Dates | None = None
     observed_shares: Floats | None = None
     """The share of each period that was observed. Default: all of it."""
@@ -79,7 +79,7 @@ def count_events(events: LossEvents, period: Period | None = None) -> Counts:
     # A loss known by its year alone is dated 1 January, which may precede the first observed day.
     values = np.bincount(np.maximum(calendar.locate(events.dates), 0), minlength=len(calendar.starts))
     part = calendar.exposures < 1
-    warnings: tuple[Doubt, ...] = ()
+    warnings: tuple[ModelWarning, ...] = ()
     if part.any():
         parts = " and ".join(
             f"{share:.0%} of the {period} from {start}"
@@ -89,7 +89,7 @@ def count_events(events: LossEvents, period: Period | None = None) -> Counts:
             f"The observed period covers only {parts}. The {int(values[part].sum()):,} losses there are counted "
             f"against that share, not against a whole {period}."
         )
-        warnings = (Doubt("part_period", message),)
+        warnings = (ModelWarning("part_period", message),)
     return Counts(values, period, PERIODS_PER_YEAR[period], warnings, calendar.starts, calendar.exposures)
 
 

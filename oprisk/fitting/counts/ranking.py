@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from oprisk.events import LossEvents
+from oprisk.data.events import LossEvents
 from oprisk.fitting.counts.fit import FrequencyFits, fit_frequencies
 from oprisk.fitting.counts.likelihood import CountFamily
 from oprisk.fitting.counts.periods import Counts, count_events, usable_periods
-from oprisk.streams import DEFAULT_SEED
-from oprisk.work import stage
+from oprisk.runtime.streams import DEFAULT_SEED
+from oprisk.runtime.work import stage
 
 
 @dataclass(frozen=True)

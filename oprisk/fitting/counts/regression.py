@@ -10,14 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from oprisk.arrays import Floats, Integers
-from oprisk.doubts import Doubt, from_part, in_full
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning, from_part
 from oprisk.fitting.counts.fit import SIGNIFICANCE, LikelihoodRatio, likelihood_ratio
 from oprisk.fitting.counts.likelihood import CountFamily, fit_size, log_probabilities
 from oprisk.fitting.counts.periods import whole_counts
 from oprisk.frequency import Frequency, NegativeBinomial, Poisson
-from oprisk.work import checkpoint
+from oprisk.runtime.arrays import Floats, Integers
+from oprisk.runtime.work import checkpoint
 
 _WIDEST_RATIO = 1e9
 _SIZES_ALLOWED = (1e-100, 1e100)
@@ -34,7 +35,7 @@ class SizeFit:
     """For a bank of the size asked."""
     corrected: Frequency
     log_likelihood: float
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,7 @@ class SizeRegression:
     selected: CountFamily
     fits: tuple[SizeFit, ...]
     likelihood_ratio: LikelihoodRatio
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
     @property
     def best(self) -> SizeFit:
@@ -66,12 +67,12 @@ def regress_on_size(
 
     def describe(family: CountFamily, mean: float, size: float) -> SizeFit:
         law: Frequency = Poisson(mean=mean, periods_per_year=periods_per_year)
-        warnings: tuple[Doubt, ...] = ()
+        warnings: tuple[ModelWarning, ...] = ()
         if not math.isinf(size):
             law = NegativeBinomial(mean=mean, size=size, periods_per_year=periods_per_year)
         elif family != "poisson":
             message = "Given their sizes, the counts vary no more than a Poisson law would, so the Poisson stands in."
-            warnings = (Doubt("underdispersed", message),)
+            warnings = (ModelWarning("underdispersed", message),)
         means = mean * relative
         return SizeFit(
             family=family,
@@ -88,7 +89,7 @@ def regress_on_size(
     wider = describe("negative_binomial", *_negative_binomial(values, relative))
     ratio = likelihood_ratio(poisson.log_likelihood, wider.log_likelihood)
     selected: CountFamily = "negative_binomial" if ratio.p_value <= SIGNIFICANCE else "poisson"
-    warnings = from_part(wider.family, wider.warnings) + _extrapolation_doubts(sizes, bank_assets)
+    warnings = from_part(wider.family, wider.warnings) + _extrapolation_warnings(sizes, bank_assets)
     return SizeRegression(bank_assets, selected, (poisson, wider), ratio, warnings)
 
 
@@ -132,12 +133,12 @@ def _negative_binomial(values: Floats, relative: Floats) -> tuple[float, float]:
     return best_mean(size), size
 
 
-def _extrapolation_doubts(sizes: Floats, bank_assets: float) -> tuple[Doubt, ...]:
+def _extrapolation_warnings(sizes: Floats, bank_assets: float) -> tuple[ModelWarning, ...]:
     if sizes.min() / 2 <= bank_assets <= sizes.max() * 2:
         return ()
     message = (
-        f"Assets of {in_full(bank_assets)} lie far outside those observed ({in_full(sizes.min())} to "
-        f"{in_full(sizes.max())}). The frequency assumes that losses stay in proportion to size; check that the "
+        f"Assets of {format_amount(bank_assets)} lie far outside those observed ({format_amount(sizes.min())} to "
+        f"{format_amount(sizes.max())}). The frequency assumes that losses stay in proportion to size; check that the "
         "unit is the same."
     )
-    return (Doubt("extrapolated_size", message),)
+    return (ModelWarning("extrapolated_size", message),)

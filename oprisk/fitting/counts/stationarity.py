@@ -11,9 +11,9 @@ from datetime import date
 import numpy as np
 from scipy import optimize, special
 
-from oprisk.arrays import Floats
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.fitting.counts.periods import Counts
+from oprisk.runtime.arrays import Floats
 
 _FEWEST_COUNTS = 4
 # Short periods are pooled into this many runs, lest weekly patterns and busy spells pass for evidence.
@@ -52,7 +52,7 @@ class Break:
 class Stationarity:
     trend: Trend | None
     structural_break: Break | None
-    warnings: tuple[Doubt, ...]
+    warnings: tuple[ModelWarning, ...]
 
 
 def assess_stationarity(counts: Counts) -> Stationarity:
@@ -72,7 +72,7 @@ def assess_stationarity(counts: Counts) -> Stationarity:
         statistic=statistic,
         p_value=p_value,
     )
-    return Stationarity(trend, step, _doubts(trend, step, counts.mean * counts.periods_per_year))
+    return Stationarity(trend, step, _warnings(trend, step, counts.mean * counts.periods_per_year))
 
 
 def _evidence(values: Floats, years: Floats, fitted: Floats) -> float:
@@ -123,7 +123,7 @@ def _likeliest_break(values: Floats, years: Floats) -> tuple[int, float, float]:
     return int(splits[best]), statistic, min(tube, single * len(splits), 1.0)
 
 
-def _doubts(trend: Trend, step: Break, annual_mean: float) -> tuple[Doubt, ...]:
+def _warnings(trend: Trend, step: Break, annual_mean: float) -> tuple[ModelWarning, ...]:
     if min(trend.p_value, step.p_value) > _SIGNIFICANCE:
         return ()
     if abs(trend.statistic) >= step.statistic or step.p_value > _SIGNIFICANCE:
@@ -141,4 +141,4 @@ def _doubts(trend: Trend, step: Break, annual_mean: float) -> tuple[Doubt, ...]:
         f"The fitted frequency is the average of the whole history, {annual_mean:,.1f} a year. If collection or the "
         "business changed, fit the recent years alone."
     )
-    return (Doubt("frequency_trend", f"{change} {advice}"),)
+    return (ModelWarning("frequency_trend", f"{change} {advice}"),)

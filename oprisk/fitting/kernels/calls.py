@@ -12,8 +12,8 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from oprisk.arrays import Floats
 from oprisk.fitting.kernels.jets import JET, Jet
+from oprisk.runtime.arrays import Floats
 
 
 class Points(NamedTuple):

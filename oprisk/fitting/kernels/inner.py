@@ -1,6 +1,6 @@
 """Decorators for kernels that only other kernels call. They get no Python entry point, which halves compile time."""
 
-from oprisk.compiled import kernel
+from oprisk.runtime.compiled import kernel
 
 _NO_ENTRY = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 

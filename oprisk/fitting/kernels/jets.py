@@ -14,8 +14,8 @@ from typing import TYPE_CHECKING, Any
 from numba import types
 from numba.extending import overload
 
-from oprisk.arrays import Floats
 from oprisk.fitting.kernels.inner import inlined, inner
+from oprisk.runtime.arrays import Floats
 
 PARAMETERS = 4
 Row = tuple[float, float, float, float]

@@ -12,10 +12,10 @@ import math
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting.kernels import elementary, jets
 from oprisk.fitting.kernels.inner import inlined, inner, summing
 from oprisk.fitting.kernels.jets import Jet
+from oprisk.runtime.arrays import Floats
 
 # Floats, since Numba would compile a callee afresh for each whole-number constant.
 NORMAL, GAMMA, BETA = 0.0, 1.0, 2.0

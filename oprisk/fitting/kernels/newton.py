@@ -9,11 +9,11 @@ import math
 import numpy as np
 from numba import intp
 
-from oprisk.arrays import Floats
-from oprisk.compiled import kernel
 from oprisk.fitting.kernels.calls import Points, call_hazard, call_likelihood
 from oprisk.fitting.kernels.inner import inner
 from oprisk.fitting.kernels.jets import PARAMETERS, Jet
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.compiled import kernel
 
 IMPOSSIBLE, UNFINISHED, AT_LIMIT, AT_MAXIMUM = range(4)
 

@@ -2,9 +2,9 @@
 
 import math
 
-from oprisk.arrays import Floats
 from oprisk.fitting.kernels import elementary
 from oprisk.fitting.kernels.inner import inner, summing
+from oprisk.runtime.arrays import Floats
 
 
 @summing

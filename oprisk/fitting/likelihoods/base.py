@@ -7,7 +7,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Fitter, Refit, Summit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels.calls import Hazard, LogLikelihood, Points, hazard_address, likelihood_address
@@ -15,7 +14,8 @@ from oprisk.fitting.kernels.jets import PARAMETERS
 from oprisk.fitting.kernels.newton import AT_MAXIMUM, IMPOSSIBLE, UNFINISHED, maximise, refit_rows
 from oprisk.fitting.pooling import pool_losses, pool_thresholds
 from oprisk.fitting.sample import Sample
-from oprisk.work import checkpoint
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import checkpoint
 
 WIDEST_LOG_SCALE = 550.0
 """How far a scale may lie from the losses, in factors of e, and still be a floating-point number."""

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels import elementary, jets, laws
@@ -14,6 +13,7 @@ from oprisk.fitting.kernels.inner import inlined, inner, summing
 from oprisk.fitting.kernels.jets import Jet
 from oprisk.fitting.likelihoods.base import Likelihood
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Beta, Gamma
 
 _LEAST_LOG_ROOM, _MOST_LOG_ROOM = -18.0, 18.0

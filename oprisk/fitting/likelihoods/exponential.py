@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels import jets
@@ -13,6 +12,7 @@ from oprisk.fitting.kernels.jets import Jet
 from oprisk.fitting.kernels.shared import condition_on_upper, power_sums
 from oprisk.fitting.likelihoods.base import Likelihood
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Exponential, Pareto
 
 

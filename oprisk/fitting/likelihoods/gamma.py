@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels import elementary, jets, laws
@@ -14,6 +13,7 @@ from oprisk.fitting.kernels.inner import inner, summing
 from oprisk.fitting.kernels.jets import Jet
 from oprisk.fitting.likelihoods.base import Likelihood
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Gamma
 
 _LEAST = 1e-9

@@ -10,14 +10,14 @@ from itertools import product
 
 import numpy as np
 
-from oprisk.arrays import Floats
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.parameters import Parameter, declared_parameters
 from oprisk.fitting.fitter import Fitted, Fitter, Refit, Summit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.sample import Sample
-from oprisk.parameters import Parameter, declared_parameters
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.work import checkpoint
 from oprisk.severity import Family
-from oprisk.work import checkpoint
 
 _REACH = 25.0
 _START_GRID = (0.0, -1.5, 1.5, 5.0)

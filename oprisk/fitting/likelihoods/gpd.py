@@ -9,7 +9,6 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels import elementary, jets
@@ -19,6 +18,7 @@ from oprisk.fitting.kernels.jets import Jet
 from oprisk.fitting.kernels.shared import condition_on_upper
 from oprisk.fitting.likelihoods.base import Likelihood
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import GPD, Exponential, Pareto
 
 _NEAR_ZERO = 0.02

@@ -7,7 +7,6 @@ r = (1 + k)·exp(tilt / √(1 + k)) / (gap + anchor). The tilt then stays put as
 import math
 from collections.abc import Iterator, Sequence
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels import elementary, jets, laws
@@ -16,6 +15,7 @@ from oprisk.fitting.kernels.inner import inner, summing
 from oprisk.fitting.kernels.jets import Jet
 from oprisk.fitting.likelihoods.base import WIDEST_LOG_SCALE, Likelihood
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Loggamma, Lognormal, Pareto
 
 _LEAST_LOG_GAP = -18.0

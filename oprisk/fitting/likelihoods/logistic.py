@@ -7,7 +7,6 @@ among the losses, where the scale itself would run off, as p or q grows without 
 import math
 from collections.abc import Iterator, Sequence
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels import elementary, jets, laws
@@ -17,6 +16,7 @@ from oprisk.fitting.kernels.jets import Jet
 from oprisk.fitting.kernels.shared import condition_on_upper
 from oprisk.fitting.likelihoods.base import WIDEST_LOG_SCALE, Likelihood
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import GB2, GPD, Burr, Gamma, Loglogistic, Lognormal, Pareto, Weibull
 
 _STEEPEST = 18.0

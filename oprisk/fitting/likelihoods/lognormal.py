@@ -6,7 +6,6 @@ In these the likelihood is concave however it is truncated, and q = 0 is a Paret
 import math
 from collections.abc import Iterator, Sequence
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels import jets, laws
@@ -16,6 +15,7 @@ from oprisk.fitting.kernels.jets import Jet
 from oprisk.fitting.kernels.shared import power_sums
 from oprisk.fitting.likelihoods.base import Likelihood
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Lognormal
 
 

@@ -6,7 +6,6 @@ In these a truncated Weibull passes smoothly into a Pareto at k = 0, while its s
 import math
 from collections.abc import Iterator, Sequence
 
-from oprisk.arrays import Floats
 from oprisk.fitting.fitter import Fitted, Limit, Theta
 from oprisk.fitting.frame import Frame
 from oprisk.fitting.kernels import elementary, jets
@@ -16,6 +15,7 @@ from oprisk.fitting.kernels.jets import Jet
 from oprisk.fitting.kernels.shared import condition_on_upper
 from oprisk.fitting.likelihoods.base import WIDEST_LOG_SCALE, Likelihood
 from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Exponential, Weibull
 
 

@@ -8,9 +8,9 @@ from typing import Any
 import orjson
 
 from oprisk.capital import count_cells, run_capital
-from oprisk.doubts import Doubt
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.work import stage
 from oprisk.version import __version__
-from oprisk.work import stage
 from service.calculations.capital_run.request import CapitalRequest
 from service.calculations.capital_run.result import CapitalInputs, CapitalResult
 from service.calculations.capital_run.sources import ExternalModel
@@ -41,16 +41,16 @@ def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResul
             check_simulation=partial(check_limit, "max_simulated_losses"),
         )
     left_out = Counter(own.left_out if own else {}) + Counter(below_threshold=run.below_model_threshold)
-    beside, formula_doubts = None, list[Doubt]()
+    beside, formula_warnings = None, list[ModelWarning]()
     if formulas:
         model_capital = run.total.measures[request.levels.index(REGULATORY_LEVEL)].capital
-        beside, formula_doubts = compare_with_model(formulas, model_capital)
+        beside, formula_warnings = compare_with_model(formulas, model_capital)
     added = {
         "formula": beside,
         "currency": own.currency if own else None,
         "left_out": dict(left_out),
         "inputs": _inputs(request, own, external),
-        "warnings": (*_kind_doubts(own), *run.warnings, *formula_doubts),
+        "warnings": (*_kind_warnings(own), *run.warnings, *formula_warnings),
     }
     return CapitalResult.model_validate(vars(run) | added)
 
@@ -70,11 +70,11 @@ def load_external(database: Database, asked: ExternalModel, currency: str) -> Lo
     return loaded
 
 
-def _kind_doubts(own: LoadedEvents | None) -> tuple[Doubt, ...]:
+def _kind_warnings(own: LoadedEvents | None) -> tuple[ModelWarning, ...]:
     if own is None or own.kind != "external":
         return ()
     message = "The dataset holds other banks' losses, and is modelled here as if one bank had suffered them all."
-    return (Doubt("external_dataset", message),)
+    return (ModelWarning("external_dataset", message),)
 
 
 def _inputs(request: CapitalRequest, own: LoadedEvents | None, external: LoadedEvents | None) -> CapitalInputs:

@@ -6,9 +6,9 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from oprisk.capital import settings
 from oprisk.capital.settings import FrequencyFamily, Selection, TailFamily, Truncation
-from oprisk.categories import TAXONOMIES
+from oprisk.data.categories import TAXONOMIES
+from oprisk.data.periods import Period
 from oprisk.fitting import FITTED_FAMILIES
-from oprisk.periods import Period
 from service.schema import Name, Positive, Schema, example
 from service.settings import within_limit
 

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from oprisk.comparison import Comparison, compare_runs
-from oprisk.doubts import Doubt
+from oprisk.attribution import Comparison, compare_runs
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.work import stage
 from oprisk.version import __version__
-from oprisk.work import stage
 from service.calculations.comparison.losses import changed_losses, read_holdings
 from service.calculations.comparison.runs import StoredRun, datasets_of_runs, read_losses, read_run
 from service.calculations.comparison.schemas import ChangedSetting, ComparedRun, ComparisonRequest, ComparisonResult
@@ -53,7 +53,7 @@ def run_comparison(request: ComparisonRequest, database: Database) -> Comparison
             ],
             "changed_settings": [each for each in settings if each.pointer.split("/")[1] not in _NO_SETTINGS],
             **_changed_data(database, before, after, request.largest_losses),
-            "warnings": [*found.warnings, *_doubts(before, after, found)],
+            "warnings": [*found.warnings, *_warnings(before, after, found)],
         }
     )
 
@@ -92,19 +92,19 @@ def _differences(before: Any, after: Any, pointer: str = "") -> Iterator[Changed
         yield ChangedSetting(pointer=pointer, before=before, after=after)
 
 
-def _doubts(before: StoredRun, after: StoredRun, found: Comparison) -> Iterator[Doubt]:
+def _warnings(before: StoredRun, after: StoredRun, found: Comparison) -> Iterator[ModelWarning]:
     if before.request.dataset != after.request.dataset:
         message = (
             "The runs read different datasets. Their losses are matched by id, and all that differs counts as data."
         )
-        yield Doubt("different_datasets", message)
+        yield ModelWarning("different_datasets", message)
     versions = [run.result["inputs"]["version"] for run in (before, after)]
     if set(versions) != {__version__}:
         message = (
             f"The runs were made by oprisk {' and '.join(dict.fromkeys(versions))}, and the steps between them by "
             f"{__version__}. Any change of method is mixed into the parts. Replay both, and compare the replays."
         )
-        yield Doubt("different_versions", message)
+        yield ModelWarning("different_versions", message)
     for change in found.total:
         error = _numerical_error(before, change.level_before) + _numerical_error(after, change.level)
         if 0 < max(abs(change.data), abs(change.settings), abs(change.model)) <= error:
@@ -112,7 +112,7 @@ def _doubts(before: StoredRun, after: StoredRun, found: Comparison) -> Iterator[
                 f"At level {change.level}, no part exceeds the runs' numerical error of {error:,.6g}, so the change "
                 "may be noise. If the runs were simulated, repeat them with more simulated_years."
             )
-            yield Doubt("within_numerical_error", message)
+            yield ModelWarning("within_numerical_error", message)
 
 
 def _numerical_error(run: StoredRun, level: float) -> float:

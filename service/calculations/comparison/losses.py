@@ -8,13 +8,13 @@ from typing import NamedTuple, get_args
 import numpy as np
 from sqlalchemy import Connection
 
-from oprisk.capital.cells import WHOLE_BANK
+from oprisk.capital.cells.grouping import WHOLE_BANK
 from oprisk.capital.settings import Grouping
-from oprisk.work import checkpoint
+from oprisk.runtime.work import checkpoint
 from service.calculations.comparison.schemas import ChangedLossResult, LossChange, LossChangesResult
 from service.losses.columns import read_columns
 from service.losses.datasets import Dataset
-from service.losses.screening import Basis, screen
+from service.losses.screening import Basis, screen_stored
 
 
 class _Event(NamedTuple):
@@ -38,7 +38,7 @@ class Holdings:
 
 def read_holdings(connection: Connection, dataset: Dataset, basis: Basis, group_by: Sequence[Grouping]) -> Holdings:
     stored = read_columns(connection, dataset)
-    screened = screen(dataset, stored, {}, basis)
+    screened = screen_stored(dataset, stored, {}, basis)
     events = screened.events
     labels = {"business_line": events.business_lines, "event_type": events.event_types, "unit": events.units}
     named = zip(*(labels[name].tolist() for name in group_by), strict=True)

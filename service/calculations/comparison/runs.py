@@ -8,9 +8,9 @@ import orjson
 from pydantic import ValidationError
 from sqlalchemy import Connection
 
+from oprisk.attribution import Chosen, Figures, Losses, Run
 from oprisk.capital import count_cells
-from oprisk.comparison import Chosen, Figures, Losses, Run
-from oprisk.errors import ModelError
+from oprisk.diagnostics.errors import ModelError
 from oprisk.severity import Spliced, severity_from_dict
 from service.calculations.capital_run import CALCULATION as CAPITAL_RUN
 from service.calculations.capital_run import load_external

@@ -5,8 +5,8 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from oprisk.comparison.attribution import CellStatus
-from oprisk.comparison.split import Cause
+from oprisk.attribution.split import Cause
+from oprisk.attribution.steps import CellStatus
 from service.schema import Figure, JobRequest, Name, Result, Warnings, example
 
 LossChange = Literal["new", "amended", "withdrawn", "entered", "left"]

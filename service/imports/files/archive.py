@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
-from oprisk.work import checkpoint
+from oprisk.runtime.work import checkpoint
 from service.problems import Problem
 
 _BLOCK_BYTES = 1 << 16

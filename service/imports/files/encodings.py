@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from oprisk.work import checkpoint
+from oprisk.runtime.work import checkpoint
 from service.imports.files.code_pages import WORD, likeliest_code_page
 from service.problems import Problem
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, ValidationError
 from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 
-from oprisk.work import running_on
+from oprisk.runtime.work import running_on
 from service.database import Database
 from service.jobs import transitions
 from service.jobs.inputs import as_json

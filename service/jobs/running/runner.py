@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from itertools import count as ordinals
 from typing import TypeVar
 
-from oprisk.work import Runner
+from oprisk.runtime.work import Runner
 from service.jobs.chunks.board import Board, ClaimGoneError
 from service.jobs.chunks.call import ChunkedCall, Sharing
 from service.jobs.chunks.identity import call_identity

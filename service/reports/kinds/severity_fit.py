@@ -35,7 +35,7 @@ def describe(source: Source) -> Report:
         Fact("Its tests' p-value", chosen["tests.combined.p_value"], "p_value", "0.05 or less rejects it"),
         Fact("Losses fitted", result["count"], "count"),
     ]
-    doubts = cautions(result, [fit.adding(name=fit["family"]) for fit in fits])
+    warnings = cautions(result, [fit.adding(name=fit["family"]) for fit in fits])
     rounding = tabulate(
         "Rounding assumed by the tests",
         result.parts("rounding"),
@@ -47,7 +47,7 @@ def describe(source: Source) -> Report:
         "Severity fits",
         common.data_subtitle(source),
         source.currency,
-        [Headline("Best fit", headline), Row([_plots(chosen, source.currency)[0], doubts])],
+        [Headline("Best fit", headline), Row([_plots(chosen, source.currency)[0], warnings])],
         [
             Section("The fits compared", [_ranking("Fits", fits, note=TESTS_NOTE), rounding]),
             Section("Each fit", [_fit(fit, source.currency) for fit in fits]),

@@ -35,7 +35,7 @@ def describe(source: Source) -> Report:
     tail, qq = curves.parts("tail"), curves.parts("qq")
     fitted = [Series(in_words(name), points(tail, "amount", name), "line", colour) for name, colour in _TAILS.items()]
     quantiles = [Series(in_words(name), points(qq, name, "amount"), "dots", colour) for name, colour in _TAILS.items()]
-    doubts = cautions(result, tails)
+    warnings = cautions(result, tails)
     shapes = [plots.qq_plot(quantiles, currency), plots.mean_excess_plot(curves.parts("mean_excess"), currency, start)]
     return Report(
         "Tail analysis",
@@ -43,7 +43,7 @@ def describe(source: Source) -> Report:
         currency,
         [
             _headline(result),
-            Row([plots.tail_plot(points(tail, "amount", "survival"), fitted, currency, start), doubts]),
+            Row([plots.tail_plot(points(tail, "amount", "survival"), fitted, currency, start), warnings]),
         ],
         [
             Section("The tails compared", [_fits(tails), _quantiles(tails), Row(shapes)]),

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from oprisk.arrays import Floats
-from oprisk.capital.cells import from_threshold, observed_years, split_cells
+from oprisk.capital.cells.grouping import from_threshold, observed_years, split_cells
 from oprisk.capital.settings import Grouping
-from oprisk.errors import ModelError
-from oprisk.events import LossEvents
+from oprisk.data.events import LossEvents
+from oprisk.diagnostics.errors import ModelError
 from oprisk.fitting import Sample, qq_points, tail_points
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Severity, severity_from_dict
 from oprisk.tails import hill_curve, mean_excess_curve
 from service.reports.document import Chart, Series

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oprisk.arrays import Labels
-from oprisk.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
-from oprisk.events import LossEvents
+from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
+from oprisk.data.events import LossEvents
+from oprisk.runtime.arrays import Labels
 from service.reports.document import (
     Axis,
     Block,

@@ -1,0 +1,92 @@
+"""Holding a run's choice of model while its data or its other settings change. The parameters are fitted anew."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from oprisk.capital import CapitalSettings, CellModel, Override, Selector
+from oprisk.capital.cells.choice import choose_severity
+from oprisk.capital.cells.grouping import CellRows, severity_task, split_cells
+from oprisk.capital.settings import CellKey, FrequencyFamily, Tail
+from oprisk.data.events import LossEvents
+from oprisk.diagnostics.errors import ModelError
+from oprisk.runtime.work import checkpoint
+
+CHOICE_OF_MODEL = ("families", "body", "tail", "breaks", "selection", "frequency")
+"""The fields of a `CellModel` that count as the choice of model. Its others count as settings."""
+
+
+@dataclass(frozen=True)
+class Chosen:
+    """What a run settled on for one cell's own losses."""
+
+    pieces: tuple[str, ...]
+    """The severity's families, from the smallest losses up; empty where there was nothing to choose."""
+    tail_threshold: float | None
+    frequency: FrequencyFamily | None
+
+
+@dataclass(frozen=True)
+class Choices:
+    """A run's choices, and its rules for the cells that it did not have."""
+
+    rules: CapitalSettings
+    cells: Mapping[str, Chosen]
+
+    def held_in(
+        self, settings: CapitalSettings, events: LossEvents | None, free: Sequence[str] = ()
+    ) -> CapitalSettings:
+        """`settings` with these choices for every cell but those that are `free`, asking only for the figures."""
+        overrides = tuple(
+            Override(Selector((key.name,)), _model_of(key, settings) if key.name in free else self._held(key, settings))
+            for key in (cell.key for cell in _cells(events, settings))
+        )
+        return replace(settings, model=CellModel(), overrides=overrides, replicates=0, sensitivities=None, assets=None)
+
+    def unfittable(self, settings: CapitalSettings, events: LossEvents | None) -> list[str]:
+        """The cells whose held model is refused, such as a tail that no loss now reaches."""
+        if events is None:
+            return []
+        cells, names = _cells(events, settings), []
+        for cell in cells:
+            checkpoint()
+            try:
+                model = self._held(cell.key, settings).with_defaults()
+                if events.amounts[cell.rows].max() >= (model.threshold or 0.0):
+                    choose_severity(severity_task(cell, cells, events, model), settings.seed)
+            except ModelError:
+                names.append(cell.key.name)
+        return names
+
+    def _held(self, key: CellKey, settings: CapitalSettings) -> CellModel:
+        rule = _model_of(key, self.rules)
+        choice: dict[str, Any] = {name: getattr(rule, name) for name in CHOICE_OF_MODEL}
+        if chosen := self.cells.get(key.name):
+            choice |= _severity_of(chosen, rule)
+            if rule.frequency in (None, "auto"):
+                choice["frequency"] = chosen.frequency
+        return replace(_model_of(key, settings), **choice)
+
+
+def _cells(events: LossEvents | None, settings: CapitalSettings) -> list[CellRows]:
+    return [] if events is None else split_cells(events, settings.group_by)
+
+
+def _model_of(key: CellKey, settings: CapitalSettings) -> CellModel:
+    model = settings.model
+    for override in settings.overrides:
+        if override.where.matches(key):
+            model = override.model.over(model)
+    return model
+
+
+def _severity_of(chosen: Chosen, rule: CellModel) -> dict[str, Any]:
+    """The fields that turn `rule` into a statement of what it chose."""
+    body, fields = chosen.pieces, dict[str, Any]()
+    if len(body) > 1 and (rule.tail or not rule.breaks):
+        family: Any = body[-1]
+        # An HKKP tail starts at the largest loss, wherever that is.
+        body, fields["tail"] = body[:-1], rule.tail if family == "hkkp" else Tail(family, chosen.tail_threshold)
+    if body and "empirical" not in body:
+        fields |= {"families": tuple(dict.fromkeys(body)), "body": None}
+    return fields

@@ -1,0 +1,149 @@
+"""A fitted severity in the one form that the rest of the run needs, whether it is a family, a splice or the losses."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from oprisk.capital.results import CandidateTests
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.fitting import Sample, SeverityFit, assess_fit, fit_severity
+from oprisk.runtime.arrays import Floats
+from oprisk.severity import Empirical, Severity
+
+NUDGE = 1e-3
+"""In standard errors."""
+_TEST_REPLICATES = 99
+_TEST_SIZE = 400
+_LIGHTER_THAN_PARETO = ("lognormal", "weibull", "gpd", "loglogistic", "burr")
+_SHARED_TESTS = ("ks", "cvm", "ad", "ad_upper", "chi_square", "combined")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SeverityModel:
+    name: str
+    description: str
+    collected: Severity
+    """The law of the losses that it was fitted to."""
+    complete: Severity | None
+    """The same, extended below the threshold; None where that cannot be done."""
+    size: int
+    nudged: tuple[Severity, ...]
+    """`collected`, moved by `NUDGE` along each independent direction of its estimation error."""
+    freedom: int
+    """The degrees of freedom of that error."""
+    heaviest: "SeverityModel | None" = None
+    """The Pareto, for a family that tends to it and can be no heavier."""
+    log_likelihood: float | None = None
+    parameters: int = 0
+    unsound: str | None = None
+    tests: CandidateTests | None = None
+    share_below: float = 0.0
+    completion: float = 1.0
+    """What the count is multiplied by because some years had a higher threshold than the lowest."""
+    warnings: tuple[ModelWarning, ...] = ()
+
+    @property
+    def aic(self) -> float | None:
+        return None if self.log_likelihood is None else 2 * (self.parameters - self.log_likelihood)
+
+    @property
+    def bic(self) -> float | None:
+        return None if self.log_likelihood is None else self.parameters * math.log(self.size) - 2 * self.log_likelihood
+
+    @property
+    def sound(self) -> bool:
+        return not self.unsound
+
+    @property
+    def has_mean(self) -> bool:
+        return self.collected.highest_moment > 1
+
+    @property
+    def is_rejected(self) -> bool:
+        return self.tests is not None and self.tests.rejects
+
+    def collected_from(self, thresholds: Floats) -> Self:
+        """With the share below the lowest threshold, and Horvitz and Thompson's allowance for the higher ones."""
+        lowest = float(thresholds.min())
+        if self.complete is None:
+            return self
+        completion = 1.0
+        if thresholds.max() > lowest:
+            missed = self.collected.log_survival(lowest) - self.collected.log_survival(thresholds)
+            completion = float(np.exp(np.minimum(missed, 20.0)).mean())
+        return replace(self, share_below=float(self.complete.cdf(lowest)), completion=completion)
+
+
+def from_fit(fit: SeverityFit, sample: Sample, seed: int, tested: bool = True) -> SeverityModel:
+    tests, warnings = None, list(fit.warnings)
+    if tested:
+        try:
+            found = assess_fit(fit, sample, _TEST_REPLICATES, seed, max_size=_TEST_SIZE, stop_early=True)
+        except ModelError as refusal:
+            warnings.append(ModelWarning("tests_failed", str(refusal)))
+        else:
+            tests = CandidateTests(
+                **{name: getattr(found, name) for name in _SHARED_TESTS}, replicates=found.replicates
+            )
+            warnings += [warning for warning in found.warnings if warning.code == "poor_fit"]
+    is_bounded = fit.family in _LIGHTER_THAN_PARETO and sample.lower > 0 and not (fit.frame.location or sample.upper)
+    return SeverityModel(
+        heaviest=from_fit(fit_severity("pareto", sample), sample, seed, tested=False) if is_bounded else None,
+        name=fit.family,
+        description=fit.family,
+        collected=fit.severity,
+        complete=fit.unconditional,
+        size=len(sample),
+        nudged=_nudges(fit) or (_rough_nudge(fit.severity, len(sample)),),
+        freedom=max(len(sample) - fit.parameter_count, 2),
+        log_likelihood=fit.log_likelihood,
+        parameters=fit.parameter_count,
+        unsound=None if fit.sound else fit.warnings[0].message,
+        tests=tests,
+        warnings=tuple(warnings),
+    )
+
+
+def _nudges(fit: SeverityFit) -> tuple[Severity, ...]:
+    if fit.covariance is not None:
+        for step in (NUDGE, -NUDGE):
+            with suppress(ModelError, np.linalg.LinAlgError):
+                axes = np.linalg.cholesky(fit.covariance).T
+                return tuple(fit.severity_at(fit.parameters + step * axis) for axis in axes)
+    return ()
+
+
+def _rough_nudge(severity: Severity, count: int) -> Severity:
+    """For a fit with no covariance: twice the error that Hill's estimate would have, a hundred histories out."""
+    median, rare = np.clip(severity.inverse_survival([0.5, 0.01 / count]), 1e-300, 1e300).tolist()
+    return severity.scaled(math.exp(NUDGE * 2 * (math.log(rare) - math.log(median)) / math.sqrt(count)))
+
+
+def from_losses(amounts: Floats) -> SeverityModel:
+    severity = Empirical(amounts)
+    error = float((amounts / amounts.mean()).std()) / math.sqrt(len(amounts))
+    return SeverityModel(
+        name="empirical",
+        description="empirical",
+        collected=severity,
+        complete=None,
+        size=len(amounts),
+        nudged=(severity.scaled(1 + NUDGE * error),),
+        freedom=max(len(amounts) - 1, 2),
+    )
+
+
+def worst_tests(pieces: Sequence[SeverityModel]) -> CandidateTests | None:
+    """For each test, the piece that it likes least."""
+    tested = [piece.tests for piece in pieces if piece.tests]
+    if not tested:
+        return None
+    worst = {
+        name: min((getattr(each, name) for each in tested), key=lambda test: test.p_value) for name in _SHARED_TESTS
+    }
+    return CandidateTests(**worst, replicates=min(each.replicates for each in tested))

@@ -1,0 +1,207 @@
+"""Severities made of a body, perhaps in pieces, and a tail (Dionne and Dahen 4.3; Fontnouvelle et al. 10.9)."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from itertools import pairwise
+
+import numpy as np
+
+from oprisk.capital.cells.fitted import NUDGE, SeverityModel, from_fit, from_losses, worst_tests
+from oprisk.capital.cells.grouping import FEWEST_TAIL_LOSSES
+from oprisk.capital.settings import CellModel, Tail
+from oprisk.diagnostics.errors import ModelError, naming
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.fitting import Sample, fit_tail
+from oprisk.fitting.breaks import losses_between
+from oprisk.fitting.fit import FEWEST_LOSSES
+from oprisk.fitting.splice import fit_piece, piece_weights
+from oprisk.runtime.arrays import Floats
+from oprisk.severity import Empirical, Pareto, Piece, Severity, Spliced
+from oprisk.tails import choose_threshold, hkkp
+
+BODY_FAMILIES = ("lognormal", "weibull", "loglogistic", "gpd", "burr", "pareto")
+TAIL_FAMILIES = ("lognormal", "pareto", "gpd")
+ENOUGH_EXCEEDANCES = 50
+_FEWEST_TO_SPLICE = 100
+_TAIL_SHARES = (0.1, 0.03, 0.01)
+
+
+def stated_splice(sample: Sample, model: CellModel, seed: int) -> SeverityModel:
+    """The splice that `model` describes, with the best of the allowed families in each piece of the body."""
+    cuts, tail = list(model.breaks or ()), None
+    if model.tail:
+        cut, tail = _stated_tail(sample, model.tail, seed)
+        cuts.append(cut)
+        body = sample.amounts[sample.amounts <= cut]
+        if not model.breaks and cut >= sample.groups[0].max() and (len(body) < FEWEST_LOSSES or np.ptp(body) == 0):
+            return _without_body(body, tail, cut)
+    if not all(low < high for low, high in pairwise([sample.lower, *cuts])):
+        raise ModelError(
+            f"The breaks and the tail's threshold ({', '.join(map(format_amount, cuts))}) must rise, and lie above the "
+            f"collection threshold of {format_amount(sample.lower)}. For one family over all the losses, use "
+            "model.families."
+        )
+    is_hkkp = model.tail is not None and model.tail.family == "hkkp"
+    families = (
+        model.families
+        or (model.body and (model.body,))
+        or (("empirical",) if is_hkkp and not model.breaks else BODY_FAMILIES)
+    )
+    spans = list(pairwise([None, *cuts] if tail else [None, *cuts, None]))
+    pieces = [_piece(sample, lower, upper, families, seed) for lower, upper in spans]
+    return _joined(sample, [*pieces, tail] if tail else pieces, cuts)
+
+
+def _without_body(below: Floats, tail: SeverityModel, cut: float) -> SeverityModel:
+    """A tail that takes nearly all the losses. Any `below` it are too few or alike to fit, and stand for themselves."""
+
+    def whole(top: Severity) -> Severity:
+        return Spliced((Piece(len(below), Empirical(below)), Piece(tail.size, top))) if len(below) else top
+
+    return replace(
+        tail,
+        description=f"{'empirical, ' if len(below) else ''}{tail.name} above {format_amount(cut)}",
+        collected=whole(tail.collected),
+        complete=None,
+        nudged=tuple(map(whole, tail.nudged)),
+        heaviest=None,
+        log_likelihood=None if len(below) else tail.log_likelihood,
+    )
+
+
+def trial_splices(sample: Sample, seed: int) -> list[SeverityModel]:
+    """One body under each kind of tail, from the lowest of a few centiles above which the tests accept a GPD."""
+    if len(sample) < _FEWEST_TO_SPLICE:
+        return []
+    counts = {max(int(share * len(sample)), min(ENOUGH_EXCEEDANCES, len(sample) // 3)) for share in _TAIL_SHARES}
+    tried = []
+    for count in sorted(counts, reverse=True):
+        with suppress(ModelError):
+            cut = _cut_below(sample, count)
+            tried.append((cut, _tail(sample, "gpd", cut, seed)))
+            if not tried[-1][1].is_rejected:
+                break
+    if not tried:
+        return []
+    cut, gpd = tried[0] if tried[-1][1].is_rejected else tried[-1]
+    splices = []
+    with suppress(ModelError):
+        body = _piece(sample, None, cut, BODY_FAMILIES, seed)
+        for family in TAIL_FAMILIES:
+            with suppress(ModelError):
+                splices.append(
+                    _joined(sample, [body, gpd if family == "gpd" else _tail(sample, family, cut, seed)], [cut])
+                )
+    return splices
+
+
+def _cut_below(sample: Sample, count: int) -> float:
+    """Between two losses, with at most `count` above: a break on a heap of ties would flatter a piece."""
+    amounts = sample.sorted_amounts
+    above = amounts[amounts > amounts[-count - 1]]
+    if not len(above):
+        raise ModelError("The largest losses are all equal.")
+    return float(amounts[-count - 1] + above[0]) / 2
+
+
+def _stated_tail(sample: Sample, tail: Tail, seed: int) -> tuple[float, SeverityModel]:
+    if tail.family == "hkkp":
+        return math.nextafter(sample.largest, 0), _hkkp_tail(sample, tail.threshold)
+    cut = tail.threshold or choose_threshold(sample.amounts).threshold
+    return cut, _tail(sample, tail.family, cut, seed)
+
+
+def _exceedances(sample: Sample, cut: float) -> int:
+    count = int(np.count_nonzero(sample.amounts > cut))
+    if count < FEWEST_TAIL_LOSSES:
+        raise ModelError(
+            f"Only {count} losses exceed the tail's threshold of {format_amount(cut)}, and a tail needs "
+            f"{FEWEST_TAIL_LOSSES}. Lower model.tail.threshold.",
+            code="too_few_losses",
+        )
+    return count
+
+
+def _few(count: int) -> tuple[ModelWarning, ...]:
+    message = f"It rests on {count} losses; under {ENOUGH_EXCEEDANCES}, its index is very uncertain."
+    return (ModelWarning("few_exceedances", message),) if count < ENOUGH_EXCEEDANCES else ()
+
+
+def _tail(sample: Sample, family: str, cut: float, seed: int) -> SeverityModel:
+    count = _exceedances(sample, cut)
+    with naming(f"the tail above {format_amount(cut)}"):
+        losses = losses_between(sample, cut, None)
+        fitted = from_fit(fit_tail(family, losses), losses, seed)
+    return replace(fitted, warnings=(*fitted.warnings, *_few(count)))
+
+
+def _hkkp_tail(sample: Sample, threshold: float | None) -> SeverityModel:
+    """A Pareto from the largest loss on (Fontnouvelle et al., note 12). A threshold sets the exceedances regressed."""
+    index = hkkp(sample.amounts, None if threshold is None else min(_exceedances(sample, threshold), len(sample) - 1))
+    if index.xi <= 0:
+        raise ModelError(f"The HKKP tail index is {index.xi:.3g}, so the tail is no Pareto. Use another tail family.")
+
+    def pareto(xi: float) -> Severity:
+        return Pareto(alpha=1 / xi, minimum=sample.largest).between(upper=sample.upper)
+
+    return SeverityModel(
+        name="hkkp",
+        description="hkkp",
+        collected=pareto(index.xi),
+        complete=None,
+        size=int(np.count_nonzero(sample.amounts == sample.largest)),
+        nudged=(pareto(index.xi + NUDGE * index.standard_error),),
+        freedom=max(index.exceedances - 2, 2),
+        warnings=_few(index.exceedances),
+    )
+
+
+def _piece(
+    sample: Sample, lower: float | None, upper: float | None, families: Sequence[str], seed: int
+) -> SeverityModel:
+    piece = fit_piece(sample, lower, upper, families)
+    return from_fit(piece.best, piece.losses, seed) if piece.best else from_losses(piece.losses.amounts)
+
+
+def _joined(sample: Sample, pieces: Sequence[SeverityModel], cuts: Sequence[float]) -> SeverityModel:
+    """Only the last piece and its weight count towards the error: the others are bounded, and hold many losses."""
+    first, last = pieces[0], pieces[-1]
+    (*weights, reaching), log_likelihood = piece_weights(sample, [piece.collected for piece in pieces], cuts)
+    body = [Piece(weight, piece.collected) for weight, piece in zip(weights, pieces[:-1], strict=True)]
+    top = Piece(reaching, last.collected)
+
+    complete = None
+    if first.complete is not None:
+        kept = max(float(first.complete.survival(sample.lower)), 1e-300)
+        complete = Spliced((Piece(weights[0] / kept, first.complete), *body[1:], top))
+    likelihoods = [piece.log_likelihood for piece in pieces if piece.log_likelihood is not None]
+    heavier = Piece(reaching * (1 + NUDGE / math.sqrt(last.size)), last.collected)
+    labels = ["body" if len(pieces) == 2 else f"piece {number}" for number in range(1, len(pieces))] + ["tail"]
+    # Inside its own range a piece of the body fits as well at a boundary as anywhere.
+    warnings = [
+        [warning for warning in piece.warnings if piece is last or warning.code != "boundary_fit"] for piece in pieces
+    ]
+    return SeverityModel(
+        name=" + ".join(piece.name for piece in pieces),
+        description=", ".join(
+            [
+                first.name,
+                *(f"{piece.name} above {format_amount(cut)}" for piece, cut in zip(pieces[1:], cuts, strict=True)),
+            ]
+        ),
+        collected=Spliced((*body, top)),
+        complete=complete,
+        size=len(sample),
+        nudged=tuple(Spliced((*body, end)) for end in (heavier, *(Piece(reaching, each) for each in last.nudged))),
+        freedom=last.freedom,
+        log_likelihood=log_likelihood + sum(likelihoods) if len(likelihoods) == len(pieces) else None,
+        parameters=len(cuts) + sum(piece.parameters for piece in pieces),
+        unsound=last.unsound,
+        tests=worst_tests(pieces),
+        warnings=tuple(
+            warning for label, own in zip(labels, warnings, strict=True) for warning in from_part(label, own)
+        ),
+    )

@@ -1,0 +1,1 @@
+"""Intervals for the true VaR of a cell and of the bank."""

@@ -1,0 +1,1 @@
+"""Losses before any model: events, their categories and periods, screening and descriptive statistics."""

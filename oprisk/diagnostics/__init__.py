@@ -1,0 +1,1 @@
+"""What the numerics tell their user: errors, warnings, and checks of parameters."""

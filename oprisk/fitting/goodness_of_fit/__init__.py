@@ -1,0 +1,1 @@
+"""How well a severity fits: bootstrap tests and diagnostic plots."""

@@ -1,0 +1,129 @@
+"""Goodness of fit by the parametric bootstrap (Dionne and Dahen, Appendix 2).
+
+Each replicate is drawn from the fit, truncated, rounded and refitted as the data were.
+"""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from oprisk.diagnostics.errors import ModelError
+from oprisk.fitting.fit import SeverityFit
+from oprisk.fitting.goodness_of_fit.latent import source_of
+from oprisk.fitting.goodness_of_fit.p_values import FEWEST_REPLICATES_TO_REJECT, FitTests, conclude, is_clear
+from oprisk.fitting.goodness_of_fit.replicates import Layout, Source
+from oprisk.fitting.goodness_of_fit.statistics import compute_statistics
+from oprisk.fitting.heaping import detect_rounding
+from oprisk.fitting.likelihoods import fitter_of
+from oprisk.fitting.rounding import EXACT, Rounding
+from oprisk.fitting.sample import Sample
+from oprisk.runtime.arrays import Floats
+from oprisk.runtime.streams import DEFAULT_SEED, stream
+from oprisk.runtime.work import checkpoint, map_chunks
+
+DEFAULT_REPLICATES = 999
+
+_LOSSES_IN_CHUNK, _MOST_IN_CHUNK = 1_500_000, 2_000
+_LOSSES_IN_BLOCK = 16_000  # So that a block's arrays stay in the processor's cache.
+_MOST_BINS = 40
+
+
+def assess_fit(
+    fit: SeverityFit,
+    sample: Sample,
+    replicates: int = DEFAULT_REPLICATES,
+    seed: int = DEFAULT_SEED,
+    rounding: Rounding | float | None = None,
+    *,
+    max_size: int | None = None,
+    stop_early: bool = False,
+) -> FitTests:
+    """Test a fit against the sample that it came from. `rounding` may be a step, or 0; by default it is detected.
+
+    Two options trade a little accuracy for speed. With `max_size`, replicates of unrounded losses are no larger than
+    that, since the statistics' null laws hardly depend on the size. With `stop_early`, no more replicates are drawn
+    once the verdict is beyond doubt.
+    """
+    if replicates < 1:
+        raise ModelError("A test needs at least one replicate.")
+    if sample.weights is not None:
+        raise ModelError("A weighted sample cannot be tested. Repeat its losses instead.")
+    if rounding is None:
+        rounding = detect_rounding(sample)
+    elif not isinstance(rounding, Rounding):
+        rounding = Rounding.to_step(rounding) if rounding else EXACT
+    data = Layout.of(sample)
+    is_thinned = max_size is not None and len(sample) > max_size and not rounding.rules
+    source = source_of(fit, data.thinned(max_size or 0) if is_thinned else data, rounding)
+    edges = _bin_edges(source)
+    observed = _observe(fit, data, source, edges)
+    simulate = _simulator(fit, source, edges, seed)
+    in_chunk = max(min(_LOSSES_IN_CHUNK // len(source.layout.sample), _MOST_IN_CHUNK, math.ceil(replicates / 8)), 1)
+    if not stop_early:
+        chunks = [(first, min(in_chunk, replicates - first)) for first in range(0, replicates, in_chunk)]
+        return conclude(fit.family, observed, np.concatenate(map_chunks(simulate, chunks)))
+    simulated = simulate((0, min(FEWEST_REPLICATES_TO_REJECT, replicates)))
+    while len(simulated) < replicates and not is_clear(observed, simulated):
+        more = min(len(simulated) + 1, replicates - len(simulated))
+        simulated = np.concatenate((simulated, simulate((len(simulated), more))))
+    return conclude(fit.family, observed, simulated)
+
+
+def _bin_edges(source: Source) -> Floats:
+    """About 2·n^0.4 bins that each expect five losses or more, with edges between round figures."""
+    sample = source.layout.sample
+    edges = source.equal_bins(max(min(round(2 * len(sample) ** 0.4), len(sample) // 5, _MOST_BINS), 2))
+    if source.rounding.rules and sample.restated_by is None:
+        edges = source.rounding.between_figures(edges)
+    return np.unique(
+        edges[(edges > max(sample.lower, source.starts.min() * (1 + 1e-9))) & (edges < (sample.upper or math.inf))]
+    )
+
+
+def _marks(sample: Sample, edges: Floats) -> Floats:
+    return np.concatenate((sample.groups[0], edges, [sample.upper or math.inf]))
+
+
+def _figures(
+    layout: Layout, marks: Floats, amounts: Floats, hazards: Floats, source: Source, is_sorted: bool
+) -> Floats:
+    """Each row's statistics; and if rounded, its count at the threshold and its fitted survival at a few edges."""
+    sample, counts = layout.sample, layout.sample.groups[1]
+    statistics = compute_statistics(amounts, hazards, layout.group, marks, counts, is_sorted)
+    if not source.rounding.rules:
+        return statistics
+    at_edges = hazards[:, len(sample) + len(counts) : -1]
+    few = np.linspace(0, at_edges.shape[1] - 1, min(at_edges.shape[1], 4)).astype(np.int64)
+    with np.errstate(invalid="ignore"):
+        survival = np.exp(hazards[:, len(sample), None] - at_edges[:, few])
+    return np.column_stack((statistics, (amounts == sample.thresholds).sum(axis=1), survival))
+
+
+def _observe(fit: SeverityFit, data: Layout, source: Source, edges: Floats) -> Floats:
+    marks = _marks(data.sample, edges)
+    amounts = np.concatenate((data.sample.amounts, marks))
+    hazards = np.empty((1, len(amounts)))
+    for first in range(0, len(amounts), _LOSSES_IN_BLOCK):
+        checkpoint()
+        block = slice(first, first + _LOSSES_IN_BLOCK)
+        hazards[0, block] = -fit.severity.log_survival(amounts[block])
+    return np.asarray(_figures(data, marks, data.sample.amounts[None], hazards, source, is_sorted=False)[0])
+
+
+def _simulator(fit: SeverityFit, source: Source, edges: Floats, seed: int) -> Callable[[tuple[int, int]], Floats]:
+    """A function from the number of a first replicate, and a count, to those replicates' figures."""
+    like, marks = source.layout.sample, _marks(source.layout.sample, edges)
+    refit = fitter_of(fit.family).refitter(like, fit.frame, fit.parameters.tolist(), marks)
+    in_block = max(_LOSSES_IN_BLOCK // len(like), 1)
+
+    def simulate(chunk: tuple[int, int]) -> Floats:
+        first, count = chunk
+        generator, blocks = stream(seed, "severity fit", fit.family, first), []
+        for done in range(0, count, in_block):
+            checkpoint()
+            amounts = source.draw(generator, min(in_block, count - done))
+            blocks.append(_figures(source.layout, marks, amounts, refit(amounts), source, source.is_sorted))
+        return np.concatenate(blocks)
+
+    return simulate

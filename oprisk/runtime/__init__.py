@@ -1,0 +1,1 @@
+"""How the numerics run: array types, compiled kernels, random streams, and long work in chunks."""

@@ -1,0 +1,53 @@
+from contextlib import contextmanager
+
+import pytest
+from fastapi.testclient import TestClient
+
+from service.app import create_app
+from service.jobs.kinds import job_kinds
+from service.jobs.routes import calculation_router
+from service.jobs.running.executor import Executor
+from service.jobs.running.keeper import keeping
+from tests.service.jobs.toys import TOY, TOY_WRITER
+from tests.support.api import ADMIN_KEY, bearer, settings_for
+
+
+@pytest.fixture(autouse=True)
+def _toy_kinds(monkeypatch):
+    for kind in (TOY, TOY_WRITER):
+        monkeypatch.setitem(job_kinds(), kind.kind, kind)
+
+
+@pytest.fixture
+def toy_service(tmp_path):
+    """Starts a service in this process that also has `POST /v1/toys`."""
+
+    @contextmanager
+    def start(**changes):
+        app = create_app(settings_for(tmp_path, **changes))
+        app.include_router(calculation_router(TOY))
+        with TestClient(app, headers=bearer(ADMIN_KEY)) as client:
+            yield client
+
+    return start
+
+
+@pytest.fixture
+def toys(toy_service, database_url):
+    """That service, on each database in turn."""
+    with toy_service(database_url=database_url) as client:
+        yield client
+
+
+@pytest.fixture
+def executor_on(tmp_path):
+    """Starts what a worker runs, without Celery. It shares chunks as soon as a worker would."""
+
+    @contextmanager
+    def start(database, concurrency=None, **changes):
+        settings = settings_for(tmp_path, **{"broker_url": "redis://never-contacted", "threads": 1, **changes})
+        executor = Executor(database, settings, concurrency)
+        with keeping(executor):
+            yield executor
+
+    return start
