@@ -14,12 +14,25 @@ from oprisk.version import __version__
 
 if TYPE_CHECKING:
     from oprisk.aggregation import Aggregation, Insurance, Measure
-    from oprisk.capital import CapitalRun, CellModel, Dependence, Tail
+    from oprisk.capital import CapitalRun, CellModel, Dependence, StatedCell, Tail
     from oprisk.diagnostics.errors import ModelError
     from oprisk.diagnostics.warnings import ModelWarning
     from oprisk.fitting.counts import FrequencyFit
     from oprisk.frequency import Binomial, Frequency, Geometric, NegativeBinomial, Poisson
-    from oprisk.library import Doubt, FittedSeverity, aggregate, analyse_tail, fit_frequency, fit_severity, run_capital
+    from oprisk.library import (
+        Doubt,
+        FittedSeverity,
+        aggregate,
+        analyse_maxima,
+        analyse_tail,
+        assess_stationarity,
+        combine_cells,
+        fit_frequency,
+        fit_severity,
+        iterate_years,
+        run_capital,
+        simulate_years,
+    )
     from oprisk.severity import (
         GB2,
         GPD,
@@ -70,15 +83,21 @@ __all__ = [
     "Poisson",
     "Severity",
     "Spliced",
+    "StatedCell",
     "Tail",
     "TailAnalysis",
     "Weibull",
     "__version__",
     "aggregate",
+    "analyse_maxima",
     "analyse_tail",
+    "assess_stationarity",
+    "combine_cells",
     "fit_frequency",
     "fit_severity",
+    "iterate_years",
     "run_capital",
+    "simulate_years",
 ]
 
 _HOMES = ("oprisk.library", "oprisk.capital", "oprisk.aggregation", "oprisk.frequency", "oprisk.severity")

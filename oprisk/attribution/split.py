@@ -33,6 +33,6 @@ def split_change(figures: Sequence[float], order: Sequence[Cause], scale: float 
         largest = steps.index(max(steps, key=abs))
         steps[largest] = figures[-1] - figures[0] - math.fsum(steps[:largest] + steps[largest + 1 :])
     # Whole multiples of the last digit of their combined size add up without rounding, in any order.
-    grain = math.ulp(math.fsum(map(abs, steps)))
-    parts = {cause: round(step / grain) * grain for cause, step in zip(order, steps, strict=True)}
+    ulp = math.ulp(math.fsum(map(abs, steps)))
+    parts = {cause: round(step / ulp) * ulp for cause, step in zip(order, steps, strict=True)}
     return Split(figures[0], figures[-1], sum(parts.values()), parts["data"], parts["settings"], parts["model"])

@@ -24,7 +24,7 @@ from oprisk.runtime.work import stage
 
 CellStatus = Literal["kept", "appeared", "vanished", "passing"]
 
-_STRAINED = {"poor_fit", "boundary_fit", "infinite_mean"}
+_ILL_FITTING = {"poor_fit", "boundary_fit", "infinite_mean"}
 _MOST_NAMED = 5
 
 
@@ -83,7 +83,7 @@ class _Step:
     figures: Figures
     freed: Sequence[str] = ()
     """Cells whose earlier model could not be held."""
-    strained: Sequence[str] = ()
+    ill_fitting: Sequence[str] = ()
     """Cells that it no longer suits."""
 
 
@@ -113,8 +113,10 @@ class _Stepper:
             {measure.level: measure.capital for measure in run.total.measures},
             {cell.name: {measure.level: measure.capital for measure in cell.measures} for cell in run.cells},
         )
-        strained = [cell.name for cell in run.cells if any(warning.code in _STRAINED for warning in cell.warnings)]
-        self.done.append(((losses.digest, held), _Step(figures, free, strained)))
+        ill_fitting = [
+            cell.name for cell in run.cells if any(warning.code in _ILL_FITTING for warning in cell.warnings)
+        ]
+        self.done.append(((losses.digest, held), _Step(figures, free, ill_fitting)))
         return self.done[-1][1]
 
 
@@ -169,7 +171,9 @@ def compare_runs(
         return CellChange(name, "appeared" if is_now else "vanished" if was else "passing", measures)
 
     cells = tuple(map(cell_change, sorted({name for figures in path for name in figures.cells})))
-    warnings += _holding_warnings([first, second], cells) + _setting_warnings(before.settings, after.settings, pairs[0])
+    warnings += _fixed_model_warnings([first, second], cells) + _setting_warnings(
+        before.settings, after.settings, pairs[0]
+    )
     total = changes(lambda figures, level: figures.total[level])
     return Comparison(order, total, changes(_diversification, is_remainder=True), cells, tuple(warnings))
 
@@ -197,7 +201,7 @@ def _named(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
 
 
-def _holding_warnings(steps: Sequence[_Step], cells: Sequence[CellChange]) -> list[ModelWarning]:
+def _fixed_model_warnings(steps: Sequence[_Step], cells: Sequence[CellChange]) -> list[ModelWarning]:
     warnings = []
     if freed := sorted({name for step in steps for name in step.freed}):
         message = (
@@ -210,9 +214,9 @@ def _holding_warnings(steps: Sequence[_Step], cells: Sequence[CellChange]) -> li
         for cell in cells
         if any(abs(each.model) > abs(each.change) and abs(each.model) > 0.1 * each.after for each in cell.measures)
     }
-    if strained := sorted(opposed.intersection(name for step in steps for name in step.strained)):
+    if ill_fitting := sorted(opposed.intersection(name for step in steps for name in step.ill_fitting)):
         message = (
-            f"The earlier model of {_named(strained)} suits the later losses badly. Its parts offset each other, "
+            f"The earlier model of {_named(ill_fitting)} suits the later losses badly. Its parts offset each other, "
             "and say less than their sum."
         )
         warnings.append(ModelWarning("offsetting_parts", message))

@@ -46,7 +46,7 @@ class TotalMeasure(CapitalMeasure):
 
 @dataclass(frozen=True)
 class CandidateTests:
-    """For a splice, each is that of the piece which it likes least."""
+    """For a splice, each is that of the piece with the lowest p-value."""
 
     ks: FitTest
     cvm: FitTest

@@ -39,7 +39,8 @@ def read_loss_tables(
         message = f"{outside:,} of the losses have no posting in {years[0]} to {years[-1]}, and are left out."
         warnings.append(ModelWarning("outside_period", message))
     if below := tables[0].events_below_threshold:
-        message = f"{below:,} of the events have a net total under {format_amount(regime.loss_threshold, 10)}, and are left out."
+        least = format_amount(regime.loss_threshold, 10)
+        message = f"{below:,} of the events have a net total under {least}, and are left out."
         warnings.append(ModelWarning("below_threshold", message))
     settings, cells = dataset.settings, dataset.settings.cell_thresholds
     collected_from = max(map(float, (settings.collection_threshold, *(cell.collection_threshold for cell in cells))))

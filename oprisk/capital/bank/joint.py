@@ -73,7 +73,7 @@ def simulate_bank(
     covers: Sequence[Cover],
     claims: Mapping[int, Claims],
 ) -> JointYears:
-    """`claims` holds those of each insured cell whose policy has terms for each loss."""
+    """Draw the bank's years. `claims` holds simulated claims for each cell whose policy has terms for each loss."""
     copula = Copula(dependence, len(margins))
     tables = _tabulate(margins, copula)
     tails = np.array([exceedance_probability(level) for level in levels])

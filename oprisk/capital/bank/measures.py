@@ -189,7 +189,7 @@ def _added_curves(cells: Sequence[Aggregation]) -> tuple[CurvePoint, ...]:
 
 
 def _allocate(shares: Floats, own: Floats, total: Aggregation) -> Floats:
-    """Shares of the total are bounded, so they have a mean even where the losses have none."""
+    """Split the total VaR by the cells' mean shares of it. Shares are bounded, so their mean always exists."""
     weights = np.where(shares.sum(axis=0) > 0, shares, np.where(own.sum(axis=0) > 0, own, 1.0))
     return np.asarray(weights / weights.sum(axis=0) * [measure.var for measure in total.measures])
 

@@ -15,8 +15,8 @@ from oprisk.fitting import Sample, SeverityFit, assess_fit, fit_severity
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Empirical, Severity
 
-NUDGE = 1e-3
-"""In standard errors."""
+DIFFERENCE_STEP = 1e-3
+"""The step of the finite differences in the delta method, in standard errors."""
 _TEST_REPLICATES = 99
 _TEST_SIZE = 400
 _LIGHTER_THAN_PARETO = ("lognormal", "weibull", "gpd", "loglogistic", "burr")
@@ -32,12 +32,12 @@ class SeverityModel:
     complete: Severity | None
     """The same, extended below the threshold; None where that cannot be done."""
     size: int
-    nudged: tuple[Severity, ...]
-    """`collected`, moved by `NUDGE` along each independent direction of its estimation error."""
-    freedom: int
+    perturbed: tuple[Severity, ...]
+    """`collected`, moved by `DIFFERENCE_STEP` along each independent direction of its estimation error."""
+    degrees_of_freedom: int
     """The degrees of freedom of that error."""
     heaviest: "SeverityModel | None" = None
-    """The Pareto, for a family that tends to it and can be no heavier."""
+    """The Pareto fit, if this family has the Pareto as its heaviest limit. It bounds the interval."""
     log_likelihood: float | None = None
     parameters: int = 0
     unsound: str | None = None
@@ -68,7 +68,7 @@ class SeverityModel:
         return self.tests is not None and self.tests.rejects
 
     def collected_from(self, thresholds: Floats) -> Self:
-        """With the share below the lowest threshold, and Horvitz and Thompson's allowance for the higher ones."""
+        """Set the share below the lowest threshold, and the Horvitz-Thompson factor for losses with higher ones."""
         lowest = float(thresholds.min())
         if self.complete is None:
             return self
@@ -99,8 +99,8 @@ def from_fit(fit: SeverityFit, sample: Sample, seed: int, tested: bool = True) -
         collected=fit.severity,
         complete=fit.unconditional,
         size=len(sample),
-        nudged=_nudges(fit) or (_rough_nudge(fit.severity, len(sample)),),
-        freedom=max(len(sample) - fit.parameter_count, 2),
+        perturbed=_perturbations(fit) or (_fallback_perturbation(fit.severity, len(sample)),),
+        degrees_of_freedom=max(len(sample) - fit.parameter_count, 2),
         log_likelihood=fit.log_likelihood,
         parameters=fit.parameter_count,
         unsound=None if fit.sound else fit.warnings[0].message,
@@ -109,19 +109,23 @@ def from_fit(fit: SeverityFit, sample: Sample, seed: int, tested: bool = True) -
     )
 
 
-def _nudges(fit: SeverityFit) -> tuple[Severity, ...]:
+def _perturbations(fit: SeverityFit) -> tuple[Severity, ...]:
     if fit.covariance is not None:
-        for step in (NUDGE, -NUDGE):
+        for step in (DIFFERENCE_STEP, -DIFFERENCE_STEP):
             with suppress(ModelError, np.linalg.LinAlgError):
                 axes = np.linalg.cholesky(fit.covariance).T
                 return tuple(fit.severity_at(fit.parameters + step * axis) for axis in axes)
     return ()
 
 
-def _rough_nudge(severity: Severity, count: int) -> Severity:
-    """For a fit with no covariance: twice the error that Hill's estimate would have, a hundred histories out."""
+def _fallback_perturbation(severity: Severity, count: int) -> Severity:
+    """A stand-in for the error of a fit that has no covariance.
+
+    Hill's estimate of the log of a far quantile has a standard error of about ln(quantile / median) / √n. The severity
+    is scaled by twice that, taken at the loss which is exceeded once in a hundred samples of this size.
+    """
     median, rare = np.clip(severity.inverse_survival([0.5, 0.01 / count]), 1e-300, 1e300).tolist()
-    return severity.scaled(math.exp(NUDGE * 2 * (math.log(rare) - math.log(median)) / math.sqrt(count)))
+    return severity.scaled(math.exp(DIFFERENCE_STEP * 2 * (math.log(rare) - math.log(median)) / math.sqrt(count)))
 
 
 def from_losses(amounts: Floats) -> SeverityModel:
@@ -133,13 +137,13 @@ def from_losses(amounts: Floats) -> SeverityModel:
         collected=severity,
         complete=None,
         size=len(amounts),
-        nudged=(severity.scaled(1 + NUDGE * error),),
-        freedom=max(len(amounts) - 1, 2),
+        perturbed=(severity.scaled(1 + DIFFERENCE_STEP * error),),
+        degrees_of_freedom=max(len(amounts) - 1, 2),
     )
 
 
 def worst_tests(pieces: Sequence[SeverityModel]) -> CandidateTests | None:
-    """For each test, the piece that it likes least."""
+    """For each test, the result of the piece with the lowest p-value."""
     tested = [piece.tests for piece in pieces if piece.tests]
     if not tested:
         return None

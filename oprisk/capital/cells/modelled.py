@@ -21,7 +21,7 @@ _NEGLIGIBLE = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Errors:
+class ErrorQuantiles:
     """The law of ln(true VaR / fitted VaR): its quantiles at evenly spread probabilities, a column for each level."""
 
     quantiles: Floats
@@ -33,7 +33,7 @@ class Errors:
 class ModelledPart:
     part: Part
     description: str
-    errors: Errors | None = None
+    errors: ErrorQuantiles | None = None
     """None for figures that were stated, or where no interval is wanted."""
 
     @property
@@ -51,7 +51,7 @@ class ModelledPart:
         spread = math.exp(severity.log_moment(2) - 2 * severity.log_moment(1)) / max(self.part.loss_count * share, 1)
         count, levels = self.errors.quantiles.shape
         column = ndtri(even_probabilities(count)) * math.sqrt(min(spread, 1.0))
-        return replace(below, errors=Errors(np.tile(column[:, None], levels), self.errors.fit))
+        return replace(below, errors=ErrorQuantiles(np.tile(column[:, None], levels), self.errors.fit))
 
     def above(self, join: float) -> Self | None:
         return self._narrowed(float(self.part.severity.survival(join)), join, None)
@@ -86,7 +86,7 @@ class ModelledCell:
         return [part.compound for part in self.parts] or [Compound(Poisson(mean=0.0), Exponential(scale=1.0))]
 
     def least_var(self, level: float) -> float:
-        """The largest loss, at a level whose VaR the observed years had at most one chance in twenty of exceeding."""
+        """A floor for a credible VaR: the largest loss, if so few years would seldom (under 5%) exceed that VaR."""
         return self.largest_loss if (1 - level) * self.years <= 0.05 else 0.0
 
     def with_tail(self, join: float, tail: ModelledPart) -> Self:

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from oprisk.capital.cells.fitted import NUDGE, SeverityModel, from_fit, from_losses, worst_tests
+from oprisk.capital.cells.fitted import DIFFERENCE_STEP, SeverityModel, from_fit, from_losses, worst_tests
 from oprisk.capital.cells.grouping import FEWEST_TAIL_LOSSES
 from oprisk.capital.settings import CellModel, Tail
 from oprisk.diagnostics.errors import ModelError, naming
@@ -66,7 +66,7 @@ def _without_body(below: Floats, tail: SeverityModel, cut: float) -> SeverityMod
         description=f"{'empirical, ' if len(below) else ''}{tail.name} above {format_amount(cut)}",
         collected=whole(tail.collected),
         complete=None,
-        nudged=tuple(map(whole, tail.nudged)),
+        perturbed=tuple(map(whole, tail.perturbed)),
         heaviest=None,
         log_likelihood=None if len(below) else tail.log_likelihood,
     )
@@ -153,8 +153,8 @@ def _hkkp_tail(sample: Sample, threshold: float | None) -> SeverityModel:
         collected=pareto(index.xi),
         complete=None,
         size=int(np.count_nonzero(sample.amounts == sample.largest)),
-        nudged=(pareto(index.xi + NUDGE * index.standard_error),),
-        freedom=max(index.exceedances - 2, 2),
+        perturbed=(pareto(index.xi + DIFFERENCE_STEP * index.standard_error),),
+        degrees_of_freedom=max(index.exceedances - 2, 2),
         warnings=_few(index.exceedances),
     )
 
@@ -178,7 +178,7 @@ def _joined(sample: Sample, pieces: Sequence[SeverityModel], cuts: Sequence[floa
         kept = max(float(first.complete.survival(sample.lower)), 1e-300)
         complete = Spliced((Piece(weights[0] / kept, first.complete), *body[1:], top))
     likelihoods = [piece.log_likelihood for piece in pieces if piece.log_likelihood is not None]
-    heavier = Piece(reaching * (1 + NUDGE / math.sqrt(last.size)), last.collected)
+    heavier = Piece(reaching * (1 + DIFFERENCE_STEP / math.sqrt(last.size)), last.collected)
     labels = ["body" if len(pieces) == 2 else f"piece {number}" for number in range(1, len(pieces))] + ["tail"]
     # Inside its own range a piece of the body fits as well at a boundary as anywhere.
     warnings = [
@@ -195,8 +195,10 @@ def _joined(sample: Sample, pieces: Sequence[SeverityModel], cuts: Sequence[floa
         collected=Spliced((*body, top)),
         complete=complete,
         size=len(sample),
-        nudged=tuple(Spliced((*body, end)) for end in (heavier, *(Piece(reaching, each) for each in last.nudged))),
-        freedom=last.freedom,
+        perturbed=tuple(
+            Spliced((*body, end)) for end in (heavier, *(Piece(reaching, each) for each in last.perturbed))
+        ),
+        degrees_of_freedom=last.degrees_of_freedom,
         log_likelihood=log_likelihood + sum(likelihoods) if len(likelihoods) == len(pieces) else None,
         parameters=len(cuts) + sum(piece.parameters for piece in pieces),
         unsound=last.unsound,

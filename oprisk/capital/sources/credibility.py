@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from oprisk.capital.cells.choice import Choice, only_choice, sample_of
-from oprisk.capital.cells.fitted import NUDGE, SeverityModel
+from oprisk.capital.cells.fitted import DIFFERENCE_STEP, SeverityModel
 from oprisk.capital.cells.grouping import SeverityTask
 from oprisk.capital.settings import Credibility
 from oprisk.data.events import LossEvents
@@ -20,7 +20,7 @@ def blended_choice(
 ) -> tuple[Choice, CredibilityBlend]:
     """`mu` rests on the cell's `own` losses; an unstated `sigma` on the task's, for a thin cell its pool's."""
     sigma, sigma_error = (asked.sigma, 0.0) if asked.sigma else _fitted_sigma(task)
-    freedom = _KNOWN if asked.sigma else max(len(task.amounts) - 2, 2)
+    degrees_of_freedom = _KNOWN if asked.sigma else max(len(task.amounts) - 2, 2)
     task = replace(task, name=name, amounts=own.amounts, thresholds=own.thresholds)
     sample = sample_of(task)
 
@@ -31,15 +31,18 @@ def blended_choice(
     def collected(mu: float, spread: float) -> Severity:
         return Lognormal(mu=mu, sigma=spread).between(sample.lower or None, sample.upper)
 
-    blend, wider = blend_at(sigma), sigma + NUDGE * sigma_error
+    blend, wider = blend_at(sigma), sigma + DIFFERENCE_STEP * sigma_error
     fitted = SeverityModel(
         name="lognormal",
         description="lognormal by credibility",
         collected=collected(blend.mu, sigma),
         complete=Lognormal(mu=blend.mu, sigma=sigma).between(upper=sample.upper),
         size=len(sample),
-        nudged=(collected(blend.mu + NUDGE * blend.standard_deviation, sigma), collected(blend_at(wider).mu, wider)),
-        freedom=freedom,
+        perturbed=(
+            collected(blend.mu + DIFFERENCE_STEP * blend.standard_deviation, sigma),
+            collected(blend_at(wider).mu, wider),
+        ),
+        degrees_of_freedom=degrees_of_freedom,
     )
     reason = (
         f"Credibility makes the cell lognormal, and gives its own losses {blend.weights.internal:.0%} of the say in mu."

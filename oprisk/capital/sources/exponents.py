@@ -26,10 +26,10 @@ def regress_amounts(events: LossEvents, sizes: Floats) -> Exponent:
         return np.asarray(values - (np.bincount(kinds, values) / np.bincount(kinds))[kinds])
 
     across, up = centred(np.log(sizes)), centred(np.log(events.amounts))
-    spread, freedom = float(np.sum(across**2)), len(up) - int(kinds.max()) - 2
-    if spread > 1e-12 and freedom > 0:
+    spread, degrees_of_freedom = float(np.sum(across**2)), len(up) - int(kinds.max()) - 2
+    if spread > 1e-12 and degrees_of_freedom > 0:
         slope = float(np.sum(across * up)) / spread
-        error = math.sqrt(float(np.sum((up - slope * across) ** 2)) / freedom / spread)
+        error = math.sqrt(float(np.sum((up - slope * across) ** 2)) / degrees_of_freedom / spread)
         if error < _LARGEST_ERROR:
             return Exponent(slope, error)
     raise ModelError(

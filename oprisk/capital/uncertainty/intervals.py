@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import log_softmax, logsumexp
 
 from oprisk.aggregation import value_at_risk
-from oprisk.capital.cells.modelled import Errors, ModelledCell
+from oprisk.capital.cells.modelled import ErrorQuantiles, ModelledCell
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import stream
 
@@ -49,7 +49,7 @@ def cell_draws(cell: ModelledCell, levels: Sequence[float], var: Sequence[float]
     return Draws(np.maximum(draws.lower, np.minimum(floors, 0.0)), np.maximum(draws.upper, floors))
 
 
-def _shuffled(errors: Errors | None, seed: int) -> Draws | None:
+def _shuffled(errors: ErrorQuantiles | None, seed: int) -> Draws | None:
     if errors is None:
         return None
     drawn = errors.quantiles[stream(seed, "errors", errors.fit).permutation(len(errors.quantiles))]

@@ -13,8 +13,8 @@ from scipy.special import ndtri, stdtrit
 
 from oprisk.capital.cells.approximate_var import approximate_log_var
 from oprisk.capital.cells.choice import Choice
-from oprisk.capital.cells.fitted import NUDGE, SeverityModel
-from oprisk.capital.cells.modelled import Errors, even_probabilities
+from oprisk.capital.cells.fitted import DIFFERENCE_STEP, SeverityModel
+from oprisk.capital.cells.modelled import ErrorQuantiles, even_probabilities
 from oprisk.frequency import Frequency
 from oprisk.runtime.arrays import Floats
 
@@ -31,7 +31,7 @@ BORROWED_SEVERITY = 0.5
 
 def fitted_errors(
     choice: Choice, frequency: Frequency, years: float, levels: Sequence[float], replicates: int, allowance: float
-) -> Errors | None:
+) -> ErrorQuantiles | None:
     """`years` of counts lie behind the frequency; `allowance` is a further standard error in ln VaR."""
     if replicates == 0:
         return None
@@ -41,9 +41,9 @@ def fitted_errors(
 
     def quantiles(fitted: SeverityModel) -> Floats:
         centre = approximate_log_var(mean, variance, fitted.collected, levels)
-        moves = [approximate_log_var(mean, variance, nudged, levels) - centre for nudged in fitted.nudged]
-        error = np.sqrt(sum((move / NUDGE) ** 2 for move in moves) + common)
-        found = centre + np.outer(stdtrit(fitted.freedom, _POINTS), error)
+        moves = [approximate_log_var(mean, variance, perturbed, levels) - centre for perturbed in fitted.perturbed]
+        error = np.sqrt(sum((move / DIFFERENCE_STEP) ** 2 for move in moves) + common)
+        found = centre + np.outer(stdtrit(fitted.degrees_of_freedom, _POINTS), error)
         if fitted.heaviest is not None:
             # Near its Pareto limit a family's error is one-sided, which the delta method cannot see.
             ceiling = np.maximum(quantiles(fitted.heaviest), centre + np.outer(ndtri(_POINTS), np.sqrt(common)))
@@ -57,19 +57,19 @@ def fitted_errors(
             weights.append(np.full(len(_POINTS), max(weight, _LEAST_WEIGHT)))
     wanted = even_probabilities(max(replicates, FEWEST_REPLICATES))
     columns = [_weighted_quantiles(column, np.concatenate(weights), wanted) for column in np.concatenate(values).T]
-    return Errors(np.column_stack(columns), choice.name)
+    return ErrorQuantiles(np.column_stack(columns), choice.name)
 
 
 def _frequency_variance(fitted: SeverityModel, frequency: Frequency, years: float, levels: Sequence[float]) -> Floats:
     """Of ln VaR, from the error in the mean count and, where it was fitted, in the counts' spread."""
     mean, variance = frequency.annual_mean, frequency.annual_variance
     centre = approximate_log_var(mean, variance, fitted.collected, levels)
-    growth = 1 + NUDGE * math.sqrt(variance / years) / mean
+    growth = 1 + DIFFERENCE_STEP * math.sqrt(variance / years) / mean
     moves = [approximate_log_var(mean * growth, variance * growth, fitted.collected, levels) - centre]
     if frequency.family == "negative_binomial":
-        wider = variance * (1 + NUDGE * math.sqrt(2 / max(years * frequency.periods_per_year - 1, 1)))
+        wider = variance * (1 + DIFFERENCE_STEP * math.sqrt(2 / max(years * frequency.periods_per_year - 1, 1)))
         moves.append(approximate_log_var(mean, wider, fitted.collected, levels) - centre)
-    return np.asarray(np.sum(np.square(moves), axis=0) / NUDGE**2)
+    return np.asarray(np.sum(np.square(moves), axis=0) / DIFFERENCE_STEP**2)
 
 
 def _weighted_quantiles(values: Floats, weights: Floats, probabilities: Floats) -> Floats:

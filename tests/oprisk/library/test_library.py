@@ -17,6 +17,7 @@ PROMISED = """
 Aggregation Beta Binomial Burr CapitalRun CellModel Dependence Doubt Empirical Exponential FittedSeverity Frequency
 FrequencyFit GB2 GPD Gamma Geometric Insurance Loggamma Loglogistic Lognormal Measure ModelError NegativeBinomial Pareto
 Piece Poisson Severity Spliced Tail TailAnalysis Weibull aggregate analyse_tail fit_frequency fit_severity run_capital
+ModelWarning StatedCell analyse_maxima assess_stationarity combine_cells iterate_years simulate_years
 """
 AMOUNTS = np.random.default_rng(1).lognormal(9, 2, 60)
 PERIOD = {"observed_from": "2020-01-01", "observed_to": "2024-12-31"}
@@ -26,9 +27,9 @@ def test_the_promised_names_are_offered_and_documented():
     assert set(oprisk.__all__) == {*PROMISED.split(), "__version__"}
     manual = (ROOT / "docs/library.md").read_text()
     for name in PROMISED.split():
-        assert getattr(oprisk, name).__name__ == name
+        assert getattr(oprisk, name).__name__ == {"Doubt": "ModelWarning"}.get(name, name)
         assert f"`{name}" in manual
-    assert oprisk.aggregate.__module__ == "oprisk.library"
+    assert oprisk.aggregate.__module__ == "oprisk.library.stated"
 
 
 def test_the_library_does_not_load_the_service():
@@ -47,6 +48,27 @@ def test_steady_counts_fall_back_to_poisson_and_say_so():
     fit = oprisk.fit_frequency([11, 12, 12, 13, 12, 11, 13, 12], periods_per_year=12)
     assert fit.frequency.annual_mean == pytest.approx(144)
     assert "underdispersed" in [warning.code for warning in fit.warnings]
+
+
+def test_independent_stated_cells_are_one_compound_poisson():
+    severity = oprisk.Lognormal(0, 2)
+    cells = [oprisk.StatedCell(name, oprisk.Poisson(mean), severity) for name, mean in (("a", 30), ("b", 70))]
+    run = oprisk.combine_cells(cells, dependence=oprisk.Dependence("independent"))
+    assert run.total.measures[0].var == pytest.approx(5853.06, rel=1e-5)
+
+
+def test_simulated_years_come_whole_or_in_batches():
+    model = oprisk.Poisson(5), oprisk.Exponential(2), 40_000
+    totals = oprisk.simulate_years(*model).totals
+    assert totals.mean() == pytest.approx(10, rel=0.02)
+    assert np.array_equal(totals, np.concatenate([batch.totals for batch in oprisk.iterate_years(*model)]))
+
+
+def test_maxima_and_counts_come_as_plain_lists():
+    maxima = stats.genextreme(-0.3, 100, 20).rvs(80, random_state=1)
+    shape = stats.genextreme.fit(maxima, -0.3, loc=100, scale=20)[0]
+    assert oprisk.analyse_maxima(list(maxima)).gev.xi == pytest.approx(-shape, abs=1e-3)
+    assert oprisk.assess_stationarity([100, 200, 400, 800, 1600]).trend.annual_growth == pytest.approx(1)
 
 
 def test_a_bank_from_arrays_has_the_figures_of_the_service(tmp_path):
