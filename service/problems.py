@@ -4,13 +4,18 @@ from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
 
-from pydantic import Field
+from pydantic import Field, InstanceOf
 
 from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.messages import Option
 from service.database import is_outage
 from service.schema import Result, example
 
 RETRY_AFTER_SECONDS = 2
+FAULTS_IN_DETAIL = 3
+"""How many of a problem's faults its `detail` repeats."""
+IN_ERRORS = Option("errors", text="in `errors`")
+"""Where a message says that the other faults are, which depends on the front end as an option's wording does."""
 
 
 def _absent(value: object) -> bool:
@@ -20,7 +25,7 @@ def _absent(value: object) -> bool:
 class Fault(Result):
     """One thing wrong with the input, and where it is."""
 
-    detail: str
+    detail: InstanceOf[str]  # Plain `str` would copy a `Message` without its options.
     """The cause and the cure."""
     pointer: str | None = Field(default=None, exclude_if=_absent)
     """A JSON pointer into the body, or the name of a query parameter or header after a slash."""
@@ -61,6 +66,8 @@ class ProblemBody(Result):
 
 
 class Problem(Exception):  # noqa: N818 - RFC 9457's own word
+    """A refusal or failure to tell the client of. `detail` is a `Message` if it mentions an option."""
+
     def __init__(
         self,
         status: int,
@@ -81,7 +88,7 @@ class Problem(Exception):  # noqa: N818 - RFC 9457's own word
 
 
 def problem_from(error: BaseException) -> Problem:
-    """What a client may be told of any exception. Only messages written for clients are passed on."""
+    """Any exception as a problem. Only messages written for clients are passed on; the rest become a 500 or 503."""
     if isinstance(error, Problem):
         return error
     if isinstance(error, ModelError):

@@ -4,7 +4,7 @@ import math
 from typing import Annotated, Any, Generic, TypeVar
 
 import orjson
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, InstanceOf, field_validator
 
 from oprisk.runtime.streams import DEFAULT_SEED
 from service.settings import within_limit
@@ -79,7 +79,7 @@ class ResultWarning(Result):
 
     code: str
     """Stable, for programs."""
-    message: str
+    message: InstanceOf[str]  # Plain `str` would copy a `Message` without its options.
     """For a risk manager."""
     part: str | None = None
     """The cell, family or piece that it is about, where a result repeats a warning of one of its parts."""

@@ -8,6 +8,7 @@ from oprisk.aggregation import Insurance, MethodName
 from oprisk.capital.dependence import Dependence
 from oprisk.data.periods import Period
 from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.formulas.credibility import ExpertView, ExternalView
 from oprisk.formulas.scenario import ScenarioFamily, ScenarioPoint
 from oprisk.frequency import Frequency
@@ -136,8 +137,12 @@ class Selector:
         if unknown or not places:
             asked = {name: value for name, value in vars(self).items() if value is not None}
             raise ModelError(
-                f"{setting} matches no cell with {unknown or asked}. The cells it can apply to are: "
-                f"{', '.join(key.name for key in keys[:60]) or 'none'}. Name one of them, or change group_by.",
+                Message(
+                    f"{setting} matches no cell with {unknown or asked}. The cells it can apply to are: "
+                    f"{', '.join(key.name for key in keys[:60]) or 'none'}. Name one of them, or change ",
+                    Option("group_by"),
+                    ".",
+                ),
                 code="unknown_cell",
             )
         return places
@@ -245,7 +250,9 @@ class CapitalSettings:
         if not self.levels or not all(0 < level < 1 for level in self.levels):
             raise ModelError("levels must hold at least one level, and each must lie between 0 and 1.")
         if len(set(self.group_by)) < len(self.group_by) or not set(self.group_by) <= set(get_args(Grouping)):
-            raise ModelError(f"group_by takes each of {', '.join(get_args(Grouping))} at most once.")
+            raise ModelError(
+                Message(Option("group_by"), f" takes each of {', '.join(get_args(Grouping))} at most once.")
+            )
         if self.replicates < 0:
             raise ModelError("uncertainty.replicates cannot be negative. Give 0 for no intervals.")
         if self.assets is not None and not self.assets > 0:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.formatting import format_amount
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.arrays import Flags, Floats, Integers
 
@@ -61,7 +62,7 @@ def screen(
         if failing is None or not (rows := kept & failing).any():
             continue
         count, gross = int(rows.sum() if sizes is None else sizes[rows].sum()), amounts[rows].sum()
-        total = f" ({currency} {gross:,.2f} gross)" if currency and gross else ""
+        total = f" ({currency} {format_amount(gross, 12)} gross)" if currency and gross else ""
         warnings.append(ModelWarning(reason.code, f"{losses_counted(count)} left out for {reason.message}{total}."))
         left_out[reason.code] += count
         kept &= ~rows

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.arrays import Floats
 
@@ -49,9 +50,10 @@ def threshold_warnings(amounts: Floats, thresholds: Floats) -> tuple[ModelWarnin
     figure = apparent_threshold(amounts[thresholds == 0])
     if figure is None:
         return ()
-    message = (
+    message = Message(
         f"The losses seem to start at a threshold of {format_amount(figure, 10)}, but none was given, so they are "
-        "modelled as if no smaller loss ever happened. If they were collected from that amount up, state it as the "
-        "collection threshold."
+        "modelled as if no smaller loss ever happened. If they were collected from that amount up, state it as ",
+        Option("collection_threshold", (f"{figure:.15g}",), "the collection threshold"),
+        ".",
     )
     return (ModelWarning("unstated_threshold", message),)

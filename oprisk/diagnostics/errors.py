@@ -3,9 +3,14 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from oprisk.diagnostics.messages import Message
+
 
 class ModelError(ValueError):
-    """The input cannot give a figure. The message names the cause and the cure; `code` is stable."""
+    """The input cannot give a figure.
+
+    The message names the cause and the cure, and is a `Message` if it mentions an option. `code` is stable.
+    """
 
     def __init__(self, message: str, code: str = "invalid_model") -> None:
         super().__init__(message)
@@ -18,4 +23,4 @@ def naming(part: str) -> Iterator[None]:
     try:
         yield
     except ModelError as refusal:
-        raise ModelError(f"{part}: {refusal}", refusal.code) from None
+        raise ModelError(Message(f"{part}: ", str(refusal)), refusal.code) from None

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
+from oprisk.diagnostics.messages import Message
+
 
 @dataclass(frozen=True)
 class ModelWarning:
@@ -11,11 +13,11 @@ class ModelWarning:
     code: str
     """Stable, for programs."""
     message: str
-    """For a risk manager."""
+    """For a risk manager. It is a `Message` if it mentions an option."""
     part: str | None = None
     """The cell, family or piece that it is about, where a result repeats a warning of one of its parts."""
 
 
 def from_part(part: str, warnings: Iterable[ModelWarning]) -> tuple[ModelWarning, ...]:
     """A part's warnings as the whole result repeats them. The message names the part too, so that it reads alone."""
-    return tuple(replace(warning, message=f"{part}: {warning.message}", part=part) for warning in warnings)
+    return tuple(replace(warning, message=Message(f"{part}: ", warning.message), part=part) for warning in warnings)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics.warnings import ModelWarning, from_part
 from oprisk.fitting import FitTests, Rounding, Sample, SeverityFit, assess_fit, fit_tail
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import DEFAULT_SEED, derive_seed
@@ -101,9 +101,8 @@ def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootst
     try:
         return Peaks(threshold, centile, len(sample), gpd, pareto, tail("lognormal"), ())
     except ModelError as error:
-        return Peaks(
-            threshold, centile, len(sample), gpd, pareto, None, (ModelWarning("fit_failed", f"lognormal: {error}"),)
-        )
+        warnings = from_part("lognormal", [ModelWarning("fit_failed", str(error))])
+        return Peaks(threshold, centile, len(sample), gpd, pareto, None, warnings)
 
 
 def fit_above(family: TailFamily, sample: Sample) -> tuple[SeverityFit, dict[str, float]]:

@@ -12,10 +12,11 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from oprisk.data.categories import TAXONOMIES
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.messages import reword
 from oprisk.runtime.work import Runner, running_on, stage
 from service.calculations.capital_run import CALCULATION
 from service.cli.display import print_capital, progress_bar, say
+from service.cli.flags import as_flag, errors_with_flags
 from service.cli.startup import migrated_database, scratch_settings
 from service.database import Database
 from service.imports.importing import SCAN_SHARE, currency_of_file, store_file
@@ -25,7 +26,7 @@ from service.imports.scan import scan_file
 from service.losses.configuration import create_dataset
 from service.losses.dataset_schemas import DatasetRequest, rate_table
 from service.losses.datasets import Author
-from service.problems import Problem, problem_from
+from service.problems import Problem
 from service.reports import ReportFormat, render_report
 from service.settings import Settings, activated
 from service.web.validation import validation_problem
@@ -34,17 +35,6 @@ Model = TypeVar("Model", bound=BaseModel)
 
 _AUTHOR = Author("command-line", "oprisk capital")
 _NO_CURRENCY = "XXX"  # ISO 4217's own code for it.
-
-# Messages are written for the API. Here a cure is a flag.
-_AS_FLAGS = {
-    r"\bcolumn\.(\w+)=": r"--column \1=",
-    r"\b(date_order|decimal|encoding|sheet|scale|sign|on_error|currency)=": r"--\1 ",
-    r"(?:the dataset's )?`?\baliases(?:\.\w+)?`?": "the aliases, with --alias LABEL=NAME",
-    r"`?\bexchange_rates\b`?": "rates (--rate CODE=RATE)",
-    r"`?\bcollection_threshold\b`?": "--threshold",
-    r"as the collection threshold": "with --threshold",
-    r"`?(?<!-)\b(observed_from|observed_to|date_order|on_error|group_by)\b`?": r"--\1",
-}
 
 
 def aliases_of(names: Mapping[str, str]) -> dict[str, dict[str, str]]:
@@ -68,7 +58,7 @@ class FileRun:
     request: dict[str, Any]
 
     def show(self, *, as_json: bool, report: Path | None, dry_run: bool) -> None:
-        with TemporaryDirectory(prefix="oprisk-") as folder, _cures_as_flags():
+        with TemporaryDirectory(prefix="oprisk-") as folder, errors_with_flags():
             settings = scratch_settings(Path(folder))
             with activated(settings), migrated_database(settings) as database:
                 request = _validated(CALCULATION.request, {**self.request, "dataset": self._name})
@@ -78,11 +68,11 @@ class FileRun:
                     print(imported.model_dump_json(indent=2, exclude={"dry_run", "revision"}))
                     return
                 with _shown(f"Modelling {imported.created:,} losses", settings):
-                    result = CALCULATION.run(request, database).model_dump(mode="json", by_alias=True)
-                result["warnings"] = [
-                    {**warning, "message": _with_flags(warning["message"])}
-                    for warning in (*imported.model_dump()["warnings"], *result["warnings"])
-                ]
+                    run = CALCULATION.run(request, database)
+                run.warnings = [*imported.warnings, *run.warnings]
+                for warning in (warning for part in (run, *run.cells) for warning in part.warnings):
+                    warning.message = reword(warning.message, as_flag)
+                result = run.model_dump(mode="json", by_alias=True)
                 if report is not None:
                     kind: ReportFormat = "xlsx" if report.suffix.lower() == ".xlsx" else "html"
                     report.write_bytes(render_report(database, CALCULATION.kind, {}, result, kind))
@@ -132,20 +122,3 @@ class _ShowingRunner(Runner):
 def _shown(label: str, settings: Settings) -> Iterator[None]:
     with progress_bar(label) as show, running_on(_ShowingRunner(settings.threads, show)):
         yield
-
-
-def _with_flags(message: str) -> str:
-    for pattern, flag in _AS_FLAGS.items():
-        message = re.sub(pattern, flag, message)
-    return re.sub(r"--\w+", lambda flag: flag[0].replace("_", "-"), message)
-
-
-@contextmanager
-def _cures_as_flags() -> Iterator[None]:
-    try:
-        yield
-    except (Problem, ModelError) as error:
-        problem = problem_from(error)
-        rows = [f"\n  row {fault.row}: {fault.detail}" for fault in problem.errors[3:] if fault.row]
-        detail = problem.detail.replace("are in `errors`", "are shown") + "".join(rows)
-        raise Problem(problem.status, problem.code, _with_flags(detail)) from None

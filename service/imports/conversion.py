@@ -7,6 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from service.database import utc_now
 from service.imports.batch import Batch, Memo
@@ -129,8 +130,12 @@ class Conversion:
         text = values.shown(shown(cell).strip())
         if readings:
             raise ValueError(
-                f"{text} is no date with the {_ORDER_NAMES[order]}, which is how this column is read. "
-                f"Correct it, or import with the option date_order={next(iter(readings))}."
+                Message(
+                    f"{text} is no date with the {_ORDER_NAMES[order]}, which is how this column is read. "
+                    "Correct it, or import with the option ",
+                    Option("date_order", (next(iter(readings)),)),
+                    ".",
+                )
             )
         cure = "Write a day of the calendar, such as 2024-03-15, or a year alone."
         raise ValueError(failed_formula(cell) or f"{text} is not a date. {cure}")

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.batch import Batch
 from service.imports.files.delimited import DelimitedText
@@ -34,15 +35,19 @@ class _Question:
     cure: str
 
 
+def _say_which(option: str, *values: str) -> Message:
+    return Message("Say which with the option ", Option(option, values), ".")
+
+
 _DECIMAL = _Question(
     lambda detail, faults: Problem(422, "ambiguous_amounts", detail, faults),
     {"point": "with a decimal point", "comma": "with a decimal comma"},
-    "Say which with the option decimal=point or decimal=comma.",
+    _say_which("decimal", "point", "comma"),
 )
 _ORDER = _Question(
     lambda detail, faults: Problem(422, "ambiguous_dates", detail, faults),
     {"dmy": "day first", "mdy": "month first"},
-    "Say which with the option date_order=dmy or date_order=mdy.",
+    _say_which("date_order", "dmy", "mdy"),
 )
 
 
@@ -68,7 +73,7 @@ def decide_formats(batches: Iterable[Batch], layout: Layout, columns: Columns, o
         header = columns.name_of(field)
         asked = options.date_order or date_order_in(header)
         if not asked and (witness := date_evidence.year_may_be_first(orders.get(field, "dmy"))):
-            cure = f"Say which with the option date_order=ymd or date_order={orders.get(field, 'dmy')}."
+            cure = _say_which("date_order", "ymd", orders.get(field, "dmy"))
             raise _refusal(_ORDER, header, [(witness, "may have its year first or last")], cure)
         if not asked:
             warnings += _settled_by_few(_ORDER, header, date_evidence)
@@ -95,7 +100,7 @@ def _settle(
             settled[field] = verdict
         elif evidence.votes:
             findings = [(each, f"reads only {question.meanings[way]}") for way, each in evidence.witnesses.items()]
-            raise _refusal(question, header, findings, f"Write the column in one way. {question.cure}")
+            raise _refusal(question, header, findings, Message("Write the column in one way. ", question.cure))
         elif evidence.two_way:
             way = from_header(header) or (min(elsewhere) if len(elsewhere) == 1 else None)
             if way is None:
@@ -108,10 +113,10 @@ def _settle(
 def _refusal(question: _Question, header: str, findings: list[tuple[Witness, str]], cure: str) -> Problem:
     told = ", but ".join(f"{witness.value!r} in row {witness.row} {finding}" for witness, finding in findings)
     faults = [
-        Fault(row=witness.row, column=header, value=witness.value, detail=f"This {finding}. {cure}")
+        Fault(row=witness.row, column=header, value=witness.value, detail=Message(f"This {finding}. ", cure))
         for witness, finding in findings
     ]
-    return question.refuse(f"In the column {header!r}, {told}. {cure}", faults)
+    return question.refuse(Message(f"In the column {header!r}, {told}. ", cure), faults)
 
 
 def _settled_by_few(question: _Question, header: str, evidence: Evidence) -> list[ModelWarning]:
@@ -120,10 +125,11 @@ def _settled_by_few(question: _Question, header: str, evidence: Evidence) -> lis
     if not way or not evidence.two_way or evidence.votes[way] > _FEW * evidence.two_way_count:
         return []
     witness = evidence.witnesses[way]
-    message = (
+    message = Message(
         f"The column {header!r} was read {question.meanings[way]} because of very few cells, the first being "
         f"{witness.value!r} in row {witness.row}. If those are mistyped, {evidence.two_way.value!r} and its like were "
-        f"misread. {question.cure}"
+        "misread. ",
+        question.cure,
     )
     return [ModelWarning("format_uncertain", message)]
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.files.sheet import Row, column_letters, shown
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS, FieldName
@@ -124,9 +125,7 @@ def assign_columns(headers: list[str], below: Sequence[Row], stated: Mapping[Fie
     claims = claims_in(headers, stated)
     for field, wanted in stated.items():
         if wanted.strip() and field not in claims:
-            raise missing_column(
-                f"The option column.{field} names {wanted!r}, which is no header of the file.", headers
-            )
+            raise missing_column(no_such_header(field, wanted), headers)
 
     def sample(index: int) -> list[str]:
         return [cells[index] for _, cells in below if index < len(cells) and not is_blank(cells[index])]
@@ -141,8 +140,12 @@ def assign_columns(headers: list[str], below: Sequence[Row], stated: Mapping[Fie
         rivals = [other for other_rank, other in others if other_rank == rank]
         if rivals and field != "description":
             listed = " and ".join(f"{headers[each]!r} (column {column_letters(each)})" for each in (index, *rivals))
-            cure = f"Name the one with the option column.{field}=HEADER; if their headers are the same, rename one."
-            raise Problem(422, "ambiguous_columns", f"The columns {listed} could each be {field}. {cure}")
+            detail = Message(
+                f"The columns {listed} could each be {field}. Name the one with the option ",
+                column_option(field),
+                "; if their headers are the same, rename one.",
+            )
+            raise Problem(422, "ambiguous_columns", detail)
         fields[field] = index
         if others and field in (*AMOUNT_FIELDS, *DATE_FIELDS, "id"):
             warnings.append(_not_read(headers[others[0][1]], field, f"{headers[index]!r} was read as that"))
@@ -160,9 +163,17 @@ def assign_columns(headers: list[str], below: Sequence[Row], stated: Mapping[Fie
     return Columns(_distinct(headers), fields, attributes, tuple(warnings))
 
 
+def column_option(field: FieldName) -> Option:
+    return Option(f"column.{field}", text=f"column.{field}=HEADER")
+
+
+def no_such_header(field: FieldName, wanted: str) -> Message:
+    return Message("The option ", Option(f"column.{field}"), f" names {wanted!r}, which is no header of the file.")
+
+
 def missing_column(cause: str, headers: Sequence[str]) -> Problem:
     listed = ", ".join(repr(header[:40]) for header in [header for header in headers if header][:30])
-    return Problem(422, "missing_column", f"{cause} The headers found are: {listed}.")
+    return Problem(422, "missing_column", Message(cause, f" The headers found are: {listed}."))
 
 
 def _fits(field: FieldName, rank: int, sample: list[str], knows: Knows) -> bool:
@@ -186,8 +197,12 @@ def _fits(field: FieldName, rank: int, sample: list[str], knows: Knows) -> bool:
 def _not_read(header: str, field: FieldName, instead: str) -> ModelWarning:
     return ModelWarning(
         "column_not_read",
-        f"The column {header!r} could be {field}, but {instead}, and it was kept among the attributes. "
-        f"If that is wrong, import with column.{field}={header}.",
+        Message(
+            f"The column {header!r} could be {field}, but {instead}, and it was kept among the attributes. "
+            "If that is wrong, import with ",
+            Option(f"column.{field}", (header,)),
+            ".",
+        ),
     )
 
 

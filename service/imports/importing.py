@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from sqlalchemy import Connection
 
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.conversion import Conversion
 from service.imports.files.delimited import DelimitedText
@@ -18,12 +19,11 @@ from service.losses.datasets import Author, Dataset, lock_dataset, read_dataset
 from service.losses.rates import read_rates
 from service.losses.rows import PlainRow
 from service.losses.writer import LossWriter, Written
-from service.problems import Fault, Problem
+from service.problems import FAULTS_IN_DETAIL, IN_ERRORS, Fault, Problem
 
 SCAN_SHARE = 0.3
 """Of an import's progress."""
 
-_ERRORS_IN_DETAIL = 3
 _MOST_COUNTED = 10_000
 
 
@@ -72,13 +72,14 @@ def currency_of_file(file: ScannedFile) -> str | None:
 
 
 def _bad_rows(rejected: int, errors: list[Fault]) -> Problem:
-    told = " ".join(
-        f"Row {fault.row}{f', column {fault.column!r}' if fault.column else ''}: {fault.detail}"
-        for fault in errors[:_ERRORS_IN_DETAIL]
-    )
-    more = f" The first {len(errors)} errors are in `errors`." if len(errors) > _ERRORS_IN_DETAIL else ""
     rows = "1 row" if rejected == 1 else f"{rejected:,} rows{' or more' if rejected >= _MOST_COUNTED else ''}"
-    detail = f"{rows} cannot be read, so nothing was stored. {told}{more} To store the good rows, use on_error=skip."
+    examples = [
+        Message(f"Row {fault.row}{f', column {fault.column!r}' if fault.column else ''}: ", fault.detail, " ")
+        for fault in errors[:FAULTS_IN_DETAIL]
+    ]
+    more = Message(f"The first {len(errors)} errors are ", IN_ERRORS, ". ") if len(errors) > FAULTS_IN_DETAIL else ""
+    cure = Message("To store the good rows, use ", Option("on_error", ("skip",)), ".")
+    detail = Message(f"{rows} cannot be read, so nothing was stored. ", *examples, more, cure)
     return Problem(422, "invalid_rows", detail, errors)
 
 

@@ -7,6 +7,7 @@ from datetime import datetime
 from itertools import islice
 from pathlib import Path
 
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.files.archive import Archive, refusing_damage
 from service.imports.files.delimited import SEPARATORS, DelimitedText, declared_separator
@@ -15,13 +16,22 @@ from service.imports.files.kinds import is_workbook
 from service.imports.files.number_formats import EPOCH_1900
 from service.imports.files.sheet import MAX_COLUMNS, Row, Sheet
 from service.imports.files.workbook import Workbook, Worksheet
-from service.imports.headers import claims_in, has_years_only, is_header, missing_column, tidy
+from service.imports.headers import (
+    claims_in,
+    column_option,
+    has_years_only,
+    is_header,
+    missing_column,
+    no_such_header,
+    tidy,
+)
 from service.imports.options import DATE_FIELDS, ImportOptions
 from service.problems import Problem
 
 _HEADER_ROWS = 100
 _SAMPLE_ROWS = 200
 _MOST_EMPTY_ROWS = 50_000
+_SHEET = Option("sheet", text="`sheet`")
 
 
 @dataclass(frozen=True)
@@ -92,8 +102,12 @@ def _choose_separator(path: Path, options: ImportOptions) -> Layout:
         return best
     warning = ModelWarning(
         "encoding_guessed",
-        f"The file does not state its encoding, and was read as {encoding.name}, which gives words such as "
-        f"{encoding.guessed_from}. If they are spelt wrongly, import it with the option `encoding`.",
+        Message(
+            f"The file does not state its encoding, and was read as {encoding.name}, which gives words such as "
+            f"{encoding.guessed_from}. If they are spelt wrongly, import it with the option ",
+            Option("encoding", text="`encoding`"),
+            ".",
+        ),
     )
     return replace(best, warnings=(warning,))
 
@@ -114,15 +128,19 @@ def _choose_sheet(sheets: Sequence[Worksheet], options: ImportOptions) -> Layout
     chosen = [sheet for sheet in visible if not layouts[sheet].years_only] or visible
     if len(chosen) != 1:
         cause = "Several sheets hold losses" if chosen else "Only hidden sheets hold losses"
-        cure = "Name the one to read with the option `sheet`, and import each that you need."
-        raise Problem(422, "ambiguous_sheet", f"{cause}: {_listed(chosen or with_losses)}. {cure}")
+        cure = Message("Name the one to read with the option ", _SHEET, ", and import each that you need.")
+        raise Problem(422, "ambiguous_sheet", Message(f"{cause}: {_listed(chosen or with_losses)}. ", cure))
     if not (others := [sheet for sheet in with_losses if sheet not in chosen]):
         return layouts[chosen[0]]
     warning = ModelWarning(
         "sheet_not_read",
-        f"Only the sheet {chosen[0].name!r} was read. There are also headers of losses in {_listed(others)}, "
-        "which is hidden, gives years alone or starts with no figures. If it holds further losses, import it with the "
-        "option `sheet`.",
+        Message(
+            f"Only the sheet {chosen[0].name!r} was read. There are also headers of losses in {_listed(others)}, "
+            "which is hidden, gives years alone or starts with no figures. If it holds further losses, "
+            "import it with the option ",
+            _SHEET,
+            ".",
+        ),
     )
     return replace(layouts[chosen[0]], warnings=(warning,))
 
@@ -139,7 +157,11 @@ def _sheet_called(wanted: str, sheets: Sequence[Worksheet]) -> Worksheet:
     by_name = {sheet.name.strip().casefold(): sheet for sheet in sheets}
     if sheet := (by_number | by_name).get(wanted.strip().casefold()):
         return sheet
-    raise Problem(422, "unknown_sheet", f"The option `sheet` names {wanted!r}, but the sheets are {_listed(sheets)}.")
+    raise Problem(
+        422,
+        "unknown_sheet",
+        Message("The option ", _SHEET, f" names {wanted!r}, but the sheets are {_listed(sheets)}."),
+    )
 
 
 def _listed(sheets: Sequence[Worksheet]) -> str:
@@ -152,15 +174,23 @@ def _no_header(layout: Layout, options: ImportOptions) -> Problem:
     if any("\ufffd" in header or not header.isprintable() for header in layout.headers):
         return Problem(422, "unsupported_file", "The file is not text. Save the losses as XLSX or CSV, and send that.")
     claims = claims_in(layout.headers, options.columns)
-    causes = [
-        f"The option column.{field} names {wanted!r}, which is no header of the file."
+    causes: list[str] = [
+        no_such_header(field, wanted)
         for field, wanted in options.columns.items()
         if wanted.strip() and field not in claims
     ]
     if "gross_amount" not in claims and not causes:
-        causes.append("No column was recognised as the amount: name it with the option column.gross_amount=HEADER.")
+        causes.append(
+            Message(
+                "No column was recognised as the amount: name it with the option ", column_option("gross_amount"), "."
+            )
+        )
     if not any(field in claims or options.columns.get(field) for field in DATE_FIELDS):
-        causes.append("No column was recognised as the date: name it with the option column.accounted_on=HEADER.")
+        causes.append(
+            Message(
+                "No column was recognised as the date: name it with the option ", column_option("accounted_on"), "."
+            )
+        )
     if not claims:
         causes.append("If the file has no header row, add one.")
-    return missing_column(" ".join(causes), layout.headers)
+    return missing_column(Message.joined(" ", causes), layout.headers)

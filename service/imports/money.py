@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
+from oprisk.diagnostics.messages import Message, Option
 from service.imports.batch import Batch, Memo
 from service.imports.files.sheet import shown
 from service.imports.options import AMOUNT_FIELDS, FieldName, ImportOptions
@@ -68,18 +69,29 @@ def _unusual(cell: str, form: AmountShape | None, style: str, field: FieldName) 
     if style not in form.readings:
         (other,) = form.readings
         raise ValueError(
-            f"{text} is no number with a decimal {style}, which is how this column is read. "
-            f"Correct it, or import with the option decimal={other}."
+            Message(
+                f"{text} is no number with a decimal {style}, which is how this column is read. "
+                "Correct it, or import with the option ",
+                Option("decimal", (other,)),
+                ".",
+            )
         )
     if not Decimal(amount := form.read(cell, style)):
         return amount
+    negative = Option("sign", ("negative",))
     if not form.negative:
-        raise ValueError(f"{text} is a gain, since the option sign=negative was given. Remove it, or correct its sign.")
+        raise ValueError(
+            Message(f"{text} is a gain, since the option ", negative, " was given. Remove it, or correct its sign.")
+        )
     if field != "gross_amount":
         raise ValueError(f"{text} is negative. Write a recovery as zero or more.")
     raise ValueError(
-        f"{text} is negative. Give zero or more; money that came back is a recovery. "
-        "If the file writes every loss as a negative, import with the option sign=negative."
+        Message(
+            f"{text} is negative. Give zero or more; money that came back is a recovery. "
+            "If the file writes every loss as a negative, import with the option ",
+            negative,
+            ".",
+        )
     )
 
 
@@ -136,7 +148,11 @@ class Currencies:
                     )
         if currency != self.home and currency not in self.rated:
             raise ValueError(
-                f"There is no exchange rate from {currency} to {self.home}. Add one to the dataset's exchange_rates."
+                Message(
+                    f"There is no exchange rate from {currency} to {self.home}. Add one to the dataset's ",
+                    Option("exchange_rates"),
+                    ".",
+                )
             )
         return None if currency == self.home else currency
 
@@ -147,9 +163,14 @@ class Currencies:
     def _agreed(self, claims: list[tuple[str, tuple[str, ...]]]) -> str:
         possible = [code for code in claims[0][1] if all(code in codes for _, codes in claims)]
         if not possible:
+            sources = " and ".join(source for source, _ in claims)
             raise ValueError(
-                f"The amount's currency is given in different ways, by {' and '.join(source for source, _ in claims)}. "
-                "Make them agree. To leave a currency column aside, import with column.currency= and no header."
+                Message(
+                    f"The amount's currency is given in different ways, by {sources}. "
+                    "Make them agree. To leave a currency column aside, import with ",
+                    Option("column.currency", ("",)),
+                    " and no header.",
+                )
             )
         for likely in (possible, [self.options.currency], [self.home]):
             if len(likely) == 1 and likely[0] in possible:
@@ -157,6 +178,12 @@ class Currencies:
         if len(rated := self.rated.intersection(possible)) == 1:
             return rated.pop()
         raise ValueError(
-            f"The dataset is in {self.home}, but {claims[0][0]} stands for {' or '.join(possible[:4])}. "
-            f"Say which with the option currency={possible[0]}, and give the dataset its exchange_rates."
+            Message(
+                f"The dataset is in {self.home}, but {claims[0][0]} stands for {' or '.join(possible[:4])}. "
+                "Say which with the option ",
+                Option("currency", (possible[0],)),
+                ", and give the dataset its ",
+                Option("exchange_rates"),
+                ".",
+            )
         )

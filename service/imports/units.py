@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
+from oprisk.diagnostics.messages import Message, Option
 from service.imports.files.sheet import shown
 from service.imports.headers import Columns, spaced, tidy
 from service.imports.layout import Layout
@@ -43,8 +44,14 @@ class StatedUnits:
             raise Problem(
                 422,
                 "ambiguous_scale",
-                f"{scaled.text[:200]!r} says that the amounts are not in whole units of currency. Import with the "
-                f"option scale={scaled.unit.scale} to multiply them, or with scale=1 to store them as they stand.",
+                Message(
+                    f"{scaled.text[:200]!r} says that the amounts are not in whole units of currency. "
+                    "Import with the option ",
+                    Option("scale", (str(scaled.unit.scale),)),
+                    " to multiply them, or with ",
+                    Option("scale", ("1",)),
+                    " to store them as they stand.",
+                ),
             )
         return Decimal(str(option))
 

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.arrays import Dates, Flags, Floats
 from service.losses.columns import LossColumns
@@ -41,13 +42,18 @@ def observed_period(settings: DatasetSettings, losses: LossColumns) -> Period | 
     counted = (losses.amounts > 0) & Period(first or date.min, last or date.max, ()).holds(losses)
     if not counted.any():
         return None
-    unstated = " and ".join(name for name in ("observed_from", "observed_to") if getattr(settings, name) is None)
+    unstated = Message.joined(
+        " and ", [Option(name) for name in ("observed_from", "observed_to") if getattr(settings, name) is None]
+    )
     first = first or date.fromisoformat(str(losses.dates[counted].min())).replace(day=1)
     last = last or date.fromisoformat(str(_end_of(_last_days(losses)[counted], "M").max()))
-    message = (
-        f"The dataset does not state {unstated}, so the observed period is taken from its losses, in whole months: "
-        f"{first} to {last}. If losses were collected for longer, frequencies and capital are too high. "
-        f"Set {unstated}."
+    message = Message(
+        "The dataset does not state ",
+        unstated,
+        ", so the observed period is taken from its losses, in whole months: "
+        f"{first} to {last}. If losses were collected for longer, frequencies and capital are too high. Set ",
+        unstated,
+        ".",
     )
     return Period(first, last, (ModelWarning("assumed_period", message),))
 

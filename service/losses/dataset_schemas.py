@@ -7,6 +7,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from oprisk.diagnostics.messages import Message, Option
 from service.losses.datasets import Change, Dataset
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, Rate, Rewritable, WholeDate
 from service.losses.rates import RateTable
@@ -48,12 +49,12 @@ def rate_table(rates: Iterable[ExchangeRate], home_currency: str) -> RateTable:
     table: dict[tuple[str, str], str] = {}
     for entry in rates:
         if entry.currency == home_currency and Decimal(entry.rate) != 1:
-            detail = f"exchange_rates: {home_currency} is the dataset's own currency. Name the foreign one instead."
-            raise Problem(422, "invalid_request", detail)
+            detail = f": {home_currency} is the dataset's own currency. Name the foreign one instead."
+            raise Problem(422, "invalid_request", Message(Option("exchange_rates"), detail))
         first = table.setdefault((entry.currency, entry.starts_on.isoformat()), entry.rate)
         if Decimal(first) != Decimal(entry.rate):
-            detail = f"exchange_rates: {entry.currency} has two rates from {entry.starts_on}. Keep one."
-            raise Problem(422, "invalid_request", detail)
+            detail = f": {entry.currency} has two rates from {entry.starts_on}. Keep one."
+            raise Problem(422, "invalid_request", Message(Option("exchange_rates"), detail))
     return table
 
 

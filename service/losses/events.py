@@ -8,6 +8,7 @@ import numpy as np
 
 from oprisk.data.events import LossEvents
 from oprisk.data.indexing import restate
+from oprisk.diagnostics.messages import Message
 from oprisk.diagnostics.warnings import ModelWarning
 from service.database import Database
 from service.losses.columns import read_columns
@@ -94,12 +95,15 @@ def _events_of(screened: Screened, period: Period) -> LossEvents:
 
 def _no_losses(dataset: Dataset, cell: dict[str, str], warnings: tuple[ModelWarning, ...]) -> Problem:
     where = "".join(f", {field} {shown(label)}" for field, label in cell.items())
-    reasons = "".join(f" {warning.message}" for warning in warnings)
+    reasons = [Message(" ", warning.message) for warning in warnings]
     return Problem(
         422,
         "no_losses",
-        f"There are no losses to model in dataset {shown(dataset.name)} at revision {dataset.revision}{where}."
-        f"{reasons} Add losses, or check the filters, the collection threshold and the observed period.",
+        Message(
+            f"There are no losses to model in dataset {shown(dataset.name)} at revision {dataset.revision}{where}.",
+            *reasons,
+            " Add losses, or check the filters, the collection threshold and the observed period.",
+        ),
     )
 
 

@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
+from oprisk.diagnostics.messages import Message, Option
 from service.losses.datasets import Dataset
 from service.losses.rows import DAY
 from service.losses.tables import exchange_rates, in_force, loss_versions, standing
@@ -36,8 +37,12 @@ class Rates:
         position = bisect_right(starts, first_day(day))
         if position == 0:
             raise ValueError(
-                f"There is no exchange rate from {currency} to {self._home} for {first_day(day)}. "
-                f"Add one that starts on or before that day to the dataset's exchange_rates."
+                Message(
+                    f"There is no exchange rate from {currency} to {self._home} for {first_day(day)}. "
+                    "Add one that starts on or before that day to the dataset's ",
+                    Option("exchange_rates"),
+                    ".",
+                )
             )
         return rates[position - 1]
 

@@ -6,6 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
+from oprisk.diagnostics.messages import Message, Option
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
 from service.losses.values import shown
 from service.schema import Schema, Text
@@ -43,12 +44,21 @@ class Aliases(Schema):
         key = spelling_key(label)
         alike = self._by_spelling.get((field, key), set()) if key else set()
         if len(alike) > 1:
-            raise ValueError(f"{shown(label)} is like several of the dataset's aliases. Spell it as one of them is.")
+            raise ValueError(
+                Message(
+                    f"{shown(label)} is like several of ",
+                    Option("aliases", text="the dataset's aliases"),
+                    ". Spell it as one of them is.",
+                )
+            )
         if name := next(iter(alike), None) or taxonomy.find(label):
             return name
         raise ValueError(
-            f"{shown(label)} is not a known {field}. Use one of {', '.join(taxonomy.titles)}, "
-            f"or add it to the dataset's aliases.{field}."
+            Message(
+                f"{shown(label)} is not a known {field}. Use one of {', '.join(taxonomy.titles)}, or add it to ",
+                Option(f"aliases.{field}", text=f"the dataset's aliases.{field}"),
+                ".",
+            )
         )
 
 
@@ -99,7 +109,12 @@ class DatasetSettings(Schema):
     def _agree(self) -> Self:
         if self.observed_from and self.observed_to and self.observed_from > self.observed_to:
             raise ValueError(
-                f"observed_from ({self.observed_from}) is after observed_to ({self.observed_to}). Correct one of them."
+                Message(
+                    Option("observed_from"),
+                    f" ({self.observed_from}) is after ",
+                    Option("observed_to"),
+                    f" ({self.observed_to}). Correct one of them.",
+                )
             )
         seen = set()
         for entry in self.cell_thresholds:

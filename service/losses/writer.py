@@ -9,6 +9,7 @@ from typing import Any
 import orjson
 from sqlalchemy import ColumnElement, Connection, Select, and_, any_, func, insert, literal_column, select, true, update
 
+from oprisk.diagnostics.messages import Message
 from service.losses.datasets import Author, Dataset, record_revision
 from service.losses.rates import Rates
 from service.losses.rows import ROW_COLUMNS, LossRow, PlainRow
@@ -106,7 +107,9 @@ class LossWriter:
                 try:
                     self.rates.rate(loss.currency, loss.day)
                 except ValueError as error:
-                    raise Problem(422, "missing_exchange_rate", f"Loss {shown(loss.id)}: {error}") from None
+                    raise Problem(
+                        422, "missing_exchange_rate", Message(f"Loss {shown(loss.id)}: ", str(error))
+                    ) from None
 
     def _same(self, row: PlainRow, held: PlainRow) -> bool:
         home = self._dataset.currency

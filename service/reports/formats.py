@@ -7,7 +7,7 @@ from service.database import Database
 from service.reports.kinds import DESCRIBERS
 from service.reports.render.page import render_page
 from service.reports.render.workbook import render_workbook
-from service.reports.stored import Record, Source
+from service.reports.stored import Record, Source, with_warning_parts
 
 ReportFormat = Literal["html", "xlsx"]
 MEDIA_TYPES: dict[ReportFormat, str] = {
@@ -25,5 +25,5 @@ def render_report(
     job: Mapping[str, Any] | None = None,
 ) -> bytes:
     """`request` and `result` are parsed JSON. `job` gives the `id`, `finished_at` and `metadata` to show."""
-    report = DESCRIBERS[kind](Source(database, Record(request), Record(result), Record(job)))
+    report = DESCRIBERS[kind](Source(database, Record(request), Record(with_warning_parts(result)), Record(job)))
     return render_page(report) if format == "html" else render_workbook(report)

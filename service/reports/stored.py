@@ -53,6 +53,25 @@ class Record:
                 yield f"{prefix}{name}", value
 
 
+def with_warning_parts(result: Mapping[str, Any]) -> Mapping[str, Any]:
+    """The result, with a `part` in each of its warnings.
+
+    Older results lack that field. There, a part's warning shows only by being repeated as "name: message".
+    """
+    warnings = Record(result).parts("warnings")
+    if all("part" in warning.fields for warning in warnings):
+        return result
+    names = {
+        f"{name}: {warning['message']}": name
+        for key, value in result.items()
+        for part in map(Record, value if isinstance(value, list) else [value])
+        for warning in part.parts("warnings")
+        for name in (key, part["name"], part["family"], part["method"])
+        if name
+    }
+    return {**result, "warnings": [{"part": names.get(each["message"]), **each.fields} for each in warnings]}
+
+
 @dataclass(frozen=True)
 class Source:
     """All that a report is made from."""

@@ -1,14 +1,14 @@
-"""Pydantic's findings as a problem that names each field, and echoes no input but a short unknown word."""
+"""Pydantic's validation errors as one problem that names each field. It echoes no input but a short unknown word."""
 
 import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 from oprisk.diagnostics.errors import ModelError
-from service.problems import Fault, Problem
+from oprisk.diagnostics.messages import Message, Option
+from service.problems import FAULTS_IN_DETAIL, Fault, Problem
 
 _FAULTS_LISTED = 100
-_FAULTS_IN_DETAIL = 3
 _PLACES = ("body", "query", "path", "header")
 _WORD = re.compile(r"[\w -]{1,40}")
 _PLAINER = {
@@ -23,13 +23,22 @@ _PLAINER = {
 def validation_problem(errors: Sequence[Mapping[str, Any]], body: Any = None) -> Problem:
     """`errors` are those of a pydantic `ValidationError`, or of FastAPI; `body` is what was validated."""
     found = [(_path(error, body), _detail(error)) for error in errors[:_FAULTS_LISTED]]
-    sentences = [f"{'.'.join(path) or 'The body'}: {detail}" for path, detail in found[:_FAULTS_IN_DETAIL]]
-    if len(errors) > _FAULTS_IN_DETAIL:
+    sentences: list[str] = [
+        Message(_subject(path, error), ": ", detail)
+        for (path, detail), error in zip(found, errors[:FAULTS_IN_DETAIL], strict=False)
+    ]
+    if len(errors) > FAULTS_IN_DETAIL:
         sentences.append(f"There are {len(errors):,} faults in all; `errors` lists the first {len(found)}.")
     cause = errors[0].get("ctx", {}).get("error")
     code = cause.code if isinstance(cause, ModelError) and cause.code == "limit_exceeded" else "invalid_request"
     faults = [Fault(pointer=_pointer(path), detail=detail) for path, detail in found]
-    return Problem(422, code, " ".join(sentences), faults)
+    return Problem(422, code, Message.joined(" ", sentences), faults)
+
+
+def _subject(path: Sequence[str], error: Mapping[str, Any]) -> str | Option:
+    """The field at fault. The name of an unknown one is the user's own text, and no option."""
+    dotted = ".".join(path) or "The body"
+    return Option(path[0], text=dotted) if path and error["type"] != "extra_forbidden" else dotted
 
 
 def _path(error: Mapping[str, Any], body: Any) -> list[str]:
@@ -61,6 +70,8 @@ def _detail(error: Mapping[str, Any]) -> str:
     if error["type"] == "union_tag_not_found":
         return f"{error['ctx']['discriminator']} is required. Add it."
     message = _PLAINER.get(error["type"]) or _printable(error["msg"], 1000).removeprefix("Value error, ")
+    if message == (original := str(error.get("ctx", {}).get("error"))):
+        message = original  # Pydantic's copy of the text has lost its options.
     if error["type"] in ("literal_error", "enum") and _WORD.fullmatch(str(error["input"])[:50]):
         message = f"{error['input']!r} is not known. {message}"
     return message if message.endswith(".") else f"{message}."

@@ -30,6 +30,7 @@ from oprisk.capital.uncertainty.parameter_uncertainty import BORROWED_SEVERITY, 
 from oprisk.data.events import LossEvents
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning, from_part
 from oprisk.fitting.counts import regress_on_size
 from oprisk.fitting.fit import FEWEST_LOSSES
@@ -72,7 +73,13 @@ def join_external(
     cells: Sequence[ModelledCell], events: LossEvents, external: External, settings: CapitalSettings
 ) -> JoinedCells:
     if "unit" in settings.group_by:
-        raise ModelError("External losses name their bank in `unit`, so the run cannot group by it. Change group_by.")
+        raise ModelError(
+            Message(
+                "External losses name their bank in `unit`, so the run cannot group by it. Change ",
+                Option("group_by"),
+                ".",
+            )
+        )
     peers, exponent = _scale(events, external)
     theirs = split_cells(peers.events, settings.group_by)
     own = {cell.key.name: cell for cell in cells}

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.runtime.work import checkpoint
 from service.imports.files.code_pages import WORD, likeliest_code_page
 from service.problems import Problem
@@ -54,8 +55,14 @@ def find_encoding(path: Path, stated: str | None) -> Encoding:
 
 
 def _unreadable(cause: str) -> Problem:
-    cure = "Save the file as UTF-8, or name its encoding with the option `encoding`, such as encoding=cp1252."
-    return Problem(422, "unreadable_encoding", f"{cause} {cure}")
+    detail = Message(
+        f"{cause} Save the file as UTF-8, or name its encoding with the option ",
+        Option("encoding", text="`encoding`"),
+        ", such as ",
+        Option("encoding", ("cp1252",)),
+        ".",
+    )
+    return Problem(422, "unreadable_encoding", detail)
 
 
 def _unmarked_utf16(start: bytes) -> str | None:

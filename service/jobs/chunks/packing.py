@@ -26,7 +26,7 @@ class _PlainUnpickler(pickle.Unpickler):
         if module.startswith("oprisk.") and "." not in name:
             found = super().find_class(module, name)
             is_own = isinstance(found, type) and found.__module__ == module
-            if is_own and (dataclasses.is_dataclass(found) or issubclass(found, Enum | tuple)):
+            if is_own and (dataclasses.is_dataclass(found) or issubclass(found, Enum | tuple | str)):
                 return found
         raise UnshareableError(f"{module}.{name} is not a plain value")
 

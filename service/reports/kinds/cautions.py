@@ -72,18 +72,22 @@ def _by_name(parts: Sequence[Record]) -> str:
 def cautions(
     result: Record, parts: Sequence[Record] = (), where: Callable[[Sequence[Record]], str] = _by_name
 ) -> Cautions:
-    """The result repeats the warnings of its `parts`, after each one's `name`. Give the weightiest part first.
+    """The result's own warnings, and one entry for each code that its parts raise.
 
-    Those of a fit that was not selected are left to stand beside that fit.
+    Args:
+        result: A result, or one part of it.
+        parts: The cells, fits or methods whose warnings the result repeats, each with its `name`, the most important
+            first. The warnings of a fit that was not selected are left out, since the report shows them beside it.
+        where: Words the list of the parts that raise a warning.
     """
     raised: dict[str, dict[int, str]] = {}
     repeats = set()
     for place, part in enumerate(parts):
         for warning in part.parts("warnings"):
-            repeats.add(f"{part['name']}: {warning['message']}")
+            repeats.add((part["name"], warning["code"]))
             if part["selected"] is not False:
                 raised.setdefault(warning.text("code"), {}).setdefault(place, warning.text("message"))
-    own = [warning for warning in result.parts("warnings") if warning["message"] not in repeats]
+    own = [warning for warning in result.parts("warnings") if (warning["part"], warning["code"]) not in repeats]
     found = [Caution(each.text("code"), title_of(each.text("code")), each.text("message")) for each in own]
     for code, messages in raised.items():
         first, *others = dict.fromkeys(messages.values())

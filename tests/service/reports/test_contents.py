@@ -12,6 +12,8 @@ from service.calculations.registry import calculations
 from service.reports import render_report
 from service.reports.document import Axis, Chart, Series
 from service.reports.kinds import DESCRIBERS
+from service.reports.kinds.cautions import summarise_warnings
+from service.reports.stored import Record
 from service.reports.render.drawing import can_draw, draw
 from service.reports.wording import shown, spoken
 from tests.support.reports import AWKWARD_NAMES, Page, report, rows_of, succeeded, workbook
@@ -188,3 +190,29 @@ def test_a_point_lies_on_the_ticks_of_its_values():
     x, y = map(int, re.findall(r"M(\d+) (\d+)", drawn.paths[0][1])[1])
     assert math.isclose(x / 10, next(tick.place for tick in drawn.x_ticks if tick.text == "10k"), abs_tol=0.11)
     assert math.isclose(y / 10, next(tick.place for tick in drawn.y_ticks if tick.text == "40"), abs_tol=0.11)
+
+
+def without_parts(value):
+    if isinstance(value, list):
+        return [without_parts(each) for each in value]
+    if not isinstance(value, dict):
+        return value
+    return {name: without_parts(each) for name, each in value.items() if name != "part" or "message" not in value}
+
+
+def test_a_result_stored_before_warnings_had_a_part_gets_the_same_report(jobs, database):
+    with_parts = 0
+    for name in ("awkward", "no mean", "aggregation", "severity", "frequency", "tail"):
+        kind, result = jobs[name]["kind"], jobs[name]["result"]
+        with_parts += any(warning["part"] for warning in result["warnings"])
+        page = render_report(database, kind, {}, result, "html")
+        assert render_report(database, kind, {}, without_parts(result), "html") == page
+    assert with_parts >= 3
+
+
+def test_a_parts_warning_is_known_by_its_field_whatever_its_wording():
+    cell = Record({"name": "a: b", "warnings": [{"code": "new", "message": "One wording."}]})
+    repeated = {"code": "new", "message": "Another wording.", "part": "a: b"}
+    own = {"code": "other", "message": "a: b: One wording.", "part": None}
+    entries = summarise_warnings(Record({"warnings": [repeated, own]}), [cell]).entries
+    assert [entry.message for entry in entries] == ["a: b: One wording.", "One wording."]
