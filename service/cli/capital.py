@@ -94,9 +94,9 @@ def capital(
     }
     run = FileRun(
         file,
-        dataset=_laid_over({}, dataset),
-        reading=_laid_over({"columns": _pairs(column, "--column")}, reading),
-        request=_laid_over(_read_request(request), asked),
+        dataset=_merged({}, dataset),
+        reading=_merged({"columns": _pairs(column, "--column")}, reading),
+        request=_merged(_read_request(request), asked),
     )
     run.show(as_json=as_json, report=report, dry_run=dry_run)
 
@@ -118,13 +118,13 @@ def _read_request(path: Path | None) -> dict[str, Any]:
     return fields
 
 
-def _laid_over(base: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
-    """`base` with the flags that were given, object by object."""
+def _merged(base: dict[str, Any], flags: dict[str, Any]) -> dict[str, Any]:
+    """`base`, deeply merged with the flags that were given. None means not given."""
     merged = dict(base)
     for name, value in flags.items():
         if isinstance(value, dict):
             below = merged.get(name)
-            value = _laid_over(below if isinstance(below, dict) else {}, value) or None
+            value = _merged(below if isinstance(below, dict) else {}, value) or None
         if value is not None:
             merged[name] = value
     return merged

@@ -24,33 +24,33 @@ def _console(*, stderr: bool = False) -> Console:
     return console
 
 
-def _plain(text: str) -> str:
-    """Without the control characters by which a file's text could steer the terminal."""
+def _printable(text: str) -> str:
+    """The text without control characters, so that a file cannot send escape sequences to the terminal."""
     return "".join(letter if letter.isprintable() or letter == "\n" else " " for letter in text)
 
 
 def say(text: str, *, stderr: bool = False) -> None:
-    _console(stderr=stderr).print(_plain(text), soft_wrap=True)
+    _console(stderr=stderr).print(_printable(text), soft_wrap=True)
 
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None]]:
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(*columns, console=_console(stderr=True), redirect_stdout=False) as progress:
-        task = progress.add_task(_plain(label), total=1)
+        task = progress.add_task(_printable(label), total=1)
         yield lambda share: progress.update(task, completed=share)
         progress.update(task, completed=1)
 
 
-def _money(amount: float | None) -> str:
+def _amount(amount: float | None) -> str:
     return format_amount(math.inf if amount is None else amount, digits=4)
 
 
 def _figures(part: Mapping[str, Any], position: int) -> list[str]:
     measure = part["measures"][position]
     bounds = (measure["interval_low"], measure["interval_high"])
-    interval = "" if measure["interval_level"] is None else " to ".join(map(_money, bounds))
-    return [_money(part["mean"]), _money(measure["var"]), interval]
+    interval = "" if measure["interval_level"] is None else " to ".join(map(_amount, bounds))
+    return [_amount(part["mean"]), _amount(measure["var"]), interval]
 
 
 def print_capital(result: Mapping[str, Any]) -> None:
@@ -67,7 +67,7 @@ def print_capital(result: Mapping[str, Any]) -> None:
             column.overflow = "fold"
         for cell in result["cells"]:
             table.add_row(
-                _plain(cell["name"]), cell["description"], f"{cell['loss_count']:,}", *_figures(cell, position)
+                _printable(cell["name"]), cell["description"], f"{cell['loss_count']:,}", *_figures(cell, position)
             )
         table.add_section()
         table.add_row("Total", total["method"], f"{total['loss_count']:,}", *_figures(total, position), style="bold")
@@ -75,9 +75,9 @@ def print_capital(result: Mapping[str, Any]) -> None:
             f"\nA year's loss{unit}, from the losses of {inputs['observed_from']} to {inputs['observed_to']}\n"
         )
         console.print(table)
-        console.print(f"\nCapital at {level}: {_money(measure['capital'])}", style="bold")
+        console.print(f"\nCapital at {level}: {_amount(measure['capital'])}", style="bold")
     if result["warnings"]:
         console.print("\nWarnings", style="bold")
     for warning in result["warnings"]:
-        text = f"- {_plain(warning['message'])} [{warning['code']}]"
+        text = f"- {_printable(warning['message'])} [{warning['code']}]"
         console.print(textwrap.fill(text, console.width, subsequent_indent="  ", break_on_hyphens=False))

@@ -14,7 +14,8 @@ from pydantic import BaseModel, ValidationError
 from oprisk.data.categories import TAXONOMIES
 from oprisk.diagnostics.messages import reword
 from oprisk.runtime.work import Runner, running_on, stage
-from service.calculations.capital_run import CALCULATION
+from service.calculations.capital_run import CALCULATION, run_capital_job
+from service.calculations.capital_run.request import CapitalRequest
 from service.cli.display import print_capital, progress_bar, say
 from service.cli.flags import as_flag, errors_with_flags
 from service.cli.startup import migrated_database, scratch_settings
@@ -38,7 +39,7 @@ _NO_CURRENCY = "XXX"  # ISO 4217's own code for it.
 
 
 def aliases_of(names: Mapping[str, str]) -> dict[str, dict[str, str]]:
-    """The Basel name that a label stands for shows whether it is a business line or an event type."""
+    """Sort --alias pairs into business lines and event types, by the Basel name that each one maps to."""
     aliases = {
         field: {label: name for label, name in names.items() if taxonomy.find(name)}
         for field, taxonomy in TAXONOMIES.items()
@@ -61,16 +62,16 @@ class FileRun:
         with TemporaryDirectory(prefix="oprisk-") as folder, errors_with_flags():
             settings = scratch_settings(Path(folder))
             with activated(settings), migrated_database(settings) as database:
-                request = _validated(CALCULATION.request, {**self.request, "dataset": self._name})
-                with _shown(f"Reading {self.file.name}", settings):
+                request = _validated(CapitalRequest, {**self.request, "dataset": self._name})
+                with _with_progress(f"Reading {self.file.name}", settings):
                     imported = self._import(database)
                 if dry_run:
                     print(imported.model_dump_json(indent=2, exclude={"dry_run", "revision"}))
                     return
-                with _shown(f"Modelling {imported.created:,} losses", settings):
-                    run = CALCULATION.run(request, database)
+                with _with_progress(f"Modelling {imported.created:,} losses", settings):
+                    run = run_capital_job(request, database)
                 run.warnings = [*imported.warnings, *run.warnings]
-                for warning in (warning for part in (run, *run.cells) for warning in part.warnings):
+                for warning in (*run.warnings, *(each for cell in run.cells for each in cell.warnings)):
                     warning.message = reword(warning.message, as_flag)
                 result = run.model_dump(mode="json", by_alias=True)
                 if report is not None:
@@ -109,7 +110,7 @@ def _validated(model: type[Model], fields: dict[str, Any]) -> Model:
         raise validation_problem(error.errors(), fields) from None
 
 
-class _ShowingRunner(Runner):
+class _ProgressRunner(Runner):
     def __init__(self, threads: int, show: Callable[[float], None]) -> None:
         super().__init__(threads)
         self._show = show
@@ -119,6 +120,6 @@ class _ShowingRunner(Runner):
 
 
 @contextmanager
-def _shown(label: str, settings: Settings) -> Iterator[None]:
-    with progress_bar(label) as show, running_on(_ShowingRunner(settings.threads, show)):
+def _with_progress(label: str, settings: Settings) -> Iterator[None]:
+    with progress_bar(label) as show, running_on(_ProgressRunner(settings.threads, show)):
         yield

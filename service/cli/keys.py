@@ -11,7 +11,7 @@ app = typer.Typer(help="Make, list and revoke API keys.", no_args_is_help=True)
 
 
 class ScopeName(StrEnum):
-    """The scopes again, since importing the store would make `--help` slow."""
+    """A copy of the key scopes, since importing the key store would make `--help` slow."""
 
     read = "read"
     write_losses = "write_losses"

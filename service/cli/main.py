@@ -109,10 +109,10 @@ def run() -> None:
     try:
         app(prog_name="oprisk")
     except Exception as error:
-        sys.exit(f"oprisk: {_explained(error)}")
+        sys.exit(f"oprisk: {_error_message(error)}")
 
 
-def _explained(error: Exception) -> str:
+def _error_message(error: Exception) -> str:
     from oprisk.diagnostics.errors import ModelError
     from service.database import SetupError
     from service.logs import Redactor

@@ -25,12 +25,12 @@ def read_settings(**fixed: Any) -> Settings:
 
 
 def scratch_settings(folder: Path, admin_key: str | None = None) -> Settings:
-    """The user's threads and limits, but never their database or broker."""
+    """Settings for a temporary database. They keep the user's threads and limits, but not their database or broker."""
     return read_settings(data_dir=folder, database_url=None, broker_url=None, admin_key=admin_key)
 
 
 def service_settings() -> Settings:
-    """For a process that keeps running, and so logs."""
+    """Read the settings and set up logging, for a long-running process."""
     settings = read_settings()
     configure_logs(settings)
     return settings

@@ -6,6 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 from sqlalchemy import Connection
 
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.formulas.basel3 import Accounts, business_indicator, standardised_capital
 from oprisk.formulas.regimes import REGIMES, Regime, RegimeName
@@ -160,10 +161,12 @@ class Basel3Inputs(DatasetReference):
         try:
             return float(Rates(connection, dataset).rate(regime.currency, f"{self.year or 9999}-12-31"))
         except ValueError:
-            detail = (
+            detail = Message(
                 f"The dataset's currency is {dataset.currency}, but the thresholds of regime {self.regime} are in "
                 f"{regime.currency}. Give exchange_rate, in {dataset.currency} for one {regime.currency}, or add a "
-                f"{regime.currency} rate to the dataset's exchange_rates."
+                f"{regime.currency} rate to the dataset's ",
+                Option("exchange_rates"),
+                ".",
             )
             raise Problem(422, "missing_exchange_rate", detail) from None
 

@@ -8,6 +8,7 @@ from decimal import localcontext
 from sqlalchemy import Connection
 
 from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.formulas.loss_history import LossTable, Movement, loss_tables
 from oprisk.formulas.regimes import Regime
@@ -15,7 +16,7 @@ from service.losses.columns import read_columns
 from service.losses.coverage import observed_period
 from service.losses.datasets import Dataset
 from service.losses.postings import PostedLoss, iterate_postings
-from service.losses.values import EXACT, shown
+from service.losses.values import EXACT, quoted
 from service.problems import Problem
 
 
@@ -24,7 +25,7 @@ def read_loss_tables(
 ) -> tuple[tuple[LossTable, ...], list[ModelWarning]]:
     """Table OR1 at the threshold that applies, and then at the others."""
     if dataset.kind == "external":
-        detail = f"Dataset {shown(dataset.name)} holds other banks' losses. Name one of kind `internal` in `dataset`."
+        detail = f"Dataset {quoted(dataset.name)} holds other banks' losses. Name one of kind `internal` in `dataset`."
         raise Problem(422, "invalid_model", detail)
     years, warnings = _counted_years(connection, dataset, range(year - regime.window_years + 1, year + 1))
     events = _Events(iterate_postings(connection, dataset), exclusions, years)
@@ -32,7 +33,7 @@ def read_loss_tables(
     with localcontext(EXACT):
         tables = loss_tables(events, years, thresholds)
     if unknown := events.unmet_exclusions:
-        detail = f"exclusions: there is no loss {shown(min(unknown))} at revision {dataset.revision}. Check its id."
+        detail = f"exclusions: there is no loss {quoted(min(unknown))} at revision {dataset.revision}. Check its id."
         raise Problem(422, "invalid_request", detail)
 
     if outside := events.losses_outside:
@@ -60,15 +61,15 @@ def _counted_years(connection: Connection, dataset: Dataset, window: range) -> t
     warnings = []
     if not (first and last):
         period = observed_period(dataset.settings, read_columns(connection, dataset))
+        cure = Message("Set ", Option("observed_from"), " and ", Option("observed_to"), ".")
         if period is None:
-            detail = (
-                f"Dataset {shown(dataset.name)} has no losses to show its years. Set observed_from and observed_to."
-            )
+            detail: str = Message(f"Dataset {quoted(dataset.name)} has no losses to show its years. ", cure)
             raise Problem(422, "no_losses", detail)
         first, last = first or date(period.first.year, 1, 1), last or date(period.last.year, 12, 31)
-        message = (
+        message: str = Message(
             f"The dataset does not state its observed period in full, so it is taken to be {first} to {last}, the "
-            "whole years of its losses. Set observed_from and observed_to."
+            "whole years of its losses. ",
+            cure,
         )
         warnings.append(ModelWarning("assumed_period", message))
     whole = [year for year in window if first <= date(year, 1, 1) and date(year, 12, 31) <= last]

@@ -1,10 +1,10 @@
-"""A thousand or two of a file's rows, held by column so that the work on each cell is done in C."""
+"""A batch of a file's rows, stored by column so that built-ins such as `map` do the work on each cell."""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
-from service.imports.files.sheet import shown
+from service.imports.files.sheet import cell_text
 from service.imports.headers import Columns
 from service.imports.options import FieldName
 from service.problems import Fault
@@ -16,14 +16,14 @@ _LONGEST_VALUE_SHOWN = 200
 _MOST_REMEMBERED = 50_000
 
 
-class Flaw(NamedTuple):
+class CellFault(NamedTuple):
     field: FieldName | None
     """None if the row as a whole is at fault."""
     detail: str
 
 
 class Memo(dict[Key, Value | None]):
-    """Reads each distinct cell once. One for which `read` raises ValueError gives None, and its message is kept."""
+    """A cache that parses each distinct cell once. If `read` raises ValueError, it gives None and keeps the message."""
 
     def __init__(self, read: Callable[[Key], Value]) -> None:
         self.failures: dict[Key, str] = {}
@@ -43,7 +43,7 @@ class Batch:
     rows: Sequence[int]
     cells: Sequence[Sequence[str]]
     """By column, then by place in the batch."""
-    flaws: dict[int, list[Flaw]] = field(default_factory=dict)
+    faults: dict[int, list[CellFault]] = field(default_factory=dict)
     """By place."""
 
     def __len__(self) -> int:
@@ -59,16 +59,16 @@ class Batch:
         return self.cells[self.columns.fields[name]] if name in self else None
 
     def cell(self, name: FieldName, place: int) -> str:
-        return shown(self[name][place]).strip() if name in self else ""
+        return cell_text(self[name][place]).strip() if name in self else ""
 
     def row_at(self, place: int) -> list[str]:
         return [column[place] for column in self.cells]
 
     def flag(self, place: int, name: FieldName | None, detail: str) -> None:
-        self.flaws.setdefault(place, []).append(Flaw(name, detail))
+        self.faults.setdefault(place, []).append(CellFault(name, detail))
 
     def read(self, name: FieldName, keys: Sequence[Key], memo: Memo[Key, Value]) -> list[Value | None]:
-        """The value of each key, flagging the rows whose key has none."""
+        """Parse each row's key through `memo`, and flag the rows where that fails."""
         if len(memo) > _MOST_REMEMBERED:
             memo.clear()
             memo.failures.clear()
@@ -80,12 +80,12 @@ class Batch:
         return values
 
     def faults_at(self, place: int) -> list[Fault]:
-        flaws = self.flaws[place]
+        faults = self.faults[place]
         # In a row that split wrongly, the cells' own flaws are only its echoes.
-        return [self._fault(place, flaw) for flaw in (flaws[:1] if flaws[0].field is None else flaws)]
+        return [self._fault(place, fault) for fault in (faults[:1] if faults[0].field is None else faults)]
 
-    def _fault(self, place: int, flaw: Flaw) -> Fault:
-        if flaw.field is None:
-            return Fault(row=self.rows[place], detail=flaw.detail)
-        value = self.cell(flaw.field, place)[:_LONGEST_VALUE_SHOWN]
-        return Fault(row=self.rows[place], column=self.columns.name_of(flaw.field), value=value, detail=flaw.detail)
+    def _fault(self, place: int, fault: CellFault) -> Fault:
+        if fault.field is None:
+            return Fault(row=self.rows[place], detail=fault.detail)
+        value = self.cell(fault.field, place)[:_LONGEST_VALUE_SHOWN]
+        return Fault(row=self.rows[place], column=self.columns.name_of(fault.field), value=value, detail=fault.detail)

@@ -12,7 +12,7 @@ from oprisk.diagnostics.warnings import ModelWarning
 from service.database import utc_now
 from service.imports.batch import Batch, Memo
 from service.imports.files.delimited import DelimitedText
-from service.imports.files.sheet import shown
+from service.imports.files.sheet import cell_text
 from service.imports.identity import Identities
 from service.imports.money import Currencies, Signs, failed_formula, read_amounts
 from service.imports.non_losses import NonLosses
@@ -40,7 +40,10 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 class Conversion:
     def __init__(self, file: ScannedFile, dataset: Dataset, rates: Rates, rated: set[str]) -> None:
-        """`rated` are the currencies that have rates. These are read now: later the connection is busy writing."""
+        """`rated` names the currencies that have rates.
+
+        Their rates are read now, before writing takes the connection.
+        """
         for currency in rated:
             rates.rate(currency, f"{values.LAST_YEAR}-12-31")
         self.rejected = 0
@@ -68,24 +71,24 @@ class Conversion:
 
     def losses(self) -> Iterator[Sequence[PlainRow]]:
         """The good rows, batch by batch."""
-        for batch in self._file.table.again():
+        for batch in self._file.table.reread():
             fields = self._read_fields(batch)
             days = _first_given([fields[field] for field in DATE_FIELDS if field in batch] or [fields["accounted_on"]])
             if "postings" in batch:
                 self._apply_postings(batch, fields, days)
             undated = {place for place, day in enumerate(days) if day is None} if None in days else set()
-            left_out = self._non_losses.sift(batch, fields["gross_amount"], undated)
+            left_out = self._non_losses.find_rows(batch, fields["gross_amount"], undated)
             for place, reason in left_out.items():
-                batch.flaws.pop(place, None)
+                batch.faults.pop(place, None)
                 if reason != "empty":
                     self.ignored += 1
                     if len(self.ignored_rows) < MAX_LISTED:
                         self.ignored_rows.append(IgnoredRow(row=batch.rows[place], reason=reason))
             self._require_essentials(batch, fields, days, left_out.keys())
             rows = self._good_rows(batch, fields, days, left_out.keys())
-            for place in sorted(batch.flaws)[: MAX_LISTED - len(self.errors)]:
+            for place in sorted(batch.faults)[: MAX_LISTED - len(self.errors)]:
                 self.errors = [*self.errors, *batch.faults_at(place)][:MAX_LISTED]
-            self.rejected += len(batch.flaws)
+            self.rejected += len(batch.faults)
             self._latest_day = max(self._latest_day, max(filter(None, days), default=""))
             yield rows
 
@@ -127,7 +130,7 @@ class Conversion:
         readings = readings_of(cell, self._file.layout.epoch)
         if order in readings or is_blank(cell):
             return readings.get(order)
-        text = values.shown(shown(cell).strip())
+        text = values.quoted(cell_text(cell).strip())
         if readings:
             raise ValueError(
                 Message(
@@ -143,7 +146,7 @@ class Conversion:
     def _read_category(self, field: FieldName, cell: str) -> str:
         if failure := failed_formula(cell):
             raise ValueError(failure)
-        label = shown(cell).strip()[: values.MAX_UNIT_LENGTH + 1]
+        label = cell_text(cell).strip()[: values.MAX_UNIT_LENGTH + 1]
         try:
             return self._aliases.resolve(field, label or None)
         except ValueError:
@@ -153,7 +156,7 @@ class Conversion:
 
     def _apply_postings(self, batch: Batch, fields: Fields, days: list[str | None]) -> None:
         for place, cell in enumerate(batch["postings"]):
-            if not cell or is_blank(cell) or place in batch.flaws:
+            if not cell or is_blank(cell) or place in batch.faults:
                 continue
             try:
                 loss = with_postings(LossRow._make(column[place] for column in fields.values()), cell, self.scale)
@@ -165,7 +168,7 @@ class Conversion:
             days[place] = loss.day or None
 
     def _require_essentials(self, batch: Batch, fields: Fields, days: list[str | None], left_out: Set[int]) -> None:
-        """An amount, a date, and a rate for a foreign currency."""
+        """Flag the rows that lack an amount, a date, or the rate of their foreign currency."""
         date_field = next((field for field in DATE_FIELDS if field in batch), DATE_FIELDS[0])
         needs: list[tuple[FieldName, Sequence[FieldName], list[Any], str]] = [
             ("gross_amount", ["gross_amount"], fields["gross_amount"], "has no amount. Give one; 0 is a near miss."),
@@ -174,7 +177,7 @@ class Conversion:
         for field, sources, column, lack in needs:
             for place, value in enumerate(column) if None in column else ():
                 if value is None and place not in left_out:
-                    flagged = {flaw.field for flaw in batch.flaws.get(place, ())}
+                    flagged = {fault.field for fault in batch.faults.get(place, ())}
                     if flagged.isdisjoint((*sources, "postings")):
                         batch.flag(place, field, f"The loss {lack}")
         if any(fields["currency"]):
@@ -187,8 +190,8 @@ class Conversion:
     def _good_rows(self, batch: Batch, fields: Fields, days: list[str | None], left_out: Set[int]) -> list[PlainRow]:
         fields["id"] = self.identities.assign(batch, fields, days, left_out)
         rows: list[PlainRow] = list(zip(*fields.values(), strict=True))
-        if batch.flaws or left_out:
-            rows = [row for place, row in enumerate(rows) if place not in batch.flaws and place not in left_out]
+        if batch.faults or left_out:
+            rows = [row for place, row in enumerate(rows) if place not in batch.faults and place not in left_out]
         self.currencies.update(map(_CURRENCY, rows))
         return rows
 

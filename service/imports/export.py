@@ -13,7 +13,7 @@ from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS
 from service.losses.columns import select_standing, stream
 from service.losses.datasets import Dataset
 from service.losses.tables import loss_versions
-from service.losses.values import shown
+from service.losses.values import quoted
 from service.problems import Problem
 
 ExportFormat = Literal["csv", "xlsx"]
@@ -58,7 +58,7 @@ def _fitting_cells(batches: Iterable[Sequence[Any]]) -> Iterator[Sequence[str | 
     for batch in batches:
         for row in batch:
             if len(row[_POSTINGS] or "") > MAX_CELL_LENGTH:
-                raise _beyond_workbook(f"The postings of loss {shown(row[0])} are too many for one cell.")
+                raise _beyond_workbook(f"The postings of loss {quoted(row[0])} are too many for one cell.")
             yield row
 
 

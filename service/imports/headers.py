@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
-from service.imports.files.sheet import Row, column_letters, shown
+from service.imports.files.sheet import Row, cell_text, column_letters
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS, FieldName
 from service.imports.synonyms import HINTS, SYNONYMS, YEARS
 from service.imports.values.amounts import parse_shape, shapes_of
@@ -15,7 +15,7 @@ from service.imports.values.currencies import split_unit
 from service.imports.values.words import is_blank, words
 from service.problems import Problem
 
-Knows = Callable[[FieldName, str], bool]
+LabelTest = Callable[[FieldName, str], bool]
 """Whether the dataset knows a label as a business line or an event type."""
 
 _STATED, _OWN_NAME, _VAGUE, _YEAR = -1, 0, 2, 9
@@ -28,7 +28,7 @@ _LARGEST_USUAL_GROUP = 5
 
 
 def _keys(header_words: Sequence[str]) -> tuple[str, str]:
-    """One for "GROSSLOSS", and one for "Loss, gross"."""
+    """A header's two look-up keys: one ignores spacing ("GROSSLOSS"), the other word order ("Loss, gross")."""
     kept = [_SHORT_FORMS.get(word, word) for word in header_words if word not in _IDLE_WORDS]
     return "".join(kept), " ".join(sorted(kept))
 
@@ -48,7 +48,7 @@ _KNOWN = _known_headers()
 
 
 def spaced(header: str) -> str:
-    """GrossLossUSD as Gross Loss USD."""
+    """Split camel case: GrossLossUSD becomes Gross Loss USD."""
     return re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", header)
 
 
@@ -67,10 +67,12 @@ def date_order_in(header: str) -> str | None:
 
 
 def tidy(cells: Sequence[str]) -> list[str]:
-    return [" ".join(shown(cell).replace("\ufeff", "").split()) for cell in cells]
+    return [" ".join(cell_text(cell).replace("\ufeff", "").split()) for cell in cells]
 
 
-def claims_in(headers: Sequence[str], stated: Mapping[FieldName, str]) -> dict[FieldName, list[tuple[int, int]]]:
+def candidate_columns(
+    headers: Sequence[str], stated: Mapping[FieldName, str]
+) -> dict[FieldName, list[tuple[int, int]]]:
     """For each field, the rank and the index of every column that may hold it, best first."""
     claims: dict[FieldName, list[tuple[int, int]]] = {}
     taken = set()
@@ -121,8 +123,10 @@ class Columns:
         return all(field in self.fields and self.name_of(field) == field for field in FIELDS)
 
 
-def assign_columns(headers: list[str], below: Sequence[Row], stated: Mapping[FieldName, str], knows: Knows) -> Columns:
-    claims = claims_in(headers, stated)
+def assign_columns(
+    headers: list[str], below: Sequence[Row], stated: Mapping[FieldName, str], is_known_label: LabelTest
+) -> Columns:
+    claims = candidate_columns(headers, stated)
     for field, wanted in stated.items():
         if wanted.strip() and field not in claims:
             raise missing_column(no_such_header(field, wanted), headers)
@@ -133,7 +137,9 @@ def assign_columns(headers: list[str], below: Sequence[Row], stated: Mapping[Fie
     fields: dict[FieldName, int] = {}
     warnings = []
     for field in FIELDS:
-        fitting = [(rank, index) for rank, index in claims.get(field, ()) if _fits(field, rank, sample(index), knows)]
+        fitting = [
+            (rank, index) for rank, index in claims.get(field, ()) if _fits(field, rank, sample(index), is_known_label)
+        ]
         if not fitting:
             continue
         (rank, index), *others = fitting
@@ -152,7 +158,7 @@ def assign_columns(headers: list[str], below: Sequence[Row], stated: Mapping[Fie
 
     attributes = [index for index in range(len(headers)) if index not in fields.values()]
     # R and pandas write the rows' numbers first, under no header.
-    if headers[0] in ("", "Unnamed: 0") and all(shown(cell).strip().isdigit() for cell in sample(0)) and sample(0):
+    if headers[0] in ("", "Unnamed: 0") and all(cell_text(cell).strip().isdigit() for cell in sample(0)) and sample(0):
         attributes = [index for index in attributes if index]
     for field in (field for field in FIELDS if field not in fields and field not in stated):
         for index in attributes:
@@ -176,7 +182,7 @@ def missing_column(cause: str, headers: Sequence[str]) -> Problem:
     return Problem(422, "missing_column", Message(cause, f" The headers found are: {listed}."))
 
 
-def _fits(field: FieldName, rank: int, sample: list[str], knows: Knows) -> bool:
+def _fits(field: FieldName, rank: int, sample: list[str], is_known_label: LabelTest) -> bool:
     """A vague header, such as "Type" or "Group", counts only if the cells under it bear it out."""
     if rank == _STATED or not sample:
         return True
@@ -185,9 +191,9 @@ def _fits(field: FieldName, rank: int, sample: list[str], knows: Knows) -> bool:
     if rank < _VAGUE:
         return True
     if field in ("business_line", "event_type"):
-        return any(knows(field, cell) for cell in sample if not shown(cell).strip().isdigit())
+        return any(is_known_label(field, cell) for cell in sample if not cell_text(cell).strip().isdigit())
     if field == "insurance_recovery_amount":
-        return any(map(parse_shape, shapes_of(sample))) and not {shown(cell) for cell in sample} <= {"0", "1"}
+        return any(map(parse_shape, shapes_of(sample))) and not {cell_text(cell) for cell in sample} <= {"0", "1"}
     if field == "group_id":
         are_codes = all(len(cell) <= 2 or any(map(str.isdigit, cell)) for cell in sample)
         return are_codes and len(sample) <= _LARGEST_USUAL_GROUP * len(set(sample))

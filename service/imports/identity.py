@@ -27,12 +27,12 @@ class Identities:
                 given or f"{day}-{digest}" for given, day, digest in zip(stated, days, _digests(fields), strict=True)
             ]
         rows: dict[str, int] = dict(zip(ids, batch.rows, strict=True))
-        if len(rows) == len(ids) and not batch.flaws and not left_out and self._rows.keys().isdisjoint(rows):
+        if len(rows) == len(ids) and not batch.faults and not left_out and self._rows.keys().isdisjoint(rows):
             self._rows.update(rows)
             self.made_any |= ids is not stated
             return ids
         for place, row in enumerate(batch.rows):
-            if place in left_out or (stated[place] is None and place in batch.flaws):
+            if place in left_out or (stated[place] is None and place in batch.faults):
                 continue
             if stated[place] is None:
                 self.made_any = True
@@ -46,7 +46,7 @@ class Identities:
 
 
 def _digests(fields: Mapping[str, list[Any]]) -> list[str]:
-    """The same however the file was saved or sorted, so that a second import adds nothing.
+    """A hash of each row's content. It ignores how the file was saved or sorted, so a second import adds nothing.
 
     Stored ids depend on every detail here: change none.
     """
@@ -57,7 +57,7 @@ def _digests(fields: Mapping[str, list[Any]]) -> list[str]:
 
 
 def _plain(amount: str | None) -> str | None:
-    """100.00 is 100, and zero is as good as nothing."""
+    """An amount in canonical form: 100.00 equals 100, and zero equals a missing amount."""
     if amount and "." in amount:
         amount = amount.rstrip("0").rstrip(".")
     return None if amount == "0" else amount

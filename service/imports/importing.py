@@ -64,7 +64,7 @@ def currency_of_file(file: ScannedFile) -> str | None:
     if headings := file.units.currencies("gross_amount") or file.units.currencies(None):
         return file.options.currency or headings[0].unit.currencies[0]
     signs: Counter[str] = Counter()
-    for batch in file.table.again():
+    for batch in file.table.reread():
         signs.update(batch.get("currency") or ())
         signs.update(form.sign for form in map(parse_shape, shapes_of(batch.get("gross_amount") or ())) if form)
     named = (codes[0] for sign, _ in signs.most_common() if (codes := currencies_of(sign.strip())))

@@ -17,7 +17,7 @@ from service.imports.files.number_formats import EPOCH_1900
 from service.imports.files.sheet import MAX_COLUMNS, Row, Sheet
 from service.imports.files.workbook import Workbook, Worksheet
 from service.imports.headers import (
-    claims_in,
+    candidate_columns,
     column_option,
     has_years_only,
     is_header,
@@ -71,8 +71,8 @@ def open_layout(path: Path, options: ImportOptions, max_bytes: int) -> Iterator[
         yield layout
 
 
-def _look_at(sheet: Sheet, options: ImportOptions) -> Layout:
-    """Take the row that names the most fields for the header, and of equals the first."""
+def _find_header(sheet: Sheet, options: ImportOptions) -> Layout:
+    """The layout whose header is the row that names the most fields. The first such row wins a tie."""
     with closing(sheet.blocks()) as blocks:
         rows = (row for block in blocks for row in zip(*block, strict=True))
         top = list(
@@ -83,7 +83,7 @@ def _look_at(sheet: Sheet, options: ImportOptions) -> Layout:
     best = Layout(sheet, [], 0, [], [], (False, 0, 0), years_only=False)
     for place, (number, cells) in enumerate(top[:_HEADER_ROWS]):
         headers = tidy(cells[: MAX_COLUMNS + 1])
-        claims = claims_in(headers, options.columns)
+        claims = candidate_columns(headers, options.columns)
         strength = (is_header(claims), len(claims), sum(map(bool, headers)))
         if strength[:2] > best.strength[:2] or (not best.is_found and strength > best.strength):
             best = Layout(sheet, top[:place], number, headers, top[place + 1 :], strength, has_years_only(claims))
@@ -93,10 +93,10 @@ def _look_at(sheet: Sheet, options: ImportOptions) -> Layout:
 def _choose_separator(path: Path, options: ImportOptions) -> Layout:
     encoding = find_encoding(path, options.encoding)
     declared = declared_separator(path, encoding.name)
-    layouts = [_look_at(DelimitedText(path, encoding.name, each), options) for each in declared or SEPARATORS]
+    layouts = [_find_header(DelimitedText(path, encoding.name, each), options) for each in declared or SEPARATORS]
     best = max(layouts, key=lambda layout: layout.strength)
     # Spaces also split a header's own words, so they are tried only where nothing else splits anything.
-    if best.strength[2] == 1 and (spaced := _look_at(DelimitedText(path, encoding.name, " "), options)).is_found:
+    if best.strength[2] == 1 and (spaced := _find_header(DelimitedText(path, encoding.name, " "), options)).is_found:
         best = spaced
     if encoding.guessed_from is None:
         return best
@@ -114,8 +114,8 @@ def _choose_separator(path: Path, options: ImportOptions) -> Layout:
 
 def _choose_sheet(sheets: Sequence[Worksheet], options: ImportOptions) -> Layout:
     if options.sheet is not None:
-        return _look_at(_sheet_called(options.sheet, sheets), options)
-    layouts = {sheet: _look_at(sheet, options) for sheet in sheets}
+        return _find_header(_sheet_called(options.sheet, sheets), options)
+    layouts = {sheet: _find_header(sheet, options) for sheet in sheets}
     with_losses = [sheet for sheet, layout in layouts.items() if layout.is_found and layout.below]
     if not with_losses:
         if not layouts:
@@ -146,7 +146,7 @@ def _choose_sheet(sheets: Sequence[Worksheet], options: ImportOptions) -> Layout
 
 
 def _has_figures(layout: Layout, options: ImportOptions) -> bool:
-    claims = claims_in(layout.headers, options.columns)
+    claims = candidate_columns(layout.headers, options.columns)
     places = [index for field in ("gross_amount", "postings") for _, index in claims.get(field, ())]
     amounts = (cells[index] for _, cells in layout.below for index in places if index < len(cells))
     return any(map(str.isdigit, "".join(amounts)))
@@ -173,7 +173,7 @@ def _no_header(layout: Layout, options: ImportOptions) -> Problem:
         return Problem(422, "empty_file", "The file has no rows. Send one with a header row and losses under it.")
     if any("\ufffd" in header or not header.isprintable() for header in layout.headers):
         return Problem(422, "unsupported_file", "The file is not text. Save the losses as XLSX or CSV, and send that.")
-    claims = claims_in(layout.headers, options.columns)
+    claims = candidate_columns(layout.headers, options.columns)
     causes: list[str] = [
         no_such_header(field, wanted)
         for field, wanted in options.columns.items()

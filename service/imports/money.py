@@ -8,7 +8,7 @@ from functools import cached_property
 
 from oprisk.diagnostics.messages import Message, Option
 from service.imports.batch import Batch, Memo
-from service.imports.files.sheet import shown
+from service.imports.files.sheet import cell_text
 from service.imports.options import AMOUNT_FIELDS, FieldName, ImportOptions
 from service.imports.units import StatedUnits
 from service.imports.values.amounts import AmountShape, parse_shape, shapes_of
@@ -59,8 +59,8 @@ def scaled(amount: str, scale: Decimal) -> str:
 
 
 def _unusual(cell: str, form: AmountShape | None, style: str, field: FieldName) -> str | None:
-    """Nothing, or a zero with a sign, or else an error."""
-    text = values.shown(shown(cell).strip())
+    """Parse a cell that is no ordinary amount: None for a blank, a signed zero as it is, else ValueError."""
+    text = values.quoted(cell_text(cell).strip())
     if form is None:
         # Accounting formats show zero as a dash, beside the currency's sign.
         if is_blank(cell) or (cell.count("-") == 1 and currencies_of(cell.replace("-", "").strip())):
@@ -115,10 +115,10 @@ class Currencies:
 
     @cached_property
     def _memo(self) -> Memo[tuple[str | None, ...], str | None]:
-        return Memo(self._settle)
+        return Memo(self._resolve)
 
     def read(self, batch: Batch, signs: dict[FieldName, Signs]) -> list[str | None]:
-        """None stands for the dataset's own."""
+        """Each row's currency, or None where it is the dataset's own."""
         nothing = [None] * len(batch)
         stated = batch.get("currency") or nothing
         columns = [stated, *(signs.get(field, nothing) for field in AMOUNT_FIELDS)]
@@ -128,11 +128,11 @@ class Currencies:
             keys = list(zip(*columns, strict=True))
         return batch.read("currency" if "currency" in batch else "gross_amount", keys, self._memo)
 
-    def _settle(self, key: tuple[str | None, ...]) -> str | None:
+    def _resolve(self, key: tuple[str | None, ...]) -> str | None:
         cell, gross_sign, *recovery_signs = key
         claims = self._claims("gross_amount", gross_sign or "")
         if cell and not is_blank(cell):
-            code = shown(cell).strip()
+            code = cell_text(cell).strip()
             claims.insert(0, (f"the currency {code!r}", currencies_of(code) or (values.parse_currency(code),)))
         # A title may well name the reporting currency, so it gives way to a row's own, and only settles a shared sign.
         titles = self._claims(None, "")

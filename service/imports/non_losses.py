@@ -9,10 +9,11 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
+from oprisk.diagnostics.formatting import format_amount
 from oprisk.diagnostics.warnings import ModelWarning
 from service.imports.batch import Batch
-from service.imports.files.sheet import shown
-from service.imports.headers import Knows, tidy
+from service.imports.files.sheet import cell_text
+from service.imports.headers import LabelTest, tidy
 from service.imports.layout import Layout
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS
 from service.imports.values.currencies import split_unit
@@ -39,24 +40,24 @@ _DATED_TOTAL = (
     "it. If it is a loss, give it an id or another description."
 )
 _TOTAL_DIFFERS = (
-    "The total in row {row} is {stated:,.2f}, but the losses above it add up to {found:,.2f}. "
+    "The total in row {row} is {stated}, but the losses above it add up to {found}. "
     "Check that the file is whole, and that the total is of this column."
 )
 
 
 class NonLosses:
-    def __init__(self, layout: Layout, last_loss_row: int, knows: Knows) -> None:
+    def __init__(self, layout: Layout, last_loss_row: int, is_known_label: LabelTest) -> None:
         self.warnings: list[ModelWarning] = []
         self._last_loss_row = last_loss_row
-        self._knows = knows
+        self._knows = is_known_label
         self._header = _filled(layout.headers)
         self._titles = [_filled(cells) for _, cells in layout.above]
         self._whole = self._section = 0.0
         self._count = self._section_count = self._last_row = 0
         self._all_read = True
 
-    def sift(self, batch: Batch, amounts: Sequence[str | None], undated: set[int]) -> dict[int, Reason]:
-        """The places of the rows to leave out."""
+    def find_rows(self, batch: Batch, amounts: Sequence[str | None], undated: set[int]) -> dict[int, Reason]:
+        """The positions in the batch of the rows that are not losses."""
         reasons: dict[int, Reason] = {}
         start = 0
         for place in sorted(undated if batch.columns.is_export else undated | _labelled(batch)):
@@ -127,7 +128,7 @@ class NonLosses:
         return summed > 1 and bool(plain or (totals and not has_id))
 
     def _is_plain_label(self, cell: str, batch: Batch, place: int) -> bool:
-        """As "Grand total", "Total 2021" and "Retail Banking total" are, and "Total outage" is not."""
+        """Whether the text only labels a total: "Grand total" or "Total 2021", but not "Total outage"."""
         if len(cell) > _LONGEST_LABEL or (
             words(cell) == ["total", "loss"] and cell == batch.cell("description", place)
         ):
@@ -147,13 +148,14 @@ class NonLosses:
         return 0
 
     def _check_grand_total(self, batch: Batch, place: int, stated: float) -> None:
-        """A last total above the sum of the losses says that some are missing. A smaller one may be of a part."""
+        """Warn if the final total differs from the sum of the losses. After subtotals, a smaller one may be another."""
         row, has_subtotals = batch.rows[place], self._section_count < self._count
         if row < self._last_loss_row or not self._all_read or "currency" in batch:
             return
         # Each row may have been rounded to whole units for show.
         if stated - self._whole > self._count / 2 or (self._whole - stated > self._count / 2 and not has_subtotals):
-            self._warn(ModelWarning("total_differs", _TOTAL_DIFFERS.format(row=row, stated=stated, found=self._whole)))
+            totals = {"stated": format_amount(stated, 12), "found": format_amount(self._whole, 12)}
+            self._warn(ModelWarning("total_differs", _TOTAL_DIFFERS.format(row=row, **totals)))
 
     def _warn(self, warning: ModelWarning) -> None:
         if all(earlier.code != warning.code for earlier in self.warnings):
@@ -178,7 +180,7 @@ def _mentions_total(cell: str) -> bool:
 
 
 def _labelled(batch: Batch) -> set[int]:
-    """The rows that speak of a total and have no id of their own."""
+    """The rows that hold a word such as "total" and have no id of their own."""
     ids = batch.get("id")
     every_row_has_id = ids is not None and all(map(str.strip, ids))
     places: set[int] = set()
@@ -186,6 +188,6 @@ def _labelled(batch: Batch) -> set[int]:
         text = "\n".join(column).lower()
         if stems := [stem for stem in _STEMS if stem in text]:
             labels = {cell for cell in set(column) if any(stem in cell.lower() for stem in stems)}
-            labels = {cell for cell in labels if _mentions_total(shown(cell))}
+            labels = {cell for cell in labels if _mentions_total(cell_text(cell))}
             places.update(place for place, cell in enumerate(column) if cell in labels)
     return places

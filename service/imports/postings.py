@@ -11,7 +11,7 @@ _FORM = 'Write the postings like [{"on": "2024-03-15", "amount": "12500.10", "ki
 
 
 def with_postings(loss: LossRow, cell: str, scale: Decimal) -> LossRow:
-    """Raises ValueError, also if the row's own amounts or accounting date say something else than its postings."""
+    """The loss with the cell's postings. Raises ValueError if they are invalid or contradict its amounts or date."""
     try:
         entries = json.loads(cell, parse_float=str)
     except (ValueError, RecursionError):
@@ -33,5 +33,5 @@ def _posting(entry: object, scale: Decimal) -> Posting:
         raise ValueError(f"A posting has other fields than on, amount and kind. {_FORM}")
     kind = entry.get("kind", "loss")
     if kind not in tuple(AMOUNT_FIELDS):
-        raise ValueError(f"{values.shown(kind)} is no kind of posting. Use one of {', '.join(AMOUNT_FIELDS)}.")
+        raise ValueError(f"{values.quoted(kind)} is no kind of posting. Use one of {', '.join(AMOUNT_FIELDS)}.")
     return Posting(values.parse_day(entry["on"]), Decimal(scaled(values.parse_decimal(entry["amount"]), scale)), kind)

@@ -11,7 +11,7 @@ from service.imports.batch import Batch
 from service.imports.files.delimited import DelimitedText
 from service.imports.files.workbook import Worksheet
 from service.imports.formats import Formats, decide_formats
-from service.imports.headers import Columns, Knows, assign_columns
+from service.imports.headers import Columns, LabelTest, assign_columns
 from service.imports.layout import Layout, open_layout
 from service.imports.non_losses import last_loss_row_in
 from service.imports.options import ImportOptions
@@ -41,15 +41,15 @@ def too_many_bytes(max_bytes: int) -> Problem:
     return Problem(413, "limit_exceeded", f"The file is past the limit of {max_bytes:,} bytes. {cure}")
 
 
-def label_test(aliases: Aliases) -> Knows:
-    def knows(field: str, label: str) -> bool:
+def label_test(aliases: Aliases) -> LabelTest:
+    def is_known_label(field: str, label: str) -> bool:
         try:
             aliases.resolve(field, label[:200])
         except ValueError:
             return False
         return True
 
-    return knows
+    return is_known_label
 
 
 def scan_file(path: Path, options: ImportOptions, aliases: Aliases, spool: IO[bytes]) -> ScannedFile:

@@ -37,7 +37,7 @@ class Table:
         self._usual_width = max(widths, key=widths.__getitem__, default=self._width)
 
     def read(self, first_row: int, max_rows: int) -> Iterator[Batch]:
-        """Split the file, and keep each batch for `again`."""
+        """Split the file, and keep each batch for `reread`."""
         sheet, width = self.layout.sheet, self._width
         count = 0
         with closing(sheet.blocks()) as blocks:
@@ -54,15 +54,15 @@ class Table:
                 for start in range(0, len(rows), step):
                     yield self._keep(list(numbers[start : start + step]), rows[start : start + step])
 
-    def again(self) -> Iterator[Batch]:
+    def reread(self) -> Iterator[Batch]:
         self._spool.seek(0)
-        flaws = self.layout.sheet.flaws
+        faults = self.layout.sheet.faults
         for done, size in enumerate(self._sizes):
             checkpoint(done / len(self._sizes))
             batch = Batch(self.columns, *marshal.loads(self._spool.read(size)))
-            for place, number in enumerate(batch.rows) if flaws else ():
-                if number in flaws:
-                    batch.flag(place, None, flaws[number])
+            for place, number in enumerate(batch.rows) if faults else ():
+                if number in faults:
+                    batch.flag(place, None, faults[number])
             yield batch
 
     def _keep(self, numbers: list[int], rows: list[list[str]]) -> Batch:
@@ -81,12 +81,12 @@ class Table:
             return cells + [""] * (self._width - len(cells))
         if "".join(cells[self._width :]).strip() or self._splits_amount(cells):
             cure = _QUOTE_IT if self._separator else "Give the last a header, or clear it."
-            flaw = f"The row has {len(cells)} cells, but the header has {len(self.layout.headers)}. {cure}"
-            self.layout.sheet.flaws.setdefault(number, sys.intern(flaw))
+            fault = f"The row has {len(cells)} cells, but the header has {len(self.layout.headers)}. {cure}"
+            self.layout.sheet.faults.setdefault(number, sys.intern(fault))
         return cells[: self._width]
 
     def _splits_amount(self, cells: list[str]) -> bool:
-        """12,500 without quotes pushes nothing but an empty cell past the header if the row's last cell is empty."""
+        """Detect an unquoted 12,500 split in two, even where the only cell pushed past the header is an empty one."""
         index = self.columns.fields.get("gross_amount")
         if index is None or self._separator != "," or len(cells) == self._usual_width:
             return False

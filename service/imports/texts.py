@@ -49,7 +49,7 @@ class Texts:
         return [text or None for text in texts]
 
     def attributes(self, batch: Batch) -> list[str | None]:
-        """The columns that are no field, with what an `attributes` column holds."""
+        """Each row's attributes: the columns that match no field, merged with any `attributes` column."""
         # Sorted, so that the order of a file's columns does not change the ids made from its rows.
         indexes = sorted(batch.columns.attributes, key=batch.columns.names.__getitem__)
         filled = {batch.columns.names[index]: self._cleaned(batch.cells[index]) for index in indexes}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 
 from oprisk.diagnostics.messages import Message, Option
-from service.imports.files.sheet import shown
+from service.imports.files.sheet import cell_text
 from service.imports.headers import Columns, spaced, tidy
 from service.imports.layout import Layout
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FieldName
@@ -27,7 +27,10 @@ class StatedUnits:
     """The row after the header, or after the row of units under it."""
 
     def scale(self, option: float | None) -> Decimal:
-        """A register may itself be kept in millions, so a stated scale is asked about and never just applied."""
+        """The multiplier of the amounts.
+
+        A scale in the file needs the option too: a register may be kept in millions.
+        """
         # The plain "EUR" of a title gives way to a header's "EUR m", but a column's own "EUR" means whole euros.
         by_field = {
             field: max(statements + self.titles, key=lambda statement: statement.unit.scale != 1)
@@ -77,7 +80,7 @@ def _unit_row(layout: Layout, columns: Columns) -> list[str]:
     """The row under the header, if it gives a unit where the amount should be, and no date."""
     if not layout.below or "gross_amount" not in columns.fields:
         return []
-    cells = [shown(cell) for cell in layout.below[0][1]] + [""] * len(columns.names)
+    cells = [cell_text(cell) for cell in layout.below[0][1]] + [""] * len(columns.names)
     rest, unit = split_unit(cells[columns.fields["gross_amount"]])
     dates = "".join(cells[columns.fields[field]] for field in DATE_FIELDS if field in columns.fields)
     is_number = cells[columns.fields["gross_amount"]].strip()[:1] == "1"

@@ -36,7 +36,7 @@ def iterate_changes(
 ) -> Generator[ChangedLoss, None, None]:
     """The losses that are new, amended or withdrawn on the way from one revision to the other, in order of id.
 
-    Either revision may be the later. A change that was undone in between is none, and nor is a change of rates.
+    Either revision may be the later. A change that was undone in between does not count, nor does a change of rates.
     """
     then, now = standing(before.id, before.revision), standing(after.id, after.revision)
     query = select(now.label("is_after"), *ROW_COLUMNS).order_by(loss_versions.c.id)

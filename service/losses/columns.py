@@ -31,7 +31,7 @@ _SEPARATOR = "\n"
 
 @dataclass(frozen=True, eq=False)
 class LossColumns:
-    """In order of id. Amounts are exact, so that a sum is never a rounding error away from its threshold."""
+    """Losses as arrays, in order of id. Amounts are exact, so rounding never moves a sum across its threshold."""
 
     ids: Labels
     gross: Decimals
@@ -110,13 +110,13 @@ def read_columns(connection: Connection, dataset: Dataset) -> LossColumns:
     losses = LossColumns(
         ids=_array(ids, len(ids)),
         gross=_array(map(Decimal, gross), len(ids)),
-        recovered=_each_once(column("recovered"), Decimal),
+        recovered=_parse_distinct(column("recovered"), Decimal),
         amounts=_array(map(float, gross), len(ids), np.float64),
-        dates=_each_once(days, lambda day: np.datetime64(day, "D").astype(int), np.int64).view("datetime64[D]"),
+        dates=_parse_distinct(days, lambda day: np.datetime64(day, "D").astype(int), np.int64).view("datetime64[D]"),
         year_only=_array(map(len, days), len(ids), np.int64) == 4,
-        business_lines=_each_once(column("business_lines"), str),
-        event_types=_each_once(column("event_types"), str),
-        units=_each_once(orjson.loads(joined.pop("units") or "[]"), lambda unit: unit or UNASSIGNED),
+        business_lines=_parse_distinct(column("business_lines"), str),
+        event_types=_parse_distinct(column("event_types"), str),
+        units=_parse_distinct(orjson.loads(joined.pop("units") or "[]"), lambda unit: unit or UNASSIGNED),
         group_ids=_array(column("group_ids"), len(ids)),
     )
     _convert(losses, column("currencies"), days, Rates(connection, dataset), dataset.currency)
@@ -129,8 +129,8 @@ def _array(values: Iterable[Any], count: int, dtype: type = object) -> NDArray[A
     return np.fromiter(values, dtype=dtype, count=count)
 
 
-def _each_once(texts: list[str], read: Callable[[str], Any], dtype: type = object) -> NDArray[Any]:
-    """For a column of few distinct values: each is read once, and shared by its rows."""
+def _parse_distinct(texts: list[str], read: Callable[[str], Any], dtype: type = object) -> NDArray[Any]:
+    """Parse a column that has few distinct values, each of them only once."""
     known = {text: read(text) for text in set(texts)}
     return _array(map(known.__getitem__, texts), len(texts), dtype)
 

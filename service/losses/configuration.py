@@ -10,7 +10,7 @@ from service.losses.datasets import Author, Change, Dataset, find_dataset, read_
 from service.losses.rates import RateTable, replace_rates
 from service.losses.settings import DatasetSettings
 from service.losses.tables import datasets
-from service.losses.values import UNPRINTABLE, shown
+from service.losses.values import UNPRINTABLE, quoted
 from service.losses.writer import has_held_losses
 from service.problems import Problem
 
@@ -20,9 +20,11 @@ MAX_NAME_LENGTH = 200
 def create_dataset(
     connection: Connection, name: str, settings: DatasetSettings, rates: RateTable, author: Author
 ) -> Dataset | None:
-    """None if the name is taken. Of two requests that overlap, the second waits here for the first."""
+    """Create a dataset, or return None if the name is taken. Of two concurrent requests, the second waits here."""
     if not name.strip() or len(name) > MAX_NAME_LENGTH or "/" in name or UNPRINTABLE.search(name):
-        detail = f"{shown(name)} cannot name a dataset. Use 1 to {MAX_NAME_LENGTH} printable characters, with no slash."
+        detail = (
+            f"{quoted(name)} cannot name a dataset. Use 1 to {MAX_NAME_LENGTH} printable characters, with no slash."
+        )
         raise Problem(422, "invalid_request", detail, [{"pointer": "/name", "detail": detail}])
     if find_dataset(connection, name):
         return None
@@ -44,17 +46,17 @@ def configure_dataset(
         raise Problem(
             409,
             "currency_fixed",
-            f"Dataset {shown(locked.name)} has held losses in {locked.currency}, so its currency is fixed. "
+            f"Dataset {quoted(locked.name)} has held losses in {locked.currency}, so its currency is fixed. "
             f"Keep {locked.currency}, or make another dataset for {settings.currency}.",
         )
-    new_settings = None if _meaning(settings) == _meaning(locked.settings) else settings
+    new_settings = None if _normalised(settings) == _normalised(locked.settings) else settings
     if replace_rates(connection, locked, rates) or new_settings or locked.archived:
         change: Change = "reopened" if locked.archived else "settings"
         record_revision(connection, locked, author, change, settings=new_settings)
     return read_dataset(connection, locked.name)
 
 
-def _meaning(settings: DatasetSettings) -> dict[str, Any]:
+def _normalised(settings: DatasetSettings) -> dict[str, Any]:
     stated = settings.model_dump()
     for holder in (stated, *stated["cell_thresholds"]):
         holder["collection_threshold"] = Decimal(holder["collection_threshold"])

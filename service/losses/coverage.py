@@ -19,7 +19,7 @@ class Period:
     warnings: tuple[ModelWarning, ...]
 
     def holds(self, losses: LossColumns) -> Flags:
-        """A loss known only by its year is inside if any of that year is."""
+        """Which losses lie in the period. One known only by its year does if any of that year does."""
         return (_last_days(losses) >= np.datetime64(self.first)) & (losses.dates <= np.datetime64(self.last))
 
 

@@ -29,7 +29,7 @@ from service.losses.settings import DatasetKind, DatasetSettings
 from service.losses.summary import summarise
 from service.losses.summary_schemas import Summary
 from service.losses.tables import dataset_revisions, datasets
-from service.losses.values import shown
+from service.losses.values import quoted
 from service.losses.web import (
     AtRevision,
     DatasetName,
@@ -120,7 +120,7 @@ def put_dataset(
 
     def work(connection: Connection) -> Answer:
         if created := create_dataset(connection, name, settings, rates, author):
-            preconditions.require(f"Dataset {shown(name)}", None)
+            preconditions.require(f"Dataset {quoted(name)}", None)
             return _answer(connection, created, created=True)
         locked = lock_unless_stale(connection, name, preconditions, even_archived=True)
         return _answer(connection, configure_dataset(connection, locked, settings, rates, author))

@@ -10,7 +10,7 @@ from sqlalchemy import Connection, Row, Select, and_, insert, select, update
 from service.database import utc_now
 from service.losses.settings import DatasetKind, DatasetSettings
 from service.losses.tables import dataset_revisions, datasets
-from service.losses.values import UNPRINTABLE, shown
+from service.losses.values import UNPRINTABLE, quoted
 from service.problems import Problem
 
 Change = Literal["created", "settings", "losses", "archived", "reopened"]
@@ -48,7 +48,7 @@ class Dataset:
 
 
 def select_datasets(revision: int | None = None) -> Select[Any]:
-    """Rows for `dataset_from`."""
+    """The query whose rows `dataset_from` turns into datasets."""
     state, stated = dataset_revisions, dataset_revisions.alias("stated")
     wanted = datasets.c.revision if revision is None else revision
     query: Select[Any] = select(
@@ -76,7 +76,7 @@ def dataset_from(row: Row[Any]) -> Dataset:
 
 
 def find_dataset(connection: Connection, name: str, revision: int | None = None) -> Dataset | None:
-    """Archived or not."""
+    """The dataset, even if it is archived, or None if there is none."""
     if UNPRINTABLE.search(name):
         return None
     row = connection.execute(select_datasets(revision).where(datasets.c.name == name)).first()
@@ -93,18 +93,18 @@ def read_dataset(
             raise Problem(
                 422,
                 "unknown_revision",
-                f"Dataset {shown(name)} has no revision {revision}. Give one from 1 to {latest.revision}.",
+                f"Dataset {quoted(name)} has no revision {revision}. Give one from 1 to {latest.revision}.",
             )
         raise Problem(
             404,
             "dataset_not_found",
-            f"There is no dataset {shown(name)}. Check the name, or create it with PUT /v1/datasets/{{name}}.",
+            f"There is no dataset {quoted(name)}. Check the name, or create it with PUT /v1/datasets/{{name}}.",
         )
     if dataset.archived and not even_archived:
         raise Problem(
             404,
             "dataset_archived",
-            f"Dataset {shown(name)} was archived at revision {dataset.revision}. "
+            f"Dataset {quoted(name)} was archived at revision {dataset.revision}. "
             f"Read its past with revision={dataset.revision - 1} or earlier, or reopen it with PUT.",
         )
     return dataset

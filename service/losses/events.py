@@ -16,7 +16,7 @@ from service.losses.coverage import Period
 from service.losses.datasets import Dataset, read_dataset
 from service.losses.screening import Basis, Screened, screen_stored
 from service.losses.settings import DatasetKind
-from service.losses.values import shown
+from service.losses.values import quoted
 from service.problems import Problem
 
 __all__ = ["Basis", "LoadedEvents", "cell_filter", "load_events"]
@@ -37,7 +37,7 @@ class LoadedEvents:
 def cell_filter(
     dataset: Dataset, business_line: str | None, event_type: str | None, unit: str | None
 ) -> dict[str, str]:
-    """The labels given, as the register spells them."""
+    """The labels to filter by, with aliases resolved to the names that the register stores."""
     cell = {} if unit is None else {"unit": unit}
     for field, label in (("business_line", business_line), ("event_type", event_type)):
         if label is not None:
@@ -94,13 +94,13 @@ def _events_of(screened: Screened, period: Period) -> LossEvents:
 
 
 def _no_losses(dataset: Dataset, cell: dict[str, str], warnings: tuple[ModelWarning, ...]) -> Problem:
-    where = "".join(f", {field} {shown(label)}" for field, label in cell.items())
+    where = "".join(f", {field} {quoted(label)}" for field, label in cell.items())
     reasons = [Message(" ", warning.message) for warning in warnings]
     return Problem(
         422,
         "no_losses",
         Message(
-            f"There are no losses to model in dataset {shown(dataset.name)} at revision {dataset.revision}{where}.",
+            f"There are no losses to model in dataset {quoted(dataset.name)} at revision {dataset.revision}{where}.",
             *reasons,
             " Add losses, or check the filters, the collection threshold and the observed period.",
         ),

@@ -35,7 +35,7 @@ def _basel_name(taxonomy: Taxonomy) -> AfterValidator:
     def find(label: str) -> str:
         if name := taxonomy.find(label):
             return name
-        raise ValueError(f"{values.shown(label)} is no {taxonomy.field_name}. Use one of {', '.join(taxonomy.names)}.")
+        raise ValueError(f"{values.quoted(label)} is no {taxonomy.field_name}. Use one of {', '.join(taxonomy.names)}.")
 
     return AfterValidator(find)
 

@@ -11,7 +11,7 @@ from oprisk.data.categories import TAXONOMIES
 from service.losses.datasets import Author, Dataset
 from service.losses.loss_schemas import LossRequest, PostedLosses
 from service.losses.rows import LossRow, Posting
-from service.losses.values import shown
+from service.losses.values import quoted
 from service.losses.writer import LossWriter
 from service.problems import Fault, Problem
 
@@ -40,7 +40,7 @@ def store_losses(
         except ValueError as error:
             faults.append(("missing_exchange_rate", f"{place}/currency", str(error)))
         if (first := places.setdefault(row.id, place)) != place:
-            detail = f"The id {shown(row.id)} stands at both {first} and {place} of the batch. Send each loss once."
+            detail = f"The id {quoted(row.id)} stands at both {first} and {place} of the batch. Send each loss once."
             faults.append(("duplicate_id", f"{place}/id", detail))
         rows.append(row)
     if faults:
@@ -57,7 +57,7 @@ def _refusal(faults: list[tuple[str, str, str]]) -> Problem:
 
 
 def add_posting(connection: Connection, locked: Dataset, author: Author, loss: LossRow, posting: Posting) -> None:
-    """A loss that was given by its amounts first has them turned into postings on its date."""
+    """Add a posting to a loss. If it has only amounts so far, they first become postings on its date."""
     postings = [*loss.all_postings(), posting]
     if all(other.kind != "loss" for other in postings):
         postings.append(Posting(loss.day, Decimal(loss.gross_amount), "loss"))

@@ -30,7 +30,7 @@ from service.losses.queries import (
     standing_version,
     stored_losses,
 )
-from service.losses.values import shown
+from service.losses.values import quoted
 from service.losses.web import (
     AtRevision,
     DatasetName,
@@ -127,13 +127,13 @@ def put_loss(
 ) -> Response:
     """The body is the whole loss, postings included. The version before it is kept."""
     if body.id not in (None, loss_id):
-        detail = f"The id is {shown(body.id)} in the body but {shown(loss_id)} in the path. Leave it out of the body."
+        detail = f"The id is {quoted(body.id)} in the body but {quoted(loss_id)} in the path. Leave it out of the body."
         raise Problem(422, "invalid_request", detail, [{"pointer": "/id", "detail": detail}])
 
     def work(connection: Connection) -> Answer:
         locked = lock_dataset(connection, name)
         held = latest_version(connection, locked, loss_id)
-        preconditions.require(f"Loss {shown(loss_id)}", held.revision if held and not held.withdrawn else None)
+        preconditions.require(f"Loss {quoted(loss_id)}", held.revision if held and not held.withdrawn else None)
         posted = store_losses(connection, locked, author_of(action), body.model_copy(update={"id": loss_id}))
         return _answer(connection, read_dataset(connection, name), loss_id, created=posted.created > 0)
 
@@ -156,7 +156,7 @@ def delete_loss(name: DatasetName, loss_id: _IdInPath, action: LossAction, preco
     def work(connection: Connection) -> Answer:
         locked = lock_dataset(connection, name)
         held = standing_version(connection, locked, loss_id)
-        preconditions.require(f"Loss {shown(loss_id)}", held.revision)
+        preconditions.require(f"Loss {quoted(loss_id)}", held.revision)
         withdraw_loss(connection, locked, author_of(action), held.loss)
         [version] = read_history(connection, read_dataset(connection, name), loss_id, locked.revision, 1)
         return Answer(version, audit={"revision": version.revision})
@@ -173,7 +173,7 @@ def post_posting(
     def work(connection: Connection) -> Answer:
         locked = lock_dataset(connection, name)
         held = standing_version(connection, locked, loss_id)
-        preconditions.require(f"Loss {shown(loss_id)}", held.revision)
+        preconditions.require(f"Loss {quoted(loss_id)}", held.revision)
         add_posting(connection, locked, author_of(action), held.loss, body.build())
         return _answer(connection, read_dataset(connection, name), loss_id, created=True)
 

@@ -19,7 +19,7 @@ from service.losses.rates import Rates
 from service.losses.rows import AMOUNT_FIELDS, DAY, ROW_COLUMNS, LossRow
 from service.losses.tables import dataset_revisions, loss_versions
 from service.losses.tables import standing as standing_at
-from service.losses.values import converted, first_day, last_day, shown
+from service.losses.values import converted, first_day, last_day, quoted
 from service.problems import Problem
 from service.schema import Schema
 
@@ -65,7 +65,7 @@ class LossFilters(CellFilters):
         return self
 
     def conditions(self, dataset: Dataset) -> Iterator[ColumnElement[bool]]:
-        """These narrow the amounts only roughly; `admits` settles them."""
+        """The SQL conditions. They filter amounts only approximately; `admits` applies the exact test."""
         table, day = loss_versions.c, DAY
         for field, label in self.cell(dataset).items():
             yield func.coalesce(table[field], UNASSIGNED) == label
@@ -102,7 +102,7 @@ def _select_history(dataset: Dataset, loss_id: str) -> Select[Any]:
 
 
 def latest_version(connection: Connection, dataset: Dataset, loss_id: str) -> Version | None:
-    """At the dataset's revision. It may be a withdrawal."""
+    """A loss's latest version at the dataset's revision. It may be a withdrawal."""
     query = _select_history(dataset, loss_id).order_by(loss_versions.c.revision.desc()).limit(1)
     row = connection.execute(query).first()
     return None if row is None else _version(row)
@@ -116,7 +116,7 @@ def standing_version(connection: Connection, dataset: Dataset, loss_id: str) -> 
         raise Problem(
             404,
             "loss_withdrawn",
-            f"Loss {shown(loss_id)} was withdrawn at revision {version.revision}. Read its history, or PUT it again.",
+            f"Loss {quoted(loss_id)} was withdrawn at revision {version.revision}. Read its history, or PUT it again.",
         )
     return version
 
@@ -125,7 +125,7 @@ def loss_not_found(dataset: Dataset, loss_id: str) -> Problem:
     return Problem(
         404,
         "loss_not_found",
-        f"Dataset {shown(dataset.name)} has no loss {shown(loss_id)} at revision {dataset.revision}. "
+        f"Dataset {quoted(dataset.name)} has no loss {quoted(loss_id)} at revision {dataset.revision}. "
         "Check the id, and percent-encode it in the path.",
     )
 

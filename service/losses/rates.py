@@ -10,7 +10,7 @@ from oprisk.diagnostics.messages import Message, Option
 from service.losses.datasets import Dataset
 from service.losses.rows import DAY
 from service.losses.tables import exchange_rates, in_force, loss_versions, standing
-from service.losses.values import first_day, shown
+from service.losses.values import first_day, quoted
 from service.problems import Problem
 
 RateTable = Mapping[tuple[str, str], str]
@@ -48,7 +48,7 @@ class Rates:
 
 
 def read_rates(connection: Connection, dataset: Dataset, currency: str | None = None) -> RateTable:
-    """In order of currency and date."""
+    """The dataset's exchange rates, in order of currency and date."""
     table = exchange_rates.c
     query = select(table.currency, table.starts_on, table.rate).order_by(table.currency, table.starts_on)
     query = query.where(in_force(exchange_rates, dataset.id, dataset.revision))
@@ -61,7 +61,7 @@ def replace_rates(connection: Connection, locked: Dataset, wanted: RateTable) ->
     """Make these the rates of the next revision, and say whether that changes any."""
     held = read_rates(connection, locked)
     kept = {key for key in held.keys() & wanted.keys() if Decimal(held[key]) == Decimal(wanted[key])}
-    _refuse_stranding(connection, locked, held, wanted)
+    _require_rates_for_stored(connection, locked, held, wanted)
     table, revision = exchange_rates.c, locked.revision + 1
     if ended := [{"code": code, "start": start} for code, start in held.keys() - kept]:
         connection.execute(
@@ -81,7 +81,7 @@ def _first_days(table: RateTable) -> dict[str, str]:
     return dict(sorted(table, reverse=True))
 
 
-def _refuse_stranding(connection: Connection, locked: Dataset, held: RateTable, wanted: RateTable) -> None:
+def _require_rates_for_stored(connection: Connection, locked: Dataset, held: RateTable, wanted: RateTable) -> None:
     starts = _first_days(wanted)
     for currency, held_start in _first_days(held).items():
         start = starts.get(currency)
@@ -98,6 +98,6 @@ def _refuse_stranding(connection: Connection, locked: Dataset, held: RateTable, 
                 409,
                 "rate_in_use",
                 f"These exchange_rates would leave {count:,} of the stored losses with no {currency} rate, the first "
-                f"being {shown(loss_id)} on {day}. Keep a {currency} rate from {first_day(day)} or earlier; "
+                f"being {quoted(loss_id)} on {day}. Keep a {currency} rate from {first_day(day)} or earlier; "
                 "PATCH leaves the rates as they are.",
             )

@@ -23,8 +23,8 @@ class Posting(NamedTuple):
     kind: PostingKind
 
 
-def _place_in_time(posting: Posting) -> tuple[str, bool]:
-    """Where the dates leave the order open, a release comes after what it releases."""
+def _posting_order(posting: Posting) -> tuple[str, bool]:
+    """The sort key of a posting. Where dates tie, a release comes after what it releases."""
     return (last_day(posting.on), True) if posting.amount < 0 else (posting.on, False)
 
 
@@ -71,7 +71,7 @@ class LossRow(NamedTuple):
 
     def with_postings(self, postings: Iterable[Posting]) -> Self:
         """This loss with the amounts and the accounting date that the postings give. Raises ValueError."""
-        ordered = sorted(postings, key=_place_in_time)
+        ordered = sorted(postings, key=_posting_order)
         if len(ordered) > MAX_POSTINGS:
             raise ValueError(f"A loss takes at most {MAX_POSTINGS:,} postings. Split it into losses with one group_id.")
         first = next((posting for posting in ordered if posting.kind == "loss"), None)
@@ -93,10 +93,10 @@ class LossRow(NamedTuple):
         """The fields that differ in meaning. 100 and 100.00 do not, nor do attributes in another order."""
         unlike = (name for name, mine, theirs in zip(self._fields, self, other, strict=True) if mine != theirs)
         return tuple(
-            name for name in unlike if self._meaning(name, home_currency) != other._meaning(name, home_currency)
+            name for name in unlike if self._normalised(name, home_currency) != other._normalised(name, home_currency)
         )
 
-    def _meaning(self, name: str, home_currency: str) -> object:
+    def _normalised(self, name: str, home_currency: str) -> object:
         if name == "currency":
             return self.currency or home_currency
         if name == "attributes":
@@ -115,7 +115,7 @@ DAY = func.coalesce(loss_versions.c.accounted_on, loss_versions.c.discovered_on,
 
 
 def encode_attributes(attributes: Mapping[str, Any]) -> str | None:
-    """Raises ValueError for what cannot be stored."""
+    """The attributes as JSON text. Raises ValueError for what cannot be stored."""
     try:
         text = orjson.dumps(attributes, default=float).decode()
     except orjson.JSONEncodeError as error:

@@ -30,7 +30,7 @@ class Screened:
 
 
 def screen_stored(dataset: Dataset, stored: LossColumns, cell: dict[str, str], basis: Basis) -> Screened:
-    """Groups are merged first, so that thresholds, the period and the choice of cell all see whole events."""
+    """Screen stored losses. Groups are merged first, so thresholds, the period and the cell apply to whole events."""
     period = observed_period(dataset.settings, stored)
     events, sizes = merge_groups(stored)
     thresholds = collection_thresholds(dataset.settings, events)

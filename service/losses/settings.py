@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
 from oprisk.diagnostics.messages import Message, Option
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
-from service.losses.values import shown
+from service.losses.values import quoted
 from service.schema import Schema, Text
 
 DatasetKind = Literal["internal", "external"]
@@ -46,7 +46,7 @@ class Aliases(Schema):
         if len(alike) > 1:
             raise ValueError(
                 Message(
-                    f"{shown(label)} is like several of ",
+                    f"{quoted(label)} is like several of ",
                     Option("aliases", text="the dataset's aliases"),
                     ". Spell it as one of them is.",
                 )
@@ -55,7 +55,7 @@ class Aliases(Schema):
             return name
         raise ValueError(
             Message(
-                f"{shown(label)} is not a known {field}. Use one of {', '.join(taxonomy.titles)}, or add it to ",
+                f"{quoted(label)} is not a known {field}. Use one of {', '.join(taxonomy.titles)}, or add it to ",
                 Option(f"aliases.{field}", text=f"the dataset's aliases.{field}"),
                 ".",
             )

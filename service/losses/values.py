@@ -26,8 +26,8 @@ _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _DAY = re.compile(r"\d{4}(-\d\d-\d\d)?", re.ASCII)
 
 
-def shown(value: object) -> str:
-    """A user's value, short enough for a message."""
+def quoted(value: object) -> str:
+    """A user's value in quotes, cut short enough for a message."""
     text = str(value)
     return repr(text if len(text) <= 60 else f"{text[:60]}…")
 
@@ -36,7 +36,7 @@ def parse_decimal(given: object) -> str:
     """A number, or its text, as plain decimal text with the decimals given."""
     text = str(given).strip()
     if not _NUMBER.fullmatch(text):
-        raise ValueError(f'{shown(given)} is not a number. Write it like 12500.10 or "12500.10".')
+        raise ValueError(f'{quoted(given)} is not a number. Write it like 12500.10 or "12500.10".')
     try:
         number = Decimal(text)
         fits = number.adjusted() < MAX_WHOLE_DIGITS and int(number.as_tuple().exponent) >= -MAX_DECIMALS
@@ -44,7 +44,7 @@ def parse_decimal(given: object) -> str:
         fits = False
     if not fits:
         raise ValueError(
-            f"{shown(given)} has too many digits. "
+            f"{quoted(given)} has too many digits. "
             f"Give at most {MAX_WHOLE_DIGITS} before the decimal point and {MAX_DECIMALS} after it."
         )
     return format(number if number else number.copy_abs(), "f")
@@ -53,7 +53,7 @@ def parse_decimal(given: object) -> str:
 def parse_amount(given: object) -> str:
     text = parse_decimal(given)
     if text.startswith("-"):
-        raise ValueError(f"{shown(given)} is negative. Give zero or more; money that came back is a recovery.")
+        raise ValueError(f"{quoted(given)} is negative. Give zero or more; money that came back is a recovery.")
     return text
 
 
@@ -61,28 +61,28 @@ def parse_day(given: object) -> str:
     """A date as `2024-03-15`, or a year alone as `2024`."""
     text = str(given).strip()
     if not _DAY.fullmatch(text):
-        raise ValueError(f"{shown(given)} is not a date. Write it like 2024-03-15, or give a year alone.")
+        raise ValueError(f"{quoted(given)} is not a date. Write it like 2024-03-15, or give a year alone.")
     if not FIRST_YEAR <= int(text[:4]) <= LAST_YEAR:
-        raise ValueError(f"{shown(given)} is not in the years {FIRST_YEAR} to {LAST_YEAR}. Check the year.")
+        raise ValueError(f"{quoted(given)} is not in the years {FIRST_YEAR} to {LAST_YEAR}. Check the year.")
     try:
         date.fromisoformat(first_day(text))
     except ValueError:
-        raise ValueError(f"{shown(given)} is not in the calendar. Write year, month and day, in that order.") from None
+        raise ValueError(f"{quoted(given)} is not in the calendar. Write year, month and day, in that order.") from None
     return text
 
 
 def parse_currency(given: object) -> str:
     if not isinstance(given, str) or not re.fullmatch(r"[A-Za-z]{3}", given.strip()):
-        raise ValueError(f"{shown(given)} is not a currency. Give its three-letter code, such as EUR.")
+        raise ValueError(f"{quoted(given)} is not a currency. Give its three-letter code, such as EUR.")
     return given.strip().upper()
 
 
 def parse_id(given: object) -> str:
     if isinstance(given, bool) or not isinstance(given, str | int):
-        raise ValueError(f"{shown(given)} is not an id. Give it as text.")
+        raise ValueError(f"{quoted(given)} is not an id. Give it as text.")
     text = str(given)
     if not text.strip() or len(text) > MAX_ID_LENGTH or UNPRINTABLE.search(text):
-        raise ValueError(f"{shown(given)} is not an id. Give 1 to {MAX_ID_LENGTH} printable characters.")
+        raise ValueError(f"{quoted(given)} is not an id. Give 1 to {MAX_ID_LENGTH} printable characters.")
     return text
 
 

@@ -16,7 +16,7 @@ from starlette.types import Scope
 from service.keys.access import Reader
 from service.losses.datasets import Author, Dataset, lock_dataset
 from service.losses.fields import LossId
-from service.losses.values import shown
+from service.losses.values import quoted
 from service.problems import Problem
 from service.schema import Revision, Schema
 from service.web.action import Action
@@ -70,7 +70,10 @@ class Preconditions:
     if_none_match: str | None
 
     def require(self, what: str, revision: int | None) -> None:
-        """Check them against the revision that last changed `what`; None if it does not exist. Hold the lock."""
+        """Check the preconditions against the revision that last changed `what` (None if absent).
+
+        Call under the lock.
+        """
         if self.if_match is not None and not _names(self.if_match, revision):
             state = "does not exist" if revision is None else f'now has the ETag "{revision}"'
             detail = f"{what} {state}, so If-Match fails. Read it again, and apply your change to what you find."
@@ -80,7 +83,7 @@ class Preconditions:
             raise Problem(412, "precondition_failed", detail)
 
     def require_of(self, dataset: Dataset) -> None:
-        self.require(f"Dataset {shown(dataset.name)}", dataset.revision)
+        self.require(f"Dataset {quoted(dataset.name)}", dataset.revision)
 
 
 def _names(header: str, revision: int | None) -> bool:
@@ -127,7 +130,7 @@ _POSITION: TypeAdapter[tuple[int, str]] = TypeAdapter(tuple[Revision, LossId])
 
 
 def make_cursor(revision: int, after: str | int) -> str:
-    """It carries the revision of the first page, so that writes between pages neither skip nor repeat an entry."""
+    """A page cursor. It pins the first page's revision, so writes between pages neither skip nor repeat an entry."""
     return base64.urlsafe_b64encode(json.dumps([revision, after], ensure_ascii=False).encode()).decode().rstrip("=")
 
 
@@ -145,7 +148,7 @@ def read_cursor(cursor: str | None, revision: int | None = None) -> tuple[int | 
 
 
 def read_numbered_cursor(cursor: str | None, revision: int | None) -> tuple[int | None, int]:
-    """For a list in order of revision."""
+    """Like `read_cursor`, for a list whose key is a revision number."""
     pinned, after = read_cursor(cursor, revision)
     if after is not None and not re.fullmatch("[0-9]{1,9}", after):
         raise _bad_cursor()
@@ -158,7 +161,7 @@ def _bad_cursor() -> Problem:
 
 
 def validated(adapter: TypeAdapter[Valid], body: Any) -> Valid:
-    """For a body that may be large. FastAPI would validate it on the event loop, and hold up every other request."""
+    """Validate a large body in the route's thread. FastAPI would do it on the event loop, blocking other requests."""
     try:
         return adapter.validate_python(body)
     except ValidationError as error:

@@ -14,7 +14,7 @@ from service.losses.datasets import Author, Dataset, record_revision
 from service.losses.rates import Rates
 from service.losses.rows import ROW_COLUMNS, LossRow, PlainRow
 from service.losses.tables import dataset_revisions, loss_versions
-from service.losses.values import shown
+from service.losses.values import quoted
 from service.problems import Problem
 
 _ID = itemgetter(LossRow._fields.index("id"))
@@ -51,11 +51,14 @@ class LossWriter:
         self.add_batches([rows])
 
     def add_batches(self, batches: Iterable[Sequence[PlainRow]]) -> None:
-        """Postgres takes in each batch while the next is being made, so making one must not use the connection."""
+        """Write batches of losses.
+
+        Postgres loads one while the next is made, so `batches` must not use the connection.
+        """
         with ExitStack() as in_flight:
             for rows in batches:
                 in_flight.close()
-                changed = self._sort_out(rows)
+                changed = self._classify(rows)
                 if changed and not self._dry_run:
                     in_flight.enter_context(self._inserting(changed))
                 elif not rows:
@@ -84,8 +87,8 @@ class LossWriter:
             )
         return Written(self._created, self._updated, self._unchanged, revision)
 
-    def _sort_out(self, rows: Sequence[PlainRow]) -> Sequence[PlainRow]:
-        """Count the rows, end the versions that they replace, and give those that need a new one."""
+    def _classify(self, rows: Sequence[PlainRow]) -> Sequence[PlainRow]:
+        """Count rows as created, updated or unchanged, supersede old versions, and return the rows to insert."""
         self._require_rates(rows)
         latest = {} if self._was_empty else self._latest(list(map(_ID, rows)))
         if latest:
@@ -108,7 +111,7 @@ class LossWriter:
                     self.rates.rate(loss.currency, loss.day)
                 except ValueError as error:
                     raise Problem(
-                        422, "missing_exchange_rate", Message(f"Loss {shown(loss.id)}: ", str(error))
+                        422, "missing_exchange_rate", Message(f"Loss {quoted(loss.id)}: ", str(error))
                     ) from None
 
     def _same(self, row: PlainRow, held: PlainRow) -> bool:

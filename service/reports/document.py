@@ -68,7 +68,7 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Caution:
+class WarningEntry:
     """One warning, or the same one from several parts."""
 
     code: str
@@ -78,8 +78,8 @@ class Caution:
 
 
 @dataclass(frozen=True)
-class Cautions:
-    cautions: Sequence[Caution]
+class WarningList:
+    entries: Sequence[WarningEntry]
 
 
 @dataclass(frozen=True)
@@ -121,7 +121,10 @@ class Chart:
 
 @dataclass(frozen=True)
 class Bridge:
-    """From one figure to another in steps: the first and last facts are amounts, and those between are changes."""
+    """A waterfall chart.
+
+    The first and last facts are amounts, and those between are the changes from one to the other.
+    """
 
     title: str
     facts: Sequence[Fact]
@@ -129,21 +132,21 @@ class Bridge:
 
 @dataclass(frozen=True)
 class Row:
-    """Side by side, where there is room."""
+    """Blocks laid side by side, where there is room."""
 
     blocks: Sequence["Block"]
 
 
 @dataclass(frozen=True)
 class Part:
-    """One of several things that are described alike. A workbook stacks their tables, naming each under `noun`."""
+    """A repeated subsection, such as a cell or a fit. A workbook stacks their tables, with names in a `noun` column."""
 
     noun: str
     name: str
     blocks: Sequence["Block"]
 
 
-Block = Paragraph | Facts | Table | Cautions | Chart | Bridge | Row | Part
+Block = Paragraph | Facts | Table | WarningList | Chart | Bridge | Row | Part
 
 
 @dataclass(frozen=True)

@@ -41,7 +41,7 @@ class Signer:
         return _SEPARATOR.join([*fields, self._signature(fields)])
 
     def link(self, token: str) -> Link:
-        """Refuses a token that this service did not make, and then one that has expired."""
+        """The link in a token. Refuses a bad signature first, and then an expired link."""
         *fields, signature = token.split(_SEPARATOR)
         if not (token.isascii() and hmac.compare_digest(signature, self._signature(fields))):
             raise Problem(403, "invalid_link", "This link is not valid. Copy the whole of it, or ask for a new one.")

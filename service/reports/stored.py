@@ -36,7 +36,7 @@ class Record:
         return str(self[path] or "")
 
     def unbounded(self, name: str) -> float | None:
-        """For a field whose null means infinite."""
+        """Read a field whose null means infinite. A missing field gives None."""
         return math.inf if self.fields.get(name, 0) is None else self.fields.get(name)
 
     def adding(self, **fields: object) -> "Record":
@@ -105,7 +105,7 @@ def unbounded(name: str) -> Callable[[Record], Value]:
 
 
 def tabulate(title: str, records: Sequence[Record], *columns: Column, note: str = "", on_page: bool = True) -> Table:
-    """A row for each record, strong if it says `selected` or `is_total`. Columns that are all blank are left out."""
+    """A table with a row for each record, bold if `selected` or `is_total`. Blank columns are left out."""
     read = [(column, [column.read(record) for record in records]) for column in columns]
     kept = [(column, values) for column, values in read if any(value is not None for value in values)]
     return Table(

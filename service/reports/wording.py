@@ -1,4 +1,4 @@
-"""Figures and names as people read them."""
+"""Formatting of a report's numbers and names."""
 
 import math
 import re
@@ -10,7 +10,7 @@ from service.reports.document import Kind, Value
 
 _SCALES = ((1e12, "trillion", "trn"), (1e9, "billion", "bn"), (1e6, "million", "m"), (1e3, "thousand", "k"))
 _LONGEST_IN_FULL = 1e15
-_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _TITLES = {UNASSIGNED: "Unassigned"} | {
     name: title for taxonomy in TAXONOMIES.values() for name, title in taxonomy.titles.items()
 }
@@ -31,7 +31,7 @@ _PROPER_NAMES = {
 }
 
 
-def shown(value: Value, kind: Kind) -> str:
+def format_value(value: Value, kind: Kind) -> str:
     if value is None or isinstance(value, str):
         return value or ""
     if isinstance(value, bool):
@@ -56,7 +56,7 @@ def _unsigned(size: float, kind: Kind) -> str:
         return "<0.001" if size < 0.001 else f"{size:.3f}"
     if size >= _LONGEST_IN_FULL or 0 < size < 1e-4:
         digits, power = f"{size:.2e}".split("e")
-        return f"{digits}\xa0×\xa010{str(int(power)).translate(_RAISED)}"
+        return f"{digits}\xa0×\xa010{str(int(power)).translate(_SUPERSCRIPTS)}"
     if kind == "count" or size == 0:
         return f"{size:,.0f}"
     if kind == "number":
@@ -65,7 +65,7 @@ def _unsigned(size: float, kind: Kind) -> str:
 
 
 def _percentage(share: float) -> str:
-    """It never reads as none or all unless it is."""
+    """A percentage that is never rounded to 0% or 100%."""
     if 0.9995 <= share < 1:
         return "over 99.9%"
     if 0 < share < 0.001:
@@ -73,8 +73,8 @@ def _percentage(share: float) -> str:
     return f"{share:,.1%}" if share < 1e4 else f"{_unsigned(100 * share, 'count')}%"
 
 
-def spoken(amount: float, currency: str | None = None, kind: Kind = "money") -> str:
-    """Three digits, as in a sentence: EUR 12.3 million."""
+def format_compact(amount: float, currency: str | None = None, kind: Kind = "money") -> str:
+    """An amount to three significant digits, for a sentence: EUR 12.3 million."""
     if math.isinf(amount):
         return "infinite"
     size = float(f"{abs(amount):.3g}")
@@ -85,15 +85,15 @@ def spoken(amount: float, currency: str | None = None, kind: Kind = "money") -> 
     return (f"{currency}\xa0" if currency else "") + _signed(amount, digits, kind)
 
 
-def abbreviated(amount: float) -> str:
-    """For an axis: 250k, 1.5m."""
+def format_tick(amount: float) -> str:
+    """An amount as the label of an axis tick: 250k, 1.5m."""
     size = abs(amount)
     digits = next((f"{size / scale:.5g}{mark}" for scale, _, mark in _SCALES if scale <= size < 1000 * scale), None)
     return _signed(amount, digits or f"{size:.5g}", "number")
 
 
 def percent(share: float | None) -> str:
-    """With all its digits, as a confidence level needs."""
+    """A percentage with all its digits, as a confidence level needs."""
     return "" if share is None else f"{100 * share:.12g}%"
 
 
@@ -101,11 +101,11 @@ def in_currency(label: str, currency: str | None) -> str:
     return f"{label} ({currency})" if currency else label
 
 
-def counted(count: int, noun: str, plural: str = "") -> str:
+def pluralise(count: int, noun: str, plural: str = "") -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {plural or noun + 's'}"
 
 
-def listed(names: Sequence[str], most: int) -> str:
+def join_truncated(names: Sequence[str], most: int) -> str:
     rest = len(names) - most
     return "; ".join(names) if rest <= 1 else f"{'; '.join(names[:most])}; and {rest:,} more"
 
@@ -118,7 +118,7 @@ def cell_title(name: str) -> str:
     return " / ".join(_TITLES.get(label, label) for label in labels)
 
 
-def in_words(term: object) -> str:
+def humanise(term: object) -> str:
     """One of the service's own terms: `negative_binomial` is Negative binomial, and `burr + gpd` is Burr + GPD."""
     text = re.sub(r"\w+", lambda word: _PROPER_NAMES.get(word[0], word[0]), str(term or "")).replace("_", " ")
     return text[:1].upper() + text[1:]

@@ -25,7 +25,7 @@ def unpacks_too_large(max_bytes: int) -> Problem:
 
 @contextmanager
 def refusing_damage() -> Iterator[None]:
-    """Turn whatever a broken archive, broken XML or a senseless value raises into one refusal."""
+    """Turn any exception from a corrupt archive, malformed XML or an invalid value into one `Problem`."""
     try:
         yield
     except (

@@ -70,7 +70,7 @@ def likeliest_code_page(words: Sequence[bytes], lines: bytes) -> str:
 
 
 def _plausibility(words: Sequence[bytes], page: str) -> float:
-    """From -1 to 1: the mean worth of the characters past ASCII, in the page's best language."""
+    """The mean score of the non-ASCII characters, from -1 to 1, in the code page's best-fitting language."""
     try:
         texts = [word.decode(page) for word in words]
     except UnicodeDecodeError:

@@ -1,4 +1,4 @@
-"""CSV and its kin, with a broken quote costing one row and never swallowing the rows after it."""
+"""CSV and other delimited text. An unclosed quote spoils only its own row, never the rows after it."""
 
 import csv
 import re
@@ -32,7 +32,7 @@ def declared_separator(path: Path, encoding: str) -> str | None:
 
 
 def _unwrapped(cell: str) -> str:
-    """Reports write ="00123" to keep a spreadsheet from reformatting an id, a date or an amount."""
+    """Remove the wrapper in ="00123", which some programs write so that a spreadsheet will not reformat the value."""
     return match[1] if (match := _KEPT_AS_TEXT.fullmatch(cell)) else cell
 
 
@@ -41,22 +41,22 @@ class DelimitedText:
         self.path = path
         self.encoding = encoding
         self.separator = separator
-        self.flaws: dict[int, str] = {}
+        self.faults: dict[int, str] = {}
         self.share_read = 0.0
         self.trust_quotes = False
         """Take even text that looks like further rows as text, if it stands in quotes."""
         self._lines_read_again = 0
 
     def blocks(self) -> Generator[Block]:
-        self.flaws, self._lines_read_again = {}, 0
+        self.faults, self._lines_read_again = {}, 0
         with self.path.open(encoding=self.encoding, newline="") as file:
             more = self._blocks_of_lines(file)
             waiting: deque[str] = deque()
             number = 1
             while lines := list(waiting) or next(more, []):
-                rows = self._split_plainly(lines)
+                rows = self._split_fast(lines)
                 waiting = deque(() if rows else lines)
-                rows = rows or self._split_with_care(waiting, more, number)
+                rows = rows or self._split_multiline(waiting, more, number)
                 # Only the last row can run on past these lines.
                 if '="' in "".join(lines) or '="' in "".join(rows[-1]):
                     rows = [list(map(_unwrapped, cells)) for cells in rows]
@@ -83,16 +83,16 @@ class DelimitedText:
     def _reader(self, lines: Iterable[str], *, strict: bool = True) -> Iterator[list[str]]:
         return csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
 
-    def _split_plainly(self, lines: list[str]) -> list[list[str]] | None:
-        """The usual case, at the speed of C: each line is one sound row."""
+    def _split_fast(self, lines: list[str]) -> list[list[str]] | None:
+        """The fast path, for the usual case in which each line is one valid row."""
         try:
             rows = list(self._reader(lines))
         except csv.Error:
             return None
         return rows if len(rows) == len(lines) and "\0" not in "".join(lines) else None
 
-    def _split_with_care(self, waiting: deque[str], more: Iterator[list[str]], first: int) -> list[list[str]]:
-        """The rows that begin in `waiting`. The last may run on into `more`, whose other lines are left waiting."""
+    def _split_multiline(self, waiting: deque[str], more: Iterator[list[str]], first: int) -> list[list[str]]:
+        """Split the rows that begin in `waiting`. The last may continue in `more`, whose unused lines are kept."""
         record: list[str] = []
 
         def recorded() -> Iterator[str]:
@@ -115,18 +115,18 @@ class DelimitedText:
                 # Text after a closing quote is untidy, but reads one way.
                 is_sound = len(record) == 1 and record[0].count('"') % 2 == 0
             if not is_sound:
-                self._take_back(record, waiting, first + len(rows))
+                self._keep_first_line(record, waiting, first + len(rows))
                 cells = record[0].rstrip("\r\n").split(self.separator)
             if "\0" in "".join(record):
-                self.flaws[first + len(rows)] = "The row holds the NUL character, which no text may. Remove it."
+                self.faults[first + len(rows)] = "The row holds the NUL character, which no text may. Remove it."
                 cells = [cell.replace("\0", "\ufffd") for cell in cells]
             rows.append(cells)
             lines_left -= len(record)
         return rows
 
-    def _take_back(self, record: list[str], waiting: deque[str], number: int) -> None:
-        """Leave the row its first line only. If every row swallowed all the rest, this would take for ever."""
-        self.flaws[number] = _UNCLOSED
+    def _keep_first_line(self, record: list[str], waiting: deque[str], number: int) -> None:
+        """Cut a row with an unclosed quote back to its first line. Limited, since the rereading is quadratic."""
+        self.faults[number] = _UNCLOSED
         self._lines_read_again += len(record) - 1
         if self._lines_read_again > _MOST_LINES_READ_AGAIN:
             raise Problem(422, "unreadable_file", f"The file's quotes are broken throughout. Row {number}: {_UNCLOSED}")
@@ -134,7 +134,7 @@ class DelimitedText:
         del record[1:]
 
     def _swallows_rows(self, record: list[str]) -> bool:
-        """Whether a later line of one quoted text is as wide as the first, with a date in the same place."""
+        """Whether a quoted cell hides other rows: a later line as wide as the first, with a date in its place."""
         if self.trust_quotes:
             return False
         first, *later = (line.split(self.separator) for line in record)

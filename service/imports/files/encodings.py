@@ -1,4 +1,4 @@
-"""The encoding of a text file: stated, marked, proved by decoding all of it, or else guessed and said to be."""
+"""A text file's encoding: from its byte-order mark or the option, else UTF-8, else a guess that is reported."""
 
 import codecs
 from collections.abc import Iterator
@@ -66,7 +66,7 @@ def _unreadable(cause: str) -> Problem:
 
 
 def _unmarked_utf16(start: bytes) -> str | None:
-    """Digits and separators leave every other byte zero."""
+    """Detect UTF-16 without a byte-order mark: digits and separators leave every other byte zero."""
     even, odd = start[::2].count(0), start[1::2].count(0)
     if max(even, odd) > len(start) / 8 and min(even, odd) < max(even, odd) / 8:
         return "utf-16-be" if even > odd else "utf-16-le"

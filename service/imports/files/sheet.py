@@ -22,16 +22,16 @@ MAX_COLUMNS = 1_000
 
 
 class Sheet(Protocol):
-    flaws: dict[int, str]
+    faults: dict[int, str]
     """Rows that could not be split into cells, with the reason. Filled as `blocks` is read."""
     share_read: float
 
     def blocks(self) -> Generator[Block]:
-        """From the top. Empty rows may be left out."""
+        """The rows in blocks, from the top. Empty rows may be left out."""
 
 
-def shown(cell: str) -> str:
-    """The cell as a person reads it."""
+def cell_text(cell: str) -> str:
+    """The cell's text as a person would read it."""
     return cell.removeprefix(NUMBER)
 
 

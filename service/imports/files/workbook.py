@@ -62,7 +62,7 @@ class Workbook:
 
     @cached_property
     def formats(self) -> dict[str, NumberFormat]:
-        """By a cell's style."""
+        """The number format of each cell style."""
         part = self._parts.get("styles", "")
         if part not in self.archive:
             return {}
@@ -77,7 +77,7 @@ class Worksheet:
         self.workbook = workbook
         self.name = name
         self.hidden = hidden
-        self.flaws: dict[int, str] = {}
+        self.faults: dict[int, str] = {}
         self.share_read = 0.0
         self.hidden_rows = 0
         self._part = part
@@ -113,7 +113,7 @@ class Worksheet:
 
     @cached_property
     def _merges(self) -> dict[int, dict[int, int]]:
-        """The last row of each cell that is merged downwards, by its first row and column. They follow the rows."""
+        """The last row of each vertical merge, by its first row and column. The XML lists merges after the rows."""
         merges: dict[int, dict[int, int]] = {}
         tail = b""
         for block in self.workbook.archive.blocks(self._part):
@@ -133,7 +133,7 @@ class Worksheet:
             if not len(cell) or not (text := self._text(cell, namespace)):
                 continue
             if index >= MAX_COLUMNS:
-                self.flaws[number] = f"The row has a cell past the limit of {MAX_COLUMNS:,} columns. Remove it."
+                self.faults[number] = f"The row has a cell past the limit of {MAX_COLUMNS:,} columns. Remove it."
             elif index == len(cells):
                 cells.append(text)
             else:
@@ -196,7 +196,7 @@ def _rich_text(item: Element) -> str:
 
 
 def _unescaped(text: str) -> str:
-    """What XML cannot hold is written like _x000D_. NUL and lone surrogates, which no text may hold, stay so."""
+    """Decode XLSX escapes such as _x000D_. NUL and lone surrogates stay escaped, since they cannot be stored."""
     if "_x" not in text:
         return text
 

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import lru_cache
 
-from service.imports.files.sheet import NUMBER, shown
+from service.imports.files.sheet import NUMBER, cell_text
 from service.imports.values.currencies import currencies_of
-from service.imports.values.verdict import Evidence, Witness
+from service.imports.values.voting import ExampleCell, FormatVotes
 from service.imports.values.words import INVISIBLE
 
 MARKS = {"point": ".", "comma": ","}
@@ -46,7 +46,7 @@ class AmountShape:
     """Whether dropping the thousands marks leaves digits with at most a point between them."""
 
     def read(self, cell: str, style: str) -> str:
-        """The size of the amount, as decimal text."""
+        """The amount's absolute value, as decimal text."""
         thousands, mark = self.readings[style]
         text = cell[self.digits]
         if thousands:
@@ -64,7 +64,7 @@ def shapes_of(cells: Sequence[str]) -> list[str]:
 
 
 def parse_shape(shape: str) -> AmountShape | None:
-    """None if no cell of this shape is an amount."""
+    """How cells of this shape read as amounts, or None if they are not amounts."""
     return _parse_shape(shape) if len(shape) <= _LONGEST else None
 
 
@@ -101,7 +101,7 @@ def _parse_shape(shape: str) -> AmountShape | None:
 
 
 def _reading(digits: str, mark: str, *, grouped: bool) -> tuple[str, str] | None:
-    """Thousands stand in threes, or in India's twos before the last three."""
+    """Read a shape with one decimal mark. Digits are grouped in threes, or in the Indian way (12,34,567)."""
     whole, found, fraction = digits.partition(mark)
     if not re.fullmatch("[09]*", fraction):
         return None
@@ -112,13 +112,13 @@ def _reading(digits: str, mark: str, *, grouped: bool) -> tuple[str, str] | None
     return (whole[groups.start(groups.lastindex or 1)], found) if grouped and groups else None
 
 
-def weigh_amounts(evidence: Evidence, cells: Sequence[str], rows: Sequence[int]) -> None:
-    """Add what these cells show about the decimal mark."""
+def count_amount_votes(evidence: FormatVotes, cells: Sequence[str], rows: Sequence[int]) -> None:
+    """Add these cells' votes on the decimal mark."""
     shapes = shapes_of(cells)
 
-    def witness(shape: str) -> Witness:
+    def example(shape: str) -> ExampleCell:
         place = shapes.index(shape)
-        return Witness(rows[place], shown(cells[place]))
+        return ExampleCell(rows[place], cell_text(cells[place]))
 
     for shape, count in Counter(shapes).items():
         if not (parsed := parse_shape(shape)):
@@ -126,8 +126,8 @@ def weigh_amounts(evidence: Evidence, cells: Sequence[str], rows: Sequence[int])
         if len(parsed.readings) == 1:
             (style,) = parsed.readings
             evidence.votes[style] += count
-            if style not in evidence.witnesses:
-                evidence.witnesses[style] = witness(shape)
+            if style not in evidence.examples:
+                evidence.examples[style] = example(shape)
         elif len(set(parsed.readings.values())) == 2:
-            evidence.two_way = evidence.two_way or witness(shape)
-            evidence.two_way_count += count
+            evidence.ambiguous = evidence.ambiguous or example(shape)
+            evidence.ambiguous_count += count

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 from service.database import utc_now
-from service.imports.files.sheet import shown
+from service.imports.files.sheet import cell_text
 from service.imports.values.months import month_named
-from service.imports.values.verdict import Evidence, Witness
+from service.imports.values.voting import ExampleCell, FormatVotes
 from service.imports.values.words import INVISIBLE, fold
 from service.losses.values import FIRST_YEAR, LAST_YEAR
 
@@ -39,7 +39,7 @@ _MOST_REMEMBERED = 100_000
 
 
 def without_times(cells: Sequence[str]) -> Sequence[str]:
-    """Times would make every cell distinct."""
+    """The cells without their times of day, which would make every cell distinct and defeat the cache."""
     text = "\n".join(cells)
     if ":" not in text and " " not in text:
         return cells
@@ -49,8 +49,8 @@ def without_times(cells: Sequence[str]) -> Sequence[str]:
 
 
 def readings_of(cell: str, epoch: datetime) -> dict[str, str]:
-    """The date that a cell without a time gives, in each order in which it gives one."""
-    return _readings(shown(cell).translate(_UNSEEN).strip().lstrip("'"), epoch) if len(cell) <= _LONGEST else {}
+    """The date that a cell gives in each order (dmy, mdy, ymd) in which it is valid. The cell has no time of day."""
+    return _readings(cell_text(cell).translate(_UNSEEN).strip().lstrip("'"), epoch) if len(cell) <= _LONGEST else {}
 
 
 def _readings(text: str, epoch: datetime) -> dict[str, str]:
@@ -112,16 +112,16 @@ def _in_any_order(day: str | None) -> dict[str, str]:
 
 
 @dataclass
-class DateEvidence(Evidence):
-    """Day first against month first; and, where years have two digits, either against year first."""
+class DateVotes(FormatVotes):
+    """A date column's votes on day first or month first and, where years have two digits, on year first."""
 
     seen: set[str] = field(default_factory=set)
-    short_years: dict[str, tuple[Witness, dict[str, str]]] = field(default_factory=dict)
+    short_years: dict[str, tuple[ExampleCell, dict[str, str]]] = field(default_factory=dict)
     """The distinct cells like 21/02/03, with their readings."""
     true_dates_could_be_swapped: bool | None = None
     """Whether every ISO date, which is how a workbook's true dates arrive, has a day that could be a month."""
 
-    def weigh(self, cells: Sequence[str], rows: Sequence[int], epoch: datetime) -> None:
+    def count_votes(self, cells: Sequence[str], rows: Sequence[int], epoch: datetime) -> None:
         days = without_times(cells)
         if not (unseen := set(days) - self.seen):
             return
@@ -138,20 +138,20 @@ class DateEvidence(Evidence):
                         self.true_dates_could_be_swapped is not False and cell[8:] <= "12"
                     )
                 continue
-            witness = Witness(rows[first_places[cell]], shown(cells[first_places[cell]]))
+            example = ExampleCell(rows[first_places[cell]], cell_text(cells[first_places[cell]]))
             if re.fullmatch(r"\W*\d\d?\W+\d\d?\W+\d\d\W*", cell):
-                self.short_years.setdefault(cell, (witness, readings))
+                self.short_years.setdefault(cell, (example, readings))
             if day_first and month_first:
                 if day_first != month_first:
-                    self.two_way = self.two_way or witness
-                    self.two_way_count += 1
+                    self.ambiguous = self.ambiguous or example
+                    self.ambiguous_count += 1
             elif day_first or month_first:
                 order = "dmy" if day_first else "mdy"
                 self.votes[order] += 1
-                self.witnesses.setdefault(order, witness)
+                self.examples.setdefault(order, example)
 
-    def year_may_be_first(self, order: str) -> Witness | None:
-        """A cell to ask about, if year first gives every cell a past date, and in fewer years than `order` does."""
+    def year_may_be_first(self, order: str) -> ExampleCell | None:
+        """An example cell if year first is plausible: all dates are then past, and span fewer years than in `order`."""
         cells = list(self.short_years.values())
         if not cells or not all("ymd" in readings for _, readings in cells):
             return None

@@ -33,7 +33,7 @@ _MONTHS = {"mar": 3} | {fold(name): month for month, names in enumerate(_NAMES, 
 
 @lru_cache(maxsize=1_024)
 def month_named(word: str) -> int | None:
-    """`word` is folded."""
+    """The number of the month that `word` names, if any. Pass the word through `fold` first."""
     if word in _MONTHS:
         return _MONTHS[word]
     months = {month for name, month in _MONTHS.items() if name.startswith(word)}

@@ -2,11 +2,11 @@
 
 from service.reports.document import Fact, Facts, Headline, Report, Row, Section, Table
 from service.reports.kinds import common
-from service.reports.kinds.cautions import cautions
-from service.reports.kinds.common import LEVEL, model_words, worded
+from service.reports.kinds.common import LEVEL, humanised, model_words
 from service.reports.kinds.plots import annual_loss
+from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, Source, tabulate, unbounded
-from service.reports.wording import in_words, percent
+from service.reports.wording import humanise, percent
 
 MEASURES = (
     LEVEL,
@@ -31,19 +31,21 @@ def describe(source: Source) -> Report:
     measures = result.parts("measures")
     level = common.leading_level(measures)
     measure = common.at_level(result, level)
-    meaning = f"The VaR is the loss exceeded in {common.rarity(level)}. {common.insurance_words(measure, None)}"
+    meaning = (
+        f"The VaR is the loss exceeded in {common.return_period_words(level)}. {common.insurance_words(measure, None)}"
+    )
     capital = Fact(f"Capital at {percent(level)}", measure["capital"], "money", meaning)
-    model = [Fact(in_words(name), model_words(request.part(name)) or None) for name in ("frequency", "severity")]
+    model = [Fact(humanise(name), model_words(request.part(name)) or None) for name in ("frequency", "severity")]
     chart, curve = annual_loss(result, level, None)
     insured = [each for each in measures if each["net_var"] is not None]
     methods = [each.adding(name=each["method"]) for each in result.parts("comparison")]
     return Report(
         "Annual loss of a stated model",
-        common.subtitle(source, f"Method: {in_words(result['method'])}", "Amounts are in the model's own unit"),
+        common.subtitle(source, f"Method: {humanise(result['method'])}", "Amounts are in the model's own unit"),
         None,
         [
             Headline("Capital", [capital, *common.loss_figures(result.unbounded("mean"), measure)]),
-            Row([chart, cautions(result, methods)]),
+            Row([chart, summarise_warnings(result, methods)]),
         ],
         [
             Section("Figures", [Facts("Model", model), tabulate("Figures by level", measures, *MEASURES), curve]),
@@ -63,7 +65,7 @@ def _methods(result: Record) -> Table:
     return tabulate(
         "Methods",
         rows,
-        Column("Method", worded("method")),
+        Column("Method", humanised("method")),
         *MEASURES[:2],
         Column("Against the exact figure", "relative_difference", "shift"),
         MEASURES[4],

@@ -2,11 +2,11 @@
 
 from service.reports.document import Axis, Chart, Fact, Headline, Report, Row, Section, Series, Table
 from service.reports.kinds import common
-from service.reports.kinds.cautions import cautions
-from service.reports.kinds.common import bounds, interval_words, worded
+from service.reports.kinds.common import bounds, humanised, interval_words
 from service.reports.kinds.plots import band, money_axis, qq_plot
+from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, Source, points, tabulate, unbounded
-from service.reports.wording import counted, shown, spoken
+from service.reports.wording import format_compact, format_value, pluralise
 
 _PARAMETERS = {"xi": "Tail index ξ", "location": "Location", "scale": "Scale"}
 
@@ -22,9 +22,9 @@ def describe(source: Source) -> Report:
             f"The largest loss of one {block} in {rarest['return_period'] or 0:,.10g} exceeds",
             rarest.unbounded("amount"),
             "money",
-            interval_words(rarest, lambda amount: spoken(amount, currency)),
+            interval_words(rarest, lambda amount: format_compact(amount, currency)),
         ),
-        Fact("Tail index ξ", gev["xi"], "number", interval_words(index, lambda xi: shown(xi, "number"))),
+        Fact("Tail index ξ", gev["xi"], "number", interval_words(index, lambda xi: format_value(xi, "number"))),
     ]
     plot = Chart(
         "Return levels",
@@ -48,16 +48,16 @@ def describe(source: Source) -> Report:
         "Blocks",
         result.parts("blocks"),
         Column("From", "starts_on"),
-        Column("Status", worded("status")),
+        Column("Status", humanised("status")),
         Column("Losses", "loss_count", "count"),
         Column("Largest", "maximum", "money"),
     )
     qq = qq_plot([Series("Maxima", points(curve, "fitted", "observed"), "dots", "ink")], currency)
     return Report(
         "Block maxima",
-        common.data_subtitle(source, counted(result["count"] or 0, "maximum", "maxima")),
+        common.data_subtitle(source, pluralise(result["count"] or 0, "maximum", "maxima")),
         currency,
-        [Headline("Return level", headline), Row([plot, cautions(result)])],
+        [Headline("Return level", headline), Row([plot, summarise_warnings(result)])],
         [
             Section("The fit", [table, Row([_parameters(gev), qq])]),
             Section("The data", [blocks]),

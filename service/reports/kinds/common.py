@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from service.reports.document import Fact, Facts, Kind, Section, Value
 from service.reports.stored import Column, Record, Source
-from service.reports.wording import cell_title, counted, in_words, percent, shown, spoken
+from service.reports.wording import cell_title, format_compact, format_value, humanise, percent, pluralise
 
 _USUAL_LEVEL = 0.999
 _LONGEST_LIST = 24
@@ -23,8 +23,8 @@ def p_values(path: str = "tests") -> list[Column]:
     return [Column(heading, f"{path}.{name}.p_value", "p_value") for name, heading in _TESTS.items()]
 
 
-def worded(path: str) -> Callable[[Record], Value]:
-    return lambda record: in_words(record[path])
+def humanised(path: str) -> Callable[[Record], Value]:
+    return lambda record: humanise(record[path])
 
 
 def bounds(kind: Kind, name: str = "Interval") -> list[Column]:
@@ -32,7 +32,7 @@ def bounds(kind: Kind, name: str = "Interval") -> list[Column]:
 
 
 def upper_bound(record: Record) -> float | None:
-    """Null means infinite only where there is a lower bound."""
+    """The upper end of an interval. A null one is infinite if there is a lower end; otherwise there is no interval."""
     return record["interval_high"] if record["interval_low"] is None else record.unbounded("interval_high")
 
 
@@ -45,7 +45,7 @@ def interval_words(record: Record, words: Callable[[float], str]) -> str:
 
 
 def leading_level(measures: Sequence[Record]) -> float | None:
-    """The level that a first screen speaks of: the supervisors' if it was asked for, or else the highest."""
+    """The confidence level of the headline: 99.9% if it was requested, or else the highest."""
     levels = [measure["level"] for measure in measures if measure["level"] is not None]
     return _USUAL_LEVEL if _USUAL_LEVEL in levels else max(levels, default=None)
 
@@ -54,7 +54,7 @@ def at_level(part: Record, level: float | None, path: str = "measures") -> Recor
     return next((measure for measure in part.parts(path) if measure["level"] == level), Record(None))
 
 
-def rarity(level: float | None) -> str:
+def return_period_words(level: float | None) -> str:
     if level is None:
         return "a bad year"
     years = float(f"{1 / (1 - level):.4g}")
@@ -62,7 +62,7 @@ def rarity(level: float | None) -> str:
 
 
 def loss_figures(mean: float | None, measure: Record) -> list[Fact]:
-    """What stands beside capital on a first screen."""
+    """The figures that a report's headline shows beside capital."""
     return [
         Fact("Expected loss", mean, "money", "in an average year"),
         Fact("Expected shortfall", measure.unbounded("expected_shortfall"), "money", "the average year beyond the VaR"),
@@ -73,29 +73,29 @@ def insurance_words(measure: Record, currency: str | None) -> str:
     var, capital = measure["var"], measure["capital"]
     if var is None or capital is None or capital == var:
         return ""
-    return f"Insurance takes {spoken(var - capital, currency)} off a VaR of {spoken(var, currency)}."
+    return f"Insurance takes {format_compact(var - capital, currency)} off a VaR of {format_compact(var, currency)}."
 
 
 def model_words(model: Record) -> str:
     """A frequency or a severity with its parameters: Lognormal (mu 9.812, sigma 1.903)."""
     if pieces := model.parts("pieces"):
-        weighed = (f"{shown(each['weight'], 'percent')} {model_words(each.part('severity'))}" for each in pieces)
+        weighed = (f"{format_value(each['weight'], 'percent')} {model_words(each.part('severity'))}" for each in pieces)
         return " + ".join(weighed)
     parameters = [
         f"{name.replace('_', ' ')} {_parameter(name, value)}"
         for name, value in model.fields.items()
         if isinstance(value, int | float) and name not in ("periods_per_year", "lower", "upper")
     ]
-    parameters += [f"{word} {shown(model[end], 'money')}" for end, word in _ENDS.items() if model[end]]
+    parameters += [f"{word} {format_value(model[end], 'money')}" for end, word in _ENDS.items() if model[end]]
     if values := model["values"]:
-        parameters.insert(0, counted(len(values), "amount"))
+        parameters.insert(0, pluralise(len(values), "amount"))
     if (periods := model["periods_per_year"]) not in (None, 1):
         parameters.append(f"in each of {periods:.4g} periods a year")
-    return in_words(model["family"]) + (f" ({', '.join(parameters)})" if parameters else "")
+    return humanise(model["family"]) + (f" ({', '.join(parameters)})" if parameters else "")
 
 
 def _parameter(name: str, value: float) -> str:
-    return shown(value, "money") if name in _AMOUNTS or abs(value) >= 1000 else f"{value:.4g}".replace("-", "−")
+    return format_value(value, "money") if name in _AMOUNTS or abs(value) >= 1000 else f"{value:.4g}".replace("-", "−")
 
 
 def errors_words(errors: Record) -> str:
@@ -103,11 +103,11 @@ def errors_words(errors: Record) -> str:
 
 
 def data_subtitle(source: Source, *more: str) -> str:
-    """For the calculations that take `data`."""
+    """The subtitle of a calculation whose request has `data`."""
     data, count = source.request.part("data"), source.result["count"]
     chosen = [cell_title(data[name]) for name in ("business_line", "event_type", "unit") if data[name]]
     origin = dataset_words(data["dataset"], source.result["revision"]) or "Data sent with the request"
-    return subtitle(source, origin, *chosen, *(more or ([] if count is None else [counted(count, "loss", "losses")])))
+    return subtitle(source, origin, *chosen, *(more or ([] if count is None else [pluralise(count, "loss", "losses")])))
 
 
 def dataset_words(name: str | None, revision: int | None) -> str:
@@ -122,8 +122,8 @@ def setting_value(value: object) -> Value:
     if not isinstance(value, list):
         return value if isinstance(value, str | int | float | None) else str(value)
     if len(value) > _LONGEST_LIST:
-        return counted(len(value), "value")
-    return ", ".join(shown(setting_value(each), "text") for each in value) or "none"
+        return pluralise(len(value), "value")
+    return ", ".join(format_value(setting_value(each), "text") for each in value) or "none"
 
 
 def pinned_inputs(source: Source, settings: Record, *pinned: Fact) -> Section:

@@ -5,8 +5,6 @@ from collections.abc import Sequence
 from service.reports.document import (
     Block,
     Bridge,
-    Caution,
-    Cautions,
     Fact,
     Headline,
     Paragraph,
@@ -15,12 +13,14 @@ from service.reports.document import (
     Section,
     Table,
     Value,
+    WarningEntry,
+    WarningList,
 )
 from service.reports.kinds import common
-from service.reports.kinds.cautions import cautions, title_of
-from service.reports.kinds.common import LEVEL, at_level, worded
+from service.reports.kinds.common import LEVEL, at_level, humanised
+from service.reports.kinds.warnings import summarise_warnings, title_of
 from service.reports.stored import Column, Record, Source, tabulate
-from service.reports.wording import cell_title, in_words, percent, shown, spoken
+from service.reports.wording import cell_title, format_compact, format_value, humanise, percent
 
 _MOST_MOVERS = 5
 _CAUSES = {"data": "Data", "settings": "Settings", "model": "Choice of model"}
@@ -61,7 +61,7 @@ def describe(source: Source) -> Report:
         "Why did capital change?",
         common.subtitle(source, " → ".join(filter(None, dict.fromkeys(runs)))),
         source.currency,
-        [_headline(total), Row([bridge, movers]), Paragraph(_largest_loss(source)), _cautions(result)],
+        [_headline(total), Row([bridge, movers]), Paragraph(_largest_loss(source)), _warnings(result)],
         [
             Section(
                 "By cell",
@@ -82,7 +82,7 @@ def describe(source: Source) -> Report:
 
 def _headline(total: Record) -> Headline:
     before, change = total["before"], total["change"]
-    relative = f"{shown(change / before, 'shift')} on the earlier run" if before and change else ""
+    relative = f"{format_value(change / before, 'shift')} on the earlier run" if before and change else ""
     return Headline(
         "Change",
         [
@@ -102,15 +102,15 @@ def _largest_loss(source: Source) -> str:
     if not any(map(moved, losses)):
         return ""
     loss = max(losses, key=lambda each: abs(moved(each)))
-    amount = spoken(moved(loss), source.currency, "change")
+    amount = format_compact(moved(loss), source.currency, "change")
     return f"The largest change among the losses is “{loss['id']}” ({loss['change']}): {amount}."
 
 
-def _cautions(result: Record) -> Cautions:
+def _warnings(result: Record) -> WarningList:
     earlier = result["before.warning_codes"] or []
     titles = [title_of(code) for code in result["after.warning_codes"] or [] if code not in earlier]
-    added = Caution("", "The later run has new warnings", f"{'. '.join(titles)}. Read its own report.")
-    return Cautions([*cautions(result).cautions, *([added] if titles else [])])
+    added = WarningEntry("", "The later run has new warnings", f"{'. '.join(titles)}. Read its own report.")
+    return WarningList([*summarise_warnings(result).entries, *([added] if titles else [])])
 
 
 def _cells(result: Record, level: float | None) -> list[Record]:
@@ -130,7 +130,7 @@ def _whole(result: Record, level: float | None) -> list[Record]:
 
 def _data(result: Record) -> list[Block]:
     def change(kind: Record) -> str:
-        return _CHANGES.get(kind["change"]) or in_words(kind["change"])
+        return _CHANGES.get(kind["change"]) or humanise(kind["change"])
 
     def cell(loss: Record) -> str:
         return " → ".join(map(cell_title, filter(None, dict.fromkeys([loss["cell_before"], loss["cell_after"]]))))
@@ -169,9 +169,9 @@ def _settings(title: str, changes: Sequence[Record]) -> Table:
 
 def _setting(value: object) -> Value:
     if isinstance(value, dict):
-        return ", ".join(f"{path} {shown(_setting(each), 'text')}" for path, each in Record(value).leaves())
+        return ", ".join(f"{path} {format_value(_setting(each), 'text')}" for path, each in Record(value).leaves())
     if isinstance(value, list) and any(isinstance(each, dict) for each in value):
-        return "; ".join(shown(_setting(each), "text") for each in value)
+        return "; ".join(format_value(_setting(each), "text") for each in value)
     return "not set" if value is None else common.setting_value(value)
 
 
@@ -181,8 +181,8 @@ def _models(cells: Sequence[Record]) -> Table:
         "Changed models",
         [cell for cell in kept if cell["model"] or cell["description_before"] != cell["description_after"]],
         Column("Cell", "title"),
-        Column("Severity before", worded("description_before")),
-        Column("Severity after", worded("description_after")),
+        Column("Severity before", humanised("description_before")),
+        Column("Severity after", humanised("description_after")),
         Column("Effect", "model", "change"),
         note="Where the severity stayed, the effect is that of another frequency law or of the cap on relief.",
     )

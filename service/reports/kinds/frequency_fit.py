@@ -5,14 +5,14 @@ from statistics import fmean
 
 from service.reports.document import Axis, Block, Chart, Fact, Facts, Headline, Report, Row, Section, Series
 from service.reports.kinds import common
-from service.reports.kinds.cautions import cautions
-from service.reports.kinds.common import model_words, worded
+from service.reports.kinds.common import humanised, model_words
+from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, Source, tabulate
-from service.reports.wording import in_words
+from service.reports.wording import humanise
 
 _MOST_BARS = 150
 _MOST_ROWS = 20_000
-_FAMILY = Column("Family", worded("family"))
+_FAMILY = Column("Family", humanised("family"))
 _LAWS = (
     Column("Collected losses", lambda fit: model_words(fit.part("frequency"))),
     Column(
@@ -29,7 +29,7 @@ def describe(source: Source) -> Report:
     ]
     chosen = next((fit for fit in fits if fit["selected"]), Record(None))
     headline = [
-        Fact("Best law", in_words(result["selected"]) or None, note=model_words(chosen.part("frequency"))),
+        Fact("Best law", humanise(result["selected"]) or None, note=model_words(chosen.part("frequency"))),
         Fact("Losses a year", result["annual_mean"], "number", "of those that are collected"),
         Fact("Its χ² p-value", result["p_value"], "p_value", "0.05 or less rejects it"),
     ]
@@ -51,7 +51,7 @@ def describe(source: Source) -> Report:
         "Frequency fits",
         common.data_subtitle(source),
         None,
-        [Headline("Best law", headline), Row([chart, cautions(result, fits)])],
+        [Headline("Best law", headline), Row([chart, summarise_warnings(result, fits)])],
         [
             Section("The fits compared", [table, _periods(result), counts]),
             Section("Spread, trend and calendar", [Row([_spread(result), _changes(result)]), _calendar(result)]),
@@ -118,8 +118,8 @@ def _periods(result: Record) -> Block:
             each.adding(law=each["selected"], selected=each["period"] == result["period"])
             for each in result.parts("periods")
         ],
-        Column("Period", worded("period")),
-        Column("Best law", worded("law")),
+        Column("Period", humanised("period")),
+        Column("Best law", humanised("law")),
         Column("Counts", "period_count", "count"),
         Column("Mean", "mean", "number"),
         Column("Variance", "variance", "number"),
@@ -136,8 +136,8 @@ def _calendar(result: Record) -> Block:
     return tabulate(
         "Losses by kind of day",
         rows,
-        Column("Pattern", worded("pattern")),
-        Column("Days", worded("name")),
+        Column("Pattern", humanised("pattern")),
+        Column("Days", humanised("name")),
         Column("Losses", "count", "count"),
         Column("If spread evenly", "expected", "number"),
         Column("The pattern's p-value", "p_value", "p_value"),

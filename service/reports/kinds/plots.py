@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from service.reports.document import Axis, Chart, Mark, Point, Series, Table
 from service.reports.kinds.common import at_level
 from service.reports.stored import Column, Record, points, tabulate
-from service.reports.wording import in_currency, percent, spoken
+from service.reports.wording import format_compact, in_currency, percent
 
 
 def money_axis(label: str, currency: str | None, *, is_log: bool = True) -> Axis:
@@ -34,7 +34,7 @@ def annual_loss(part: Record, level: float | None, currency: str | None) -> tupl
         money_axis("A year's total loss", currency),
         Axis("Chance of a larger loss", "probability", is_log=True),
         [Series("", line)],
-        [Mark(f"{label} {spoken(amount)}", amount) for label, amount in marked.items() if amount is not None],
+        [Mark(f"{label} {format_compact(amount)}", amount) for label, amount in marked.items() if amount is not None],
         "The shortfall is infinite, so it is not marked." if has_no_mean else "",
     )
     columns = Column("Chance of a larger loss", "probability", "percent"), Column("A year's loss", "amount", "money")
@@ -42,7 +42,7 @@ def annual_loss(part: Record, level: float | None, currency: str | None) -> tupl
 
 
 def tail_plot(observed: Sequence[Point], fitted: Sequence[Series], currency: str | None, *marks: Mark) -> Chart:
-    """The models are followed a little below the rarest loss, and no further."""
+    """Exceedance probability against amount. The fitted curves stop just below the largest loss's probability."""
     floor = min((chance for _, chance in observed if chance), default=0.0) / 30
     lines = [
         Series(each.label, [point for point in each.points if (point[1] or 0) >= floor], each.style, each.colour)

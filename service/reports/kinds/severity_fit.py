@@ -17,11 +17,11 @@ from service.reports.document import (
     Table,
 )
 from service.reports.kinds import common
-from service.reports.kinds.cautions import cautions
-from service.reports.kinds.common import TESTS_NOTE, model_words, p_values, worded
+from service.reports.kinds.common import TESTS_NOTE, humanised, model_words, p_values
 from service.reports.kinds.plots import qq_plot, tail_plot
+from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, Source, points, tabulate
-from service.reports.wording import in_words
+from service.reports.wording import humanise
 
 
 def describe(source: Source) -> Report:
@@ -31,11 +31,11 @@ def describe(source: Source) -> Report:
     chosen = next((fit for fit in fits if fit["selected"]), Record(None))
     why = model_words(chosen.part("severity")) if chosen else "No fit's likelihood has a maximum."
     headline = [
-        Fact("Best fit by BIC", in_words(result["selected"]) or "None", note=why),
+        Fact("Best fit by BIC", humanise(result["selected"]) or "None", note=why),
         Fact("Its tests' p-value", chosen["tests.combined.p_value"], "p_value", "0.05 or less rejects it"),
         Fact("Losses fitted", result["count"], "count"),
     ]
-    warnings = cautions(result, [fit.adding(name=fit["family"]) for fit in fits])
+    warnings = summarise_warnings(result, [fit.adding(name=fit["family"]) for fit in fits])
     rounding = tabulate(
         "Rounding assumed by the tests",
         result.parts("rounding"),
@@ -65,7 +65,7 @@ def _ranking(title: str, fits: Sequence[Record], *first: Column, note: str = "")
         title,
         fits,
         *first,
-        Column("Family", worded("family")),
+        Column("Family", humanised("family")),
         Column("Sound", "sound", "flag"),
         Column("Log-likelihood", "log_likelihood", "number"),
         Column("AIC", "aic", "number"),
@@ -80,7 +80,7 @@ def _fit(fit: Record, currency: str | None) -> Part:
     facts = [
         Fact("Severity", model_words(fit.part("severity")) or None),
         Fact("Standard errors", common.errors_words(fit.part("standard_errors")) or None),
-        Fact("Tends to", in_words(fit["limit_family"]) or None),
+        Fact("Tends to", humanise(fit["limit_family"]) or None),
         Fact("Moments are finite below order", fit["highest_moment"], "number"),
         Fact("Share below the threshold", fit["share_below_threshold"] or None, "percent"),
         Fact("Replicates", fit["replicates"] or None, "count"),
@@ -89,22 +89,28 @@ def _fit(fit: Record, currency: str | None) -> Part:
     spans = tabulate(
         "Pieces",
         pieces,
-        Column("Piece", worded("name")),
-        Column("Family", worded("selected")),
+        Column("Piece", humanised("name")),
+        Column("Family", humanised("selected")),
         Column("From", "lower", "money"),
         Column("To", "upper", "money"),
         Column("Losses", "count", "count"),
         Column("Weight", "weight", "percent"),
     )
     tried = [each.adding(piece=piece["name"]) for piece in pieces for each in _with_choice(piece)]
-    ranking = _ranking("Fits of the pieces", tried, Column("Piece", worded("piece")))
-    blocks: list[Block] = [Facts("Parameters", facts), cautions(fit), spans, ranking, Row(_plots(fit, currency))]
-    return Part("Fit", in_words(fit["family"]), blocks)
+    ranking = _ranking("Fits of the pieces", tried, Column("Piece", humanised("piece")))
+    blocks: list[Block] = [
+        Facts("Parameters", facts),
+        summarise_warnings(fit),
+        spans,
+        ranking,
+        Row(_plots(fit, currency)),
+    ]
+    return Part("Fit", humanise(fit["family"]), blocks)
 
 
 def _plots(fit: Record, currency: str | None) -> list[Chart]:
     tail, qq, pp = (fit.parts(f"plots.{name}") for name in ("tail", "qq", "pp"))
-    model = Series(in_words(fit["family"]), points(tail, "amount", "fitted"))
+    model = Series(humanise(fit["family"]), points(tail, "amount", "fitted"))
     diagonal = Series("A perfect fit", [(0.0, 0.0), (1.0, 1.0)] if pp else [], "dashes")
     return [
         tail_plot(points(tail, "amount", "empirical"), [model], currency),

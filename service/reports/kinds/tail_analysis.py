@@ -17,10 +17,10 @@ from service.reports.document import (
     Table,
 )
 from service.reports.kinds import common, plots
-from service.reports.kinds.cautions import cautions
-from service.reports.kinds.common import LEVEL, bounds, interval_words, model_words, worded
+from service.reports.kinds.common import LEVEL, bounds, humanised, interval_words, model_words
+from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, Source, points, tabulate, unbounded
-from service.reports.wording import cell_title, in_words, percent, shown, spoken
+from service.reports.wording import cell_title, format_compact, format_value, humanise, percent
 
 _TAILS: dict[str, Colour] = {"gpd": "first", "pareto": "second", "lognormal": "third"}
 _ESTIMATORS = {"hill": "Hill", "hkkp": "HKKP", "dedh": "DEdH"}
@@ -33,9 +33,9 @@ def describe(source: Source) -> Report:
     curves, start = result.part("curves"), Mark("Threshold", result["threshold"])
     tails = [result.part(name).adding(name=name) for name in _TAILS if result[name]]
     tail, qq = curves.parts("tail"), curves.parts("qq")
-    fitted = [Series(in_words(name), points(tail, "amount", name), "line", colour) for name, colour in _TAILS.items()]
-    quantiles = [Series(in_words(name), points(qq, name, "amount"), "dots", colour) for name, colour in _TAILS.items()]
-    warnings = cautions(result, tails)
+    fitted = [Series(humanise(name), points(tail, "amount", name), "line", colour) for name, colour in _TAILS.items()]
+    quantiles = [Series(humanise(name), points(qq, name, "amount"), "dots", colour) for name, colour in _TAILS.items()]
+    warnings = summarise_warnings(result, tails)
     shapes = [plots.qq_plot(quantiles, currency), plots.mean_excess_plot(curves.parts("mean_excess"), currency, start)]
     return Report(
         "Tail analysis",
@@ -59,11 +59,11 @@ def describe(source: Source) -> Report:
 def _headline(result: Record) -> Headline:
     gpd = result.part("gpd")
     index = gpd.part("intervals.xi").adding(interval_level=gpd["interval_level"])
-    spread = interval_words(index, lambda xi: shown(xi, "number"))
+    spread = interval_words(index, lambda xi: format_value(xi, "number"))
     meaning = "From 0.5 up the variance is infinite, and from 1 up the mean."
     level = common.leading_level(gpd.parts("quantiles"))
     quantile = common.at_level(gpd, level, "quantiles")
-    above = f"with {shown(result['exceedances'], 'count')} losses above it" if result["exceedances"] else ""
+    above = f"with {format_value(result['exceedances'], 'count')} losses above it" if result["exceedances"] else ""
     return Headline(
         "The tail",
         [
@@ -73,7 +73,7 @@ def _headline(result: Record) -> Headline:
                 f"{percent(level)} of losses stay below",
                 quantile.unbounded("amount"),
                 "money",
-                interval_words(quantile, spoken),
+                interval_words(quantile, format_compact),
             ),
         ],
     )
@@ -88,7 +88,7 @@ def _fits(tails: list[Record]) -> Table:
     return tabulate(
         "Tails",
         tails,
-        Column("Tail", worded("name")),
+        Column("Tail", humanised("name")),
         Column("Sound", "sound", "flag"),
         Column("Log-likelihood", "log_likelihood", "number"),
         Column("AIC", "aic", "number"),
@@ -103,7 +103,7 @@ def _quantiles(tails: list[Record]) -> Table:
     return tabulate(
         "Quantiles of one loss",
         [quantile.adding(name=tail["name"]) for tail in tails for quantile in tail.parts("quantiles")],
-        Column("Tail", worded("name")),
+        Column("Tail", humanised("name")),
         LEVEL,
         Column("Quantile", unbounded("amount"), "money"),
         *bounds("money", "95% interval"),
@@ -127,7 +127,7 @@ def _threshold(result: Record, currency: str | None) -> list[Block]:
         _EXCEEDANCES,
         Column("GPD ξ", "gpd.xi", "number"),
         Column("Pareto α", "pareto.alpha", "number"),
-        *(Column(f"{in_words(name)} p-value", f"{name}.tests.combined.p_value", "p_value") for name in _TAILS),
+        *(Column(f"{humanise(name)} p-value", f"{name}.tests.combined.p_value", "p_value") for name in _TAILS),
     )
     return [Paragraph(result.text("threshold_choice.reason")), chart, scan]
 
@@ -171,7 +171,7 @@ def _groups(result: Record) -> list[Block]:
         tabulate(
             "Hill's index by group",
             groups,
-            Column("By", worded("by")),
+            Column("By", humanised("by")),
             Column("Group", lambda group: cell_title(group.text("name"))),
             *_INDEX,
             _EXCEEDANCES,

@@ -43,7 +43,7 @@ def can_draw(chart: Chart) -> bool:
 
 
 def draw(chart: Chart) -> Drawing:
-    """Bands and faint lines are cut off where they leave the rest behind."""
+    """A chart's geometry. Bands and faint lines are clipped to the range of the other series."""
     drawn = [(series, points) for series in chart.series if (points := _drawable(series, chart))]
     framed = [point for series, points in drawn if not _is_background(series) for point in points]
     marks = [(mark.at, mark.label) for mark in chart.marks if mark.at is not None and is_drawable(mark.at, chart.x)]
@@ -122,7 +122,7 @@ def bridge_spans(bridge: Bridge) -> list[Span]:
 
 
 def shades(table: Table) -> list[list[int]]:
-    """For each figure of a heat map, from 1 to `_SHADES` by the root of its share of the largest; otherwise 0."""
+    """Each heat-map figure's shade, 1 to `_SHADES`, by the square root of its share of the largest. 0 is unshaded."""
     inner: Sequence[Sequence[Value]] = [row[:-1] for row in table.rows[:-1]] if table.is_heat_map else []
     largest = max((_size(value) for row in inner for value in row), default=0.0)
     found = [[0] * len(row) for row in table.rows]
@@ -132,7 +132,7 @@ def shades(table: Table) -> list[list[int]]:
 
 
 def bar_width(table: Table, column: int, share: float) -> float:
-    """As a percentage of the longest in its column."""
+    """The width of a table's bar, as a percentage of the longest in its column."""
     return round(100 * max(share, 0) / (max(_size(row[column]) for row in table.rows) or 1.0), 1)
 
 

@@ -9,7 +9,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from service.reports import wording
-from service.reports.document import Block, Cautions, Chart, Facts, Part, Report, Row, Table
+from service.reports.document import Block, Chart, Facts, Part, Report, Row, Table, WarningList
 from service.reports.render import drawing
 
 _STYLE = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
@@ -30,7 +30,7 @@ def _has_content(block: Block) -> bool:
             return any(map(_has_content, block.blocks))
         case Chart():
             return drawing.can_draw(block)
-        case Cautions():
+        case WarningList():
             return True
     return any(vars(block).values())
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from service.reports.document import Axis
-from service.reports.wording import abbreviated
+from service.reports.wording import format_tick
 
 _MARGIN = 0.04
 _LAST_POWER = 250
@@ -37,7 +37,7 @@ class Scale:
         return cls(axis, low if from_zero and low == 0 and not axis.is_log else low - margin, high + margin)
 
     def share(self, value: float) -> float:
-        """0 at the low end, and 1 at the high one."""
+        """The value's position on the axis: 0 at the low end, and 1 at the high one."""
         return ((math.log10(value) if self.axis.is_log else value) - self.low) / (self.high - self.low)
 
     def ticks(self, most: int) -> list[tuple[float, str]]:
@@ -68,4 +68,4 @@ class Scale:
     def _label(self, value: float) -> str:
         if self.axis.kind == "probability":
             return f"{100 * value:.4g}%" if value >= 1e-5 or value == 0 else f"{value:.2g}"
-        return f"{value:.0f}" if self.axis.kind == "year" else abbreviated(value)
+        return f"{value:.0f}" if self.axis.kind == "year" else format_tick(value)

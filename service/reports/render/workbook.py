@@ -12,7 +12,6 @@ from xlsxwriter import Workbook
 from service.reports.document import (
     Block,
     Bridge,
-    Cautions,
     Fact,
     Facts,
     Headline,
@@ -23,8 +22,9 @@ from service.reports.document import (
     Row,
     Table,
     Value,
+    WarningList,
 )
-from service.reports.wording import in_currency, shown
+from service.reports.wording import format_value, in_currency
 
 _SUMMARY = "Summary"
 _HEADING_ROW = 3
@@ -102,8 +102,8 @@ def _gather(sheets: dict[str, _Sheet], block: Block, part: Part | None, currency
             add(block.title, list(map(as_row, block.facts)))
         case Paragraph() if block.text and not part:
             add("Notes", [{"Note": (block.text, "text")}])
-        case Cautions():
-            for each in block.cautions:
+        case WarningList():
+            for each in block.entries:
                 texts = {"Warning": each.title, "Where": each.where or None, "Message": each.message}
                 row: _Entry = {name: (text, "text") for name, text in (texts | {"Code": each.code}).items()}
                 add(f"Warnings by {part.noun.lower()}" if part else "Warnings", [row])
@@ -124,7 +124,7 @@ class _Writer:
             is_text = all(kind in ("text", "remark") for _, kind in cells)
             style = self._format(bold=True, bottom=1, text_wrap=True, align="left" if is_text else "right")
             self._text(page, _HEADING_ROW, column, heading, style)
-            widest = max(min(len(heading), 18), *(len(shown(*cell)) for cell in cells))
+            widest = max(min(len(heading), 18), *(len(format_value(*cell)) for cell in cells))
             page.set_column(column, column, min(widest + 3, _WIDEST_COLUMN))
             for place, (value, kind) in enumerate(cells):
                 self._cell(page, _HEADING_ROW + 1 + place, column, value, kind, place in sheet.strong_rows)
@@ -139,7 +139,7 @@ class _Writer:
         if isinstance(value, str | bool) or not math.isfinite(value) or (is_text and abs(value) >= 1e15):
             # The last of these is a seed, with more digits than a spreadsheet keeps.
             style = self._format(bold=bold, valign="top", text_wrap=True, align="left" if is_text else "right")
-            self._text(page, row, column, shown(value, kind), style)
+            self._text(page, row, column, format_value(value, kind), style)
             return
         is_plain = is_text or abs(value) >= 1e15 or 0 < abs(value) < (100 if kind in ("money", "change") else 1e-4)
         number_format = "General" if is_plain else _NUMBER_FORMATS[kind]

@@ -47,7 +47,7 @@ def refusal(tmp_path, content, *flags):
         (GOOD, ["--rate", "USD=x"], "--rate CODE=RATE"),
         ("date,amount,event type\n2020-01-15,5,xyz\n", [], "--alias LABEL=NAME"),
         (b"date,amount\n2020-01-15,5\xff\n", ["--encoding", "utf-8"], "--encoding cp1252."),
-        (workbook(TWO_SHEETS), [], "the option --sheet,"),
+        (workbook(*TWO_SHEETS.items()), [], "the option --sheet,"),
         (GOOD, ["--threshold", "x"], "--threshold: "),
         (GOOD, ["--on-error", "x"], "--on-error: "),
         (GOOD, ["--date-order", "x"], "--date-order: "),

@@ -16,7 +16,7 @@ def split(folder, text, block_characters):
     sheet = delimited.DelimitedText(path, "utf-8", ",")
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(delimited, "BLOCK_CHARACTERS", block_characters)
-        return [row for block in sheet.blocks() for row in zip(*block, strict=True)], sheet.flaws
+        return [row for block in sheet.blocks() for row in zip(*block, strict=True)], sheet.faults
 
 
 @given(rows=st.lists(st.lists(st.text('aé,"\r\n', max_size=4), max_size=3), max_size=8), size=st.integers(1, 30))

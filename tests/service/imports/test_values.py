@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from service.imports.escaping import escape, unescape
 from service.imports.files.encodings import find_encoding
 from service.imports.files.number_formats import EPOCH_1900
-from service.imports.headers import claims_in
+from service.imports.headers import candidate_columns
 from service.imports.values.amounts import parse_shape, shapes_of
 from service.imports.values.currencies import split_unit, unit_in_title
 from service.imports.values.dates import readings_of, without_times
@@ -124,7 +124,7 @@ def test_no_cell_makes_a_parser_fail(cell):
     ],
 )
 def test_headers_are_known_by_their_usual_synonyms(field, headers):
-    assert [next(iter(claims_in([header], {})), None) for header in headers] == [field] * len(headers)
+    assert [next(iter(candidate_columns([header], {})), None) for header in headers] == [field] * len(headers)
 
 
 @pytest.mark.parametrize(

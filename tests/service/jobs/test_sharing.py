@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pytest
 
+from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.work import iterate_chunks, map_chunks
 from service.jobs import transitions
@@ -192,3 +193,8 @@ def test_a_call_is_known_by_what_it_closes_over():
 def test_a_call_is_not_known_by_the_address_of_a_kernel():
     first, second = (call_identity(0, 3, partial(print, address)) for address in (0x7F35_2A00_1000, 0x7F11_0B40_2000))
     assert first == second
+
+
+def test_a_message_keeps_its_options_between_processes():
+    message = Message("Use ", Option("decimal", ("point",)))
+    assert unpack(pack(message)).pieces == message.pieces

@@ -153,7 +153,7 @@ def test_sent_amounts_are_screened_like_stored_ones():
     loaded = LossData(amounts=[0, 4, 5, 9], thresholds=[0, 5, 5, 2]).load(None)
     assert (loaded.amounts.tolist(), loaded.thresholds.tolist()) == ([5, 9], [5, 2])
     assert [warning.code for warning in loaded.warnings] == ["zero_amount", "below_threshold"]
-    with pytest.raises(ModelError, match="No amounts are left"):
+    with pytest.raises(ModelError, match="no losses to model"):
         LossData(amounts=[1], threshold=2).load(None)
 
 

@@ -12,10 +12,10 @@ from service.calculations.registry import calculations
 from service.reports import render_report
 from service.reports.document import Axis, Chart, Series
 from service.reports.kinds import DESCRIBERS
-from service.reports.kinds.cautions import summarise_warnings
-from service.reports.stored import Record
+from service.reports.kinds.warnings import summarise_warnings
 from service.reports.render.drawing import can_draw, draw
-from service.reports.wording import shown, spoken
+from service.reports.stored import Record
+from service.reports.wording import format_compact, format_value
 from tests.support.reports import AWKWARD_NAMES, Page, report, rows_of, succeeded, workbook
 
 
@@ -49,7 +49,7 @@ def test_the_first_screen_gives_capital_its_interval_its_drivers_and_each_warnin
     html = report(client, jobs["56 cells"]).text
     first = Page(html[html.index("<section") : html.index("<nav")])
     for name in ("capital", "interval_low"):
-        assert " ".join(spoken(measure[name], "EUR").split()) in first.text
+        assert " ".join(format_compact(measure[name], "EUR").split()) in first.text
     drivers = [float(row[1].replace(",", "")) for row in first.tables["What drives it"][1:]]
     assert drivers[0] == round(max(cell["measures"][0]["var"] for cell in result["cells"]))
     assert sum(drivers) == pytest.approx(measure["var"], abs=5)
@@ -154,15 +154,15 @@ def test_threads_render_the_same_page(client, jobs):
 @pytest.mark.parametrize(
     ("text", "expected"),
     [
-        (spoken(999_600_000, "EUR"), "EUR 1.00 billion"),
-        (spoken(-12_345_678, None, "change"), "−12.3 million"),
-        (spoken(45_678), "45,700"),
-        (spoken(2.887e18), "2.89 × 10¹⁸"),
-        (shown(0.004567, "money"), "0.00457"),
-        (shown(0.9985, "level"), "99.85%"),
-        (shown(0.99999, "percent"), "over 99.9%"),
-        (shown(0.25, "shift"), "+25.0%"),
-        (shown(2**63 - 1, "text"), "9223372036854775807"),
+        (format_compact(999_600_000, "EUR"), "EUR 1.00 billion"),
+        (format_compact(-12_345_678, None, "change"), "−12.3 million"),
+        (format_compact(45_678), "45,700"),
+        (format_compact(2.887e18), "2.89 × 10¹⁸"),
+        (format_value(0.004567, "money"), "0.00457"),
+        (format_value(0.9985, "level"), "99.85%"),
+        (format_value(0.99999, "percent"), "over 99.9%"),
+        (format_value(0.25, "shift"), "+25.0%"),
+        (format_value(2**63 - 1, "text"), "9223372036854775807"),
     ],
 )
 def test_figures_read_well(text, expected):
@@ -200,7 +200,8 @@ def without_parts(value):
     return {name: without_parts(each) for name, each in value.items() if name != "part" or "message" not in value}
 
 
-def test_a_result_stored_before_warnings_had_a_part_gets_the_same_report(jobs, database):
+def test_a_result_stored_before_warnings_had_a_part_gets_the_same_report(client, jobs):
+    database = client.app.state.database
     with_parts = 0
     for name in ("awkward", "no mean", "aggregation", "severity", "frequency", "tail"):
         kind, result = jobs[name]["kind"], jobs[name]["result"]

@@ -8,7 +8,7 @@ from service.reports.kinds.capital.run import Run
 from service.reports.kinds.common import LEVEL, at_level, bounds
 from service.reports.kinds.plots import annual_loss
 from service.reports.stored import Column, Record, tabulate
-from service.reports.wording import cell_title, in_words, percent, shown
+from service.reports.wording import cell_title, format_value, humanise, percent
 
 _MOST_PAIRS_ON_A_PAGE = 28
 _DEPENDENCE = {
@@ -37,7 +37,7 @@ def dependence(run: Run) -> list[Block]:
         return []
     asked = run.settings.part("dependence")
     family, correlation = asked.text("family") or "sum", asked["correlation"]
-    words = Paragraph(_DEPENDENCE.get(family) or f"The cells are joined by a {in_words(family)} copula, by simulation.")
+    words = Paragraph(_DEPENDENCE.get(family) or f"The cells are joined by a {humanise(family)} copula, by simulation.")
     if family == "sum":
         return [words]
     copula = [
@@ -92,7 +92,7 @@ def external(run: Run) -> list[Block]:
     scaling = run.result.part("external")
 
     def exponent(label: str, name: str) -> Fact:
-        error = shown(scaling[f"{name}.standard_error"], "number")
+        error = format_value(scaling[f"{name}.standard_error"], "number")
         return Fact(label, scaling[f"{name}.value"], "number", f"standard error {error}" if error else "stated")
 
     facts = [
@@ -122,7 +122,7 @@ def sensitivities(run: Run) -> list[Block]:
     totals = [at_level(each, run.level).adding(what=each["description"], refused=each["refused"]) for each in changes]
     cells = [
         at_level(cell, run.level).adding(
-            what=each["description"], title=cell_title(cell.text("name")), model=in_words(cell["description"])
+            what=each["description"], title=cell_title(cell.text("name")), model=humanise(cell["description"])
         )
         for each in changes
         for cell in each.parts("cells")

@@ -5,11 +5,11 @@ from oprisk.frequency import frequency_from_dict
 from service.reports.document import Axis, Block, Chart, Fact, Facts, Paragraph, Part, Row, Series, Table
 from service.reports.kinds import common
 from service.reports.kinds.capital.run import Run
-from service.reports.kinds.cautions import cautions
-from service.reports.kinds.common import LEVEL, bounds, model_words, worded
+from service.reports.kinds.common import LEVEL, bounds, humanised, model_words
 from service.reports.kinds.plots import money_axis
+from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, points, tabulate, unbounded
-from service.reports.wording import cell_title, counted, in_words, percent, shown, spoken
+from service.reports.wording import cell_title, format_compact, format_value, humanise, percent, pluralise
 
 _MOST_NUMBERED = 12
 _TREATMENTS = {
@@ -30,7 +30,7 @@ def overview(run: Run) -> list[Block]:
     columns = (
         Column("No.", "rank", "count"),
         Column("Cell", "title"),
-        Column("Severity", worded("description")),
+        Column("Severity", humanised("description")),
         Column("Losses", "loss_count", "count"),
         Column("Expected loss", unbounded("mean"), "money"),
         Column("VaR", "var", "money"),
@@ -50,7 +50,7 @@ def overview(run: Run) -> list[Block]:
 
 
 def _frequency_and_severity(run: Run) -> Chart:
-    """From the losses themselves, since a model's mean may be infinite."""
+    """The cells' frequency against their mean loss, taken from the losses since a model's mean may be infinite."""
     spots = [
         Record({"number": rank, "rate": spot[0], "size": spot[1]})
         for rank, cell in enumerate(run.cells, 1)
@@ -95,27 +95,27 @@ def _cell(cell: Record, run: Run) -> Part:
     parts = tabulate(
         "Parts of cells",
         cell.parts("parts"),
-        Column("Source", worded("source")),
+        Column("Source", humanised("source")),
         Column("Name", "name"),
         Column("Frequency", lambda part: model_words(part.part("frequency"))),
         Column("Severity", lambda part: model_words(part.part("severity"))),
         Column("Losses", "loss_count", "count"),
     )
-    blocks: list[Block] = [Facts("Models", _facts(cell, run)), cautions(cell), parts, _candidates(candidates)]
+    blocks: list[Block] = [Facts("Models", _facts(cell, run)), summarise_warnings(cell), parts, _candidates(candidates)]
     return Part("Cell", cell["title"], [*blocks, Row(run.diagnostics.plots(cell))])
 
 
 def _facts(cell: Record, run: Run) -> list[Fact]:
-    interval = common.interval_words(cell.part("measure"), lambda amount: spoken(amount, run.currency))
+    interval = common.interval_words(cell.part("measure"), lambda amount: format_compact(amount, run.currency))
     pool, weights = cell.part("pool"), cell.part("credibility.weights")
-    borrowed = f"{cell_title(pool.text('name'))}: {counted(pool['loss_count'] or 0, 'loss', 'losses')}"
-    blend = ", ".join(f"{name} {shown(weight, 'percent')}" for name, weight in weights.leaves())
+    borrowed = f"{cell_title(pool.text('name'))}: {pluralise(pool['loss_count'] or 0, 'loss', 'losses')}"
+    blend = ", ".join(f"{name} {format_value(weight, 'percent')}" for name, weight in weights.leaves())
     has_threshold = bool(cell["threshold"])
     return [
         Fact(f"VaR at {percent(run.level)}", cell["measure.var"], "money", interval),
         Fact("Losses", cell["loss_count"] or None, "count"),
         Fact("Frequency", model_words(cell.part("frequency")) or None),
-        Fact("Severity", model_words(cell.part("severity")) or in_words(cell["description"]) or None),
+        Fact("Severity", model_words(cell.part("severity")) or humanise(cell["description"]) or None),
         Fact("Why this severity", cell["reason"]),
         Fact("Fitted to the pool", borrowed if pool else None),
         Fact("Credibility weights", blend or None),
@@ -129,7 +129,7 @@ def _candidates(candidates: list[Record]) -> Table:
     return tabulate(
         "Candidates",
         candidates,
-        Column("Severity", worded("name")),
+        Column("Severity", humanised("name")),
         Column("For losses that are", "source"),
         Column("Weight", lambda each: None if each["dropped"] else each["weight"], "percent"),
         Column("BIC", "bic", "number"),

@@ -17,7 +17,7 @@ from oprisk.tails import hill_curve, mean_excess_curve
 from service.reports.document import Chart, Series
 from service.reports.kinds.plots import index_plot, mean_excess_plot, qq_plot, tail_plot
 from service.reports.stored import Record
-from service.reports.wording import in_words
+from service.reports.wording import humanise
 
 _POINTS = 80
 _POINTS_ON_A_LINE = 30
@@ -37,7 +37,7 @@ class Diagnostics:
         return len(amounts) / observed_years(self._events), float(amounts.mean())
 
     def plots(self, cell: Record) -> list[Chart]:
-        """Of the losses that the severity was fitted to: the cell's own, or its pool's."""
+        """The plots of the losses that the severity was fitted to: the cell's own, or its pool's."""
         names = cell["pool.cells"] or [cell["name"]]
         rows = [self._rows[name] for name in names if name in self._rows]
         if self._events is None or not rows:
@@ -76,7 +76,7 @@ class Diagnostics:
                 lines.append(
                     Series("Other candidates", _survival(_severity(rival["severity"]), amounts), "line", "faint")
                 )
-        lines.append(Series(in_words(chosen["name"]) or "Model", _survival(severity, amounts)))
+        lines.append(Series(humanise(chosen["name"]) or "Model", _survival(severity, amounts)))
         observed = [(point.amount, point.empirical) for point in tail_points(severity, sample, _POINTS)]
         quantiles = [(point.fitted, point.empirical) for point in qq_points(severity, sample, _POINTS)]
         return [

@@ -3,7 +3,7 @@
 from service.reports.document import Block, Fact, Facts, Table
 from service.reports.kinds.capital.run import Run
 from service.reports.stored import Column, Record, tabulate
-from service.reports.wording import cell_title, in_words, percent
+from service.reports.wording import cell_title, humanise, percent
 
 _NAMES = {
     "basic_indicator": "Basel II basic indicator",
@@ -69,4 +69,4 @@ def workings(run: Run) -> list[Block]:
 
 
 def _name(formula: Record) -> str:
-    return _NAMES.get(formula["formula"]) or in_words(formula["formula"])
+    return _NAMES.get(formula["formula"]) or humanise(formula["formula"])

@@ -24,7 +24,7 @@ from service.reports.document import (
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.plots import money_axis
 from service.reports.stored import Column, Record, points, tabulate
-from service.reports.wording import in_words
+from service.reports.wording import humanise
 
 _LARGEST_SHOWN = 10
 _REASONS = {
@@ -39,7 +39,7 @@ def describe_losses(run: Run) -> list[Block]:
     if run.dataset is None:
         return []
     left_out = [
-        Fact(_REASONS.get(reason) or in_words(reason), count, "count")
+        Fact(_REASONS.get(reason) or humanise(reason), count, "count")
         for reason, count in run.result.part("left_out").leaves()
     ]
     if not left_out and run.result["left_out"] is not None:

@@ -44,7 +44,7 @@ class Run:
 
     @cached_property
     def description(self) -> str:
-        """The dataset's own, as it then stood."""
+        """The dataset's description at the run's revision."""
         if self.dataset is None or self.revision is None:
             return ""
         with self.source.database.read() as connection:
@@ -61,7 +61,7 @@ class Run:
 
     @cached_property
     def cells(self) -> list[Record]:
-        """The weightiest first, each with its `title`, and its `measure` at the leading level."""
+        """The cells, largest first, each with its `title` and its `measure` at the leading level."""
         cells = [
             cell.adding(title=cell_title(cell.text("name")), measure=at_level(cell, self.level).fields)
             for cell in self.result.parts("cells")
@@ -70,7 +70,7 @@ class Run:
 
     @cached_property
     def loaded(self) -> LoadedEvents | None:
-        """At the pinned revision. None without a dataset, or if today's rules refuse what an old run accepted."""
+        """The run's losses at its pinned revision. None without a dataset, or if today's checks refuse them."""
         if self.dataset is None or self.revision is None:
             return None
         index = {int(year): figure for year, figure in self.settings.part("index").fields.items()} or None

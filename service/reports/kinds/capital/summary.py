@@ -7,10 +7,10 @@ from textwrap import shorten
 from service.reports.document import Block, Fact, Headline, Row, Table
 from service.reports.kinds import common
 from service.reports.kinds.capital.run import Run
-from service.reports.kinds.cautions import cautions
 from service.reports.kinds.plots import annual_loss
+from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, tabulate
-from service.reports.wording import counted, listed, percent, shown, spoken
+from service.reports.wording import format_compact, format_value, join_truncated, percent, pluralise
 
 _MOST_DRIVERS = 8
 _MOST_NAMED = 1
@@ -20,11 +20,11 @@ _LONGEST_DESCRIPTION = 100
 def subtitle(run: Run) -> str:
     first, last, count = run.result["inputs.observed_from"], run.result["inputs.observed_to"], run.total["loss_count"]
     history = (
-        f"{counted(count, 'loss', 'losses')} from {_day(first)} to {_day(last)}" if count and first and last else ""
+        f"{pluralise(count, 'loss', 'losses')} from {_day(first)} to {_day(last)}" if count and first and last else ""
     )
     origin = common.dataset_words(run.dataset, run.revision) or "Stated models, with no dataset"
     about = shorten(run.description, _LONGEST_DESCRIPTION, placeholder="…")
-    return common.subtitle(run.source, about, origin, history, counted(len(run.cells), "cell"))
+    return common.subtitle(run.source, about, origin, history, pluralise(len(run.cells), "cell"))
 
 
 def _day(iso: str) -> str:
@@ -36,13 +36,13 @@ def first_screen(run: Run) -> list[Block]:
     def where(cells: Sequence[Record]) -> str:
         if len(run.cells) == 1:
             return ""
-        names = listed([cell["title"] for cell in cells], _MOST_NAMED)
+        names = join_truncated([cell["title"] for cell in cells], _MOST_NAMED)
         share = _share(run, sum(cell["measure.allocated"] or 0 for cell in cells))
-        weight = "" if share is None else f", with {shown(share, 'share')} of the VaR"
-        return f"In {counted(len(cells), 'cell')}{weight}: {names}."
+        weight = "" if share is None else f", with {format_value(share, 'share')} of the VaR"
+        return f"In {pluralise(len(cells), 'cell')}{weight}: {names}."
 
     picture = _drivers(run) if len(run.cells) > 1 else annual_loss(run.total, run.level, run.currency)[0]
-    return [_headline(run), Row([picture, cautions(run.result, run.cells, where)])]
+    return [_headline(run), Row([picture, summarise_warnings(run.result, run.cells, where)])]
 
 
 def _share(run: Run, amount: float | None) -> float | None:
@@ -52,13 +52,13 @@ def _share(run: Run, amount: float | None) -> float | None:
 def _headline(run: Run) -> Headline:
     measure = run.measure
     relief = common.insurance_words(measure, run.currency)
-    meaning = f"Value at risk (VaR): the loss that is exceeded in {common.rarity(run.level)}"
+    meaning = f"Value at risk (VaR): the loss that is exceeded in {common.return_period_words(run.level)}"
     if run.total["method"] == "sum" and len(run.cells) > 1:
         meaning += ", added up over the cells"
     low, high = measure["interval_low"], measure["interval_high"]
     interval = Fact("Interval", "Not given", note="Nothing was fitted, or no interval was asked for.")
     if low is not None:
-        span = f"{spoken(low, run.currency)} " + ("upwards" if high is None else f"to {spoken(high)}")
+        span = f"{format_compact(low, run.currency)} " + ("upwards" if high is None else f"to {format_compact(high)}")
         subject = "the true VaR, before insurance," if relief else "the true figure"
         note = f"where {subject} may lie, since the losses are only a sample"
         interval = Fact(f"{percent(measure['interval_level'])} interval", span, note=note)

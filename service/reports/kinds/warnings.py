@@ -1,13 +1,13 @@
-"""A result's warnings in plain words, the gravest first, each said once however many parts raise it."""
+"""A result's warnings for a report: titled, the most serious first, and listed once however many parts raise them."""
 
 from collections.abc import Callable, Sequence
 
-from service.reports.document import Caution, Cautions
+from service.reports.document import WarningEntry, WarningList
 from service.reports.stored import Record
-from service.reports.wording import in_words
+from service.reports.wording import humanise
 
 # Gravest first: a title, and what to say in place of the parts' own messages. Any other code is spelt out, and follows.
-_PLAIN_WORDS = {
+_TITLES_AND_MEANINGS = {
     "infinite_mean": (
         "The expected loss is infinite",
         "The tail is so heavy that losses have no average. The VaR exists, but one more large loss can move it far.",
@@ -62,16 +62,16 @@ _PLAIN_WORDS = {
     "offsetting_parts": ("The parts offset each other", ""),
     "within_numerical_error": ("The change may be noise", ""),
 }
-_RANKS = {code: rank for rank, code in enumerate(_PLAIN_WORDS)}
+_RANKS = {code: rank for rank, code in enumerate(_TITLES_AND_MEANINGS)}
 
 
 def _by_name(parts: Sequence[Record]) -> str:
-    return f"For: {', '.join(in_words(part['name']) for part in parts)}."
+    return f"For: {', '.join(humanise(part['name']) for part in parts)}."
 
 
-def cautions(
+def summarise_warnings(
     result: Record, parts: Sequence[Record] = (), where: Callable[[Sequence[Record]], str] = _by_name
-) -> Cautions:
+) -> WarningList:
     """The result's own warnings, and one entry for each code that its parts raise.
 
     Args:
@@ -88,13 +88,13 @@ def cautions(
             if part["selected"] is not False:
                 raised.setdefault(warning.text("code"), {}).setdefault(place, warning.text("message"))
     own = [warning for warning in result.parts("warnings") if (warning["part"], warning["code"]) not in repeats]
-    found = [Caution(each.text("code"), title_of(each.text("code")), each.text("message")) for each in own]
+    found = [WarningEntry(each.text("code"), title_of(each.text("code")), each.text("message")) for each in own]
     for code, messages in raised.items():
         first, *others = dict.fromkeys(messages.values())
-        meaning = _PLAIN_WORDS.get(code, ("", ""))[1] or (f"For the first: {first}" if others else first)
-        found.append(Caution(code, title_of(code), meaning, where([parts[place] for place in messages])))
-    return Cautions(sorted(found, key=lambda caution: _RANKS.get(caution.code, len(_RANKS))))
+        meaning = _TITLES_AND_MEANINGS.get(code, ("", ""))[1] or (f"For the first: {first}" if others else first)
+        found.append(WarningEntry(code, title_of(code), meaning, where([parts[place] for place in messages])))
+    return WarningList(sorted(found, key=lambda entry: _RANKS.get(entry.code, len(_RANKS))))
 
 
 def title_of(code: str) -> str:
-    return _PLAIN_WORDS[code][0] if code in _PLAIN_WORDS else in_words(code) or "Warning"
+    return _TITLES_AND_MEANINGS[code][0] if code in _TITLES_AND_MEANINGS else humanise(code) or "Warning"

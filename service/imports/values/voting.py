@@ -8,25 +8,25 @@ _STRAY_SHARE = 0.25
 
 
 @dataclass(frozen=True)
-class Witness:
+class ExampleCell:
     row: int
     value: str
 
 
 @dataclass
-class Evidence:
-    """The cells that can be read in one format only, and the first that reads differently in two."""
+class FormatVotes:
+    """A column's votes. A cell that is valid in one format only votes for it; one with two meanings is ambiguous."""
 
     votes: Counter[str] = field(default_factory=Counter)
-    witnesses: dict[str, Witness] = field(default_factory=dict)
-    two_way: Witness | None = None
-    two_way_count: int = 0
+    examples: dict[str, ExampleCell] = field(default_factory=dict)
+    ambiguous: ExampleCell | None = None
+    ambiguous_count: int = 0
 
-    def verdict(self) -> str | None:
-        """None if there is no vote, or if the votes differ and leave doubt."""
+    def winner(self) -> str | None:
+        """The format that the votes decide on, or None if there are none or they conflict too much."""
         if not self.votes:
             return None
         ((leader, count),) = self.votes.most_common(1)
         strays = self.votes.total() - count
-        settled = not strays or (self.two_way is None and strays <= _STRAY_SHARE * self.votes.total())
+        settled = not strays or (self.ambiguous is None and strays <= _STRAY_SHARE * self.votes.total())
         return leader if settled else None
