@@ -67,7 +67,7 @@ def compare_methods(
             result = exact if method == "fft" else run(method)
         except ModelError as refusal:
             return ComparedMethod(method, reason=str(refusal))
-        # What is doubtful about the model is said once, and the differences speak for themselves.
+        # Warnings about the model are given once, and the differences already show a poor approximation.
         own = [
             warning
             for warning in result.warnings

@@ -41,6 +41,8 @@ class Loss(Protocol):
 
 @dataclass(frozen=True)
 class Term:
+    """A compound loss whose severity may be net of insurance."""
+
     frequency: Frequency
     loss: Loss
 
@@ -89,7 +91,7 @@ class AnnualLoss:
         return sum(component.weight * component.chance_of_loss for component in self.components)
 
     def is_zero_at(self, probability: float) -> bool:
-        """Whether the amount exceeded with this probability is 0. A tie that only rounding breaks is a tie."""
+        """Whether the amount exceeded with this probability is 0, allowing for rounding error."""
         return self.chance_of_loss <= probability * (1 + 1e-15)
 
 

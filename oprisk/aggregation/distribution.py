@@ -1,4 +1,4 @@
-"""The whole distribution of the annual loss, from a ladder of grids: no single one spans a heavy tail."""
+"""The whole distribution of the annual loss. It takes several grids, since no single one spans a heavy tail."""
 
 import math
 from collections.abc import Sequence
@@ -11,7 +11,7 @@ from scipy.special import expit
 from oprisk.aggregation.compound import AnnualLoss, Compound
 from oprisk.aggregation.grids.fft import Fourier
 from oprisk.aggregation.grids.refine import solve
-from oprisk.aggregation.grids.table import Aim
+from oprisk.aggregation.grids.table import Target
 from oprisk.aggregation.results import CURVE_PROBABILITIES, CurvePoint
 from oprisk.runtime.arrays import Floats
 
@@ -22,14 +22,14 @@ _SCHEME = Fourier(most_cells=2**15)
 _LOG_ODDS = np.linspace(14.0, -28.0, 8401)
 
 
-def ladder_amounts(loss: AnnualLoss, probabilities: Floats, tolerance: float) -> Floats:
+def multigrid_quantiles(loss: AnnualLoss, probabilities: Floats, tolerance: float) -> Floats:
     """The amounts exceeded with these falling probabilities. Each grid serves all those that it resolves."""
     amounts = np.zeros_like(probabilities)
     start = int(np.count_nonzero(probabilities * (1 + 1e-15) >= loss.chance_of_loss))
     end = len(probabilities)
     while end > start:
         rarest = float(probabilities[end - 1])
-        solution = solve(loss, Aim(rarest, tolerance), _SCHEME, careful=False)
+        solution = solve(loss, Target(rarest, tolerance), _SCHEME, verify=False)
         fine, coarse, wanted = solution.fine, solution.coarse, probabilities[start:end]
         found = amounts[start:end] = np.minimum(fine.amount(wanted + fine.noise), solution.var)
         if fine.grid.exact or solution.var == 0 or rarest > 0.995 * loss.chance_of_loss:
@@ -38,14 +38,14 @@ def ladder_amounts(loss: AnnualLoss, probabilities: Floats, tolerance: float) ->
             found > 24 * fine.grid.step
         )
         floor = fine.grid.first * fine.grid.step
-        doubtful = np.flatnonzero(~settled & (found - floor < (solution.var - floor) / 3))
-        end = start + (int(doubtful[-1]) + 1 if len(doubtful) else 0)
+        unresolved = np.flatnonzero(~settled & (found - floor < (solution.var - floor) / 3))
+        end = start + (int(unresolved[-1]) + 1 if len(unresolved) else 0)
     return np.maximum.accumulate(amounts)
 
 
 def exceedance_curve(loss: AnnualLoss, known: dict[float, float]) -> tuple[CurvePoint, ...]:
     """The curve, passing through the `known` amounts where it shares their probabilities."""
-    amounts = ladder_amounts(loss, np.array(CURVE_PROBABILITIES), _CURVE_TOLERANCE)
+    amounts = multigrid_quantiles(loss, np.array(CURVE_PROBABILITIES), _CURVE_TOLERANCE)
     for index, probability in enumerate(CURVE_PROBABILITIES):
         if probability in known:
             amounts[:index] = np.minimum(amounts[:index], known[probability])
@@ -83,7 +83,17 @@ class AnnualDistribution:
 
 
 def annual_distribution(parts: Sequence[Compound]) -> AnnualDistribution:
-    """The distribution of the sum of independent compounds, for drawing years from or joining by a copula."""
+    """Tabulate the distribution of the annual loss, to draw years from or to join by a copula.
+
+    Args:
+        parts: The independent compound losses to add up.
+
+    Returns:
+        A table with `survival` and `inverse_survival`, down to a probability of about 1e-12. It blurs jumps a little.
+
+    Raises:
+        ModelError: If the annual loss overflows.
+    """
     loss = AnnualLoss.of(parts)
-    amounts = ladder_amounts(loss, loss.chance_of_loss * expit(_LOG_ODDS), _DISTRIBUTION_TOLERANCE)
+    amounts = multigrid_quantiles(loss, loss.chance_of_loss * expit(_LOG_ODDS), _DISTRIBUTION_TOLERANCE)
     return AnnualDistribution(loss.mean, loss.chance_of_loss, np.log(np.maximum(amounts, math.ulp(0.0))))

@@ -10,22 +10,22 @@ from oprisk.aggregation.distribution import exceedance_curve
 from oprisk.aggregation.grids.fft import Fourier
 from oprisk.aggregation.grids.panjer import Recursion, passes
 from oprisk.aggregation.grids.refine import SHORTFALL_SLACK, estimate
-from oprisk.aggregation.grids.table import Aim, Discretisation, Scheme
+from oprisk.aggregation.grids.table import Discretisation, Scheme, Target
 from oprisk.aggregation.insurance import Insurance
 from oprisk.aggregation.layers import Layer, RetainedLoss
-from oprisk.aggregation.results import Estimate, Figures, exceedance_probability
+from oprisk.aggregation.results import Estimate, MethodResult, exceedance_probability
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.work import checkpoint
 
 _PANJER_CELLS = 2**17  # For a single recursion. The work grows as the square.
 _PANJER_SLACK = 10
-_ROUNDING_AT_BEST = 0.25  # Of the error of keeping the mean, which adds about twice the variance that rounding does.
+_ROUNDING_AT_BEST = 0.25  # The least error of rule "rounding", as a share of that of rule "mean".
 
 
 def by_fft(
     parts: Sequence[Compound], levels: Sequence[float], insurance: Insurance | None, tolerance: float
-) -> Figures:
+) -> MethodResult:
     return _figures(parts, levels, insurance, tolerance, Fourier())
 
 
@@ -35,27 +35,27 @@ def by_panjer(
     insurance: Insurance | None,
     tolerance: float,
     rule: Discretisation,
-) -> Figures:
-    """A transform of the same discretised losses shows in moments whether the recursion would be worth starting."""
+) -> MethodResult:
+    """Panjer's recursion, after a quick FFT on the same grid has shown that it can reach the tolerance."""
     gross = AnnualLoss.of(parts)
     tables = 1 if insurance is None else 4 ** len(insurance.paid_shares)
     most_cells = max(int(_PANJER_CELLS / math.sqrt(passes(gross) * len(levels) * tables)), 4096)
-    rehearsal = Fourier(most_cells, starts_at_zero=True, rule=rule, keep_variance=False)
+    dry_run = Fourier(most_cells, starts_at_zero=True, rule=rule, keep_variance=False)
     for level in levels:
-        aim = Aim(exceedance_probability(level), tolerance)
+        target = Target(exceedance_probability(level), tolerance)
         if rule == "rounding":
             # On too coarse a grid every loss rounds to 0, and the search for the quantile wanders for seconds.
-            _rehearse(gross, aim, replace(rehearsal, rule="mean"), _ROUNDING_AT_BEST)
-        _rehearse(gross, aim, rehearsal)
+            _check_feasible(gross, target, replace(dry_run, rule="mean"), _ROUNDING_AT_BEST)
+        _check_feasible(gross, target, dry_run)
     return _figures(parts, levels, insurance, tolerance, Recursion(most_cells, rule))
 
 
-def _rehearse(loss: AnnualLoss, aim: Aim, rehearsal: Fourier, share_of_error: float = 1.0) -> None:
-    error = share_of_error * estimate(loss, aim, rehearsal).error
-    if error > _PANJER_SLACK * aim.tolerance:
+def _check_feasible(loss: AnnualLoss, target: Target, dry_run: Fourier, share_of_error: float = 1.0) -> None:
+    error = share_of_error * estimate(loss, target, dry_run).error
+    if error > _PANJER_SLACK * target.tolerance:
         raise ModelError(
-            f"Panjer's recursion would take too long: on the {rehearsal.most_cells:,} points that it can afford, its "
-            f"relative error would be {error:.2g} or more, against a tolerance of {aim.tolerance:g}. "
+            f"Panjer's recursion would take too long: on the {dry_run.most_cells:,} points that it can afford, its "
+            f"relative error would be {error:.2g} or more, against a tolerance of {target.tolerance:g}. "
             'Use FFT (method "fft"), or a larger tolerance.',
             code="method_too_slow",
         )
@@ -63,28 +63,28 @@ def _rehearse(loss: AnnualLoss, aim: Aim, rehearsal: Fourier, share_of_error: fl
 
 def _figures(
     parts: Sequence[Compound], levels: Sequence[float], insurance: Insurance | None, tolerance: float, scheme: Scheme
-) -> Figures:
+) -> MethodResult:
     loss = AnnualLoss.of(parts)
     gross, net = [], []
     warnings: list[ModelWarning] = []
     for done, level in enumerate(levels):
         checkpoint(done / len(levels))
-        aim = Aim(exceedance_probability(level), tolerance)
-        gross.append(_bounded(loss, aim, scheme))
-        warnings += _shortcomings(gross[-1], f"At level {level}, the", tolerance)
+        target = Target(exceedance_probability(level), tolerance)
+        gross.append(_bounded(loss, target, scheme))
+        warnings += _tolerance_warnings(gross[-1], f"At level {level}, the", tolerance)
         if insurance is None:
             continue
         if insurance.has_annual_terms:
-            net.append(net_of_annual_cover(loss, insurance, aim, scheme))
+            net.append(net_of_annual_cover(loss, insurance, target, scheme))
         else:
-            net.append(_bounded(_net_of_each_loss(parts, insurance), aim, scheme))
-        warnings += _shortcomings(net[-1], f"At level {level}, the net", tolerance)
+            net.append(_bounded(_net_of_each_loss(parts, insurance), target, scheme))
+        warnings += _tolerance_warnings(net[-1], f"At level {level}, the net", tolerance)
     known = {exceedance_probability(level): found.var for level, found in zip(levels, gross, strict=True)}
-    return Figures(tuple(gross), tuple(net) or None, exceedance_curve(loss, known), tuple(warnings))
+    return MethodResult(tuple(gross), tuple(net) or None, exceedance_curve(loss, known), tuple(warnings))
 
 
 def _net_of_each_loss(parts: Sequence[Compound], insurance: Insurance) -> AnnualLoss:
-    """A default strikes all of a year's claims together, so it mixes years and not losses."""
+    """The annual loss net of a per-loss layer. A default hits all of a year's claims, so it is a mixture of years."""
     return AnnualLoss(
         tuple(
             component_of(
@@ -96,16 +96,16 @@ def _net_of_each_loss(parts: Sequence[Compound], insurance: Insurance) -> Annual
     )
 
 
-def _bounded(loss: AnnualLoss, aim: Aim, scheme: Scheme) -> Estimate:
-    """Where the upper bound lies beyond the grid, that of a slightly higher level serves."""
-    found = estimate(loss, aim, scheme)
+def _bounded(loss: AnnualLoss, target: Target, scheme: Scheme) -> Estimate:
+    """An estimate with a finite upper bound: if its own lies beyond the grid, that of a slightly higher level."""
+    found = estimate(loss, target, scheme)
     if found.high != math.inf:
         return found
-    high = estimate(loss, Aim(aim.probability * (1 - 1e-4), aim.tolerance), scheme).high or math.inf
+    high = estimate(loss, Target(target.probability * (1 - 1e-4), target.tolerance), scheme).high or math.inf
     return replace(found, high=high, error=high / found.var - 1)
 
 
-def _shortcomings(found: Estimate, subject: str, tolerance: float) -> list[ModelWarning]:
+def _tolerance_warnings(found: Estimate, subject: str, tolerance: float) -> list[ModelWarning]:
     if found.error > tolerance:
         error = f"of {found.error:.2g}" if found.error < 1 else "as large as itself"
         message = (

@@ -22,7 +22,23 @@ _RATING = re.compile(r"(A{1,3}|B{1,3}|C{1,3}|BAA?|CAA?)(\+\+|[+\-123])?|[DEF]|[R
 
 @dataclass(frozen=True)
 class Insurance:
-    """The year's recovery is α · β · min((Σ min((x − d)⁺, m) − D)⁺, M), times γ in a year when the insurer defaults."""
+    """An insurance policy. With the symbols below, a year's recovery is α · β · min((Σ min((x − d)⁺, m) − D)⁺, M).
+
+    Args:
+        deductible: d, the part of each loss x that the bank keeps.
+        limit: m, the most that is paid on one loss. None is no limit.
+        annual_deductible: D, the part of the year's claims that the bank keeps.
+        annual_limit: M, the most that is paid in a year. None is no limit.
+        days_remaining: The days left to run. α is their share of a year, at most 1; 90 or fewer give no relief.
+        payment_rate: β, the share of a claim that is expected to be paid.
+        default_probability: The probability that the insurer defaults in a year.
+        default_recovery: The share of the recovery that is still paid in such a year.
+        rating: The insurer's rating. One below A gives no relief.
+        initial_term_days: The policy's first term. One under a year gives no relief.
+
+    Raises:
+        ModelError: If an amount is negative or infinite, a share is outside 0 to 1, or the rating is unknown.
+    """
 
     deductible: float = 0.0
     limit: float | None = None
@@ -52,8 +68,8 @@ class Insurance:
             )
 
     @property
-    def objections(self) -> tuple[str, ...]:
-        """The rules under which the policy gives no relief."""
+    def ineligibility(self) -> tuple[str, ...]:
+        """The reasons why the policy gives no relief. Empty if it is eligible."""
         found = []
         if self.rating is not None and not self.rating.strip().upper().startswith("A"):
             found.append(f"the insurer's rating of {self.rating.strip()} is below A")
@@ -65,9 +81,9 @@ class Insurance:
 
     @property
     def paid_shares(self) -> tuple[tuple[float, float], ...]:
-        """The share of a claim that counts, with its probability: first while the insurer stands, then in default."""
+        """Pairs of a probability and the share of a claim that is then paid: without a default, and then with one."""
         term = 1.0 if self.days_remaining is None else min(self.days_remaining / _YEAR_DAYS, 1.0)
-        share = 0.0 if self.objections else term * self.payment_rate
+        share = 0.0 if self.ineligibility else term * self.payment_rate
         in_default = share * self.default_recovery
         if self.default_probability == 0 or in_default == share:
             return ((1.0, share),)
@@ -116,9 +132,11 @@ class Insurance:
 
     @property
     def warnings(self) -> tuple[ModelWarning, ...]:
-        if not self.objections:
+        if not self.ineligibility:
             return ()
-        return (ModelWarning("insurance_ineligible", f"The policy gives no relief: {', and '.join(self.objections)}."),)
+        return (
+            ModelWarning("insurance_ineligible", f"The policy gives no relief: {', and '.join(self.ineligibility)}."),
+        )
 
 
 def with_relief(gross: Measure, net: Estimate) -> Measure:

@@ -20,8 +20,8 @@ class Layer:
     share: float
 
     @property
-    def stretches(self) -> list[tuple[float, float, float]]:
-        """The stretches of x over which the retained amount grows: start, end and slope."""
+    def segments(self) -> list[tuple[float, float, float]]:
+        """The ranges of x over which the retained amount grows: start, end and slope."""
         top = self.deductible + self.limit
         every = ((0.0, self.deductible, 1.0), (self.deductible, top, 1.0 - self.share), (top, math.inf, 1.0))
         return [(start, end, slope) for start, end, slope in every if start < end and slope > 0]
@@ -30,10 +30,10 @@ class Layer:
         return np.asarray(self.share * np.clip(np.subtract(gross, self.deductible), 0.0, self.limit))
 
     def retained(self, gross: ArrayLike) -> Floats:
-        """Summed by stretch: taking the payment from a huge amount would lose a small remainder."""
+        """What the bank keeps. Summed by segment, since gross less paid would lose a small remainder to rounding."""
         amounts = np.asarray(gross, dtype=np.float64)
         total = np.zeros_like(amounts)
-        for start, end, slope in self.stretches:
+        for start, end, slope in self.segments:
             total = total + slope * (np.clip(amounts, start, end) - start)
         return total
 
@@ -79,14 +79,14 @@ class RetainedLoss:
     def limited_mean(self, x: ArrayLike, /) -> Floats:
         gross = self.layer.largest_gross(x)
         total = np.zeros_like(gross)
-        for start, end, slope in self.layer.stretches:
+        for start, end, slope in self.layer.segments:
             total = total + slope * self._area(start, start, np.clip(gross, start, end))
         return total
 
     def excess_mean(self, x: ArrayLike, /) -> Floats:
         gross = self.layer.largest_gross(x)
         total = np.zeros_like(gross)
-        for start, end, slope in self.layer.stretches:
+        for start, end, slope in self.layer.segments:
             lower = np.clip(gross, start, end)
             total = total + slope * (
                 self.gross.excess_mean(lower) if math.isinf(end) else self._area(start, lower, end)

@@ -9,11 +9,11 @@ from oprisk.aggregation.compound import AnnualLoss, Compound
 from oprisk.aggregation.exact import by_fft, by_panjer
 from oprisk.aggregation.grids.fft import Fourier
 from oprisk.aggregation.grids.refine import solve
-from oprisk.aggregation.grids.table import Aim, Discretisation
+from oprisk.aggregation.grids.table import Discretisation, Target
 from oprisk.aggregation.grids.window import overflow
 from oprisk.aggregation.insurance import Insurance, relief_warnings, with_relief
 from oprisk.aggregation.monte_carlo import by_simulation
-from oprisk.aggregation.results import METHODS, Aggregation, Figures, Measure, MethodName, exceedance_probability
+from oprisk.aggregation.results import METHODS, Aggregation, Measure, MethodName, MethodResult, exceedance_probability
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.frequency import Frequency
@@ -40,7 +40,26 @@ def aggregate(
     seed: int = DEFAULT_SEED,
     discretisation: Discretisation = "mean",
 ) -> Aggregation:
-    """The mean, value at risk, shortfall, capital and exceedance curve of one cell's annual loss."""
+    """Compute the distribution of one cell's annual loss, and its risk measures.
+
+    Args:
+        frequency: The distribution of the number of losses.
+        severity: The distribution of one loss.
+        levels: The confidence levels, each between 0 and 1.
+        method: One of `METHODS`. Default: "fft", or "monte_carlo" if the insurance can only be simulated.
+        insurance: A policy whose recoveries give the net figures.
+        tolerance: The relative error allowed in the value at risk, for "fft" and "panjer".
+        simulated_years: The number of years, for "monte_carlo".
+        seed: The random seed, for "monte_carlo".
+        discretisation: How "panjer" puts losses on its grid: keeping their "mean", or by "rounding".
+
+    Returns:
+        The mean, a `Measure` for each level, the exceedance curve and any warnings.
+
+    Raises:
+        ModelError: If an argument is out of range, the method does not apply to this model or would be too slow, or
+            the annual loss overflows.
+    """
     return aggregate_parts(
         [Compound(frequency, severity)],
         levels=levels,
@@ -64,7 +83,17 @@ def aggregate_parts(
     seed: int = DEFAULT_SEED,
     discretisation: Discretisation = "mean",
 ) -> Aggregation:
-    """The same for a sum of independent compounds. One policy covers the losses of them all."""
+    """Aggregate a sum of independent compound losses.
+
+    Args:
+        parts: The frequency and severity of each. One policy covers them all. The other arguments are `aggregate`'s.
+
+    Returns:
+        The figures of the sum.
+
+    Raises:
+        ModelError: If there are no parts, or for the reasons that `aggregate` gives.
+    """
     _check_inputs(parts, levels, tolerance)
     method = choose_method(method, insurance)
     cover = insurance if insurance is not None and insurance.pays else None
@@ -84,12 +113,24 @@ def aggregate_parts(
 
 
 def value_at_risk(parts: Sequence[Compound], level: float, tolerance: float = 1e-3) -> float:
-    """Only the figure, by FFT, for callers that need thousands of them."""
+    """Compute the value at risk alone, by a quick FFT, for callers such as a bootstrap that need thousands.
+
+    Args:
+        parts: The independent compound losses to add up.
+        level: The confidence level.
+        tolerance: The relative error to aim for. It is not verified on a further grid.
+
+    Returns:
+        The quantile of the annual loss at `level`.
+
+    Raises:
+        ModelError: If an argument is out of range, or the annual loss overflows.
+    """
     _check_inputs(parts, (level,), tolerance)
     loss, probability = AnnualLoss.of(parts), exceedance_probability(level)
     if loss.is_zero_at(probability):
         return 0.0
-    return solve(loss, Aim(probability, tolerance), _QUICK, careful=False).var
+    return solve(loss, Target(probability, tolerance), _QUICK, verify=False).var
 
 
 def choose_method(method: MethodName | None, insurance: Insurance | None) -> MethodName:
@@ -127,7 +168,7 @@ def _check_inputs(parts: Sequence[Compound], levels: Sequence[float], tolerance:
 
 
 def _result(
-    loss: AnnualLoss, levels: Sequence[float], method: MethodName, figures: Figures, insurance: Insurance | None
+    loss: AnnualLoss, levels: Sequence[float], method: MethodName, figures: MethodResult, insurance: Insurance | None
 ) -> Aggregation:
     if not all(math.isfinite(found.var) for found in figures.gross):
         raise overflow()

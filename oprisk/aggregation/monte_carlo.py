@@ -1,6 +1,7 @@
 """Figures from simulated years."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -10,7 +11,7 @@ from scipy.special import betainc
 from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.insurance import Insurance
 from oprisk.aggregation.ordered_years import OrderedYears, YearCollector
-from oprisk.aggregation.results import CURVE_PROBABILITIES, CurvePoint, Estimate, Figures, exceedance_probability
+from oprisk.aggregation.results import CURVE_PROBABILITIES, CurvePoint, Estimate, MethodResult, exceedance_probability
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import derive_seed, stream
@@ -24,7 +25,7 @@ _BLOCK_YEARS = 2**21
 
 def by_simulation(
     parts: Sequence[Compound], levels: Sequence[float], insurance: Insurance | None, years: int, seed: int
-) -> Figures:
+) -> MethodResult:
     wanted = [exceedance_probability(level) for level in levels]
     gross_years, net_years = YearCollector([*wanted, *CURVE_PROBABILITIES], years), YearCollector(wanted, years)
     for start in range(0, years, _BLOCK_YEARS):
@@ -40,12 +41,12 @@ def by_simulation(
     gross = tuple(sample_estimate(ordered, level) for level in levels)
     warnings = (*sample_warnings(years, levels), *_shortfall_warnings(parts))
     if insurance is None:
-        return Figures(gross, None, sample_curve(ordered), warnings)
+        return MethodResult(gross, None, sample_curve(ordered), warnings)
     net_ordered = net_years.ordered()
     net = tuple(sample_estimate(net_ordered, level) for level in levels)
     if any(math.isinf(part.severity.mean) for part in parts) and not insurance.removes_the_tail:
         net = tuple(replace(found, shortfall=math.inf) for found in net)
-    return Figures(gross, net, sample_curve(ordered), warnings)
+    return MethodResult(gross, net, sample_curve(ordered), warnings)
 
 
 def sample_estimate(ordered: Floats | OrderedYears, level: float) -> Estimate:
@@ -100,14 +101,7 @@ def _years_beyond(years: int, probability: float) -> int:
 
 def _binomial_quantile(trials: int, chance: float, share: float) -> int:
     """The least k with P(K ≤ k) at or above the share."""
-    low, high = 0, trials
-    while low < high:
-        middle = (low + high) // 2
-        if betainc(trials - middle, middle + 1, 1 - chance) >= share:
-            high = middle
-        else:
-            low = middle + 1
-    return low
+    return bisect_left(range(trials), share, key=lambda k: betainc(trials - k, k + 1, 1 - chance))
 
 
 def _simulate(

@@ -14,10 +14,10 @@ _DEVIATIONS = 7
 
 @dataclass(frozen=True, eq=False)
 class OrderedYears:
-    """Rising totals, and rising `stand_ins` that each take the place of `counts` more years."""
+    """Sorted annual totals. Those not kept one by one are binned: `counts` years at each of the `bin_values`."""
 
     totals: Floats
-    stand_ins: Floats = field(default_factory=lambda: np.empty(0))
+    bin_values: Floats = field(default_factory=lambda: np.empty(0))
     counts: Integers = field(default_factory=lambda: np.empty(0, dtype=np.int64))
 
     def __len__(self) -> int:
@@ -25,18 +25,18 @@ class OrderedYears:
 
     def at(self, rank: int) -> float:
         """The total at this rank, from 0."""
-        ends = self.totals.searchsorted(self.stand_ins) + np.cumsum(self.counts)
+        ends = self.totals.searchsorted(self.bin_values) + np.cumsum(self.counts)
         passed = int(ends.searchsorted(rank, side="right"))
         if passed < len(ends) and rank >= ends[passed] - self.counts[passed]:
-            return float(self.stand_ins[passed])
+            return float(self.bin_values[passed])
         return float(self.totals[rank - self.counts[:passed].sum()])
 
     def mean_excess(self, amount: float) -> float:
         """The mean over all years of (total − amount)⁺."""
-        above = self.stand_ins > amount
-        stood_in = (self.stand_ins[above] - amount) @ (self.counts[above] / len(self))
+        above = self.bin_values > amount
+        binned = (self.bin_values[above] - amount) @ (self.counts[above] / len(self))
         kept = self.totals[self.totals.searchsorted(amount, side="right") :]
-        return float(np.sum((kept - amount) / len(self)) + stood_in)
+        return float(np.sum((kept - amount) / len(self)) + binned)
 
 
 class YearCollector:
@@ -75,15 +75,15 @@ class YearCollector:
     def ordered(self) -> OrderedYears:
         if not len(self._cuts):
             return OrderedYears(self._kept[0][0])
-        stand_ins = self._sums * (self._years / np.maximum(self._counts, 1))
-        stand_ins[1::2] = self._cuts
+        bin_values = self._sums * (self._years / np.maximum(self._counts, 1))
+        bin_values[1::2] = self._cuts
         filled = self._counts > 0
         bins = [pieces for _, pieces in sorted(self._kept.items())]
         kept = np.concatenate([np.empty(0), *(piece for pieces in bins for piece in pieces)])
         # The bins are in order already, and sorting needs as much memory again as it sorts.
         for stretch in np.split(kept, np.cumsum([sum(map(len, pieces)) for pieces in bins], dtype=np.int64)):
             stretch.sort()
-        return OrderedYears(kept, stand_ins[filled], self._counts[filled])
+        return OrderedYears(kept, bin_values[filled], self._counts[filled])
 
     def _choose_cuts(self, block: Floats) -> None:
         ranks = len(block) * (1 - self._probabilities)

@@ -45,14 +45,25 @@ class Estimate:
     """A grid's relative error in `var`."""
     shortfall_error: float = 0.0
 
-    @classmethod
-    def zero(cls, mean: float, probability: float) -> "Estimate":
-        """At a level that years with no loss reach alone, the whole mean lies in the worst years."""
-        return cls(0.0, 0.0, 0.0, mean / probability)
-
 
 @dataclass(frozen=True)
 class Measure:
+    """The risk measures of the annual loss at one confidence level.
+
+    Attributes:
+        level: The confidence level, such as 0.999.
+        var: The value at risk, gross of insurance.
+        var_low: A lower bound on `var`, for the method's numerical or sampling error. None for an approximation.
+        var_high: The matching upper bound.
+        expected_shortfall: The mean loss in the worst 1 − level of years. Infinite if the loss has no mean.
+        unexpected_loss: `var` less the mean.
+        capital: `var` less the relief from insurance, which is capped at 20%.
+        net_var: The value at risk after recoveries. Like the other net figures, None without insurance.
+        net_var_low: A lower bound on `net_var`.
+        net_var_high: An upper bound on `net_var`.
+        net_expected_shortfall: The expected shortfall after recoveries.
+    """
+
     level: float
     var: float
     var_low: float | None
@@ -80,7 +91,7 @@ class CurvePoint:
 
 
 @dataclass(frozen=True)
-class Figures:
+class MethodResult:
     """What a method finds: an estimate for each level, gross and perhaps net of insurance."""
 
     gross: tuple[Estimate, ...]
@@ -91,6 +102,16 @@ class Figures:
 
 @dataclass(frozen=True)
 class Aggregation:
+    """The figures of an annual loss.
+
+    Attributes:
+        method: The method that computed them.
+        mean: The expected annual loss, which may be infinite.
+        measures: The risk measures at each level, in the order asked for.
+        curve: Amounts with the probabilities that a year exceeds them.
+        warnings: Reasons to be careful with the figures.
+    """
+
     method: MethodName
     mean: float
     measures: tuple[Measure, ...]

@@ -4,8 +4,8 @@ from oprisk.fitting.fit import SeverityFit, fit_exceedances, fit_severity, fit_t
 from oprisk.fitting.goodness_of_fit.bootstrap import assess_fit
 from oprisk.fitting.goodness_of_fit.p_values import REJECTION_LEVEL, FitTest, FitTests
 from oprisk.fitting.goodness_of_fit.plots import PlotPoint, pp_points, qq_points, tail_points
-from oprisk.fitting.heaping import detect_rounding
-from oprisk.fitting.rounding import EXACT, Rounding, RoundingRule
+from oprisk.fitting.rounding.detection import detect_rounding
+from oprisk.fitting.rounding.rules import EXACT, Rounding, RoundingRule
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.selection import FamilyFit, SeverityFits, fit_severities
 from oprisk.fitting.splice import PieceFit, SpliceFit, fit_splice

@@ -16,12 +16,12 @@ from oprisk.runtime.work import map_chunks, stage
 from oprisk.severity import Severity
 
 EMPIRICAL = "empirical"
-_STAND_INS = ("lognormal", "burr")  # An empirical piece has no likelihood; these score it.
+_PROXY_FAMILIES = ("lognormal", "burr")  # An empirical piece has no likelihood; these score it.
 _FEWEST_IN_PIECE = 10
 _COARSE_POINTS, _FINE_POINTS = 14, 9
 _ZOOMS = (0.6, 0.15, 0.04, 0.01)  # How far each finer grid reaches, as a share of the losses above the break.
 
-Span = tuple[int, float | None, float | None]
+PieceRange = tuple[int, float | None, float | None]
 """A piece's number and the breaks on either side of it."""
 
 
@@ -47,7 +47,7 @@ def choose_breaks(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Se
     body = np.linspace(max(0.1 * count, fewest), 0.7 * count, _COARSE_POINTS // 2)
     tail = count - np.geomspace(0.3 * count, fewest, _COARSE_POINTS // 2 + 1)[1:]
     ranks = np.sort(np.concatenate((body, tail)))
-    scores: dict[Span, float] = {}
+    scores: dict[PieceRange, float] = {}
 
     def best(grids: Sequence[Sequence[float]], progress: float) -> list[float]:
         splits = [cuts for cuts in product(*grids) if all(low < high for low, high in pairwise(cuts))]
@@ -76,30 +76,30 @@ def choose_breaks(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Se
 
 
 def _between_losses(sample: Sample, ranks: Floats) -> list[float]:
-    """Halfway from the loss at each rank to the next larger one. A break on a heap of ties would flatter a piece."""
+    """Halfway from the loss at each rank to the next larger one. A break on tied losses would inflate a likelihood."""
     amounts = sample.sorted_amounts
     below = amounts[(np.rint(ranks).astype(np.int64) - 1).clip(0, len(amounts) - 1)]
     below = np.unique(below[below < sample.largest])
     return [float(cut) for cut in (below + amounts[np.searchsorted(amounts, below, side="right")]) / 2]
 
 
-def _score(sample: Sample, choices: Sequence[tuple[str, ...]], span: Span) -> float:
+def _score(sample: Sample, choices: Sequence[tuple[str, ...]], span: PieceRange) -> float:
     """A piece's part in the splice's BIC; infinite if it cannot be fitted."""
     index, lower, upper = span
     try:
         part = losses_between(sample, lower, upper)
         if len(part) < _FEWEST_IN_PIECE:
             return math.inf
-        families = _STAND_INS if choices[index] == (EMPIRICAL,) else choices[index]
+        families = _PROXY_FAMILIES if choices[index] == (EMPIRICAL,) else choices[index]
         fit = best_fit(fit_families(part, families, piece_fitter(lower)))
-        stopping = stopping_share(sample, fit.severity, lower, upper)[1] if upper else 0.0
+        membership = piece_probability(sample, fit.severity, lower, upper)[1] if upper else 0.0
     except ModelError:
         return math.inf
-    return -2 * (fit.log_likelihood + stopping) + fit.parameter_count * math.log(len(sample))
+    return -2 * (fit.log_likelihood + membership) + fit.parameter_count * math.log(len(sample))
 
 
-def stopping_share(sample: Sample, severity: Severity, lower: float | None, upper: float) -> tuple[float, float]:
-    """The chance h that a loss which reaches a piece lies in it, by maximum likelihood; and that log-likelihood.
+def piece_probability(sample: Sample, severity: Severity, lower: float | None, upper: float) -> tuple[float, float]:
+    """Estimate h = P(a loss is in this piece | it is not in a lower one). Gives h and its log-likelihood.
 
     A loss whose threshold leaves the share S of the piece lies in it with probability h·S / (h·S + 1 − h).
     """

@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.formatting import format_amount
 from oprisk.diagnostics.warnings import ModelWarning
-from oprisk.fitting.fitter import Fitter, Limit, Summit
-from oprisk.fitting.frame import Frame
 from oprisk.fitting.likelihoods import fitter_of
+from oprisk.fitting.likelihoods.fitter import Fitter, Limit, Optimum
+from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Family, Severity
@@ -41,6 +41,8 @@ _LIMITS = {
 
 @dataclass(frozen=True, eq=False)
 class SeverityFit:
+    """One family's maximum-likelihood fit to a sample."""
+
     family: str
     base: Family
     """The family's member, with neither bound."""
@@ -55,26 +57,26 @@ class SeverityFit:
     """The working parameters, in which the estimate is nearly normal. `severity_at` takes them."""
     covariance: Floats | None
     """Of the working parameters, from the observed information; None unless the fit is sound."""
-    frame: Frame
+    scaler: Scaler
     warnings: tuple[ModelWarning, ...]
 
     @cached_property
     def severity(self) -> Severity:
         """The law of a collected loss: from the lowest threshold to the upper bound."""
-        return self.base.between(self.frame.lower or None, self.frame.upper)
+        return self.base.between(self.scaler.lower or None, self.scaler.upper)
 
     @cached_property
     def unconditional(self) -> Severity:
         """The law of any loss, collected or not."""
-        return self.base.between(None, self.frame.upper)
+        return self.base.between(None, self.scaler.upper)
 
     @cached_property
     def share_below_threshold(self) -> float:
-        return float(self.unconditional.cdf(self.frame.lower))
+        return float(self.unconditional.cdf(self.scaler.lower))
 
     @property
     def parameter_count(self) -> int:
-        return len(fitter_of(self.family).estimated_in(self.frame))
+        return len(fitter_of(self.family).estimated_in(self.scaler))
 
     @cached_property
     def standard_errors(self) -> dict[str, float] | None:
@@ -99,7 +101,7 @@ class SeverityFit:
     def base_at(self, parameters: ArrayLike) -> Family:
         """Like `base`, at other working parameters. Raises `ModelError` if they lie outside the family."""
         try:
-            return fitter_of(self.family).severity(np.asarray(parameters, dtype=np.float64).tolist(), self.frame)
+            return fitter_of(self.family).severity(np.asarray(parameters, dtype=np.float64).tolist(), self.scaler)
         except ModelError:
             raise
         except (ArithmeticError, ValueError) as error:
@@ -107,32 +109,44 @@ class SeverityFit:
 
     def severity_at(self, parameters: ArrayLike) -> Severity:
         """Like `severity`, at other working parameters."""
-        return self.base_at(parameters).between(self.frame.lower or None, self.frame.upper)
+        return self.base_at(parameters).between(self.scaler.lower or None, self.scaler.upper)
 
 
 def fit_severity(family: str, sample: Sample, start: SeverityFit | None = None) -> SeverityFit:
-    """Search from several starts; or, given a fit to a similar sample as `start`, climb from there alone."""
+    """Fit one family by maximum likelihood, allowing for the sample's thresholds and upper bound.
+
+    Args:
+        family: A name from `oprisk.severity.FAMILIES`.
+        sample: The losses.
+        start: A fit of this family to a similar sample. If given, the search starts only from there, which is faster.
+
+    Returns:
+        The fit. If the likelihood has no maximum, it is the best point reached, with `sound` false and a warning.
+
+    Raises:
+        ModelError: If the family is unknown, the losses are too few or all equal, or the parameters overflow.
+    """
     fitter = fitter_of(family)
     if start is None:
         if (fit := sample.memo.get(family)) is None:
             _check(fitter, sample)
-            fit = sample.memo[family] = _search(fitter, sample, fitter.frame(sample))
+            fit = sample.memo[family] = _search(fitter, sample, fitter.scaler(sample))
         return fit
     if start.family != family:
         raise ModelError(f"A {start.family} fit cannot be the start of a {family} fit.")
     _check(fitter, sample)
-    frame = start.frame.around(sample)
-    summit = fitter.climb(sample, frame, start.parameters.tolist())
-    return _search(fitter, sample, frame) if summit is None else _conclude(fitter, sample, frame, summit)
+    scaler = start.scaler.around(sample)
+    optimum = fitter.maximise_from(sample, scaler, start.parameters.tolist())
+    return _search(fitter, sample, scaler) if optimum is None else _build_fit(fitter, sample, scaler, optimum)
 
 
 def fit_tail(family: str, sample: Sample) -> SeverityFit:
-    """Like `fit_severity`, but a GPD starts at the threshold, which frees its scale from xi."""
+    """Like `fit_severity`, but a GPD's location is the threshold, so that it is fitted to the excesses."""
     fitter = fitter_of(family)
     if family != "gpd":
         return fit_severity(family, sample)
     _check(fitter, sample)
-    return _search(fitter, sample, replace(fitter.frame(sample), location=sample.lower))
+    return _search(fitter, sample, replace(fitter.scaler(sample), location=sample.lower))
 
 
 def fit_exceedances(family: str, amounts: ArrayLike, threshold: float) -> SeverityFit:
@@ -159,49 +173,49 @@ def _check(fitter: Fitter, sample: Sample) -> None:
     check_fittable(sample, max(FEWEST_LOSSES, len(fitter.estimated) + 1), f"A {fitter.family} fit")
 
 
-def _search(fitter: Fitter, sample: Sample, frame: Frame) -> SeverityFit:
+def _search(fitter: Fitter, sample: Sample, scaler: Scaler) -> SeverityFit:
     def fitted(other: str) -> Family | None:
         try:
             return fit_severity(other, sample).base
         except ModelError:
             return None
 
-    summit = fitter.search(sample, frame, fitted)
-    if summit is None:
+    optimum = fitter.search(sample, scaler, fitted)
+    if optimum is None:
         raise _out_of_range(fitter)
-    return _conclude(fitter, sample, frame, summit)
+    return _build_fit(fitter, sample, scaler, optimum)
 
 
-def _conclude(fitter: Fitter, sample: Sample, frame: Frame, summit: Summit) -> SeverityFit:
+def _build_fit(fitter: Fitter, sample: Sample, scaler: Scaler, optimum: Optimum) -> SeverityFit:
     try:
-        base = fitter.severity(summit.theta, frame)
+        base = fitter.severity(optimum.theta, scaler)
     except (ModelError, OverflowError) as error:
         raise _out_of_range(fitter) from error
-    covariance = _covariance(summit) if summit.is_maximum else None
+    covariance = _covariance(optimum) if optimum.is_maximum else None
     sound = covariance is not None
-    limit = None if sound else fitter.limit(summit.theta, frame)
-    count, deviance = len(fitter.estimated_in(frame)), -2 * summit.log_likelihood
+    limit = None if sound else fitter.limit(optimum.theta, scaler)
+    count, deviance = len(fitter.estimated_in(scaler)), -2 * optimum.log_likelihood
     return SeverityFit(
         family=fitter.family,
         base=base,
-        log_likelihood=summit.log_likelihood,
+        log_likelihood=optimum.log_likelihood,
         aic=deviance + 2 * count,
         bic=deviance + count * math.log(sample.size),
         sound=sound,
         limit_family=limit.family if limit else None,
-        parameters=np.array(summit.theta),
+        parameters=np.array(optimum.theta),
         covariance=covariance,
-        frame=frame,
+        scaler=scaler,
         warnings=() if sound else (_boundary_warning(fitter.family, limit),),
     )
 
 
-def _covariance(summit: Summit) -> Floats | None:
+def _covariance(optimum: Optimum) -> Floats | None:
     try:
-        covariance = np.linalg.inv(summit.information).astype(np.float64, copy=False)
+        covariance = np.linalg.inv(optimum.information).astype(np.float64, copy=False)
     except np.linalg.LinAlgError:
         return None
-    variances = zip(covariance.diagonal().tolist(), summit.theta, strict=True)
+    variances = zip(covariance.diagonal().tolist(), optimum.theta, strict=True)
     return covariance if all(0 < each < (_WIDEST_ERROR * (1 + abs(at))) ** 2 for each, at in variances) else None
 
 

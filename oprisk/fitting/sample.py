@@ -17,18 +17,28 @@ SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-150, 1e150
 
 @dataclass(frozen=True, eq=False, init=False)
 class Sample:
-    """Losses above zero, each at or above its threshold and at or below `upper`."""
+    """Losses to fit, with the bounds within which they were collected.
+
+    Args:
+        amounts: The losses, each above zero.
+        thresholds: The collection threshold: one for all, or one for each loss.
+        upper: The largest loss that could have been collected, if there is one.
+        weights: How often each loss counts. Default: once.
+        restated_by: The factor by which an index multiplied each loss.
+        lower: Where the fitted severity starts, if below the lowest threshold.
+
+    Raises:
+        ModelError: If a loss is zero, not finite or outside its bounds, or the arrays differ in length.
+    """
 
     amounts: Floats
     thresholds: Floats
     """One for each loss."""
     lower: float
-    """Where a fitted severity starts: the lowest threshold, unless it is given as lower still."""
     upper: float | None
     weights: Floats | None
     """How often each loss counts, as in a resample. Losses of weight zero are dropped."""
     restated_by: Floats | None
-    """The factor by which an index multiplied each loss. Round figures are sought in the amounts as recorded."""
     memo: dict[Any, Any] = field(repr=False)
     """Fits already made to this sample, from which the larger families start."""
 
@@ -95,6 +105,11 @@ class Sample:
     @cached_property
     def sorted_amounts(self) -> Floats:
         return np.sort(self.amounts)
+
+    @cached_property
+    def factors(self) -> Floats:
+        """`restated_by`, or ones if there is no index."""
+        return np.ones(len(self)) if self.restated_by is None else self.restated_by
 
     @property
     def recorded(self) -> Floats:

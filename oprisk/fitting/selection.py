@@ -10,8 +10,8 @@ from oprisk.diagnostics.warnings import ModelWarning, from_part
 from oprisk.fitting.fit import SeverityFit, check_fittable, fit_severity
 from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES, assess_fit
 from oprisk.fitting.goodness_of_fit.p_values import FitTests
-from oprisk.fitting.heaping import detect_rounding
-from oprisk.fitting.rounding import Rounding
+from oprisk.fitting.rounding.detection import detect_rounding
+from oprisk.fitting.rounding.rules import Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.runtime.work import stage

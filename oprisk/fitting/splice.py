@@ -11,11 +11,11 @@ from itertools import pairwise
 from oprisk.diagnostics.errors import ModelError, naming
 from oprisk.diagnostics.formatting import format_amount
 from oprisk.diagnostics.warnings import ModelWarning, from_part
-from oprisk.fitting.breaks import EMPIRICAL, choose_breaks, losses_between, piece_fitter, stopping_share
+from oprisk.fitting.breaks import EMPIRICAL, choose_breaks, losses_between, piece_fitter, piece_probability
 from oprisk.fitting.fit import SeverityFit, check_fittable
 from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES
-from oprisk.fitting.heaping import detect_rounding
-from oprisk.fitting.rounding import Rounding
+from oprisk.fitting.rounding.detection import detect_rounding
+from oprisk.fitting.rounding.rules import Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.selection import FamilyFit, best_fit, fit_families, sample_size_warnings
 from oprisk.runtime.streams import DEFAULT_SEED, derive_seed
@@ -57,7 +57,7 @@ class SpliceFit:
     weights: tuple[float, ...]
     """The share of the losses above the lowest threshold that fall in each piece."""
     sound: bool
-    """Whether the fit taken for every piece is."""
+    """Whether the fit chosen for every piece is at a maximum of its likelihood."""
     log_likelihood: float | None
     """None, like the two criteria, if a piece is empirical."""
     aic: float | None
@@ -74,9 +74,18 @@ def fit_splice(
     seed: int = DEFAULT_SEED,
     rounding: Rounding | None = None,
 ) -> SpliceFit:
-    """`families` gives each of two or three pieces a family, several to choose from, or "empirical".
+    """Fit a splice of two or three pieces.
 
-    A break that is None, or every break if there is no list, is chosen by the lowest BIC.
+    Args:
+        sample: The losses.
+        families: For each piece, a family, several to choose from, or "empirical".
+        breaks: The amounts between the pieces. Any that is None or left out is chosen by the lowest BIC.
+        replicates: The number of bootstrap samples for each piece's tests. 0 skips the tests.
+        seed: The bootstrap's random seed.
+        rounding: How the amounts were rounded. Default: detected.
+
+    Raises:
+        ModelError: If the breaks are out of order or range, or a piece cannot be fitted.
     """
     choices = [(each,) if isinstance(each, str) else tuple(each) for each in families]
     stated = [None] * (len(choices) - 1) if breaks is None else list(breaks)
@@ -128,12 +137,12 @@ def fit_piece(
 
 
 def piece_weights(sample: Sample, severities: Sequence[Severity], breaks: Sequence[float]) -> tuple[list[float], float]:
-    """Each piece's share of the losses, by maximum likelihood; and the log-likelihood of their falling as they did."""
+    """Each piece's maximum-likelihood weight, and the log-likelihood of which piece each loss fell in."""
     weights, reaching, log_likelihood = [], 1.0, 0.0
     for severity, lower, upper in zip(severities, [None, *breaks], breaks, strict=False):
-        share, stopping = stopping_share(sample, severity, lower, upper)
+        share, membership = piece_probability(sample, severity, lower, upper)
         weights.append(reaching * share)
-        reaching, log_likelihood = reaching * (1 - share), log_likelihood + stopping
+        reaching, log_likelihood = reaching * (1 - share), log_likelihood + membership
     return [*weights, reaching], log_likelihood
 
 

@@ -48,8 +48,8 @@ class ScenarioPoint:
 
 
 @dataclass(frozen=True)
-class MetPoint:
-    """An expert's point, beside what the fitted model says."""
+class FittedPoint:
+    """An expert's point, beside the fitted model's figures for it."""
 
     once_in_years: float
     amount: float
@@ -65,7 +65,7 @@ class MetPoint:
 class ScenarioFit:
     frequency: Frequency
     severity: Severity
-    points: tuple[MetPoint, ...]
+    points: tuple[FittedPoint, ...]
     largest_relative_error: float
     warnings: tuple[ModelWarning, ...]
 
@@ -93,7 +93,7 @@ def fit_scenario(
         periods = 1 / (losses_per_year * severity.survival(amounts))
         errors = fitted / amounts - 1
     met = tuple(
-        MetPoint(point.once_in_years, point.amount, *map(float, figures))
+        FittedPoint(point.once_in_years, point.amount, *map(float, figures))
         for point, *figures in zip(points, probabilities, fitted, periods, errors, strict=True)
     )
     largest = float(np.abs(errors).max())

@@ -16,7 +16,7 @@ _LEAST_RELATIVE_VARIANCE = 1e-4
 
 
 @dataclass(frozen=True)
-class Quantile:
+class SeverityQuantile:
     level: float
     amount: float
     expected_shortfall: float
@@ -39,7 +39,7 @@ class SeverityFigures:
     median: float
     moments: tuple[float, ...]
     highest_moment: float
-    quantiles: tuple[Quantile, ...]
+    quantiles: tuple[SeverityQuantile, ...]
     exceedances: tuple[Exceedance, ...]
     warnings: tuple[ModelWarning, ...]
     rule: str = "The law of one loss"
@@ -64,7 +64,7 @@ def describe_severity(severity: Severity, levels: Sequence[float], amounts: Sequ
         median=float(severity.quantile(0.5)),
         moments=moments,
         highest_moment=severity.highest_moment,
-        quantiles=tuple(map(Quantile, levels, at_levels.tolist(), shortfalls.tolist())),
+        quantiles=tuple(map(SeverityQuantile, levels, at_levels.tolist(), shortfalls.tolist())),
         exceedances=exceedances,
         warnings=_warnings(severity, [*moments, skewness, kurtosis, *shortfalls]),
     )

@@ -16,7 +16,10 @@ MOST_LOSSES_A_YEAR = 1e15
 
 
 class Frequency(ABC):
-    """The number of losses in a period. A year's count N is the sum of `periods_per_year` independent periods."""
+    """The distribution of the number of losses in a period.
+
+    A year's count N is the sum of `periods_per_year` independent periods. Use one of the four families.
+    """
 
     name: ClassVar[str]
     example: ClassVar[tuple[float, ...]]
@@ -39,7 +42,8 @@ class Frequency(ABC):
 
     @property
     @abstractmethod
-    def annual_mean(self) -> float: ...
+    def annual_mean(self) -> float:
+        """E N, the mean number of losses in a year."""
 
     @property
     @abstractmethod
@@ -48,6 +52,7 @@ class Frequency(ABC):
 
     @property
     def annual_variance(self) -> float:
+        """Var N, the variance of the number of losses in a year."""
         return self.annual_mean * (1.0 + self.overdispersion)
 
     def annual_cumulants(self) -> tuple[float, float, float, float]:
@@ -95,6 +100,7 @@ class Frequency(ABC):
         return drawn
 
     def to_dict(self) -> dict[str, Any]:
+        """The family and its parameters, in the form that the API takes."""
         return {"family": self.name, **parameter_values(self)}
 
     @abstractmethod

@@ -32,7 +32,15 @@ class _StatedByMean(Frequency):
 
 @dataclass(frozen=True)
 class Poisson(_StatedByMean):
-    """Losses arrive independently, so the variance is the mean."""
+    """Losses arrive independently, so the variance is the mean.
+
+    Args:
+        mean: The mean number of losses in a period.
+        periods_per_year: A year is the sum of this many independent periods.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "poisson"
     example = (25,)
@@ -51,7 +59,16 @@ class Poisson(_StatedByMean):
 
 @dataclass(frozen=True)
 class NegativeBinomial(_StatedByMean):
-    """A Poisson whose rate is gamma: the variance is mean + mean² / size."""
+    """A Poisson whose rate is gamma: the variance is mean + mean² / size.
+
+    Args:
+        mean: The mean number of losses in a period.
+        size: The smaller, the more the counts vary; a large one gives the Poisson.
+        periods_per_year: A year is the sum of this many independent periods.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "negative_binomial"
     example = (25, 5)
@@ -83,7 +100,15 @@ class NegativeBinomial(_StatedByMean):
 
 @dataclass(frozen=True)
 class Geometric(_StatedByMean):
-    """The negative binomial with a size of 1."""
+    """The negative binomial with a size of 1.
+
+    Args:
+        mean: The mean number of losses in a period.
+        periods_per_year: A year is the sum of this many independent periods.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "geometric"
     example = (25,)
@@ -102,7 +127,16 @@ class Geometric(_StatedByMean):
 
 @dataclass(frozen=True)
 class Binomial(Frequency):
-    """Each of a fixed number of trials gives a loss, or none."""
+    """Each of a fixed number of trials gives a loss, or none.
+
+    Args:
+        trials: The most losses that a period can have.
+        probability: The chance that a trial gives a loss.
+        periods_per_year: A year is the sum of this many independent periods.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "binomial"
     example = (100, 0.25)

@@ -35,7 +35,7 @@ class Runner:
             yield from pool.map(chunk, range(count))
 
     def report(self, progress: float) -> None:
-        """Hear that this share of the whole calculation is done."""
+        """Receive the share of the whole calculation that is done."""
 
     def checkpoint(self) -> None:
         """Raise if the calculation should stop. Called often, from any thread."""
@@ -43,7 +43,7 @@ class Runner:
 
 @dataclass
 class _Span:
-    """The stretch of the progress bar that the code now running fills."""
+    """The part of the progress bar that belongs to the code now running."""
 
     runner: Runner
     start: float = 0.0
@@ -80,7 +80,7 @@ def running_on(runner: Runner) -> Iterator[None]:
 
 @contextmanager
 def stage(share: float) -> Iterator[None]:
-    """Give the code inside the next `share` of the enclosing stage's progress."""
+    """Assign the next `share` of the enclosing stage's progress to the code inside this block."""
     outer = _current()
     outer.runner.checkpoint()
     share = min(share, 1.0 - outer.used)

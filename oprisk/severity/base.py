@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.formatting import format_amount
 from oprisk.runtime.arrays import Floats
-from oprisk.severity.special import Tails, log1mexp
+from oprisk.severity.special import LogTails, log1mexp
 
 
 def _elementwise(function: Callable[[Floats], Floats], values: ArrayLike) -> Floats:
@@ -34,8 +34,9 @@ def exp_or_inf(log_value: float) -> float:
 
 
 class Severity(ABC):
-    """The distribution of one loss X ≥ 0. Methods take a number or an array of any shape, and give the same shape.
+    """The distribution of one loss X ≥ 0.
 
+    A method of amounts or probabilities takes a number or an array of any shape, and returns the same shape.
     Subclasses fill in the abstract methods, which see flat arrays.
     """
 
@@ -51,7 +52,7 @@ class Severity(ABC):
 
     @property
     def highest_moment(self) -> float:
-        """Moments of a lower order than this are finite, and no others."""
+        """The order from which moments are infinite: 1 or less means no mean. Infinite if every moment exists."""
         return math.inf
 
     @property
@@ -65,29 +66,50 @@ class Severity(ABC):
         return np.array([end for end in self.support if 0.0 < end < math.inf])
 
     def log_density(self, x: ArrayLike) -> Floats:
-        """The log density of the continuous part; atoms have none."""
+        """Return ln f(x) at the amounts `x`, for the continuous part. It is minus infinity where there is none."""
         return _elementwise(self._log_density, x)
 
     def log_cdf(self, x: ArrayLike) -> Floats:
         return _elementwise(lambda flat: self._log_tails(flat)[0], x)
 
     def log_survival(self, x: ArrayLike) -> Floats:
+        """Return ln P(X > x) at the amounts `x`. It stays accurate where the probability itself underflows."""
         return _elementwise(self._log_survival, x)
 
     def cdf(self, x: ArrayLike) -> Floats:
-        """P(X ≤ x)."""
+        """Return P(X ≤ x) at the amounts `x`."""
         return _elementwise(self._cdf, x)
 
     def survival(self, x: ArrayLike) -> Floats:
-        """P(X > x)."""
+        """Return P(X > x) at the amounts `x`."""
         return _elementwise(self._survival, x)
 
     def quantile(self, probability: ArrayLike) -> Floats:
-        """The least x with P(X ≤ x) ≥ probability."""
+        """Invert `cdf`.
+
+        Args:
+            probability: A number or an array, from 0 to 1.
+
+        Returns:
+            The least x with P(X ≤ x) ≥ probability.
+
+        Raises:
+            ModelError: If a probability is outside 0 to 1.
+        """
         return _elementwise(lambda p: self._invert(np.log(p), np.log1p(-p)), _probabilities(probability))
 
     def inverse_survival(self, probability: ArrayLike) -> Floats:
-        """The least x with P(X > x) ≤ probability."""
+        """Invert `survival`. Far in the tail this is more accurate than `quantile`.
+
+        Args:
+            probability: A number or an array, from 0 to 1.
+
+        Returns:
+            The least x with P(X > x) ≤ probability.
+
+        Raises:
+            ModelError: If a probability is outside 0 to 1.
+        """
         return _elementwise(lambda s: self._invert(np.log1p(-s), np.log(s)), _probabilities(probability))
 
     def inverse_log_survival(self, log_probability: ArrayLike) -> Floats:
@@ -95,7 +117,7 @@ class Severity(ABC):
         return _elementwise(lambda logs: self._invert(log1mexp(logs), logs), np.minimum(log_probability, 0.0))
 
     def limited_mean(self, x: ArrayLike) -> Floats:
-        """E min(X, x), which is finite even where the mean is not."""
+        """Return E min(X, x) at the limits `x`. It is finite even where the mean is not."""
         return _elementwise(self._limited_mean, x)
 
     def excess_mean(self, x: ArrayLike) -> Floats:
@@ -114,22 +136,45 @@ class Severity(ABC):
             return self._log_moment(int(order))
 
     def moment(self, order: int) -> float:
-        """E X^order, or infinity."""
+        """Compute a raw moment.
+
+        Args:
+            order: A whole number from 0.
+
+        Returns:
+            E X^order, or infinity if it does not exist or overflows.
+
+        Raises:
+            ModelError: If the order is negative or not whole.
+        """
         return exp_or_inf(self.log_moment(order))
 
     @cached_property
     def mean(self) -> float:
+        """E X, or infinity if it does not exist."""
         return self.moment(1)
 
     @cached_property
     def variance(self) -> float:
+        """Var X, or infinity if it does not exist."""
         if self.highest_moment <= 2 or math.isinf(self.mean):
             return math.inf
         with np.errstate(all="ignore"):
             return self._variance()
 
     def between(self, lower: float | None = None, upper: float | None = None) -> "Severity":
-        """This severity given lower ≤ X ≤ upper."""
+        """Truncate the severity.
+
+        Args:
+            lower: The least loss to keep. None is no bound.
+            upper: The greatest loss to keep. None is no bound.
+
+        Returns:
+            The distribution of X, given lower ≤ X ≤ upper.
+
+        Raises:
+            ModelError: If the bounds are negative or out of order, or leave no probability that can be computed.
+        """
         upper = None if upper == math.inf else upper
         if lower is None and upper is None:
             return self
@@ -165,7 +210,7 @@ class Severity(ABC):
     def _log_density(self, x: Floats) -> Floats: ...
 
     @abstractmethod
-    def _log_tails(self, x: Floats) -> Tails: ...
+    def _log_tails(self, x: Floats) -> LogTails: ...
 
     @abstractmethod
     def _invert(self, below: Floats, above: Floats) -> Floats:

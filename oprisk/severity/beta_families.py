@@ -11,7 +11,7 @@ from oprisk.runtime.arrays import Floats
 from oprisk.severity.continuous import Family
 from oprisk.severity.special import (
     LARGEST_SHAPE,
-    Tails,
+    LogTails,
     beta_tails,
     invert_beta_tails,
     log1mexp,
@@ -26,7 +26,17 @@ from oprisk.severity.special import (
 
 @dataclass(frozen=True)
 class GB2(Family):
-    """The generalised beta of the second kind: y / (1 + y) is beta(p, q), where y = (X / scale)^a."""
+    """The generalised beta of the second kind: y / (1 + y) is beta(p, q), where y = (X / scale)^a.
+
+    Args:
+        a: The power. The tail index is 1 / (a·q).
+        p: The shape of the small losses.
+        q: The shape of the large losses.
+        scale: The scale, in money.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "gb2"
     example = (1.2, 1.5, 1.4, 20_000)
@@ -45,7 +55,7 @@ class GB2(Family):
     def _log_density_inside(self, x: Floats) -> Floats:
         return np.asarray(log_beta_density(self.p, self.q, self._logit(x)) + math.log(self.a) - np.log(x))
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         return beta_tails(self.p, self.q, self._logit(x))
 
     def _invert_inside(self, below: Floats, above: Floats) -> Floats:
@@ -61,7 +71,16 @@ class GB2(Family):
 
 @dataclass(frozen=True)
 class Burr(Family):
-    """Survival (1 + (x / scale)^a)^−q: the GB2 with p = 1."""
+    """Survival (1 + (x / scale)^a)^−q: the GB2 with p = 1.
+
+    Args:
+        a: The power. The tail index is 1 / (a·q).
+        q: The shape of the large losses.
+        scale: The scale, in money.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "burr"
     example = (1.2, 1.4, 20_000)
@@ -80,7 +99,7 @@ class Burr(Family):
     def _log_survival_inside(self, x: Floats) -> Floats:
         return -self.q * softplus(self.a * log_ratio(x, self.scale))
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         t = self.a * log_ratio(x, self.scale)
         above = -self.q * softplus(t)
         return np.where(t < -700.0, math.log(self.q) + t, log1mexp(above)), above
@@ -96,7 +115,15 @@ class Burr(Family):
 
 @dataclass(frozen=True)
 class Loglogistic(Family):
-    """Survival 1 / (1 + (x / scale)^shape): the GB2 with p = q = 1."""
+    """Survival 1 / (1 + (x / scale)^shape): the GB2 with p = q = 1.
+
+    Args:
+        shape: The inverse of the tail index: at 1 or below there is no mean.
+        scale: The median loss.
+
+    Raises:
+        ModelError: If a parameter is not a finite number above zero.
+    """
 
     name = "loglogistic"
     example = (1.5, 20_000)
@@ -114,7 +141,7 @@ class Loglogistic(Family):
     def _log_survival_inside(self, x: Floats) -> Floats:
         return -softplus(self.shape * log_ratio(x, self.scale))
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         t = self.shape * log_ratio(x, self.scale)
         return -softplus(-t), -softplus(t)
 
@@ -127,7 +154,16 @@ class Loglogistic(Family):
 
 @dataclass(frozen=True)
 class Beta(Family):
-    """X / scale is beta(a, b)."""
+    """X / scale is beta(a, b).
+
+    Args:
+        a: The shape of the small losses.
+        b: The shape of the losses near the greatest.
+        scale: The greatest loss.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "beta"
     example = (0.7, 6, 1_000_000)
@@ -146,7 +182,7 @@ class Beta(Family):
         t = self._logit(x)
         return np.asarray(log_beta_density(self.a, self.b, t) + softplus(t) - np.log(x))
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         return beta_tails(self.a, self.b, self._logit(x))
 
     def _invert_inside(self, below: Floats, above: Floats) -> Floats:

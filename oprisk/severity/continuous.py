@@ -14,7 +14,7 @@ from oprisk.diagnostics.parameters import check_parameters, parameter_values
 from oprisk.runtime.arrays import Floats
 from oprisk.severity.base import Severity, check_bounds, empty_range, exp_or_inf
 from oprisk.severity.integral import SurvivalIntegral, integrate_survival
-from oprisk.severity.special import LOG_HALF, Tails, log1mexp
+from oprisk.severity.special import LOG_HALF, LogTails, from_smaller_tail, log1mexp
 
 _LARGEST = sys.float_info.max
 # Logs of probabilities carry an error of 1e-16 times their size, which a truncated severity inherits.
@@ -30,7 +30,7 @@ class Continuous(Severity):
     def _log_density_inside(self, x: Floats) -> Floats: ...
 
     @abstractmethod
-    def _log_tails_inside(self, x: Floats) -> Tails: ...
+    def _log_tails_inside(self, x: Floats) -> LogTails: ...
 
     @abstractmethod
     def _invert_inside(self, below: Floats, above: Floats) -> Floats: ...
@@ -48,7 +48,7 @@ class Continuous(Severity):
         inner = np.clip(x, max(least, 5e-324), min(greatest, _LARGEST))
         return np.where((x < least) | (x > min(greatest, _LARGEST)), -np.inf, self._log_density_inside(inner))
 
-    def _log_tails(self, x: Floats) -> Tails:
+    def _log_tails(self, x: Floats) -> LogTails:
         least, greatest = self.support
         inside = ~((x <= least) | (x >= greatest))
         if inside.all():
@@ -76,8 +76,8 @@ class Continuous(Severity):
         return x
 
     @cached_property
-    def _landmarks(self) -> tuple[float, float]:
-        """How far a small loss lies above the least, and the amount past which few calculations look."""
+    def _integration_range(self) -> tuple[float, float]:
+        """The distance from the least loss to the 1% quantile, and the amount at which the usual integral ends."""
         least, greatest = self.support
         small, large, rare = (self.inverse_survival([0.99, 0.01, 1e-18]) - least).tolist()
         step = min(max(small, 1e-15 * least, 1e-290), 1e290)
@@ -86,15 +86,17 @@ class Continuous(Severity):
 
     @cached_property
     def _usual_integral(self) -> SurvivalIntegral:
-        return integrate_survival(self._log_survival, self.support[0], self._landmarks[1], self._landmarks[0])
+        return integrate_survival(
+            self._log_survival, self.support[0], self._integration_range[1], self._integration_range[0]
+        )
 
     @cached_property
     def _whole_integral(self) -> SurvivalIntegral:
         least, greatest = self.support
-        return integrate_survival(self._log_survival, least, min(greatest, _LARGEST), self._landmarks[0])
+        return integrate_survival(self._log_survival, least, min(greatest, _LARGEST), self._integration_range[0])
 
     def _integral_to(self, x: float) -> SurvivalIntegral:
-        return self._usual_integral if min(x, self.support[1]) <= self._landmarks[1] else self._whole_integral
+        return self._usual_integral if min(x, self.support[1]) <= self._integration_range[1] else self._whole_integral
 
     def _limited_mean(self, x: Floats) -> Floats:
         largest = x.max(initial=0.0)
@@ -143,7 +145,7 @@ class Continuous(Severity):
         start, end = np.array([lower]), np.array([upper])
         return float(self._log_mass(start, end, self._log_tails(start), self._log_tails(end))[0])
 
-    def _log_mass(self, start: Floats, end: Floats, at_start: Tails, at_end: Tails) -> Floats:
+    def _log_mass(self, start: Floats, end: Floats, at_start: LogTails, at_end: LogTails) -> Floats:
         """ln P(start < X ≤ end) from the log tails at both ends, using the side on which they cancel least."""
         upper_half = at_start[1] < LOG_HALF
         larger = np.where(upper_half, at_start[1], at_end[0])
@@ -249,7 +251,7 @@ class Truncated(Continuous):
         return self.base._restarted_at(self.support[0])
 
     @cached_property
-    def _ends(self) -> tuple[Tails, Tails]:
+    def _ends(self) -> tuple[LogTails, LogTails]:
         with np.errstate(all="ignore"):
             below, above = self._law._log_tails(np.array(self.support))
         return (below[:1], above[:1]), (below[1:], above[1:])
@@ -275,16 +277,14 @@ class Truncated(Continuous):
             mass = self._law._log_mass(x, np.array(self.support[1:]), self._law._log_tails(x), self._ends[1])
         return np.minimum(mass - self._log_kept, 0.0)
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         below = self._law._log_mass(np.array(self.support[:1]), x, self._ends[0], self._law._log_tails(x))
         return np.minimum(below - self._log_kept, 0.0), self._log_survival_inside(x)
 
     def _invert_inside(self, below: Floats, above: Floats) -> Floats:
         base_below = np.logaddexp(self._ends[0][0], below + self._log_kept)
         base_above = np.logaddexp(self._ends[1][1], above + self._log_kept)
-        lower_half = base_below < base_above
-        rest = log1mexp(np.minimum(base_below, base_above))
-        return self._law._invert(np.where(lower_half, base_below, rest), np.where(lower_half, rest, base_above))
+        return self._law._invert(*from_smaller_tail(base_below, base_above))
 
     def _log_moment_above(self, order: int, x: Floats) -> Floats:
         return self._law._log_moment_above(order, x) - self._log_kept

@@ -11,12 +11,19 @@ from numpy.typing import ArrayLike
 from oprisk.diagnostics.errors import ModelError
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.severity.base import Severity, empty_range
-from oprisk.severity.special import Tails
+from oprisk.severity.special import LogTails
 
 
 @dataclass(frozen=True, init=False, eq=False)
 class Empirical(Severity):
-    """Each of `values` is equally likely."""
+    """The distribution that gives each observed loss the same probability.
+
+    Args:
+        values: The losses, in any order.
+
+    Raises:
+        ModelError: If there are none, all are zero, or one is negative or not finite.
+    """
 
     values: Floats
     """In rising order."""
@@ -77,7 +84,7 @@ class Empirical(Severity):
     def _survival(self, x: Floats) -> Floats:
         return (self.values.size - self._rank(x)) / self.values.size
 
-    def _log_tails(self, x: Floats) -> Tails:
+    def _log_tails(self, x: Floats) -> LogTails:
         return np.log(self._cdf(x)), np.log(self._survival(x))
 
     def _invert(self, below: Floats, above: Floats) -> Floats:

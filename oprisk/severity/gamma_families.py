@@ -12,7 +12,7 @@ from oprisk.severity.continuous import Family
 from oprisk.severity.pareto_families import GPD
 from oprisk.severity.special import (
     LARGEST_SHAPE,
-    Tails,
+    LogTails,
     gamma_tails,
     invert_gamma_tails,
     log_gamma_density,
@@ -26,7 +26,14 @@ from oprisk.severity.special import (
 
 @dataclass(frozen=True)
 class Exponential(Family):
-    """Survival exp(−x / scale)."""
+    """Survival exp(−x / scale).
+
+    Args:
+        scale: The mean loss.
+
+    Raises:
+        ModelError: If a parameter is not a finite number above zero.
+    """
 
     name = "exponential"
     example = (50_000,)
@@ -38,7 +45,7 @@ class Exponential(Family):
     def _log_survival_inside(self, x: Floats) -> Floats:
         return -x / self.scale
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         return unit_exponential_tails(log_ratio(x, self.scale))[0], -x / self.scale
 
     def _invert_inside(self, below: Floats, above: Floats) -> Floats:
@@ -53,7 +60,15 @@ class Exponential(Family):
 
 @dataclass(frozen=True)
 class Weibull(Family):
-    """Survival exp(−(x / scale)^shape)."""
+    """Survival exp(−(x / scale)^shape).
+
+    Args:
+        shape: Below 1 the tail is heavier than an exponential's.
+        scale: The amount that a share 1/e of losses exceed.
+
+    Raises:
+        ModelError: If a parameter is not a finite number above zero.
+    """
 
     name = "weibull"
     example = (0.5, 20_000)
@@ -67,7 +82,7 @@ class Weibull(Family):
     def _log_survival_inside(self, x: Floats) -> Floats:
         return -np.exp(self.shape * log_ratio(x, self.scale))
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         return unit_exponential_tails(self.shape * log_ratio(x, self.scale))
 
     def _invert_inside(self, below: Floats, above: Floats) -> Floats:
@@ -81,7 +96,15 @@ class Weibull(Family):
 
 @dataclass(frozen=True)
 class Gamma(Family):
-    """Density proportional to x^(shape − 1) · exp(−x / scale)."""
+    """Density proportional to x^(shape − 1) · exp(−x / scale).
+
+    Args:
+        shape: The squared mean over the variance.
+        scale: The variance over the mean.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "gamma"
     example = (0.8, 60_000)
@@ -91,7 +114,7 @@ class Gamma(Family):
     def _log_density_inside(self, x: Floats) -> Floats:
         return np.asarray(log_gamma_density(self.shape, log_ratio(x, self.scale)) - np.log(x))
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         return gamma_tails(self.shape, log_ratio(x, self.scale))
 
     def _invert_inside(self, below: Floats, above: Floats) -> Floats:
@@ -104,7 +127,16 @@ class Gamma(Family):
 
 @dataclass(frozen=True)
 class Loggamma(Family):
-    """ln(X / minimum) is gamma. The tail index ξ is `scale`."""
+    """ln(X / minimum) is gamma. The tail index ξ is `scale`.
+
+    Args:
+        shape: The shape of the gamma distribution of ln(loss / minimum).
+        scale: Its scale, which is the tail index: from 1 on there is no mean.
+        minimum: The least loss.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "loggamma"
     example = (18, 0.5)
@@ -128,7 +160,7 @@ class Loggamma(Family):
         t = np.log(np.maximum(log_ratio(x, self.minimum), 1e-300)) - math.log(self.scale)
         return np.asarray(log_gamma_density(self.shape, t) - t - math.log(self.scale) - np.log(x))
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         return gamma_tails(self.shape, self._log_gamma_variable(x))
 
     def _invert_inside(self, below: Floats, above: Floats) -> Floats:

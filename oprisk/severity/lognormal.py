@@ -9,12 +9,20 @@ from scipy import special
 from oprisk.diagnostics.parameters import parameter, positive
 from oprisk.runtime.arrays import Floats
 from oprisk.severity.continuous import Family
-from oprisk.severity.special import Tails
+from oprisk.severity.special import LogTails
 
 
 @dataclass(frozen=True)
 class Lognormal(Family):
-    """ln X is normal, with mean mu and standard deviation sigma."""
+    """ln X is normal, with mean mu and standard deviation sigma.
+
+    Args:
+        mu: The mean of the log of a loss.
+        sigma: The standard deviation of the log of a loss.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "lognormal"
     example = (9, 2)
@@ -31,7 +39,7 @@ class Lognormal(Family):
     def _log_survival_inside(self, x: Floats) -> Floats:
         return np.asarray(special.log_ndtr(-self._standardised(x)))
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         z = self._standardised(x)
         return special.log_ndtr(z), special.log_ndtr(-z)
 

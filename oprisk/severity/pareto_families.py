@@ -9,7 +9,7 @@ from scipy import special
 from oprisk.diagnostics.parameters import parameter, positive
 from oprisk.runtime.arrays import Floats
 from oprisk.severity.continuous import Family
-from oprisk.severity.special import Tails, log1mexp, log_ratio, times_exp
+from oprisk.severity.special import LogTails, log1mexp, log_ratio, times_exp
 
 # A tail index this near zero changes no figure, and dividing by it would.
 _NO_TAIL_INDEX = 1e-100
@@ -28,7 +28,15 @@ def _integral_of_exp(unit: float, rate: float, reach: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Pareto(Family):
-    """Survival (x / minimum)^−alpha."""
+    """Survival (x / minimum)^−alpha.
+
+    Args:
+        alpha: The inverse of the tail index: at 1 or below there is no mean.
+        minimum: The least loss.
+
+    Raises:
+        ModelError: If a parameter is not a finite number above zero.
+    """
 
     name = "pareto"
     example = (1.4, 10_000)
@@ -50,7 +58,7 @@ class Pareto(Family):
     def _log_survival_inside(self, x: Floats) -> Floats:
         return -self.alpha * log_ratio(x, self.minimum)
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         above = self._log_survival_inside(x)
         return log1mexp(above), above
 
@@ -78,7 +86,16 @@ class Pareto(Family):
 
 @dataclass(frozen=True)
 class GPD(Family):
-    """Survival (1 + xi · (x − location) / scale)^(−1 / xi); exponential at xi = 0, and bounded below it."""
+    """Survival (1 + xi · (x − location) / scale)^(−1 / xi); exponential at xi = 0, and bounded below it.
+
+    Args:
+        xi: The tail index: from 1 on there is no mean, and below 0 losses have a greatest size.
+        scale: The scale of the excess over `location`.
+        location: The least loss.
+
+    Raises:
+        ModelError: If a parameter is not finite, or is outside its range.
+    """
 
     name = "gpd"
     example = (0.6, 60_000, 10_000)
@@ -107,7 +124,7 @@ class GPD(Family):
             logs[overflowed] = math.log(self.xi) + log_ratio(excess[overflowed], self.scale)
         return -logs / self.xi
 
-    def _log_tails_inside(self, x: Floats) -> Tails:
+    def _log_tails_inside(self, x: Floats) -> LogTails:
         above = self._log_survival_inside(x)
         return log1mexp(above), above
 

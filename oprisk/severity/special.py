@@ -8,7 +8,7 @@ from scipy import special
 
 from oprisk.runtime.arrays import Floats
 
-Tails = tuple[Floats, Floats]
+LogTails = tuple[Floats, Floats]
 """The logs of the probabilities below and above a point."""
 
 LOG_HALF = -math.log(2.0)
@@ -95,14 +95,14 @@ def _continued_fraction(first: Floats, term: Callable[[int], tuple[Floats | floa
     return value
 
 
-def _completed(below: Floats, above: Floats) -> Tails:
+def from_smaller_tail(below: Floats, above: Floats) -> LogTails:
     """Both tails, the larger recomputed from the smaller."""
     lower_half = below < above
-    rest = np.log1p(-np.exp(np.minimum(below, above)))
+    rest = log1mexp(np.minimum(below, above))
     return np.where(lower_half, below, rest), np.where(lower_half, rest, above)
 
 
-def gamma_tails(shape: float, t: Floats) -> Tails:
+def gamma_tails(shape: float, t: Floats) -> LogTails:
     """ln P(G ≤ e^t) and ln P(G > e^t), where G is gamma with scale 1."""
     z = np.exp(t)
     below, above = np.zeros_like(t), np.zeros_like(t)
@@ -121,7 +121,7 @@ def gamma_tails(shape: float, t: Floats) -> Tails:
         fraction = _continued_fraction(shape - small, lambda n: (n * small, shape + n - small))
         below[far] = log_gamma_density(shape, t[far]) - np.log(fraction)
         above[far] = log1mexp(below[far])
-    return _completed(below, above)
+    return from_smaller_tail(below, above)
 
 
 def _far_beta_tail(p: float, q: float, t: Floats) -> Floats:
@@ -137,7 +137,7 @@ def _far_beta_tail(p: float, q: float, t: Floats) -> Floats:
     return np.asarray(log_beta_density(p, q, t) - np.log(_continued_fraction(p / (p + 1.0) * drift, term)))
 
 
-def _beta_tails_left(p: float, q: float, t: Floats) -> Tails:
+def _beta_tails_left(p: float, q: float, t: Floats) -> LogTails:
     """`beta_tails` for t ≤ 0, where B itself is known to full accuracy."""
     x = special.expit(t)
     below = np.log(special.betainc(p, q, x))
@@ -152,10 +152,10 @@ def _beta_tails_left(p: float, q: float, t: Floats) -> Tails:
     if (far := (below < _LOG_TINY) | (t < _LOG_TINY)).any():
         below[far] = _far_beta_tail(p, q, t[far])
         above[far] = log1mexp(below[far])
-    return _completed(below, above)
+    return from_smaller_tail(below, above)
 
 
-def beta_tails(p: float, q: float, t: Floats) -> Tails:
+def beta_tails(p: float, q: float, t: Floats) -> LogTails:
     """ln P(logit B ≤ t) and ln P(logit B > t), where B is beta(p, q)."""
     if p.is_integer() and q.is_integer():
         p = math.nextafter(p, math.inf)  # SciPy's short cut for whole numbers loses digits when one is large.
@@ -169,7 +169,7 @@ def beta_tails(p: float, q: float, t: Floats) -> Tails:
 
 
 def _solve(
-    tails: Callable[[Floats], Tails], log_density: Callable[[Floats], Floats], start: Floats, wanted: Tails
+    tails: Callable[[Floats], LogTails], log_density: Callable[[Floats], Floats], start: Floats, wanted: LogTails
 ) -> Floats:
     """Newton's method on the log of the smaller tail. That is concave here, so it converges from any start."""
     t = start.copy()
@@ -210,7 +210,7 @@ def invert_beta_tails(p: float, q: float, below: Floats, above: Floats) -> Float
     return _solve(lambda t: beta_tails(p, q, t), lambda t: log_beta_density(p, q, t), start, (below, above))
 
 
-def unit_exponential_tails(t: Floats) -> Tails:
+def unit_exponential_tails(t: Floats) -> LogTails:
     """`gamma_tails` for a shape of 1."""
     above = -np.exp(t)
     return np.where(t < -40.0, t, log1mexp(above)), above

@@ -13,7 +13,7 @@ from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.parameters import Parameter
 from oprisk.runtime.arrays import Floats
 from oprisk.severity.base import Severity, empty_range
-from oprisk.severity.special import Tails, log1mexp
+from oprisk.severity.special import LogTails, from_smaller_tail, log1mexp
 
 # Probabilities this close are taken as equal, so that rounding cannot carry a quantile across a jump.
 _ROUNDING = 4e-15
@@ -22,6 +22,16 @@ _WEIGHT = Parameter("The piece's share of the losses.", above=0.0)
 
 @dataclass(frozen=True)
 class Piece:
+    """One piece of a `Spliced` severity.
+
+    Args:
+        weight: Its share of the losses, relative to the other pieces' weights.
+        severity: The distribution of its losses, usually truncated with `between`.
+
+    Raises:
+        ModelError: If the weight is not a finite number above zero.
+    """
+
     weight: float
     severity: Severity
 
@@ -31,7 +41,14 @@ class Piece:
 
 @dataclass(frozen=True)
 class Spliced(Severity):
-    """A loss comes from one of the pieces, chosen by weight. Pieces may leave gaps, overlap, or be splices."""
+    """A mixture: each loss comes from one of the pieces, chosen by weight.
+
+    Args:
+        pieces: They may leave gaps, overlap, or be splices themselves.
+
+    Raises:
+        ModelError: If there are no pieces.
+    """
 
     pieces: tuple[Piece, ...]
 
@@ -101,11 +118,9 @@ class Spliced(Severity):
     def _survival(self, x: Floats) -> Floats:
         return np.where(x < self.support[0], 1.0, np.minimum(self._mixed(lambda piece: piece._survival(x)), 1.0))
 
-    def _log_tails(self, x: Floats) -> Tails:
+    def _log_tails(self, x: Floats) -> LogTails:
         belows, aboves = zip(*(severity._log_tails(x) for _, severity in self.components), strict=True)
-        below, above = self._mixed_logs(belows), self._mixed_logs(aboves)
-        rest = log1mexp(np.minimum(below, above))
-        return np.where(below < above, below, rest), np.where(below < above, rest, above)
+        return from_smaller_tail(self._mixed_logs(belows), self._mixed_logs(aboves))
 
     def _invert(self, below: Floats, above: Floats) -> Floats:
         overlap = any(a.support[1] > b.support[0] for (_, a), (_, b) in pairwise(self.components))
@@ -130,7 +145,7 @@ class Spliced(Severity):
         return x
 
     def _invert_by_search(self, below: Floats, above: Floats) -> Floats:
-        """Narrow the range of the pieces' own quantiles, as bit patterns: that ends on the very atom, if one is due."""
+        """Quantiles of overlapping pieces, by bisecting the floats' bit patterns, which lands exactly on any atom."""
         quantiles = np.array([severity._invert(below, above) for _, severity in self.components]) + 0.0
         low, high = quantiles.min(axis=0).view(np.int64), quantiles.max(axis=0).view(np.int64)
         high = np.where(np.isinf(below), low, high)

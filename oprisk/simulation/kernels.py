@@ -61,7 +61,7 @@ def _read_values(rows: LongWords, words: Words, losses: Floats) -> None:
 @kernel(fastmath={"reassoc"})
 def add_losses(
     rows: LongWords,
-    even: bool,
+    is_empirical: bool,
     key: uint64,
     counts: Integers,
     deductible: float,
@@ -71,7 +71,7 @@ def add_losses(
 ) -> None:
     """Add `counts[year]` losses to each year's total and, unless `covered` is empty, their recoveries to that.
 
-    With `even`, the rows are plain amounts, all equally likely.
+    With `is_empirical`, the rows are plain amounts, all equally likely.
     """
     bits, losses = np.empty(BLOCK // 2, uint64), np.empty(BLOCK)
     words = bits.view(uint32)
@@ -81,7 +81,7 @@ def add_losses(
         while wanted > 0:
             if used == BLOCK:
                 fill_bits(bits, key, uint64(drawn))
-                if even:
+                if is_empirical:
                     _read_values(rows, words, losses)
                 else:
                     read_curve(rows, words, losses)

@@ -32,7 +32,7 @@ class QuantileTable:
     rows: LongWords
 
     @property
-    def even(self) -> bool:
+    def is_empirical(self) -> bool:
         return isinstance(self.severity, Empirical)
 
     def draw_extremes(self, generator: np.random.Generator, count: int) -> Floats:

@@ -15,7 +15,7 @@ from oprisk.severity import Severity
 from oprisk.simulation.kernels import add_losses
 from oprisk.simulation.tables import EXTREME_SHARE, QuantileTable, tabulate
 
-Layer = tuple[float, float]
+LayerTerms = tuple[float, float]
 """The deductible and the limit on each loss."""
 
 _CHUNK_LOSSES = 25_000_000
@@ -34,9 +34,23 @@ class SimulatedYears:
 
 
 def simulate_years(
-    frequency: Frequency, severity: Severity, years: int, seed: int, layer: Layer | None = None
+    frequency: Frequency, severity: Severity, years: int, seed: int, layer: LayerTerms | None = None
 ) -> SimulatedYears:
-    """Independent years. A seed gives the same ones on any number of threads, and with or without a layer."""
+    """Simulate independent years of losses.
+
+    Args:
+        frequency: The distribution of the number of losses.
+        severity: The distribution of one loss.
+        years: How many years to simulate.
+        seed: The random seed. It gives the same years on any number of threads, and with or without a layer.
+        layer: A deductible and a limit on each loss.
+
+    Returns:
+        Each year's total and, with a layer, the sum of what falls in it.
+
+    Raises:
+        ModelError: If `years` is under 1, the losses are too many to draw, or a term of the layer is negative.
+    """
     batches = iterate_years(frequency, severity, years, seed, layer)
     totals, covered = np.empty(years), None if layer is None else np.empty(years)
     done = 0
@@ -50,9 +64,13 @@ def simulate_years(
 
 
 def iterate_years(
-    frequency: Frequency, severity: Severity, years: int, seed: int, layer: Layer | None = None
+    frequency: Frequency, severity: Severity, years: int, seed: int, layer: LayerTerms | None = None
 ) -> Iterator[SimulatedYears]:
-    """The years of `simulate_years`, a run at a time, for callers that need not hold them all."""
+    """Simulate the years of `simulate_years` in constant memory. The arguments and errors are the same.
+
+    Returns:
+        An iterator over consecutive runs of years.
+    """
     if years < 1:
         raise ModelError(f"`simulated_years` must be at least 1, not {years}.")
     if years * frequency.annual_mean > _MOST_LOSSES:
@@ -73,7 +91,7 @@ class _Simulation:
     tables: tuple[QuantileTable, ...]
     years: int
     seed: int
-    layer: Layer | None
+    layer: LayerTerms | None
 
     @property
     def run_count(self) -> int:
@@ -119,7 +137,7 @@ class _Simulation:
     def _add_piece(self, generator: np.random.Generator, table: QuantileTable, counts: Integers, sums: Floats) -> None:
         deductible, limit = map(float, self.layer or (0.0, 0.0))
         totals, covered = sums[0], np.empty(0) if self.layer is None else sums[1]
-        if not table.even and (years := _years_of_some(generator, counts, EXTREME_SHARE)).size:
+        if not table.is_empirical and (years := _years_of_some(generator, counts, EXTREME_SHARE)).size:
             np.subtract.at(counts, years, 1)
             losses = table.draw_extremes(generator, years.size)
             with np.errstate(over="ignore"):
@@ -127,11 +145,11 @@ class _Simulation:
                 if covered.size:
                     np.add.at(covered, years, np.clip(losses - deductible, 0.0, limit))
         key = generator.integers(2**64, dtype=np.uint64)
-        add_losses(table.rows, table.even, key, counts, deductible, limit, totals, covered)
+        add_losses(table.rows, table.is_empirical, key, counts, deductible, limit, totals, covered)
 
 
 def _batches(counts: Integers) -> Iterator[Integers]:
-    """Counts that add up to these, each lot small enough to draw without a pause."""
+    """Split the counts into batches that add up to them, each small enough to draw between two checkpoints."""
     number = math.ceil(counts.sum(dtype=float) / _BATCH_LOSSES)
     if number == 1:
         yield counts

@@ -1,4 +1,4 @@
-"""A whole tail analysis: the threshold, the tails above it, the tail index, and the doubts about them."""
+"""A whole tail analysis: the threshold, the tails above it, the tail index, and the warnings about them."""
 
 import math
 from collections.abc import Sequence
@@ -19,7 +19,7 @@ from oprisk.tails.hill_regression import Hkkp, hkkp
 from oprisk.tails.index import TailIndex, dedh, hill
 from oprisk.tails.losses import INTERVAL_LEVEL, Amounts, check_span, descending, exceedances_of
 from oprisk.tails.peaks import Bootstrap, Peaks, fit_peaks
-from oprisk.tails.sufficiency import Sufficiency, judge_sufficiency, sufficiency_warnings
+from oprisk.tails.sufficiency import Sufficiency, assess_sufficiency, sufficiency_warnings
 from oprisk.tails.threshold import (
     DEFAULT_RULE,
     SCAN_REPLICATES,
@@ -51,6 +51,23 @@ class LargestLoss:
 
 @dataclass(frozen=True)
 class TailAnalysis:
+    """What the largest losses say about the tail.
+
+    Attributes:
+        count: The number of losses above zero.
+        threshold_choice: Where the tail starts, and the reason.
+        peaks: The GPD, Pareto and lognormal tails fitted above that threshold.
+        hill: Hill's estimate of the tail index ξ.
+        hkkp: Hill's estimate corrected for bias (Huisman et al.). None with too few losses.
+        dedh: The moment estimate of ξ (Dekkers et al.), which holds for thin tails too.
+        thin_tail: The test of ξ ≤ 0.
+        largest_loss: The largest loss, and its empirical probability.
+        sufficiency: For each level, whether there are enough exceedances.
+        threshold_scan: The tails fitted above each candidate threshold.
+        curves: Points for the diagnostic plots.
+        warnings: Reasons to be careful with the figures.
+    """
+
     count: int
     threshold_choice: ThresholdChoice
     peaks: Peaks
@@ -79,7 +96,28 @@ def analyse_tail(
     rounding: Rounding | float | None = None,
     seed: int = DEFAULT_SEED,
 ) -> TailAnalysis:
-    """Quantiles are of one collected loss. `replicates` defaults to 999, or fewer past 10,000 exceedances."""
+    """Choose a threshold, fit and test the tails above it, and estimate the tail index.
+
+    Args:
+        amounts: The losses. Zeros are ignored.
+        threshold: Where the tail starts. Default: chosen by `threshold_rule`.
+        levels: The levels of the quantiles, which are of one collected loss and not of a year.
+        threshold_rule: "stable_index", "highest_p_value" or "top_tenth".
+        hkkp_exceedances: How many of the largest losses the HKKP estimate uses. Default: chosen.
+        collection_thresholds: The amount from which losses were collected: one for all, or one for each.
+        restated_by: The factor by which an index multiplied each loss.
+        replicates: The number of bootstrap samples for the tests. Default: 999, or fewer past 10,000 exceedances.
+        scan_replicates: The same at each threshold of the scan. 0 skips those tests.
+        rounding: How the amounts were rounded: rules, a step, or 0 for not at all. Default: detected.
+        seed: The bootstrap's random seed.
+
+    Returns:
+        The fitted tails, the estimates of the tail index, and the diagnostics.
+
+    Raises:
+        ModelError: If an argument is out of range, the threshold is below the collection threshold, or too few
+            distinct losses lie above it.
+    """
     if not levels or not all(0 < level < 1 for level in levels):
         raise ModelError("Give one level or more, each between 0 and 1, such as 0.999.")
     ordered = descending(amounts)
@@ -104,7 +142,7 @@ def analyse_tail(
         candidates = candidate_thresholds(ordered, floor)[0].tolist()
         scan = tuple(map_chunks(lambda candidate: fit_peaks(ordered, candidate, levels, scanning), candidates))
     xi, moments = peaks.gpd.parameters["xi"], dedh(ordered, choice.threshold)
-    verdicts = tuple(judge_sufficiency(peaks.exceedances, len(ordered), xi, level) for level in levels)
+    sufficiency = tuple(assess_sufficiency(peaks.exceedances, len(ordered), xi, level) for level in levels)
     return TailAnalysis(
         count=len(ordered),
         threshold_choice=choice,
@@ -114,10 +152,10 @@ def analyse_tail(
         dedh=moments,
         thin_tail=_thin_tail(ordered, peaks, moments),
         largest_loss=LargestLoss(float(ordered[0]), 1 / len(ordered)),
-        sufficiency=verdicts,
+        sufficiency=sufficiency,
         threshold_scan=scan,
         curves=draw_curves(ordered, floor, peaks, scan),
-        warnings=sufficiency_warnings(verdicts, xi) + _warnings(ordered, peaks, float(collected_from.max())),
+        warnings=sufficiency_warnings(sufficiency, xi) + _warnings(ordered, peaks, float(collected_from.max())),
     )
 
 

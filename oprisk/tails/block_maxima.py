@@ -35,10 +35,17 @@ class BlockSummary:
 
 @dataclass(frozen=True, eq=False)
 class Maxima:
+    """The largest loss of each block of time.
+
+    Args:
+        amounts: One maximum for each whole block that has a loss.
+        block: "month", "quarter" or "year", if known. Return periods are then also given in years.
+        blocks: A summary of every block, if the maxima came from dated losses.
+    """
+
     amounts: Amounts
     block: Block | None = None
     blocks: tuple[BlockSummary, ...] = ()
-    """Where the maxima came from dated losses."""
 
     def count_of(self, status: str) -> int:
         return sum(block.status == status for block in self.blocks)
@@ -106,12 +113,23 @@ def maxima_of(events: LossEvents, block: Block = "year") -> Maxima:
 
 
 def analyse_maxima(maxima: Maxima, return_periods: Sequence[float] = DEFAULT_RETURN_PERIODS) -> BlockMaxima:
-    """Fit the GEV. Return periods are counted in blocks, empty ones among them."""
+    """Fit the generalised extreme value (GEV) distribution to block maxima.
+
+    Args:
+        maxima: The largest loss of each block.
+        return_periods: Numbers of blocks, each above 1. Empty blocks count.
+
+    Returns:
+        The fit, and for each return period the amount exceeded once in it, with a profile-likelihood interval.
+
+    Raises:
+        ModelError: If a return period is 1 or less, or there are under five maxima or under three distinct ones.
+    """
     ordered = descending(maxima.amounts)
     _check(ordered, return_periods)
     fit = fit_gev(ordered)
     estimates = {name: float(values[0]) for name, values in fit.best.parameters().items()}
-    intervals = {name: range_of(values, estimates[name]) for name, values in fit.edge.parameters().items()}
+    intervals = {name: range_of(values, estimates[name]) for name, values in fit.boundary.parameters().items()}
     location, scale, xi = estimates.values()
     gev = Gev(location, scale, xi, fit.standard_errors, intervals, fit.log_likelihood, fit.sound)
     filled = len(ordered) / (len(ordered) + maxima.count_of("empty"))
@@ -153,7 +171,7 @@ def _level(fit: GevFit, filled_blocks: float) -> tuple[float, float, float]:
     if filled_blocks <= 1:
         return 0.0, 0.0, 0.0
     amount = float(fit.best.quantiles(1 / filled_blocks)[0])
-    interval = range_of(fit.edge.quantiles(1 / filled_blocks), amount)
+    interval = range_of(fit.boundary.quantiles(1 / filled_blocks), amount)
     return max(amount, 0.0), max(interval.interval_low, 0.0), max(interval.interval_high, 0.0)
 
 

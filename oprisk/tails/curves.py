@@ -38,7 +38,7 @@ class ComparedPoint:
 
 @dataclass(frozen=True)
 class StabilityPoint:
-    """Above a threshold where a tail holds, its figures here stay level."""
+    """A point of the parameter stability plot. Above a threshold where a tail holds, its figures stay constant."""
 
     threshold: float
     exceedances: int

@@ -1,6 +1,7 @@
 """The Hill and DEdH estimates of the tail index ξ, from the log excesses over a threshold."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -52,20 +53,19 @@ def dedh(amounts: Amounts, threshold: float) -> TailIndex:
 
 def hill_curve(amounts: Amounts) -> tuple[TailIndex, ...]:
     """Hill's estimate over the number of exceedances, thinned."""
-    logs, places = _curve_places(amounts)
-    return tuple(hill_of(logs[:count] - logs[count], threshold) for threshold, count in places)
+    return _curve(amounts, hill_of)
 
 
 def dedh_curve(amounts: Amounts) -> tuple[TailIndex, ...]:
     """The DEdH estimate over the number of exceedances, thinned."""
-    logs, places = _curve_places(amounts)
-    return tuple(_dedh(logs[:count] - logs[count], threshold) for threshold, count in places)
+    return _curve(amounts, _dedh)
 
 
-def _curve_places(amounts: Amounts) -> tuple[Floats, list[tuple[float, int]]]:
+def _curve(amounts: Amounts, estimator: Callable[[Floats, float], TailIndex]) -> tuple[TailIndex, ...]:
     ordered = descending(amounts)
     thresholds, counts = thresholds_near(ordered, spread_counts(_FEWEST_ON_A_CURVE, len(ordered) - 1))
-    return np.log(ordered), list(zip(thresholds.tolist(), counts.tolist(), strict=True))
+    logs = np.log(ordered)
+    return tuple(estimator(logs[:k] - logs[k], u) for u, k in zip(thresholds.tolist(), counts.tolist(), strict=True))
 
 
 def hill_of(log_excesses: Floats, threshold: float) -> TailIndex:

@@ -17,11 +17,11 @@ from oprisk.tails.profile import Interval, irregular_warning, range_of
 from oprisk.tails.quantiles import Quantile, quantile_of
 from oprisk.tails.regions import Region, gpd_region, lognormal_region, pareto_region
 
-TailFamily = Literal["gpd", "pareto", "lognormal"]
+PeaksFamily = Literal["gpd", "pareto", "lognormal"]
 
 # Past this size the null laws of the statistics no longer change.
 _LARGEST_REPLICATE = 5_000
-_REGIONS: dict[TailFamily, Callable[..., Region]] = {
+_REGIONS: dict[PeaksFamily, Callable[..., Region]] = {
     "gpd": gpd_region,
     "pareto": pareto_region,
     "lognormal": lognormal_region,
@@ -41,7 +41,7 @@ class Bootstrap:
     """The factor by which an index multiplied each loss, largest loss first. It hides the round figures."""
 
     def sample(self, above: Floats, threshold: float) -> Sample:
-        """Of the descending exceedances. Tails that share it share the search for its rounding."""
+        """A sample of the descending exceedances. Its rounding is detected once, for all the tails fitted to it."""
         return Sample(
             above, threshold, restated_by=None if self.restated_by is None else self.restated_by[: len(above)]
         )
@@ -93,7 +93,7 @@ def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootst
     """Fit all three tails to those of the descending losses that lie strictly above the threshold."""
     sample = bootstrap.sample(exceedances_of(ordered, threshold), threshold)
 
-    def tail(family: TailFamily) -> TailFit:
+    def tail(family: PeaksFamily) -> TailFit:
         with stage(1 / 3):
             return describe_tail(family, ordered, sample, levels, bootstrap)
 
@@ -105,14 +105,14 @@ def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootst
         return Peaks(threshold, centile, len(sample), gpd, pareto, None, warnings)
 
 
-def fit_above(family: TailFamily, sample: Sample) -> tuple[SeverityFit, dict[str, float]]:
+def fit_above(family: PeaksFamily, sample: Sample) -> tuple[SeverityFit, dict[str, float]]:
     """The fit to a sample of exceedances, and the parameters that it estimated."""
     fit = fit_tail(family, sample)
     return fit, {name: float(getattr(fit.base, name)) for name in _ESTIMATED[family]}
 
 
 def describe_tail(
-    family: TailFamily, ordered: Floats, sample: Sample, levels: Sequence[float], bootstrap: Bootstrap
+    family: PeaksFamily, ordered: Floats, sample: Sample, levels: Sequence[float], bootstrap: Bootstrap
 ) -> TailFit:
     """One tail for `sample`, the exceedances among the descending losses."""
     fit, parameters = fit_above(family, sample)
@@ -146,7 +146,7 @@ def describe_tail(
 
 
 def _test_warnings(tests: FitTests) -> tuple[ModelWarning, ...]:
-    """The tests' own, with the cure that suits a tail."""
+    """The tests' warnings, with the advice on a poor fit reworded for a tail."""
     message = (
         f"The tests together reject this tail (p = {tests.combined.p_value:.2g}). Prefer a tail that they accept, or a "
         "higher threshold from the scan."

@@ -16,8 +16,8 @@ from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.arrays import Floats
 from oprisk.tails.losses import INTERVAL_LEVEL
 
-DROP = float(special.chdtri(1, 1 - INTERVAL_LEVEL)) / 2
-BENDS = (-40.0, 300.0)
+LIKELIHOOD_DROP = float(special.chdtri(1, 1 - INTERVAL_LEVEL)) / 2
+TAU_BOUNDS = (-40.0, 300.0)
 
 
 @dataclass(frozen=True)
@@ -26,25 +26,25 @@ class Interval:
     interval_high: float
 
 
-def range_of(on_edge: Floats, estimate: float) -> Interval:
-    return Interval(min(float(on_edge.min()), estimate), max(float(on_edge.max()), estimate))
+def range_of(on_boundary: Floats, estimate: float) -> Interval:
+    return Interval(min(float(on_boundary.min()), estimate), max(float(on_boundary.max()), estimate))
 
 
 def slices_above(
-    height: Callable[[float], float], cut: float, peak: float, bounds: tuple[float, float], count: int
+    profile: Callable[[float], float], cut: float, peak: float, bounds: tuple[float, float], count: int
 ) -> Floats:
-    """Points across the stretch around `peak` where `height` is above `cut`, closest where the edge turns fastest."""
-    low, high = (np.arcsinh(_reach(height, cut, peak, bound)) for bound in bounds)
+    """`count` points across the interval around `peak` where `profile` is above `cut`, densest near its ends."""
+    low, high = (np.arcsinh(_reach(profile, cut, peak, bound)) for bound in bounds)
     points: Floats = np.sinh(low + (high - low) * (1 - np.cos(np.linspace(0, math.pi, count))) / 2)
     return points
 
 
-def _reach(height: Callable[[float], float], cut: float, peak: float, bound: float) -> float:
+def _reach(profile: Callable[[float], float], cut: float, peak: float, bound: float) -> float:
     inside, step = peak, 0.25
     while inside != bound:
         outside = min(inside + step, bound) if bound > peak else max(inside - step, bound)
-        if height(outside) < cut:
-            return float(optimize.brentq(lambda point: height(point) - cut, inside, outside, xtol=1e-9))
+        if profile(outside) < cut:
+            return float(optimize.brentq(lambda point: profile(point) - cut, inside, outside, xtol=1e-9))
         inside, step = outside, step * 1.5
     return bound
 
@@ -62,28 +62,29 @@ def rate_ratios(slack: Floats) -> Floats:
     return np.where(slack < 1e-7, near, exact)
 
 
-def straighten(shares: Floats, bend: float) -> Floats:
-    """v = ln(1 + (e^bend − 1)·y) / bend, which maps y in [0, 1] onto [0, 1].
+def linearise(shares: Floats, tau: float) -> Floats:
+    """v = ln(1 + (e^τ − 1)·y) / τ, which maps y in [0, 1] onto [0, 1].
 
-    With the right bend it makes a GPD exponential and a GEV Gumbel, of scale ξ / bend, for any ξ.
+    For a GPD of excesses up to w, τ = ln(1 + ξ·w / scale). With the right τ, v is exponential for a GPD and Gumbel
+    for a GEV, with scale ξ / τ, for any ξ.
     """
-    if abs(bend) < 1e-12:
+    if abs(tau) < 1e-12:
         return shares
-    if bend < -1:
-        return np.log(1 - shares + shares * math.exp(bend)) / bend
-    return np.log1p(math.expm1(bend) * shares) / bend
+    if tau < -1:
+        return np.log(1 - shares + shares * math.exp(tau)) / tau
+    return np.log1p(math.expm1(tau) * shares) / tau
 
 
-def unstraighten(values: Floats, bends: Floats) -> Floats:
-    """The inverse of `straighten`, for any v."""
+def delinearise(values: Floats, taus: Floats) -> Floats:
+    """The inverse of `linearise`, for any v."""
     with np.errstate(over="ignore"):
-        shares: Floats = values * (special.exprel(bends * values) / special.exprel(bends))
+        shares: Floats = values * (special.exprel(taus * values) / special.exprel(taus))
     return shares
 
 
-def log_stretch(mean: float, bend: float) -> float:
+def log_jacobian(mean: float, tau: float) -> float:
     """The mean of ln dv/dy, given the mean of v."""
-    return math.log(special.exprel(bend)) - bend * mean
+    return math.log(special.exprel(tau)) - tau * mean
 
 
 def irregular_warning(xi: float) -> ModelWarning:

@@ -9,7 +9,7 @@ from scipy import special
 
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.work import checkpoint
-from oprisk.tails.profile import BENDS, DROP, log_stretch, rate_ratios, slices_above, straighten
+from oprisk.tails.profile import LIKELIHOOD_DROP, TAU_BOUNDS, linearise, log_jacobian, rate_ratios, slices_above
 
 _SLICES = 101
 # Truncated this many deviations above its centre, a lognormal is a Pareto to six digits.
@@ -85,27 +85,27 @@ def gpd_region(above: Floats, threshold: float, xi: float, scale: float) -> GpdR
     widest = float(above.max()) - threshold
     shares, count = (above - threshold) / widest, len(above)
 
-    def best(bend: float) -> tuple[float, float]:
-        """The straightened excesses' mean, and the log-likelihood for each loss with that as their scale."""
+    def best(tau: float) -> tuple[float, float]:
+        """The mean of the linearised excesses, and the log-likelihood per loss with that mean as their scale."""
         checkpoint()
-        mean = float(straighten(shares, bend).sum()) / count
-        return mean, log_stretch(mean, bend) - math.log(mean) - 1
+        mean = float(linearise(shares, tau).sum()) / count
+        return mean, log_jacobian(mean, tau) - math.log(mean) - 1
 
-    def height(bend: float) -> float:
-        mean, top = best(bend)
-        ratio = max(-bend * mean, 1.0)
+    def profile(tau: float) -> float:
+        mean, top = best(tau)
+        ratio = max(-tau * mean, 1.0)
         return top - (ratio - 1 - math.log(ratio))
 
-    peak = min(math.log(max(1 + xi * (widest / scale), math.exp(BENDS[0]))), BENDS[1])
-    cut = height(peak) - DROP / count
-    bends = slices_above(height, cut, peak, BENDS, _SLICES)
-    means, tops = np.array([best(bend) for bend in bends]).T
-    spreads = means / np.maximum(rate_ratios(tops - cut), -bends * means)
-    return GpdRegion(threshold, (bends * spreads).ravel(), (widest * (spreads / special.exprel(bends))).ravel())
+    peak = min(math.log(max(1 + xi * (widest / scale), math.exp(TAU_BOUNDS[0]))), TAU_BOUNDS[1])
+    cut = profile(peak) - LIKELIHOOD_DROP / count
+    taus = slices_above(profile, cut, peak, TAU_BOUNDS, _SLICES)
+    means, tops = np.array([best(tau) for tau in taus]).T
+    spreads = means / np.maximum(rate_ratios(tops - cut), -taus * means)
+    return GpdRegion(threshold, (taus * spreads).ravel(), (widest * (spreads / special.exprel(taus))).ravel())
 
 
 def pareto_region(above: Floats, threshold: float, alpha: float) -> ParetoRegion:
-    xi = 1 / alpha / rate_ratios(np.array([DROP / len(above)])).ravel()
+    xi = 1 / alpha / rate_ratios(np.array([LIKELIHOOD_DROP / len(above)])).ravel()
     return ParetoRegion(threshold, xi, xi * threshold)
 
 
@@ -127,13 +127,13 @@ def lognormal_region(above: Floats, threshold: float, mu: float, sigma: float) -
         total = np.sqrt((cuts * mean) ** 2 + 4 * square) + np.abs(cuts) * mean
         return np.where(cuts < 0, total / (2 * square), 2 / total)
 
-    def height(cut: float) -> float:
+    def profile(cut: float) -> float:
         cuts = np.array(cut)
         return float(log_likelihood(cuts, likeliest(cuts)))
 
     peak = min((math.log(threshold) - mu) / sigma, _FARTHEST_CUT)
-    floor = height(peak) - DROP / len(above)
-    cuts = np.tile(slices_above(height, floor, peak, (min(peak, 0) * 1e3 - 1e3, _FARTHEST_CUT), _SLICES), 2)
+    floor = profile(peak) - LIKELIHOOD_DROP / len(above)
+    cuts = np.tile(slices_above(profile, floor, peak, (min(peak, 0) * 1e3 - 1e3, _FARTHEST_CUT), _SLICES), 2)
     inside = likeliest(cuts)
     outside = inside * np.repeat([1 / 20, 20], _SLICES)
     for _ in range(32):

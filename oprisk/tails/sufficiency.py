@@ -32,7 +32,7 @@ class Sufficiency:
     """The tables stop short of this case, so `needed` is a floor."""
 
 
-def judge_sufficiency(exceedances: int, count: int, xi: float, level: float) -> Sufficiency:
+def assess_sufficiency(exceedances: int, count: int, xi: float, level: float) -> Sufficiency:
     """Read the table of the nearest ξ (0, 0.5 or 1) at the nearest centile and the first level not below `level`."""
     tail_class: TailClass = "medium" if xi < 0.25 else "infinite_variance" if xi < 0.75 else "infinite_mean"
     share, column = exceedances / count, int(level > 0.99)
@@ -41,8 +41,8 @@ def judge_sufficiency(exceedances: int, count: int, xi: float, level: float) -> 
     return Sufficiency(level, tail_class, exceedances, needed, exceedances >= needed, row is None or level > 0.999)
 
 
-def sufficiency_warnings(verdicts: tuple[Sufficiency, ...], xi: float) -> tuple[ModelWarning, ...]:
-    worst = max(verdicts, key=lambda verdict: (verdict.needed, verdict.level))
+def sufficiency_warnings(sufficiency: tuple[Sufficiency, ...], xi: float) -> tuple[ModelWarning, ...]:
+    worst = max(sufficiency, key=lambda each: (each.needed, each.level))
     if worst.enough:
         return ()
     message = (

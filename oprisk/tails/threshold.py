@@ -45,7 +45,7 @@ def candidate_thresholds(ordered: Floats, floor: float = 0.0) -> tuple[Floats, I
     fewest = max(min(_FEWEST_SCANNED, most // 2), FEWEST_EXCEEDANCES)
     thresholds, counts = thresholds_near(usable, spread_counts(fewest, most, SCAN_SIZE))
     if not len(counts) or counts[-1] < min(most, _FEWEST_CHOSEN):
-        # Ties have swallowed the places tried, so go down to the first distinct loss that leaves enough above it.
+        # Ties left too few exceedances, so go down to the first distinct loss that leaves enough above it.
         lower, more = thresholds_near(usable, np.arange(max(most, 0), len(usable)))
         wanted = (more > counts.max(initial=0)) & (np.cumsum(more >= most) <= 1)
         thresholds, counts = np.append(thresholds, lower[wanted][-1:]), np.append(counts, more[wanted][-1:])

@@ -4,7 +4,6 @@
 result they take that model, and are written in the form in which it can be sent back.
 """
 
-import inspect
 import re
 from dataclasses import MISSING
 from functools import reduce
@@ -152,7 +151,7 @@ def _schema_of(family: Any, base: type[_Stated], noun: str) -> type[_Stated]:
         family.__name__ + noun,
         __base__=base,
         __module__=__name__,
-        __doc__=inspect.getdoc(family),
+        __doc__=family.__doc__.splitlines()[0],
         __config__=generated(family(*family.example).to_dict()),
         **fields,
     )

@@ -3,28 +3,25 @@
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from oprisk.aggregation.approximations.moments import edgeworth, normal, translated_gamma, translated_lognormal
+from oprisk.aggregation.approximations.moments import Formula, edgeworth, normal, translated_gamma, translated_lognormal
 from oprisk.aggregation.approximations.saddlepoint import saddlepoint
 from oprisk.aggregation.approximations.single_loss import single_loss, single_loss_corrected
 from oprisk.aggregation.compound import AnnualLoss, Compound
 from oprisk.aggregation.grids.fft import Fourier
 from oprisk.aggregation.grids.refine import solve
-from oprisk.aggregation.grids.table import Aim
+from oprisk.aggregation.grids.table import Target
 from oprisk.aggregation.results import (
     CURVE_PROBABILITIES,
     CurvePoint,
     Estimate,
-    Figures,
     MethodName,
+    MethodResult,
     exceedance_probability,
 )
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.formatting import format_amount
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.work import checkpoint
-
-Formula = Callable[[float], tuple[float, float]]
-"""From an exceedance probability to the value at risk and the expected shortfall."""
 
 _APPROXIMATIONS: dict[MethodName, Callable[[Sequence[Compound]], Formula]] = {
     "single_loss": single_loss,
@@ -38,7 +35,7 @@ _APPROXIMATIONS: dict[MethodName, Callable[[Sequence[Compound]], Formula]] = {
 _NOTABLE_DIFFERENCE = 0.01
 
 
-def by_approximation(parts: Sequence[Compound], levels: Sequence[float], method: MethodName) -> Figures:
+def by_approximation(parts: Sequence[Compound], levels: Sequence[float], method: MethodName) -> MethodResult:
     loss = AnnualLoss.of(parts)
     live = [part for part in parts if AnnualLoss.of([part]).chance_of_loss > 0]
     formula = _APPROXIMATIONS[method](live) if live else None
@@ -60,14 +57,14 @@ def by_approximation(parts: Sequence[Compound], levels: Sequence[float], method:
     warnings = [
         warning for level, found in zip(levels, gross, strict=True) for warning in _check(loss, level, found.var)
     ]
-    return Figures(gross, None, tuple(reversed(curve)), tuple(warnings))
+    return MethodResult(gross, None, tuple(reversed(curve)), tuple(warnings))
 
 
 def _check(loss: AnnualLoss, level: float, var: float) -> list[ModelWarning]:
     probability = exceedance_probability(level)
     if loss.is_zero_at(probability):
         return []
-    exact = solve(loss, Aim(probability, 1e-4), Fourier(most_cells=2**16), careful=False).var
+    exact = solve(loss, Target(probability, 1e-4), Fourier(most_cells=2**16), verify=False).var
     if abs(var - exact) <= _NOTABLE_DIFFERENCE * exact or exact == 0:
         return []
     message = (

@@ -13,13 +13,16 @@ from oprisk.aggregation.compound import Compound
 from oprisk.diagnostics.errors import ModelError
 from oprisk.runtime.arrays import Floats
 
+Formula = Callable[[float], tuple[float, float]]
+"""From an exceedance probability to the value at risk and the expected shortfall."""
+
 _MOMENT_NAMES = ("mean", "variance", "skewness (third moment)", "kurtosis (fourth moment)")
 _NO_SKEW = 1e-5
 _SCORES = np.linspace(-12, 12, 961)
 
 
 @dataclass(frozen=True)
-class _Shape:
+class _Moments:
     mean: float
     deviation: float
     skewness: float
@@ -37,7 +40,7 @@ def normal_density(score: float | Floats) -> Floats:
     return np.asarray(np.exp(-0.5 * np.square(score)) / math.sqrt(2 * math.pi))
 
 
-def _shape(parts: Sequence[Compound], method: str, order: int) -> _Shape:
+def _shape(parts: Sequence[Compound], method: str, order: int) -> _Moments:
     """The year's cumulants up to an order, from K_S(t) = K_N(K_X(t))."""
     highest = min(part.severity.highest_moment for part in parts)
     if highest <= order:
@@ -64,12 +67,12 @@ def _shape(parts: Sequence[Compound], method: str, order: int) -> _Shape:
         raise inapplicable(method, f"needs the {_MOMENT_NAMES[order - 1]}, which is beyond a computer's numbers here")
     mean, variance, third, fourth = total.tolist()
     if variance <= 0:
-        return _Shape(mean * unit, 0.0, 0.0, 0.0)
+        return _Moments(mean * unit, 0.0, 0.0, 0.0)
     deviation = math.sqrt(variance)
-    return _Shape(mean * unit, deviation * unit, third / variance / deviation, fourth / variance / variance)
+    return _Moments(mean * unit, deviation * unit, third / variance / deviation, fourth / variance / variance)
 
 
-def _normal(shape: _Shape) -> Callable[[float], tuple[float, float]]:
+def _normal(shape: _Moments) -> Formula:
     def formula(probability: float) -> tuple[float, float]:
         score = -ndtri(probability)
         return shape.figures(score, float(normal_density(score)) / probability)
@@ -77,18 +80,18 @@ def _normal(shape: _Shape) -> Callable[[float], tuple[float, float]]:
     return formula
 
 
-def normal(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
+def normal(parts: Sequence[Compound]) -> Formula:
     return _normal(_shape(parts, "normal", 2))
 
 
-def _skewed_shape(parts: Sequence[Compound], method: str) -> _Shape:
+def _skewed_shape(parts: Sequence[Compound], method: str) -> _Moments:
     shape = _shape(parts, method, 3)
     if shape.skewness <= -_NO_SKEW:
         raise inapplicable(method, f"needs a positive skewness, and this annual loss has {shape.skewness:.3g}")
     return shape
 
 
-def translated_gamma(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
+def translated_gamma(parts: Sequence[Compound]) -> Formula:
     """A shifted gamma with the year's mean, variance and skewness: its shape is 4 / skewness²."""
     shape = _skewed_shape(parts, "translated gamma")
     if shape.skewness < _NO_SKEW:
@@ -104,7 +107,7 @@ def translated_gamma(parts: Sequence[Compound]) -> Callable[[float], tuple[float
     return formula
 
 
-def translated_lognormal(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
+def translated_lognormal(parts: Sequence[Compound]) -> Formula:
     """A shifted lognormal with the same three moments: skewness = v³ + 3v, v being its coefficient of variation."""
     shape = _skewed_shape(parts, "translated lognormal")
     if shape.skewness < _NO_SKEW:
@@ -120,7 +123,7 @@ def translated_lognormal(parts: Sequence[Compound]) -> Callable[[float], tuple[f
     return formula
 
 
-def edgeworth(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
+def edgeworth(parts: Sequence[Compound]) -> Formula:
     """Second order: P(Z > z) ≈ 1 − Φ(z) + φ(z) · (γ₁/6 · He₂ + γ₂/24 · He₃ + γ₁²/72 · He₅)."""
     shape = _shape(parts, "Edgeworth", 4)
     terms = np.array([0, 0, shape.skewness / 6, shape.excess_kurtosis / 24, 0, shape.skewness * shape.skewness / 72])

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from oprisk.aggregation.approximations.moments import inapplicable, normal_density
+from oprisk.aggregation.approximations.moments import Formula, inapplicable, normal_density
 from oprisk.aggregation.compound import Compound
 from oprisk.frequency import Frequency
 from oprisk.runtime.arrays import Floats
@@ -54,7 +54,7 @@ class _Point:
     survival: float
 
 
-def saddlepoint(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
+def saddlepoint(parts: Sequence[Compound]) -> Formula:
     if not all(_has_generating_function(part.severity) for part in parts):
         raise inapplicable(
             "saddlepoint", "needs a moment generating function, which a tail heavier than the exponential lacks"
@@ -80,7 +80,7 @@ def saddlepoint(parts: Sequence[Compound]) -> Callable[[float], tuple[float, flo
             r, u = np.sign(rate) * np.sqrt(2 * (rate * slope - value)), rate * np.sqrt(curvature)
             return np.array([slope, ndtr(-r) + normal_density(r) * (1 / u - 1 / r)])
 
-    # A very skewed year's generating function ends a small part of a standard score from zero.
+    # For a very skewed loss the generating function is finite only close to zero, so shrink the band to fit.
     near = _NEAR_THE_MEAN
     while not np.isfinite(away_from_the_mean(2 * near)).all() and near > 1e-12:
         near /= 4
@@ -101,7 +101,7 @@ def saddlepoint(parts: Sequence[Compound]) -> Callable[[float], tuple[float, flo
 
 
 def _find_score(surplus: Callable[[float], float], stride: float) -> float:
-    """Walks from zero towards the root, with shorter strides where the generating function has ended."""
+    """Bracket the root outwards from zero, with shorter steps where the generating function is infinite."""
     direction = math.copysign(1.0, surplus(0.0))
     reached = 0.0
     for _ in range(_MOST_STEPS):

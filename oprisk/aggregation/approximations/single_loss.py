@@ -1,16 +1,17 @@
 """With a heavy tail, a bad year is one large loss: P(S > x) ≈ E N · P(X > x)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from scipy.optimize import brentq
 from scipy.special import gamma, rgamma
 
+from oprisk.aggregation.approximations.moments import Formula
 from oprisk.aggregation.compound import Compound
 
 
-def single_loss(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
-    """The loss exceeded 1 − level times a year."""
+def single_loss(parts: Sequence[Compound]) -> Formula:
+    """The single-loss approximation: the amount that one loss exceeds, on average, 1 − level times a year."""
 
     def formula(probability: float) -> tuple[float, float]:
         var = _largest_loss(parts, probability)
@@ -20,7 +21,7 @@ def single_loss(parts: Sequence[Compound]) -> Callable[[float], tuple[float, flo
     return formula
 
 
-def single_loss_corrected(parts: Sequence[Compound]) -> Callable[[float], tuple[float, float]]:
+def single_loss_corrected(parts: Sequence[Compound]) -> Formula:
     """Adds the other losses of that year: (E N + Var N / E N − 1) · E X, which is λ · E X for Poisson.
 
     With a tail index ξ of 1 or more, c · E min(X, x) stands for E X, where c = (1 − ξ) Γ²(1 − 1/ξ) / (2 Γ(1 − 2/ξ)).
@@ -33,8 +34,8 @@ def single_loss_corrected(parts: Sequence[Compound]) -> Callable[[float], tuple[
         for part in parts:
             count = part.frequency.annual_mean
             # A year is more likely to hold the large loss if it holds many.
-            blame = count * float(part.severity.survival(var)) / probability if len(parts) > 1 else 1.0
-            others += (count + blame * part.frequency.overdispersion) * _usual_size(part, var)
+            tail_share = count * float(part.severity.survival(var)) / probability if len(parts) > 1 else 1.0
+            others += (count + tail_share * part.frequency.overdispersion) * _usual_size(part, var)
         return var + others, shortfall + others
 
     return formula

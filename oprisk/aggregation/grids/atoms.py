@@ -1,4 +1,8 @@
-"""Losses that come in set sizes. Their sums have jumps and ripples, which a coarse grid smooths away unseen."""
+"""Atoms: amounts that have a probability of their own, as in an empirical severity.
+
+They give the annual loss's distribution jumps and oscillations. Two coarse grids can both smooth these away and so
+agree on a wrong answer, which is why they are looked for separately.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,7 +13,7 @@ import numpy as np
 from scipy import fft
 
 from oprisk.aggregation.compound import AnnualLoss, Component, Term
-from oprisk.aggregation.grids.table import Aim
+from oprisk.aggregation.grids.table import Target
 from oprisk.runtime.arrays import Floats
 
 _SAME = 1e-12
@@ -79,43 +83,50 @@ def common_divisor(loss: AnnualLoss, up_to: float, least: float) -> float | None
 
 
 @dataclass(frozen=True)
-class Ripples:
-    """A grid shows the ripples that matter if its step is at most `step`. It blurs the year over `blur` steps."""
+class Oscillation:
+    """An oscillation in the annual loss's density. A grid resolves it if its step is at most `step`.
+
+    `blur` is the standard deviation, in steps, of the error that discretising adds to a year's total.
+    """
 
     step: float = math.inf
     blur: float = 0.0
-    height: float = 0.0
+    amplitude: float = 0.0
     """The most by which they can move a quantile: half the size of the losses that cause them."""
 
     def unseen_error(self, step: float) -> float:
-        return 0.0 if step <= self.step else min(1.5 * self.blur * step, self.height)
+        return 0.0 if step <= self.step else min(1.5 * self.blur * step, self.amplitude)
 
 
-def find_ripples(loss: AnnualLoss, var: float, aim: Aim) -> Ripples:
-    found = [ripples for component in loss.components for ripples in _ripples(component, var, aim)]
-    return min(found, key=lambda ripples: ripples.step, default=Ripples())
+def find_oscillation(loss: AnnualLoss, var: float, target: Target) -> Oscillation:
+    found = [oscillation for component in loss.components for oscillation in _oscillations(component, var, target)]
+    return min(found, key=lambda oscillation: oscillation.step, default=Oscillation())
 
 
-def _ripples(component: Component, var: float, aim: Aim) -> Iterator[Ripples]:
-    harmless = 0.7 * aim.tolerance * var
+def _oscillations(component: Component, var: float, target: Target) -> Iterator[Oscillation]:
+    harmless = 0.7 * target.tolerance * var
     count = component.count + 4 * math.sqrt(sum(term.frequency.annual_variance for term in component.terms))
     blur = math.sqrt(count / 6 + 1)
-    # A ripple of angular frequency ω moves a quantile by at most π / ω.
+    # An oscillation of angular frequency ω moves a quantile by at most π / ω.
     fastest = math.pi / harmless
     for term in component.terms if count >= _FEWEST_TO_BLUR else ():
         width, size = _narrow_part(term, count)
         if size > harmless:
-            yield Ripples(max(width, 2 / (blur * fastest)), blur, size / 2)
+            yield Oscillation(max(width, 2 / (blur * fastest)), blur, size / 2)
     size = max((float(_atoms(term, 1.01 * var)[0].max(initial=0.0)) for term in component.terms), default=0.0)
-    if size > harmless and _atoms_reach(component, var, aim) and (found := _fastest_ripple(component, var, fastest)):
-        yield Ripples(2 / (blur * found), blur, size / 2)
+    if (
+        size > harmless
+        and _atoms_reach(component, var, target)
+        and (found := _highest_frequency(component, var, fastest))
+    ):
+        yield Oscillation(2 / (blur * found), blur, size / 2)
 
 
 def _narrow_part(term: Term, count: float) -> tuple[float, float]:
-    """The width and size of losses so alike that years with one more or one fewer stand apart; else zeros."""
+    """The width and size of a cluster of losses so alike that it acts as an atom. Zeros if there is none."""
     amounts = term.loss.inverse_survival(_SIXTEENTHS * term.share_above_zero)
     gaps = amounts[1:] - amounts[:-1]
-    # Years with few losses set the pace where the count varies much.
+    # Where the count varies much, the years with few losses oscillate most.
     fewest = max(term.frequency.annual_mean - 2 * math.sqrt(term.frequency.annual_variance), count / 16)
     narrow = (gaps > 0) & (gaps < amounts[1:] * (0.2 / math.sqrt(fewest)))
     if np.count_nonzero(narrow) < 6:
@@ -123,7 +134,7 @@ def _narrow_part(term: Term, count: float) -> tuple[float, float]:
     return 4 * float(np.median(gaps[narrow])), float(amounts[1:][narrow][-1])
 
 
-def _atoms_reach(component: Component, var: float, aim: Aim) -> bool:
+def _atoms_reach(component: Component, var: float, target: Target) -> bool:
     """Whether years made of atoms alone come to the value at risk often enough to move it, by Chernoff's bound."""
     log_bound = -0.99 * _RATES
     with np.errstate(all="ignore"):  # At the larger rates the generating function is infinite.
@@ -134,16 +145,16 @@ def _atoms_reach(component: Component, var: float, aim: Aim) -> bool:
             tops = values[np.append(starts[1:], len(values))[: len(starts)] - 1]
             transform = np.exp(np.multiply.outer(_RATES, tops / var)) @ np.add.reduceat(masses, starts)
             log_bound = log_bound + term.frequency.log_pgf(transform - 1)
-    return not np.any(log_bound < math.log(0.1 * aim.tolerance * aim.probability))
+    return not np.any(log_bound < math.log(0.1 * target.tolerance * target.probability))
 
 
-def _fastest_ripple(component: Component, var: float, fastest: float) -> float:
-    """The highest angular frequency, up to `fastest`, where the atoms' characteristic function leaves a mark, or 0."""
+def _highest_frequency(component: Component, var: float, fastest: float) -> float:
+    """The highest angular frequency, up to `fastest`, at which the atoms cause a notable oscillation, or 0."""
     step = 0.8 / fastest
     bodies = []
     for term in component.terms:
         values, masses = _atoms(term, var)
-        # Leaving out the largest atoms only makes ripples seem stronger, and keeps the transform short.
+        # Leaving out the largest atoms only makes oscillations seem stronger, and keeps the transform short.
         kept = int(np.cumsum(masses).searchsorted(0.9 * masses.sum())) + 1
         bodies.append((values[:kept] / step, masses[:kept]))
     largest = max(float(places.max(initial=1.0)) for places, _ in bodies)
@@ -157,7 +168,7 @@ def _fastest_ripple(component: Component, var: float, fastest: float) -> float:
         transform = fft.rfft(np.bincount(np.rint(places).astype(np.int64), masses, 1), points)[: len(angles)]
         # What a peak may have lost by falling between two angles, and by the rounding of the atoms.
         peak = masses.sum() * (1 - angles**2 / 8) - (masses @ places**2) * (math.pi / points) ** 2 / 2
-        # A count that varies blurs a ripple unless the losses fall on its crests. A certain count does not.
+        # A random count damps an oscillation unless the losses are multiples of its period. A fixed count does not.
         varying = min(1 + term.frequency.overdispersion, 1)
         each = np.maximum(np.maximum(peak - np.abs(transform), varying * (peak - transform.real)), 0)
         damping += term.frequency.annual_mean * min(var / usual, 1) * each

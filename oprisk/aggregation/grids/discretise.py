@@ -11,20 +11,20 @@ from functools import cache
 import numpy as np
 
 from oprisk.aggregation.compound import Loss, Term
-from oprisk.aggregation.grids.table import Aim, Discretisation, Grid
+from oprisk.aggregation.grids.table import Discretisation, Grid, Target
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.work import checkpoint
 
 _POINTS_AT_ONCE = 2**14
 
 
-def discretise(loss: Loss, grid: Grid, aim: Aim, rule: Discretisation, keep_variance: bool = False) -> Floats:
+def discretise(loss: Loss, grid: Grid, target: Target, rule: Discretisation, keep_variance: bool = False) -> Floats:
     if grid.exact:
         # Just past each point, so that rounding cannot put an atom on the wrong side of it.
         return _evaluate(loss.survival, (np.arange(grid.cells) + 1e-5) * grid.step)
     if rule == "rounding":
         return _evaluate(loss.survival, (np.arange(grid.cells) + 0.5) * grid.step)
-    return _keeping_the_mean(loss, grid, aim, keep_variance)
+    return _keeping_the_mean(loss, grid, target, keep_variance)
 
 
 def mean_shift(term: Term, grid: Grid, rule: Discretisation, tail: Floats) -> float:
@@ -34,7 +34,7 @@ def mean_shift(term: Term, grid: Grid, rule: Discretisation, tail: Floats) -> fl
     return term.frequency.annual_mean * float(tail.sum() * grid.step - term.loss.limited_mean(grid.span))
 
 
-def _keeping_the_mean(loss: Loss, grid: Grid, aim: Aim, keep_variance: bool) -> Floats:
+def _keeping_the_mean(loss: Loss, grid: Grid, target: Target, keep_variance: bool) -> Floats:
     """Shares each loss between the two points around it: differences of the limited mean.
 
     That adds variance, and many small losses add much. So a loss in the first cells is shared among three points
@@ -44,7 +44,7 @@ def _keeping_the_mean(loss: Loss, grid: Grid, aim: Aim, keep_variance: bool) -> 
     mesh = _inner_mesh(max(1 << grid.cells.bit_length() >> 8, 4) if keep_variance else 0)
     points = np.concatenate((mesh.points, np.arange(grid.cells + 1.0))) * grid.step
     # Either function gives the same differences. Where digits count, the smaller one loses fewer.
-    from_above = aim.probability * aim.tolerance < 1e-11 * (grid.first + grid.cells) and loss.mean < grid.span
+    from_above = target.probability * target.tolerance < 1e-11 * (grid.first + grid.cells) and loss.mean < grid.span
     areas = -_evaluate(loss.excess_mean, points) if from_above else _evaluate(loss.limited_mean, points)
     inner, edges = areas[: len(mesh.points)], areas[len(mesh.points) :]
     tail = (edges[1:] - edges[:-1]) / grid.step

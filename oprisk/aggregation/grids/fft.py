@@ -15,7 +15,7 @@ from scipy import fft
 
 from oprisk.aggregation.compound import AnnualLoss
 from oprisk.aggregation.grids.discretise import discretise, mean_shift
-from oprisk.aggregation.grids.table import Aim, Discretisation, Grid, Table
+from oprisk.aggregation.grids.table import Discretisation, Grid, SurvivalTable, Target
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.work import checkpoint
 
@@ -33,8 +33,8 @@ class Fourier:
     rule: Discretisation = "mean"
     keep_variance: bool = True
 
-    def tabulate(self, loss: AnnualLoss, grid: Grid, aim: Aim) -> Table:
-        damping, padding = _choose_tilt(aim, loss.chance_of_loss)
+    def tabulate(self, loss: AnnualLoss, grid: Grid, target: Target) -> SurvivalTable:
+        damping, padding = _choose_tilt(target, loss.chance_of_loss)
         points = fft.next_fast_len(max(min(int(grid.cells * padding), _MOST_POINTS), grid.cells * 7 // 5), real=True)
         log_z, z_less_one, tilt = (_cached_circle if points <= _MOST_CACHED_POINTS else _circle)(points, damping)
         tilt = tilt[: grid.cells]
@@ -45,7 +45,7 @@ class Fourier:
             log_year = log_z * -float(grid.first)
             for term in component.terms:
                 checkpoint()
-                tail = discretise(term.loss, grid, aim, self.rule, self.keep_variance)
+                tail = discretise(term.loss, grid, target, self.rule, self.keep_variance)
                 log_year += term.frequency.log_pgf(z_less_one * fft.rfft(tail * tilt, points))
                 shift += component.weight * mean_shift(term, grid, self.rule, tail)
             transform += component.weight * _expm1(log_year)
@@ -53,18 +53,18 @@ class Fourier:
         # Rounding is spread evenly over the tilted values. It grows with the phases, which grow with `first`.
         typical = math.sqrt(float(np.square(tilted / loss.chance_of_loss).sum()) / points) * loss.chance_of_loss
         rounding = 4 * _ROUNDING * typical * (1 + grid.first / grid.cells) / float(tilt[-1])
-        return Table(grid, tilted / tilt, rounding + aim.probability * math.exp(-damping), shift)
+        return SurvivalTable(grid, tilted / tilt, rounding + target.probability * math.exp(-damping), shift)
 
 
-def _choose_tilt(aim: Aim, chance_of_loss: float) -> tuple[int, float]:
+def _choose_tilt(target: Target, chance_of_loss: float) -> tuple[int, float]:
     """How much to damp over the whole transform, as a logarithm, and how many times longer than the grid it must be.
 
     Undoing the tilt magnifies rounding, so far levels get less damping and more padding.
     """
-    nearer_end = min(aim.probability, chance_of_loss - aim.probability)
+    nearer_end = min(target.probability, chance_of_loss - target.probability)
     rounding = _ROUNDING * chance_of_loss
-    allowed = max(1e-3 * aim.tolerance * nearer_end, rounding)
-    damping = max(math.ceil(math.log(aim.probability / allowed)), 8)
+    allowed = max(1e-3 * target.tolerance * nearer_end, rounding)
+    damping = max(math.ceil(math.log(target.probability / allowed)), 8)
     return damping, min(max(damping / math.log(20 * allowed / rounding), 1.4), 6.0)
 
 

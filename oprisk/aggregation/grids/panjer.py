@@ -13,7 +13,7 @@ import numpy as np
 
 from oprisk.aggregation.compound import AnnualLoss, Term
 from oprisk.aggregation.grids.discretise import discretise, mean_shift
-from oprisk.aggregation.grids.table import Aim, Discretisation, Grid, Table
+from oprisk.aggregation.grids.table import Discretisation, Grid, SurvivalTable, Target
 from oprisk.frequency import Binomial
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.compiled import kernel
@@ -29,13 +29,13 @@ class Recursion:
     rule: Discretisation
     starts_at_zero: bool = True
 
-    def tabulate(self, loss: AnnualLoss, grid: Grid, aim: Aim) -> Table:
+    def tabulate(self, loss: AnnualLoss, grid: Grid, target: Target) -> SurvivalTable:
         survival = np.zeros(grid.cells)
         shift = 0.0
         for component in loss.components:
             if not component.terms:
                 continue
-            tails = [discretise(term.loss, grid, aim, self.rule) for term in component.terms]
+            tails = [discretise(term.loss, grid, target, self.rule) for term in component.terms]
             pairs = list(zip(component.terms, tails, strict=True))
             masses = reduce(_convolve, (_compound(term, tail) for term, tail in pairs))
             # From P(S > 0) rather than from 1, which would swamp a rare cell's probabilities.
@@ -44,7 +44,9 @@ class Recursion:
             survival += component.weight * (above_zero - np.cumsum(masses))
             shift += component.weight * sum(mean_shift(term, grid, self.rule, tail) for term, tail in pairs)
         count = min(max(component.count for component in loss.components), grid.cells)
-        return Table(grid, survival, 4 * _ROUNDING * loss.chance_of_loss * (math.sqrt(grid.cells) + count), shift)
+        return SurvivalTable(
+            grid, survival, 4 * _ROUNDING * loss.chance_of_loss * (math.sqrt(grid.cells) + count), shift
+        )
 
 
 def passes(loss: AnnualLoss) -> int:

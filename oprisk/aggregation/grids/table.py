@@ -30,7 +30,7 @@ class Grid:
 
 
 @dataclass(frozen=True)
-class Table:
+class SurvivalTable:
     grid: Grid
     raw: Floats
     """P(S > x) at the grid's points, for the discretised losses."""
@@ -41,7 +41,7 @@ class Table:
 
     @cached_property
     def _rising(self) -> Floats:
-        """The survival function from the top down, made monotone: signed masses can ring at small amounts."""
+        """The survival function in reverse order, made monotone: negative masses can make it oscillate near zero."""
         return np.maximum.accumulate(self.raw[::-1])
 
     def position(self, probability: ArrayLike) -> Floats:
@@ -80,15 +80,15 @@ class Table:
 
 
 @dataclass(frozen=True)
-class Aim:
-    """What a table is wanted for: the amount exceeded with this probability, to this relative error."""
+class Target:
+    """The quantile wanted, as its exceedance probability, and the relative error allowed in it."""
 
     probability: float
     tolerance: float
 
 
 class Scheme(Protocol):
-    """A way to fill a table."""
+    """A method that computes the survival function on a grid: FFT or Panjer's recursion."""
 
     @property
     def most_cells(self) -> int: ...
@@ -96,4 +96,4 @@ class Scheme(Protocol):
     @property
     def starts_at_zero(self) -> bool: ...
 
-    def tabulate(self, loss: AnnualLoss, grid: Grid, aim: Aim) -> Table: ...
+    def tabulate(self, loss: AnnualLoss, grid: Grid, target: Target) -> SurvivalTable: ...

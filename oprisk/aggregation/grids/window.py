@@ -28,7 +28,7 @@ def overflow() -> ModelError:
 
 @dataclass(frozen=True)
 class Window:
-    """With many losses no year is near zero, and a grid that starts at `floor` is far finer for its size."""
+    """The range of a grid. With many losses no year is near zero, so starting at `floor` gives a far finer step."""
 
     floor: float
     span: float
@@ -39,7 +39,7 @@ class Window:
 
     def grid(self, cells: int, atom: float = 0.0) -> Grid:
         """At least this many cells, with a point at `atom` if there is room: its multiples then stay sharp."""
-        # Sliding a year a long way down spreads it, as the cube root of the distance in cells.
+        # Shifting the distribution down to the floor blurs it, as the cube root of the shift in cells.
         cells = max(cells, math.ceil(400 * math.sqrt(self.floor / self.span)))
         step = self.span / cells
         if atom > step:

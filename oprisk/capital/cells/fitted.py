@@ -91,7 +91,7 @@ def from_fit(fit: SeverityFit, sample: Sample, seed: int, tested: bool = True) -
                 **{name: getattr(found, name) for name in _SHARED_TESTS}, replicates=found.replicates
             )
             warnings += [warning for warning in found.warnings if warning.code == "poor_fit"]
-    is_bounded = fit.family in _LIGHTER_THAN_PARETO and sample.lower > 0 and not (fit.frame.location or sample.upper)
+    is_bounded = fit.family in _LIGHTER_THAN_PARETO and sample.lower > 0 and not (fit.scaler.location or sample.upper)
     return SeverityModel(
         heaviest=from_fit(fit_severity("pareto", sample), sample, seed, tested=False) if is_bounded else None,
         name=fit.family,

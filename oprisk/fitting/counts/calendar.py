@@ -14,7 +14,7 @@ _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday",
 _DAYS_OF_MONTH_END = 3
 _DAYS_OF_YEAR_END = 14
 _LEAST_EXPECTED = 3
-# Three tests share the 5%.
+# 5%, with a Bonferroni correction for three tests.
 _SIGNIFICANCE = 0.05 / 3
 
 
@@ -42,7 +42,7 @@ def calendar_patterns(events: LossEvents) -> tuple[CalendarPattern, ...]:
     daily = np.bincount((events.dates[~events.year_only] - first).astype(np.int64), minlength=len(days))
     month_end = (days + _DAYS_OF_MONTH_END).astype("datetime64[M]") != days.astype("datetime64[M]")
     year_end = (days + _DAYS_OF_YEAR_END).astype("datetime64[Y]") != days.astype("datetime64[Y]")
-    # A rush at every month's end must not pass for one at the year's: each is set against its like.
+    # The year-end test is stratified by month end, so that a rush in every month does not look like a yearly one.
     one_stratum = np.zeros(len(days), np.int64)
     patterns = (
         _pattern("weekday", _WEEKDAYS, weekdays(days), one_stratum, daily),

@@ -38,11 +38,24 @@ class CountTests:
 
 @dataclass(frozen=True)
 class FrequencyFit:
+    """One family's maximum-likelihood fit to counts of losses.
+
+    Attributes:
+        family: The family's name.
+        frequency: The distribution of the number of collected losses.
+        corrected: The distribution of the number of all losses, with those below the threshold.
+        log_likelihood: At the fit.
+        aic: Akaike's information criterion. Lower is better.
+        bic: The Bayesian information criterion. Lower is better.
+        sound: False if the likelihood has no maximum in the family. `frequency` is then its Poisson limit.
+        standard_errors: By the name of the parameter.
+        tests: The χ² test, or None with no replicates.
+        warnings: Reasons to be careful with the fit.
+    """
+
     family: CountFamily
     frequency: Frequency
-    """Of the collected losses. Where the fit is not `sound`, the Poisson law that the family runs off to."""
     corrected: Frequency
-    """Of all losses, those below the threshold too."""
     log_likelihood: float
     aic: float
     bic: float
@@ -77,7 +90,21 @@ def fit_frequencies(
     replicates: int = 0,
     seed: int = DEFAULT_SEED,
 ) -> FrequencyFits:
-    """Fit each family by maximum likelihood. A second parameter is selected only if it is significant at 5%."""
+    """Fit frequency families by maximum likelihood, and select one.
+
+    Args:
+        counts: The number of losses in each period.
+        families: The families to fit. Default: the Poisson and the negative binomial.
+        share_below_threshold: The share of all losses that were too small to be collected.
+        replicates: The number of bootstrap samples for the χ² test. 0 skips it.
+        seed: Their random seed.
+
+    Returns:
+        Every fit, and the `best`. A family with two parameters is selected only if it is better at the 5% level.
+
+    Raises:
+        ModelError: If a family is unknown, the share is not from 0 to under 1, or every count is zero.
+    """
     names = list(dict.fromkeys(families or DEFAULT_FAMILIES))
     if unknown := [name for name in names if name not in _PARAMETERS]:
         raise ModelError(f"There is no frequency family {unknown[0]!r}. Use one of {', '.join(get_args(CountFamily))}.")
@@ -122,7 +149,7 @@ def _maximise(family: CountFamily, counts: Counts) -> tuple[float, float]:
     return size, float(weights @ log_probabilities(values, means, size))
 
 
-def _law(family: CountFamily, mean: float, size: float, periods_per_year: float) -> Frequency:
+def count_distribution(family: CountFamily, mean: float, size: float, periods_per_year: float) -> Frequency:
     if math.isinf(size):
         return Poisson(mean=mean, periods_per_year=periods_per_year)
     if family == "geometric":
@@ -152,8 +179,8 @@ def _describe(
         warnings.append(ModelWarning("boundary_fit", message))
     return FrequencyFit(
         family=family,
-        frequency=_law(family, counts.mean, size, counts.periods_per_year),
-        corrected=_law(family, full_mean, full_size, counts.periods_per_year),
+        frequency=count_distribution(family, counts.mean, size, counts.periods_per_year),
+        corrected=count_distribution(family, full_mean, full_size, counts.periods_per_year),
         log_likelihood=log_likelihood,
         aic=2 * _PARAMETERS[family] - 2 * log_likelihood,
         bic=_PARAMETERS[family] * math.log(len(counts.values)) - 2 * log_likelihood,

@@ -27,7 +27,19 @@ def whole_counts(values: object) -> Integers:
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """The number of losses in consecutive periods, empty ones included."""
+    """The number of losses in consecutive periods, empty ones included.
+
+    Args:
+        values: The count in each period, oldest first.
+        period: The period's name, if the counts came from dated losses.
+        periods_per_year: How many periods make a year.
+        warnings: Any that arose in counting.
+        starts: The first day of each period.
+        observed_shares: The share of each period that was observed. Default: all of it.
+
+    Raises:
+        ModelError: If there are no counts, one is not a whole number from 0, or another argument is out of range.
+    """
 
     values: Integers
     period: Period | None = None
@@ -35,7 +47,6 @@ class Counts:
     warnings: tuple[ModelWarning, ...] = ()
     starts: Dates | None = None
     observed_shares: Floats | None = None
-    """The share of each period that was observed. Default: all of it."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", whole_counts(self.values))

@@ -13,10 +13,10 @@ from scipy import optimize
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.formatting import format_amount
 from oprisk.diagnostics.warnings import ModelWarning, from_part
-from oprisk.fitting.counts.fit import SIGNIFICANCE, LikelihoodRatio, likelihood_ratio
+from oprisk.fitting.counts.fit import SIGNIFICANCE, LikelihoodRatio, count_distribution, likelihood_ratio
 from oprisk.fitting.counts.likelihood import CountFamily, fit_size, log_probabilities
 from oprisk.fitting.counts.periods import whole_counts
-from oprisk.frequency import Frequency, NegativeBinomial, Poisson
+from oprisk.frequency import Frequency
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.work import checkpoint
 
@@ -66,11 +66,9 @@ def regress_on_size(
     relative = sizes / bank_assets * (1.0 if exposures is None else exposures)
 
     def describe(family: CountFamily, mean: float, size: float) -> SizeFit:
-        law: Frequency = Poisson(mean=mean, periods_per_year=periods_per_year)
+        law = count_distribution(family, mean, size, periods_per_year)
         warnings: tuple[ModelWarning, ...] = ()
-        if not math.isinf(size):
-            law = NegativeBinomial(mean=mean, size=size, periods_per_year=periods_per_year)
-        elif family != "poisson":
+        if math.isinf(size) and family != "poisson":
             message = "Given their sizes, the counts vary no more than a Poisson law would, so the Poisson stands in."
             warnings = (ModelWarning("underdispersed", message),)
         means = mean * relative

@@ -16,9 +16,9 @@ from oprisk.fitting.counts.periods import Counts
 from oprisk.runtime.arrays import Floats
 
 _FEWEST_COUNTS = 4
-# Short periods are pooled into this many runs, lest weekly patterns and busy spells pass for evidence.
+# Short periods are pooled into this many runs, so that weekly patterns and busy spells do not look like a trend.
 _MOST_RUNS = 40
-# Two tests share the 5%.
+# 5%, with a Bonferroni correction for two tests.
 _SIGNIFICANCE = 0.025
 # The log of the largest change in the rate, from first to last, that a trend may have.
 _STEEPEST = 40.0
@@ -56,7 +56,14 @@ class Stationarity:
 
 
 def assess_stationarity(counts: Counts) -> Stationarity:
-    """Test for a log-linear trend and for one break. Fewer than four counts are not tested."""
+    """Test whether the rate of losses has a log-linear trend, or one step.
+
+    Args:
+        counts: The number of losses in each period.
+
+    Returns:
+        Both tests, and a warning if either is significant. They are None with under four counts, or no losses.
+    """
     if len(counts.values) < _FEWEST_COUNTS or not counts.values.any():
         return Stationarity(None, None, ())
     firsts = np.unique(np.linspace(0, len(counts.values), _MOST_RUNS, endpoint=False).astype(np.int64))

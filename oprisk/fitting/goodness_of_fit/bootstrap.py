@@ -10,13 +10,13 @@ import numpy as np
 
 from oprisk.diagnostics.errors import ModelError
 from oprisk.fitting.fit import SeverityFit
-from oprisk.fitting.goodness_of_fit.latent import source_of
-from oprisk.fitting.goodness_of_fit.p_values import FEWEST_REPLICATES_TO_REJECT, FitTests, conclude, is_clear
-from oprisk.fitting.goodness_of_fit.replicates import Layout, Source
+from oprisk.fitting.goodness_of_fit.p_values import FEWEST_REPLICATES_TO_REJECT, FitTests, compute_p_values, is_decided
+from oprisk.fitting.goodness_of_fit.replicates import Sampler, Strata
 from oprisk.fitting.goodness_of_fit.statistics import compute_statistics
-from oprisk.fitting.heaping import detect_rounding
+from oprisk.fitting.goodness_of_fit.unrounded import sampler_for
 from oprisk.fitting.likelihoods import fitter_of
-from oprisk.fitting.rounding import EXACT, Rounding
+from oprisk.fitting.rounding.detection import detect_rounding
+from oprisk.fitting.rounding.rules import EXACT, Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import DEFAULT_SEED, stream
@@ -39,11 +39,23 @@ def assess_fit(
     max_size: int | None = None,
     stop_early: bool = False,
 ) -> FitTests:
-    """Test a fit against the sample that it came from. `rounding` may be a step, or 0; by default it is detected.
+    """Test a fit against the sample that it came from.
 
-    Two options trade a little accuracy for speed. With `max_size`, replicates of unrounded losses are no larger than
-    that, since the statistics' null laws hardly depend on the size. With `stop_early`, no more replicates are drawn
-    once the verdict is beyond doubt.
+    Args:
+        fit: The fit to test.
+        sample: Its sample.
+        replicates: The number of bootstrap samples.
+        seed: Their random seed.
+        rounding: How the amounts were rounded: rules, a step, or 0 for not at all. Default: detected.
+        max_size: The most losses in a replicate of unrounded data. This saves time and costs little accuracy, since
+            the statistics' null distributions hardly depend on the size.
+        stop_early: Whether to stop drawing replicates once it is clear whether the fit is rejected.
+
+    Returns:
+        Five statistics with their p-values, and one test that combines them.
+
+    Raises:
+        ModelError: If there are no replicates, none can be refitted, or the sample is weighted.
     """
     if replicates < 1:
         raise ModelError("A test needs at least one replicate.")
@@ -53,45 +65,46 @@ def assess_fit(
         rounding = detect_rounding(sample)
     elif not isinstance(rounding, Rounding):
         rounding = Rounding.to_step(rounding) if rounding else EXACT
-    data = Layout.of(sample)
+    data = Strata.of(sample)
     is_thinned = max_size is not None and len(sample) > max_size and not rounding.rules
-    source = source_of(fit, data.thinned(max_size or 0) if is_thinned else data, rounding)
-    edges = _bin_edges(source)
-    observed = _observe(fit, data, source, edges)
-    simulate = _simulator(fit, source, edges, seed)
-    in_chunk = max(min(_LOSSES_IN_CHUNK // len(source.layout.sample), _MOST_IN_CHUNK, math.ceil(replicates / 8)), 1)
+    sampler = sampler_for(fit, data.thinned(max_size or 0) if is_thinned else data, rounding)
+    edges = _bin_edges(sampler)
+    observed = _observe(fit, data, sampler, edges)
+    simulate = _simulator(fit, sampler, edges, seed)
+    in_chunk = max(min(_LOSSES_IN_CHUNK // len(sampler.strata.sample), _MOST_IN_CHUNK, math.ceil(replicates / 8)), 1)
     if not stop_early:
         chunks = [(first, min(in_chunk, replicates - first)) for first in range(0, replicates, in_chunk)]
-        return conclude(fit.family, observed, np.concatenate(map_chunks(simulate, chunks)))
+        return compute_p_values(fit.family, observed, np.concatenate(map_chunks(simulate, chunks)))
     simulated = simulate((0, min(FEWEST_REPLICATES_TO_REJECT, replicates)))
-    while len(simulated) < replicates and not is_clear(observed, simulated):
+    while len(simulated) < replicates and not is_decided(observed, simulated):
         more = min(len(simulated) + 1, replicates - len(simulated))
         simulated = np.concatenate((simulated, simulate((len(simulated), more))))
-    return conclude(fit.family, observed, simulated)
+    return compute_p_values(fit.family, observed, simulated)
 
 
-def _bin_edges(source: Source) -> Floats:
+def _bin_edges(sampler: Sampler) -> Floats:
     """About 2·n^0.4 bins that each expect five losses or more, with edges between round figures."""
-    sample = source.layout.sample
-    edges = source.equal_bins(max(min(round(2 * len(sample) ** 0.4), len(sample) // 5, _MOST_BINS), 2))
-    if source.rounding.rules and sample.restated_by is None:
-        edges = source.rounding.between_figures(edges)
+    sample = sampler.strata.sample
+    edges = sampler.equal_bins(max(min(round(2 * len(sample) ** 0.4), len(sample) // 5, _MOST_BINS), 2))
+    if sampler.rounding.rules and sample.restated_by is None:
+        edges = sampler.rounding.between_figures(edges)
     return np.unique(
-        edges[(edges > max(sample.lower, source.starts.min() * (1 + 1e-9))) & (edges < (sample.upper or math.inf))]
+        edges[(edges > max(sample.lower, sampler.starts.min() * (1 + 1e-9))) & (edges < (sample.upper or math.inf))]
     )
 
 
 def _marks(sample: Sample, edges: Floats) -> Floats:
+    """The fixed amounts at which hazards are needed: the thresholds, the χ² bin edges and the upper bound."""
     return np.concatenate((sample.groups[0], edges, [sample.upper or math.inf]))
 
 
 def _figures(
-    layout: Layout, marks: Floats, amounts: Floats, hazards: Floats, source: Source, is_sorted: bool
+    strata: Strata, marks: Floats, amounts: Floats, hazards: Floats, sampler: Sampler, is_sorted: bool
 ) -> Floats:
     """Each row's statistics; and if rounded, its count at the threshold and its fitted survival at a few edges."""
-    sample, counts = layout.sample, layout.sample.groups[1]
-    statistics = compute_statistics(amounts, hazards, layout.group, marks, counts, is_sorted)
-    if not source.rounding.rules:
+    sample, counts = strata.sample, strata.sample.groups[1]
+    statistics = compute_statistics(amounts, hazards, strata.group, marks, counts, is_sorted)
+    if not sampler.rounding.rules:
         return statistics
     at_edges = hazards[:, len(sample) + len(counts) : -1]
     few = np.linspace(0, at_edges.shape[1] - 1, min(at_edges.shape[1], 4)).astype(np.int64)
@@ -100,7 +113,7 @@ def _figures(
     return np.column_stack((statistics, (amounts == sample.thresholds).sum(axis=1), survival))
 
 
-def _observe(fit: SeverityFit, data: Layout, source: Source, edges: Floats) -> Floats:
+def _observe(fit: SeverityFit, data: Strata, sampler: Sampler, edges: Floats) -> Floats:
     marks = _marks(data.sample, edges)
     amounts = np.concatenate((data.sample.amounts, marks))
     hazards = np.empty((1, len(amounts)))
@@ -108,13 +121,13 @@ def _observe(fit: SeverityFit, data: Layout, source: Source, edges: Floats) -> F
         checkpoint()
         block = slice(first, first + _LOSSES_IN_BLOCK)
         hazards[0, block] = -fit.severity.log_survival(amounts[block])
-    return np.asarray(_figures(data, marks, data.sample.amounts[None], hazards, source, is_sorted=False)[0])
+    return np.asarray(_figures(data, marks, data.sample.amounts[None], hazards, sampler, is_sorted=False)[0])
 
 
-def _simulator(fit: SeverityFit, source: Source, edges: Floats, seed: int) -> Callable[[tuple[int, int]], Floats]:
+def _simulator(fit: SeverityFit, sampler: Sampler, edges: Floats, seed: int) -> Callable[[tuple[int, int]], Floats]:
     """A function from the number of a first replicate, and a count, to those replicates' figures."""
-    like, marks = source.layout.sample, _marks(source.layout.sample, edges)
-    refit = fitter_of(fit.family).refitter(like, fit.frame, fit.parameters.tolist(), marks)
+    like, marks = sampler.strata.sample, _marks(sampler.strata.sample, edges)
+    refit = fitter_of(fit.family).refitter(like, fit.scaler, fit.parameters.tolist(), marks)
     in_block = max(_LOSSES_IN_BLOCK // len(like), 1)
 
     def simulate(chunk: tuple[int, int]) -> Floats:
@@ -122,8 +135,8 @@ def _simulator(fit: SeverityFit, source: Source, edges: Floats, seed: int) -> Ca
         generator, blocks = stream(seed, "severity fit", fit.family, first), []
         for done in range(0, count, in_block):
             checkpoint()
-            amounts = source.draw(generator, min(in_block, count - done))
-            blocks.append(_figures(source.layout, marks, amounts, refit(amounts), source, source.is_sorted))
+            amounts = sampler.draw(generator, min(in_block, count - done))
+            blocks.append(_figures(sampler.strata, marks, amounts, refit(amounts), sampler, sampler.is_sorted))
         return np.concatenate(blocks)
 
     return simulate

@@ -1,7 +1,7 @@
 """From the statistics of the data and of their replicates to p-values.
 
 A p-value is (1 + replicates whose statistic is at least the data's) / (1 + replicates). A row of figures holds the five
-statistics and, for rounded losses only, the circumstances on which they depend: see `_comparable`.
+statistics and, for rounded losses only, the circumstances on which they depend: see `_adjust_for_rounding`.
 """
 
 from dataclasses import dataclass
@@ -17,10 +17,10 @@ REJECTION_LEVEL = 0.05
 FEWEST_REPLICATES_TO_REJECT = 19
 
 _NAMES = ("Kolmogorov-Smirnov", "Cramér-von Mises", "Anderson-Darling", "upper-tail Anderson-Darling", "χ²")
-_SWAYED_BY_ROUNDING = slice(0, 3)
+_MOVED_BY_ROUNDING = slice(0, 3)
 _TIE = 1e-6  # Replicates' statistics are good to about this share.
 _FEWEST_TO_ADJUST = 40
-_TELLING_COUNT = 20
+_INFORMATIVE_COUNT = 20
 
 
 @dataclass(frozen=True)
@@ -48,8 +48,8 @@ class FitTests:
         return self.combined.p_value <= REJECTION_LEVEL
 
 
-def is_clear(observed: Floats, simulated: Floats) -> bool:
-    """Whether every statistic has been passed often (Besag and Clifford 1991), or one is far beyond all replicates."""
+def is_decided(observed: Floats, simulated: Floats) -> bool:
+    """Whether to stop: replicates often exceed every statistic (Besag and Clifford 1991), or one is far beyond all."""
     fitted = _fitted(simulated)[:, : len(STATISTICS)]
     if len(fitted) < FEWEST_REPLICATES_TO_REJECT:
         return False
@@ -59,7 +59,7 @@ def is_clear(observed: Floats, simulated: Floats) -> bool:
     return bool(beyond.any() or (fitted >= statistics).sum(axis=0).min() >= 2 + 0.1 * len(fitted))
 
 
-def conclude(family: str, observed: Floats, simulated: Floats) -> FitTests:
+def compute_p_values(family: str, observed: Floats, simulated: Floats) -> FitTests:
     fitted = _fitted(simulated)
     failed, count = len(simulated) - len(fitted), len(fitted) + 1
     if not len(fitted) or not np.isfinite(observed).all():
@@ -69,7 +69,7 @@ def conclude(family: str, observed: Floats, simulated: Floats) -> FitTests:
             code="tests_failed",
         )
     # The p-values of every sample among all of them, the data's first.
-    columns = _comparable(np.vstack((observed, fitted))).T
+    columns = _adjust_for_rounding(np.vstack((observed, fitted))).T
     p_values = (
         np.array([count - np.searchsorted(np.sort(each), each - _TIE * np.abs(each)) for each in columns]) / count
     )
@@ -95,33 +95,32 @@ def _fitted(simulated: Floats) -> Floats:
     return simulated[np.isfinite(simulated).all(axis=1)]
 
 
-def _comparable(rows: Floats) -> Floats:
-    """The statistics of the data, in the first row, and of the replicates, all moved to the data's circumstances.
+def _adjust_for_rounding(rows: Floats) -> Floats:
+    """The statistics of the data (first row) and of the replicates, adjusted by regression to the data's covariates.
 
-    Rounding adds to a distance an amount that depends on the fitted law. That varies among replicates, though the
-    data's was used to draw them, so plain p-values reject too seldom. The part that a regression on the law explains is
-    taken out of each replicate. So is that of the number of losses at the threshold, if it is too small to tell whether
-    they were rounded before they were collected: the replicates were then drawn to match it.
+    Rounding inflates a statistic by an amount that depends on the fitted law. That law varies among replicates, so
+    plain p-values reject too seldom. The covariates are the fitted survival at a few amounts and, if it is small, the
+    number of losses at the threshold, which the replicates were then drawn to match.
     """
     statistics = rows[:, : len(STATISTICS)].copy()
-    circumstances = rows[:, len(STATISTICS) :]
-    if circumstances.size and circumstances[0, 0] >= _TELLING_COUNT:
-        circumstances = circumstances[:, 1:]
-    circumstances = circumstances[:, circumstances[1:].std(axis=0) > 1e-9]
-    if not circumstances.size or len(rows) < _FEWEST_TO_ADJUST:
+    covariates = rows[:, len(STATISTICS) :]
+    if covariates.size and covariates[0, 0] >= _INFORMATIVE_COUNT:
+        covariates = covariates[:, 1:]
+    covariates = covariates[:, covariates[1:].std(axis=0) > 1e-9]
+    if not covariates.size or len(rows) < _FEWEST_TO_ADJUST:
         return statistics
-    theirs = circumstances[1:]
+    theirs = covariates[1:]
     # Data unlike every replicate are a sign of a wrong model, which the regression must not explain away.
-    ours = circumstances[0].clip(theirs.min(axis=0), theirs.max(axis=0))
+    ours = covariates[0].clip(theirs.min(axis=0), theirs.max(axis=0))
     centre, spread = theirs.mean(axis=0), theirs.std(axis=0)
     axes, lengths, turn = np.linalg.svd((theirs - centre) / spread, full_matrices=False)
     rank = np.count_nonzero(lengths > 0.05 * lengths[0])
     axes, place = axes[:, :rank], (turn[:rank] @ ((ours - centre) / spread)) / lengths[:rank]
-    swayed = np.log(statistics[1:, _SWAYED_BY_ROUNDING].clip(1e-300))
-    mean = swayed.mean(axis=0)
-    slopes = axes.T @ (swayed - mean)
+    logs = np.log(statistics[1:, _MOVED_BY_ROUNDING].clip(1e-300))
+    mean = logs.mean(axis=0)
+    slopes = axes.T @ (logs - mean)
     # Residuals are widened to the spread of an error of prediction at the data's place.
     leverage = (axes**2).sum(axis=1, keepdims=True) + 1 / len(theirs)
     widening = np.sqrt((1 + place @ place + 1 / len(theirs)) / (1 - leverage).clip(0.1))
-    statistics[1:, _SWAYED_BY_ROUNDING] = np.exp(mean + place @ slopes + (swayed - mean - axes @ slopes) * widening)
+    statistics[1:, _MOVED_BY_ROUNDING] = np.exp(mean + place @ slopes + (logs - mean - axes @ slopes) * widening)
     return statistics

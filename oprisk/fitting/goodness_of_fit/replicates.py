@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from oprisk.fitting.kernels import elementary
-from oprisk.fitting.rounding import Rounding
+from oprisk.fitting.rounding.rules import Rounding
 from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT, Sample
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.compiled import kernel
@@ -21,8 +21,8 @@ _LONGEST_DRAW = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
-    """A sample in strata that share a threshold and an index factor, each sorted. Replicates keep its places."""
+class Strata:
+    """A sample sorted within strata that share a threshold and an index factor. Replicates have the same order."""
 
     sample: Sample
     stratum: Integers
@@ -35,11 +35,8 @@ class Layout:
         if sample.restated_by is None and len(sample.groups[0]) == 1:
             ordered = sample.with_amounts(sample.sorted_amounts)
         else:
-            factors = np.ones(len(sample)) if sample.restated_by is None else sample.restated_by
-            ordered = sample.part(np.lexsort((sample.amounts, factors, sample.thresholds)), 0.0, sample.upper)
-        is_first = np.diff(ordered.thresholds, prepend=-1.0) != 0
-        if ordered.restated_by is not None:
-            is_first |= np.diff(ordered.restated_by, prepend=-1.0) != 0
+            ordered = sample.part(np.lexsort((sample.amounts, sample.factors, sample.thresholds)), 0.0, sample.upper)
+        is_first = (np.diff(ordered.thresholds, prepend=-1.0) != 0) | (np.diff(ordered.factors, prepend=-1.0) != 0)
         return cls(ordered, is_first.cumsum() - 1, np.flatnonzero(is_first))
 
     def thinned(self, size: int) -> Self:
@@ -51,10 +48,6 @@ class Layout:
     def group(self) -> Integers:
         """Each loss's place among the distinct thresholds."""
         return np.searchsorted(self.sample.groups[0], self.sample.thresholds)
-
-    @cached_property
-    def factors(self) -> Floats:
-        return np.ones(len(self.sample)) if self.sample.restated_by is None else self.sample.restated_by
 
     @cached_property
     def sizes(self) -> Integers:
@@ -88,10 +81,10 @@ def _invert(
 
 
 @dataclass(frozen=True, eq=False)
-class Source:
+class Sampler:
     """Draws replicates. Before rounding, each stratum's losses run from its entry in `starts` up to `end`."""
 
-    layout: Layout
+    strata: Strata
     law: Family
     starts: Floats
     end: float
@@ -99,10 +92,10 @@ class Source:
 
     @cached_property
     def _table(self) -> tuple[Floats, Floats, Floats, int]:
-        """The hazard at each stratum's start; hazards with their log amounts; and the bits of a hazard left over."""
+        """The hazard at each stratum's start, a grid of hazards, their log amounts, and the shift that indexes it."""
         severity = self.law.between(float(self.starts.min()) or None, self.end)
         at_starts = -severity.log_survival(self.starts)
-        bits = 5 if len(self.layout.sample) < 50_000 else 7
+        bits = 5 if len(self.strata.sample) < 50_000 else 7
         powers = np.arange(_LEAST_POWER, math.ceil(math.log2(min(at_starts.max(), 1e12) + _LONGEST_DRAW)) + 1)
         hazards = np.outer(2.0**powers, 1 + np.arange(2**bits) / 2**bits).ravel()[: 1 - 2**bits]
         amounts = severity.inverse_log_survival(-hazards).clip(SMALLEST_AMOUNT, LARGEST_AMOUNT)
@@ -110,25 +103,25 @@ class Source:
 
     @cached_property
     def _places(self) -> tuple[Floats, Floats]:
-        layout = self.layout
-        remaining = (layout.firsts + layout.sizes)[layout.stratum] - np.arange(len(layout.sample))
-        restarts = np.full(len(layout.sample), -1.0)
-        restarts[layout.firsts] = self._table[0]
+        strata = self.strata
+        remaining = (strata.firsts + strata.sizes)[strata.stratum] - np.arange(len(strata.sample))
+        restarts = np.full(len(strata.sample), -1.0)
+        restarts[strata.firsts] = self._table[0]
         return 1.0 / remaining, restarts
 
     @property
     def is_sorted(self) -> bool:
-        return len(self.layout.firsts) == 1 and (not self.rounding.rules or self.rounding.keeps_order)
+        return len(self.strata.firsts) == 1 and (not self.rounding.rules or self.rounding.keeps_order)
 
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
         """A row of losses for each replicate."""
-        size = count * len(self.layout.sample)
+        size = count * len(self.strata.sample)
         bits = generator.bit_generator.random_raw((size + 1) // 2).view(np.uint32)[:size]
         return self.record(self._unrounded(bits.reshape(count, -1)), generator)
 
     def typical(self) -> Floats:
         """One row, unrounded, with every loss at the expected hazard for its rank."""
-        return self._unrounded(np.full((1, len(self.layout.sample)), round(2**32 / math.e), dtype=np.uint32))
+        return self._unrounded(np.full((1, len(self.strata.sample)), round(2**32 / math.e), dtype=np.uint32))
 
     def _unrounded(self, bits: NDArray[np.uint32]) -> Floats:
         amounts = np.empty(bits.shape)
@@ -137,7 +130,7 @@ class Source:
 
     def record(self, amounts: Floats, generator: np.random.Generator) -> Floats:
         """Turn rows of losses into what a register would hold."""
-        sample = self.layout.sample
+        sample = self.strata.sample
         if self.rounding.rules:
             self.rounding.apply(amounts, sample, generator)
             return amounts
@@ -149,7 +142,7 @@ class Source:
         at_starts, hazards, log_amounts, _ = self._table
         order = np.argsort(at_starts)
         entered = np.searchsorted(at_starts[order], hazards, side="right")
-        sizes = self.layout.sizes[order]
+        sizes = self.strata.sizes[order]
         log_pool = np.logaddexp.accumulate(np.log(sizes) + at_starts[order])
         below = sizes.cumsum()[entered - 1] - np.exp(log_pool[entered - 1] - hazards)
-        return np.exp(np.interp(np.arange(1, count) / count * len(self.layout.sample), below, log_amounts))
+        return np.exp(np.interp(np.arange(1, count) / count * len(self.strata.sample), below, log_amounts))

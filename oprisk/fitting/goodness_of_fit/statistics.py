@@ -17,7 +17,7 @@ import math
 import numpy as np
 
 from oprisk.fitting.kernels import elementary
-from oprisk.fitting.kernels.inner import inner
+from oprisk.fitting.kernels.decorators import inner
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.compiled import kernel
 
@@ -81,7 +81,7 @@ def _distances(excess: Floats, out: Floats) -> None:
         cvm = ad = upper = 0.0
         for i in range(count):
             hazard, middle = hazards[i], (2 * i + 1) * half
-            below, above = elementary.chance(max(hazard, 0.0)), elementary.exp(-min(hazard, _FARTHEST))
+            below, above = elementary.cdf_from_hazard(max(hazard, 0.0)), elementary.exp(-min(hazard, _FARTHEST))
             gaps[i] = abs(below - middle)
             cvm += (below - middle) * (below - middle)
             if hazard <= 0.0:

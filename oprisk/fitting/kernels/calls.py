@@ -12,7 +12,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from oprisk.fitting.kernels.jets import JET, Jet
+from oprisk.fitting.kernels.autodiff import DUAL, Dual
 from oprisk.runtime.arrays import Floats
 
 
@@ -35,14 +35,14 @@ class Points(NamedTuple):
     """In a linear coordinate, how far its origin lies above the family's location."""
 
 
-LogLikelihood = Callable[[Floats, Points], Jet]
+LogLikelihood = Callable[[Floats, Points], Dual]
 """From working parameters to the log-likelihood of the standardised values; not finite where they are impossible."""
 Hazard = Callable[[Floats, Points, Floats], None]
 """Replaces each value in the array by −ln P(value < X ≤ upper), up to a constant. The last value is the upper bound."""
 
 _VECTOR = types.float64[::1]
 _POINTS = types.NamedTuple((_VECTOR,) * 4 + (types.float64,) * 6, Points)
-_LIKELIHOOD = JET(_VECTOR, _POINTS)
+_LIKELIHOOD = DUAL(_VECTOR, _POINTS)
 _HAZARD = types.none(_VECTOR, _POINTS, _VECTOR)
 
 

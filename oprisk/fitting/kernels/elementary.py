@@ -9,7 +9,7 @@ from typing import Any
 from numba import types
 from numba.extending import intrinsic
 
-from oprisk.fitting.kernels.inner import inlined
+from oprisk.fitting.kernels.decorators import inlined
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _LOG2_E = 1 / math.log(2)
@@ -73,7 +73,7 @@ def logistic_parts(z: float) -> tuple[float, float, float, float]:
 
 
 @inlined
-def chance(hazard: float) -> float:
+def cdf_from_hazard(hazard: float) -> float:
     """1 − e^−hazard."""
     series = hazard * (1.0 - hazard * (1 / 2 - hazard * (1 / 6 - hazard / 24)))
     return series if hazard < 1e-3 else 1.0 - exp(-hazard)

@@ -9,9 +9,9 @@ import math
 import numpy as np
 from numba import intp
 
+from oprisk.fitting.kernels.autodiff import PARAMETERS, Dual
 from oprisk.fitting.kernels.calls import Points, call_hazard, call_likelihood
-from oprisk.fitting.kernels.inner import inner
-from oprisk.fitting.kernels.jets import PARAMETERS, Jet
+from oprisk.fitting.kernels.decorators import inner
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.compiled import kernel
 
@@ -22,18 +22,17 @@ _AT_BOUND = 1e-6
 _UNCHECKED_STEP = 0.05
 _ROUNDING_NOISE = 1e-7
 # A replicate's last step is at most a fifth of a standard error, and leaves an error of about its square.
-_ROUGH_TOLERANCE, _ROUGH_STEPS = 0.02, 100
-_STEP, _HELD, _YARDSTICK, _TRIAL = range(
-    PARAMETERS, PARAMETERS + 4
-)  # Rows of the workspace, below the Cholesky factor.
+_REFIT_TOLERANCE, _REFIT_STEPS = 0.02, 100
+# Rows of the workspace, below the Cholesky factor.
+_STEP, _FIXED, _STEP_SCALE, _TRIAL = range(PARAMETERS, PARAMETERS + 4)
 
 
 @inner
-def _solve(here: Jet, damping: float, work: Floats) -> float:
-    """Find the damped Newton step of the parameters not held. Gives its length; infinite if the curvature is wrong."""
+def _solve(here: Dual, damping: float, work: Floats) -> float:
+    """Find the damped Newton step in the free parameters. Gives its length, or infinity if Cholesky's method fails."""
     for i in range(PARAMETERS):
         for j in range(i + 1):
-            if work[_HELD, i] or work[_HELD, j]:
+            if work[_FIXED, i] or work[_FIXED, j]:
                 work[i, j] = 1.0 if i == j else 0.0
                 continue
             entry = -here.hessian[i][j]
@@ -42,11 +41,11 @@ def _solve(here: Jet, damping: float, work: Floats) -> float:
             if i > j:
                 work[i, j] = entry / work[j, j]
                 continue
-            entry += damping / (work[_YARDSTICK, i] * work[_YARDSTICK, i])
+            entry += damping / (work[_STEP_SCALE, i] * work[_STEP_SCALE, i])
             if not entry > 0.0:
                 return math.inf
             work[i, i] = math.sqrt(entry)
-        step = 0.0 if work[_HELD, i] else here.gradient[i]
+        step = 0.0 if work[_FIXED, i] else here.gradient[i]
         for k in range(i):
             step -= work[i, k] * work[_STEP, k]
         work[_STEP, i] = step / work[i, i]
@@ -55,20 +54,20 @@ def _solve(here: Jet, damping: float, work: Floats) -> float:
         for k in range(i + 1, PARAMETERS):
             work[_STEP, i] -= work[k, i] * work[_STEP, k]
         work[_STEP, i] /= work[i, i]
-        length = max(length, abs(work[_STEP, i]) / work[_YARDSTICK, i])
+        length = max(length, abs(work[_STEP, i]) / work[_STEP_SCALE, i])
     return length
 
 
 @inner
-def _plan(here: Jet, theta: Floats, box: Floats, radius: float, work: Floats) -> tuple[float, float, bool]:
+def _plan(here: Dual, theta: Floats, box: Floats, radius: float, work: Floats) -> tuple[float, float, bool]:
     """Put the next point to try in the workspace. Gives the step's length, its expected gain, and if it is Newton's."""
     steepest = 1e-30
     for i in range(PARAMETERS):
         slope = here.gradient[i]
-        work[_HELD, i] = (theta[i] <= box[0, i] and slope <= 0.0) or (theta[i] >= box[1, i] and slope >= 0.0)
-        work[_YARDSTICK, i] = 1.0 + 0.25 * abs(theta[i])
-        if not work[_HELD, i]:
-            steepest = max(steepest, abs(slope) * work[_YARDSTICK, i])
+        work[_FIXED, i] = (theta[i] <= box[0, i] and slope <= 0.0) or (theta[i] >= box[1, i] and slope >= 0.0)
+        work[_STEP_SCALE, i] = 1.0 + 0.25 * abs(theta[i])
+        if not work[_FIXED, i]:
+            steepest = max(steepest, abs(slope) * work[_STEP_SCALE, i])
     damping, share, length = 0.0, 0.0, 0.0
     while share == 0.0 and damping < 1e300:
         length = _solve(here, damping, work)
@@ -81,7 +80,7 @@ def _plan(here: Jet, theta: Floats, box: Floats, radius: float, work: Floats) ->
             room = (box[1, i] if step > 0.0 else box[0, i]) - theta[i]
             if abs(step) > abs(room):
                 share = min(share, abs(room / step))
-                work[_HELD, i] = room == 0.0
+                work[_FIXED, i] = room == 0.0
     gain = 0.0
     for i in range(PARAMETERS):
         step = share * work[_STEP, i]
@@ -94,10 +93,10 @@ def _plan(here: Jet, theta: Floats, box: Floats, radius: float, work: Floats) ->
 
 
 @inner
-def _is_finite(jet: Jet) -> bool:
-    total = jet.value
+def _is_finite(dual: Dual) -> bool:
+    total = dual.value
     for i in range(PARAMETERS):
-        total += jet.gradient[i] + jet.hessian[i][i]
+        total += dual.gradient[i] + dual.hessian[i][i]
     return math.isfinite(total)
 
 
@@ -120,7 +119,7 @@ def maximise(
         length, expected, is_newton = _plan(here, theta, box, radius, work)
         settled = is_newton and length < _SETTLED_STEP
         if is_newton and expected < tolerance and length < _UNCHECKED_STEP and tolerance > _ROUNDING_NOISE:
-            # A rough fit saves its last evaluation: so short a Newton step is sure to be good.
+            # A replicate's fit saves its last evaluation: so short a Newton step is sure to be good.
             for i in range(PARAMETERS):
                 theta[i] = work[_TRIAL, i]
             ending, last_gain = AT_MAXIMUM, expected
@@ -160,7 +159,7 @@ def refit_rows(
     hazards: Floats,
 ) -> None:
     """Fit each row from the first start that is possible, and give its hazards at its own values and at `marks`."""
-    count, steps = rows.shape[1], intp(_ROUGH_STEPS)  # For a bare constant, Numba would compile `maximise` again.
+    count, steps = rows.shape[1], intp(_REFIT_STEPS)  # For a bare constant, Numba would compile `maximise` again.
     theta, information = np.empty(PARAMETERS), np.empty((PARAMETERS, PARAMETERS))
     for row in range(len(rows)):
         values, out = rows[row], hazards[row]
@@ -177,7 +176,7 @@ def refit_rows(
         for start in range(len(starts) if smallest < largest else 0):
             for i in range(PARAMETERS):
                 theta[i] = starts[start, i]
-            _, ending = maximise(likelihood, points, theta, box, _ROUGH_TOLERANCE, steps, information)
+            _, ending = maximise(likelihood, points, theta, box, _REFIT_TOLERANCE, steps, information)
             if ending != IMPOSSIBLE:
                 break
         if ending == IMPOSSIBLE:

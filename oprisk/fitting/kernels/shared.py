@@ -3,7 +3,7 @@
 import math
 
 from oprisk.fitting.kernels import elementary
-from oprisk.fitting.kernels.inner import inner, summing
+from oprisk.fitting.kernels.decorators import inner, summing
 from oprisk.runtime.arrays import Floats
 
 
@@ -23,4 +23,4 @@ def condition_on_upper(hazards: Floats) -> None:
     top = hazards[-1]
     if top < math.inf:
         for i in range(len(hazards)):
-            hazards[i] -= elementary.log(elementary.chance(top - hazards[i]))
+            hazards[i] -= elementary.log(elementary.cdf_from_hazard(top - hazards[i]))

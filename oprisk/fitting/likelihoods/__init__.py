@@ -1,9 +1,9 @@
 """How each severity family is fitted: by its compiled likelihood if it is listed here, else by the general route."""
 
 from oprisk.diagnostics.errors import ModelError
-from oprisk.fitting.fitter import Fitter
 from oprisk.fitting.likelihoods.beta import BetaLikelihood
 from oprisk.fitting.likelihoods.exponential import ExponentialLikelihood, ParetoLikelihood
+from oprisk.fitting.likelihoods.fitter import Fitter
 from oprisk.fitting.likelihoods.gamma import GammaLikelihood
 from oprisk.fitting.likelihoods.general import GeneralFitter
 from oprisk.fitting.likelihoods.gpd import GPDLikelihood

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from oprisk.fitting.fitter import Fitted, Fitter, Refit, Summit, Theta
-from oprisk.fitting.frame import Frame
+from oprisk.fitting.kernels.autodiff import PARAMETERS
 from oprisk.fitting.kernels.calls import Hazard, LogLikelihood, Points, hazard_address, likelihood_address
-from oprisk.fitting.kernels.jets import PARAMETERS
 from oprisk.fitting.kernels.newton import AT_MAXIMUM, IMPOSSIBLE, UNFINISHED, maximise, refit_rows
-from oprisk.fitting.pooling import pool_losses, pool_thresholds
+from oprisk.fitting.likelihoods.fitter import Fitted, Fitter, Optimum, Refit, Theta
+from oprisk.fitting.likelihoods.pooling import pool_losses, pool_thresholds
+from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.work import checkpoint
@@ -23,116 +23,123 @@ WIDEST_LOG_SCALE = 550.0
 _TOLERANCE = 1e-9
 _MOST_STEPS = 400
 _WORK_BETWEEN_CHECKPOINTS = 50_000_000  # In losses; a threshold costs about as much as 500 of them.
-_SAME_HEIGHT = 1e-6
-_ROUGH_MARGIN = 0.5
+_SAME_LIKELIHOOD = 1e-6
+_COARSE_MARGIN = 0.5
 
 
 class Likelihood(Fitter):
-    """A family in working parameters: of order one, and chosen so that ridges to its limits are nearly straight."""
+    """A family's compiled likelihood. Its working parameters are of order one, and keep its ridges nearly straight."""
 
     log_likelihood: LogLikelihood
     hazard: Hazard
     starts_beside_spike: Sequence[Theta] = ()
-    """For a family with spikes where its second working parameter is negative: tried, with that parameter kept from
-    zero up, if no maximum is found."""
+    """Further starts, tried if no maximum is found. The second working parameter is then kept at zero or more, since
+    a negative one allows a spike (see `is_spike`)."""
 
     @abstractmethod
-    def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
+    def bounds(self, scaler: Scaler) -> Sequence[tuple[float, float]]:
         """For each working parameter."""
 
     @abstractmethod
-    def starts(self, sample: Sample, frame: Frame, fitted: Fitted) -> Iterator[Theta]:
-        """The first must be possible for any sample like this one. The fits of contained families belong here."""
+    def starts(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Iterator[Theta]:
+        """Starting points, with the fits of nested families. The first must be feasible for any replicate."""
 
     def is_spike(self, theta: Theta) -> bool:
         """Whether the likelihood is high here only because an infinite density sits on one loss."""
         return False
 
-    def search(self, sample: Sample, frame: Frame, fitted: Fitted) -> Summit | None:
-        exact, box = frame.points(sample), self._box(frame)
-        starts = list(self.starts(sample, frame, fitted))
-        rough = pool_thresholds(pool_losses(exact) if len(starts) > 2 else exact)
-        summits = [summit for start in starts if (summit := self._climb(rough, box, start))]
-        if rough is not exact:
-            # Along a ridge with many thresholds, each step is dear and gains next to nothing.
-            most = _MOST_STEPS if rough.counts is exact.counts else 5
-            polished = (self._climb(exact, box, each.theta, most) for each in self._contenders(summits))
-            summits = [summit for summit in polished if summit]
-        if not summits:
+    def search(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Optimum | None:
+        exact, box = scaler.points(sample), self._box(scaler)
+        starts = list(self.starts(sample, scaler, fitted))
+        coarse = pool_thresholds(pool_losses(exact) if len(starts) > 2 else exact)
+        optima = [optimum for start in starts if (optimum := self._maximise(coarse, box, start))]
+        if coarse is not exact:
+            # Along a ridge with many thresholds, each step is slow and gains almost nothing.
+            most = _MOST_STEPS if coarse.counts is exact.counts else 5
+            polished = (self._maximise(exact, box, each.theta, most) for each in self._shortlist(optima))
+            optima = [optimum for optimum in polished if optimum]
+        if not optima:
             return None
-        best = _highest(summits)
-        if self.is_spike(best.theta) and (honest := [each for each in summits if not self.is_spike(each.theta)]):
+        best = _highest(optima)
+        if self.is_spike(best.theta) and (regular := [each for each in optima if not self.is_spike(each.theta)]):
             # The likelihood is unbounded at a spike, so the estimate is the best local maximum (Smith 1985),
             # unless a contained family does better than that.
-            at_starts = (self._climb(exact, box, start, steps=0) for start in starts if not self.is_spike(start))
-            if _highest(honest).log_likelihood >= max(each.log_likelihood for each in at_starts if each) - _SAME_HEIGHT:
-                best = _highest(honest)
+            at_starts = (self._maximise(exact, box, start, steps=0) for start in starts if not self.is_spike(start))
+            if (
+                _highest(regular).log_likelihood
+                >= max(each.log_likelihood for each in at_starts if each) - _SAME_LIKELIHOOD
+            ):
+                best = _highest(regular)
         if not best.is_maximum and self.starts_beside_spike:
             box[0, 1] = 0.0
-            beside = (self._climb(rough, box, start) for start in self.starts_beside_spike)
-            polished = (self._climb(exact, box, summit.theta, steps=5) for summit in beside if summit)
-            best = _highest([best, *(replace(summit, is_maximum=False) for summit in polished if summit)])
-        return _in_amounts(best, frame, exact)
+            beside = (self._maximise(coarse, box, start) for start in self.starts_beside_spike)
+            polished = (self._maximise(exact, box, optimum.theta, steps=5) for optimum in beside if optimum)
+            best = _highest([best, *(replace(optimum, is_maximum=False) for optimum in polished if optimum)])
+        return _in_amounts(best, scaler, exact)
 
-    def _contenders(self, summits: Sequence[Summit]) -> Iterator[Summit]:
-        """The distinct summits of a rough search that may prove highest, spikes apart from the rest."""
+    def _shortlist(self, optima: Sequence[Optimum]) -> Iterator[Optimum]:
+        """The distinct optima of the coarse search that are worth refining. Spikes are ranked apart from the others."""
         for kind in (False, True):
-            rivals = [summit for summit in summits if self.is_spike(summit.theta) == kind]
-            floor = max((summit.log_likelihood for summit in rivals), default=0.0) - _ROUGH_MARGIN
-            while rivals and (best := _highest(rivals)).log_likelihood > floor:
+            remaining = [optimum for optimum in optima if self.is_spike(optimum.theta) == kind]
+            floor = max((optimum.log_likelihood for optimum in remaining), default=0.0) - _COARSE_MARGIN
+            while remaining and (best := _highest(remaining)).log_likelihood > floor:
                 yield best
-                rivals = [summit for summit in rivals if summit.log_likelihood < best.log_likelihood - 1e-3]
+                remaining = [optimum for optimum in remaining if optimum.log_likelihood < best.log_likelihood - 1e-3]
 
-    def climb(self, sample: Sample, frame: Frame, start: Theta) -> Summit | None:
-        points = frame.points(sample)
-        summit = self._climb(points, self._box(frame), start)
-        return summit and _in_amounts(summit, frame, points)
+    def maximise_from(self, sample: Sample, scaler: Scaler, start: Theta) -> Optimum | None:
+        points = scaler.points(sample)
+        optimum = self._maximise(points, self._box(scaler), start)
+        return optimum and _in_amounts(optimum, scaler, points)
 
-    def refitter(self, like: Sample, frame: Frame, start: Theta, marks: Floats) -> Refit:
+    def refitter(self, like: Sample, scaler: Scaler, start: Theta, marks: Floats) -> Refit:
         addresses = likelihood_address(self.log_likelihood), hazard_address(self.hazard)
-        points, box = pool_thresholds(frame.points(like)), self._box(frame)
-        starts = np.array([_padded(start), _padded(next(self.starts(like, frame, lambda _: None)))])
-        standard_marks = frame.standardise(marks)
+        points, box = pool_thresholds(scaler.points(like)), self._box(scaler)
+        starts = np.array([_padded(start), _padded(next(self.starts(like, scaler, lambda _: None)))])
+        standard_marks = scaler.standardise(marks)
 
         def refit(amounts: Floats) -> Floats:
             hazards = np.empty((len(amounts), len(like) + len(marks)))
-            refit_rows(*addresses, points, frame.standardise(amounts), standard_marks, starts, box, hazards)
+            refit_rows(*addresses, points, scaler.standardise(amounts), standard_marks, starts, box, hazards)
             return hazards
 
         return refit
 
-    def _box(self, frame: Frame) -> Floats:
+    def _box(self, scaler: Scaler) -> Floats:
         """The bounds as Newton's method takes them: parameters that the family lacks are held at zero."""
-        lows, highs = zip(*self.bounds(frame), strict=True)
+        lows, highs = zip(*self.bounds(scaler), strict=True)
         return np.array([_padded(lows), _padded(highs)])
 
-    def _climb(self, points: Points, box: Floats, start: Theta, steps: int = _MOST_STEPS) -> Summit | None:
+    def _maximise(self, points: Points, box: Floats, start: Theta, steps: int = _MOST_STEPS) -> Optimum | None:
         address, theta = likelihood_address(self.log_likelihood), np.array(_padded(start))
         information = np.empty((PARAMETERS, PARAMETERS))
         at_once = max(_WORK_BETWEEN_CHECKPOINTS // (len(points.values) + 500 * len(points.counts)), 4)
         for taken in range(0, max(steps, 1), at_once):
             checkpoint()
-            height, ending = maximise(address, points, theta, box, _TOLERANCE, min(at_once, steps - taken), information)
+            log_likelihood, ending = maximise(
+                address, points, theta, box, _TOLERANCE, min(at_once, steps - taken), information
+            )
             if ending != UNFINISHED:
                 break
         if ending == IMPOSSIBLE:
             return None
         count = int(np.count_nonzero(box[0] < box[1]))
-        return Summit(tuple(theta[:count].tolist()), height, ending == AT_MAXIMUM, information[:count, :count])
+        return Optimum(tuple(theta[:count].tolist()), log_likelihood, ending == AT_MAXIMUM, information[:count, :count])
 
 
-def _in_amounts(summit: Summit, frame: Frame, points: Points) -> Summit:
-    return replace(summit, log_likelihood=summit.log_likelihood + frame.log_jacobian(points))
+def _in_amounts(optimum: Optimum, scaler: Scaler, points: Points) -> Optimum:
+    return replace(optimum, log_likelihood=optimum.log_likelihood + scaler.log_jacobian(points))
 
 
 def _padded(theta: Theta) -> list[float]:
     return [*theta, *[0.0] * (PARAMETERS - len(theta))]
 
 
-def _highest(summits: Sequence[Summit]) -> Summit:
-    """Of those equally high, the first, so that rounding errors do not choose; and a maximum before any other."""
-    top = max(summit.log_likelihood for summit in summits)
+def _highest(optima: Sequence[Optimum]) -> Optimum:
+    """The highest optimum. Of near ties, a true maximum and then the first, so that rounding does not choose."""
+    top = max(optimum.log_likelihood for optimum in optima)
     level = [
-        summit for summit in summits if math.isclose(summit.log_likelihood, top, rel_tol=1e-12, abs_tol=_SAME_HEIGHT)
+        optimum
+        for optimum in optima
+        if math.isclose(optimum.log_likelihood, top, rel_tol=1e-12, abs_tol=_SAME_LIKELIHOOD)
     ]
-    return next((summit for summit in level if summit.is_maximum), level[0])
+    return next((optimum for optimum in level if optimum.is_maximum), level[0])

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from oprisk.fitting.fitter import Fitted, Limit, Theta
-from oprisk.fitting.frame import Frame
-from oprisk.fitting.kernels import elementary, jets, laws
+from oprisk.fitting.kernels import autodiff, elementary, quadrature
+from oprisk.fitting.kernels.autodiff import Dual
 from oprisk.fitting.kernels.calls import Points
-from oprisk.fitting.kernels.inner import inlined, inner, summing
-from oprisk.fitting.kernels.jets import Jet
+from oprisk.fitting.kernels.decorators import inlined, inner, summing
 from oprisk.fitting.likelihoods.base import Likelihood
+from oprisk.fitting.likelihoods.fitter import Fitted, Limit, Theta
+from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Beta, Gamma
@@ -41,26 +41,26 @@ def _sums(log_scale: float, points: Points) -> tuple[float, float, float, float]
 
 
 @inner
-def _logit(log_amount: float, log_scale: Jet) -> Jet:
+def _logit(log_amount: float, log_scale: Dual) -> Dual:
     log_share = log_amount - log_scale.value
     if not -math.inf < log_share < 0.0:
-        return jets.constant(-math.inf if log_share < 0.0 else math.inf)
+        return autodiff.constant(-math.inf if log_share < 0.0 else math.inf)
     complement, odds = _complement(log_share)
-    return jets.chain(log_scale, log_share - complement, -1.0 - odds, odds * (1.0 + odds))
+    return autodiff.chain(log_scale, log_share - complement, -1.0 - odds, odds * (1.0 + odds))
 
 
 @inner
-def _log_likelihood(theta: Floats, points: Points) -> Jet:
-    log_a, log_b, log_room, _ = jets.variables(theta)
-    a, b = jets.exp(log_a), jets.exp(log_b)
-    log_scale = jets.log(jets.exp(log_room) + 1.0) + points.spread * points.largest
+def _log_likelihood(theta: Floats, points: Points) -> Dual:
+    log_a, log_b, log_room, _ = autodiff.variables(theta)
+    a, b = autodiff.exp(log_a), autodiff.exp(log_b)
+    log_scale = autodiff.log(autodiff.exp(log_room) + 1.0) + points.spread * points.largest
     logs, complements, slope, curvature = _sums(log_scale.value, points)
-    total = a * jets.chain(log_scale, logs, -points.total, 0.0) + points.total * math.log(points.spread)
-    total = total + (b - 1.0) * jets.chain(log_scale, complements, slope, curvature)
+    total = a * autodiff.chain(log_scale, logs, -points.total, 0.0) + points.total * math.log(points.spread)
+    total = total + (b - 1.0) * autodiff.chain(log_scale, complements, slope, curvature)
     high = _logit(points.spread * points.upper, log_scale)
     for group in range(len(points.counts)):
         low = _logit(points.spread * points.thresholds[group], log_scale)
-        total = total - laws.log_mass(laws.BETA, a, b, low, high) * points.counts[group]
+        total = total - quadrature.log_mass(quadrature.BETA, a, b, low, high) * points.counts[group]
     return total
 
 
@@ -70,7 +70,7 @@ def _hazard(theta: Floats, points: Points, values: Floats) -> None:
     for i in range(len(values)):
         log_share = points.spread * values[i] - log_scale
         values[i] = log_share - _complement(log_share)[0] if log_share < 0.0 else math.inf
-    laws.replace_by_hazard((laws.BETA, math.exp(theta[0]), math.exp(theta[1])), values)
+    quadrature.replace_by_hazard((quadrature.BETA, math.exp(theta[0]), math.exp(theta[1])), values)
 
 
 class BetaLikelihood(Likelihood):
@@ -80,14 +80,14 @@ class BetaLikelihood(Likelihood):
     hazard = staticmethod(_hazard)
     starts_beside_spike = ((-2.0, 0.0, _LEAST_LOG_ROOM), (-2.0, 0.5, -4.0))
 
-    def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
+    def bounds(self, scaler: Scaler) -> Sequence[tuple[float, float]]:
         return [(-21.0, 21.0), (-21.0, 36.0), (_LEAST_LOG_ROOM, _MOST_LOG_ROOM)]
 
-    def starts(self, sample: Sample, frame: Frame, fitted: Fitted) -> Iterator[Theta]:
-        shares = sample.amounts / frame.largest
+    def starts(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Iterator[Theta]:
+        shares = sample.amounts / scaler.largest
         mean, variance = float(shares.mean()), float(shares.var())
         for room in (0.5, 0.02):
-            top = 1 + room * (1 - frame.smallest / frame.largest)
+            top = 1 + room * (1 - scaler.smallest / scaler.largest)
             size = max(mean * (top - mean) / variance - 1, 0.1)
             yield [math.log(size * mean / top), math.log(size * (1 - mean / top)), math.log(max(top - 1, 1e-7))]
         # A power law that ends at the largest loss.
@@ -95,16 +95,16 @@ class BetaLikelihood(Likelihood):
             yield [math.log(a), 0.0, _LEAST_LOG_ROOM]
         if isinstance(gamma := fitted("gamma"), Gamma):
             for log_room in (_MOST_LOG_ROOM, 1.0):
-                b = frame.largest * (1 + math.exp(log_room)) / gamma.scale
+                b = scaler.largest * (1 + math.exp(log_room)) / gamma.scale
                 yield [math.log(gamma.shape), math.log1p(b), log_room]
 
-    def severity(self, theta: Theta, frame: Frame) -> Beta:
-        return Beta(a=math.exp(theta[0]), b=math.exp(theta[1]), scale=frame.largest * (1 + math.exp(theta[2])))
+    def severity(self, theta: Theta, scaler: Scaler) -> Beta:
+        return Beta(a=math.exp(theta[0]), b=math.exp(theta[1]), scale=scaler.largest * (1 + math.exp(theta[2])))
 
     def is_spike(self, theta: Theta) -> bool:
         return theta[2] < _LEAST_LOG_ROOM + 3 and theta[1] < 0
 
-    def limit(self, theta: Theta, frame: Frame) -> Limit | None:
+    def limit(self, theta: Theta, scaler: Scaler) -> Limit | None:
         if theta[2] < _LEAST_LOG_ROOM + 8:
             return Limit("power" if abs(theta[1]) < 0.01 else "spike", "the scale closes on the largest loss")
         if min(theta[:2]) < -5:

@@ -12,8 +12,8 @@ import numpy as np
 
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.parameters import Parameter, declared_parameters
-from oprisk.fitting.fitter import Fitted, Fitter, Refit, Summit, Theta
-from oprisk.fitting.frame import Frame
+from oprisk.fitting.likelihoods.fitter import Fitted, Fitter, Optimum, Refit, Theta
+from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.work import checkpoint
@@ -21,7 +21,7 @@ from oprisk.severity import Family
 
 _REACH = 25.0
 _START_GRID = (0.0, -1.5, 1.5, 5.0)
-_CLIMBS = 4
+_STARTS_TRIED = 4
 _DIFFERENCE = 1e-3
 _IMPOSSIBLE = 1e300
 _WIDEST_ERROR = 30.0  # A larger standard error in a working parameter means a flat ridge.
@@ -43,23 +43,23 @@ class GeneralFitter(Fitter):
         self._declared = {name: each for name, each, default in declared_parameters(family) if default is MISSING}
         self.family, self.estimated = family.name, tuple(self._declared)
 
-    def severity(self, theta: Theta, frame: Frame) -> Family:
+    def severity(self, theta: Theta, scaler: Scaler) -> Family:
         values = {
             name: _natural(value, each) for (name, each), value in zip(self._declared.items(), theta, strict=True)
         }
-        scaled = self._class(**values).scaled(frame.unit)
+        scaled = self._class(**values).scaled(scaler.unit)
         assert isinstance(scaled, Family)
         return scaled
 
-    def search(self, sample: Sample, frame: Frame, fitted: Fitted) -> Summit | None:
-        cost = self._cost(sample, frame)
-        starts = sorted(product(_START_GRID, repeat=len(self.estimated)), key=cost)[:_CLIMBS]
-        summits = [summit for start in starts if (summit := self.climb(sample, frame, start))]
-        return max(summits, key=lambda summit: summit.log_likelihood, default=None)
+    def search(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Optimum | None:
+        cost = self._cost(sample, scaler)
+        starts = sorted(product(_START_GRID, repeat=len(self.estimated)), key=cost)[:_STARTS_TRIED]
+        optima = [optimum for start in starts if (optimum := self.maximise_from(sample, scaler, start))]
+        return max(optima, key=lambda optimum: optimum.log_likelihood, default=None)
 
-    def climb(self, sample: Sample, frame: Frame, start: Theta) -> Summit | None:
-        cost = self._cost(sample, frame)
-        theta = _descend(cost, start, 1e-7)
+    def maximise_from(self, sample: Sample, scaler: Scaler, start: Theta) -> Optimum | None:
+        cost = self._cost(sample, scaler)
+        theta = _minimise(cost, start, 1e-7)
         if theta is None:
             return None
         shifts = _DIFFERENCE * np.eye(len(theta))
@@ -70,21 +70,21 @@ class GeneralFitter(Fitter):
         information = np.array(rises).clip(-1e100, 1e100) / (4 * _DIFFERENCE**2)
         curvatures = np.linalg.eigvalsh(information)
         is_maximum = curvatures[0] > _WIDEST_ERROR**-2 and curvatures[-1] < 1e50
-        return Summit(tuple(theta.tolist()), -cost(theta.tolist()), bool(is_maximum), information)
+        return Optimum(tuple(theta.tolist()), -cost(theta.tolist()), bool(is_maximum), information)
 
-    def refitter(self, like: Sample, frame: Frame, start: Theta, marks: Floats) -> Refit:
+    def refitter(self, like: Sample, scaler: Scaler, start: Theta, marks: Floats) -> Refit:
         def refit(amounts: Floats) -> Floats:
             hazards = np.full((len(amounts), len(like) + len(marks)), np.nan)
             for row, out in zip(amounts, hazards, strict=True):
-                theta = _descend(self._cost(like.with_amounts(row), frame), start, 1e-3)
+                theta = _minimise(self._cost(like.with_amounts(row), scaler), start, 1e-3)
                 if theta is not None:
-                    severity = self.severity(theta.tolist(), frame).between(like.lower, like.upper)
+                    severity = self.severity(theta.tolist(), scaler).between(like.lower, like.upper)
                     out[:] = -severity.log_survival(np.concatenate((row, marks)))
             return hazards
 
         return refit
 
-    def _cost(self, sample: Sample, frame: Frame) -> Callable[[Theta], float]:
+    def _cost(self, sample: Sample, scaler: Scaler) -> Callable[[Theta], float]:
         """Minus the log-likelihood."""
         thresholds, counts = sample.groups
 
@@ -93,7 +93,7 @@ class GeneralFitter(Fitter):
             if max(map(abs, theta)) > _REACH:
                 return _IMPOSSIBLE
             try:
-                severity = self.severity(theta, frame).between(sample.lower, sample.upper)
+                severity = self.severity(theta, scaler).between(sample.lower, sample.upper)
             except ModelError:
                 return _IMPOSSIBLE
             with np.errstate(invalid="ignore"):
@@ -104,7 +104,7 @@ class GeneralFitter(Fitter):
         return cost
 
 
-def _descend(cost: Callable[[Theta], float], start: Theta, tolerance: float) -> Floats | None:
+def _minimise(cost: Callable[[Theta], float], start: Theta, tolerance: float) -> Floats | None:
     from scipy.optimize import minimize
 
     simplex = np.array(start) + np.vstack((np.zeros(len(start)), 0.2 * np.eye(len(start))))

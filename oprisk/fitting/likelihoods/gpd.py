@@ -9,14 +9,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from oprisk.fitting.fitter import Fitted, Limit, Theta
-from oprisk.fitting.frame import Frame
-from oprisk.fitting.kernels import elementary, jets
+from oprisk.fitting.kernels import autodiff, elementary
+from oprisk.fitting.kernels.autodiff import Dual
 from oprisk.fitting.kernels.calls import Points
-from oprisk.fitting.kernels.inner import inlined, inner, summing
-from oprisk.fitting.kernels.jets import Jet
+from oprisk.fitting.kernels.decorators import inlined, inner, summing
 from oprisk.fitting.kernels.shared import condition_on_upper
 from oprisk.fitting.likelihoods.base import Likelihood
+from oprisk.fitting.likelihoods.fitter import Fitted, Limit, Theta
+from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import GPD, Exponential, Pareto
@@ -59,26 +59,29 @@ def _sums(theta: float, values: Floats, weights: Floats) -> tuple[float, float, 
 
 
 @inner
-def _exposure(theta: Jet, v: float) -> Jet:
+def _exposure(theta: Dual, v: float) -> Dual:
     _, _, _, ratio, slope, curvature = _terms(theta.value, v)
-    return jets.chain(theta, ratio, slope, curvature)
+    return autodiff.chain(theta, ratio, slope, curvature)
 
 
 @inner
-def _log_likelihood(working: Floats, points: Points) -> Jet:
-    xi, scale, _, _ = jets.variables(working)
+def _log_likelihood(working: Floats, points: Points) -> Dual:
+    xi, scale, _, _ = autodiff.variables(working)
     sigma = scale + xi * points.offset
     if not (sigma.value > 0.0 and sigma.value + xi.value * points.largest > 0.0):
-        return jets.constant(-math.inf)
+        return autodiff.constant(-math.inf)
     theta = xi / sigma
     sums = _sums(theta.value, points.values, points.weights)
-    exposure = jets.chain(theta, sums[3], sums[4], sums[5])
-    total = jets.log(sigma) * -points.total - jets.chain(theta, sums[0], sums[1], sums[2])
+    exposure = autodiff.chain(theta, sums[3], sums[4], sums[5])
+    total = autodiff.log(sigma) * -points.total - autodiff.chain(theta, sums[0], sums[1], sums[2])
     for group in range(len(points.counts)):
         start = _exposure(theta, points.thresholds[group])
         exposure = exposure - start * points.counts[group]
         if points.upper < math.inf and theta.value * points.upper > -1.0:
-            total = total - jets.log_chance((_exposure(theta, points.upper) - start) / sigma) * points.counts[group]
+            total = (
+                total
+                - autodiff.log_cdf_from_hazard((_exposure(theta, points.upper) - start) / sigma) * points.counts[group]
+            )
     return total - exposure / sigma
 
 
@@ -97,45 +100,45 @@ class GPDLikelihood(Likelihood):
     log_likelihood = staticmethod(_log_likelihood)
     hazard = staticmethod(_hazard)
 
-    def frame(self, sample: Sample) -> Frame:
+    def scaler(self, sample: Sample) -> Scaler:
         amounts = sample.sorted_amounts
         above = amounts[np.searchsorted(amounts, sample.lower, side="right") :]
-        return Frame.of_excesses(sample, float(above[len(above) // 2]) - sample.lower)
+        return Scaler.of_excesses(sample, float(above[len(above) // 2]) - sample.lower)
 
-    def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
+    def bounds(self, scaler: Scaler) -> Sequence[tuple[float, float]]:
         # With no threshold below it the scale is measured by the smallest losses, however far below the rest they are.
-        least = _LEAST_SCALE * (min(frame.offset, 1.0) or min(frame.at(frame.smallest), 1.0) or 1.0)
-        return [(_LEAST_XI, 1e9), (least, 1e12 * (1 + frame.offset))]
+        least = _LEAST_SCALE * (min(scaler.offset, 1.0) or min(scaler.at(scaler.smallest), 1.0) or 1.0)
+        return [(_LEAST_XI, 1e9), (least, 1e12 * (1 + scaler.offset))]
 
-    def starts(self, sample: Sample, frame: Frame, fitted: Fitted) -> Iterator[Theta]:
-        offset, largest = frame.offset, frame.at(frame.largest)
+    def starts(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Iterator[Theta]:
+        offset, largest = scaler.offset, scaler.at(scaler.largest)
         # From the quartiles: the upper one is 1 + 2^ξ times the median.
-        xi = min(math.log2(max(frame.at(sample.quantile(0.75)) - 1, 1.1)), 30.0)
+        xi = min(math.log2(max(scaler.at(sample.quantile(0.75)) - 1, 1.1)), 30.0)
         sigma = xi / (2**xi - 1)
         xi = min(xi, 0.9 * sigma / offset) if offset else xi
         yield [xi, sigma - xi * offset]
         if isinstance(exponential := fitted("exponential"), Exponential):
-            yield [0.0, exponential.scale / frame.unit]
+            yield [0.0, exponential.scale / scaler.unit]
         if offset and isinstance(pareto := fitted("pareto"), Pareto):
             yield [1 / pareto.alpha, 0.0]
-        if frame.upper < math.inf or len(sample) < 100:
-            yield [3.0, max(frame.at(sample.quantile(0.1)), 1e-3)]
+        if scaler.upper < math.inf or len(sample) < 100:
+            yield [3.0, max(scaler.at(sample.quantile(0.1)), 1e-3)]
         if largest < 10 or len(sample) < 100:
             yield [-0.5, 0.6 * largest + 0.5 * offset]
             yield [_LEAST_XI, (largest + offset) * (1 + 1e-15) + 1e-10 * largest]
 
-    def severity(self, theta: Theta, frame: Frame) -> GPD:
-        return GPD(xi=theta[0], scale=theta[1] * frame.unit, location=frame.location)
+    def severity(self, theta: Theta, scaler: Scaler) -> GPD:
+        return GPD(xi=theta[0], scale=theta[1] * scaler.unit, location=scaler.location)
 
     def is_spike(self, theta: Theta) -> bool:
         return theta[1] <= _LEAST_SCALE and theta[0] > 15
 
-    def limit(self, theta: Theta, frame: Frame) -> Limit | None:
+    def limit(self, theta: Theta, scaler: Scaler) -> Limit | None:
         xi, scale = theta[:2]
         if xi < -0.9:
             return Limit("uniform", "xi falls to −1")
-        if frame.upper < math.inf and scale > 1e3 * (1 + abs(xi)) * (frame.at(frame.upper) + frame.offset):
+        if scaler.upper < math.inf and scale > 1e3 * (1 + abs(xi)) * (scaler.at(scaler.upper) + scaler.offset):
             return Limit("uniform", "the scale grows without end")
         if xi > 1e3:
             return Limit("log_uniform", "xi grows without end")
-        return Limit("pareto", "the scale falls to zero") if scale < 1e-3 * frame.offset else None
+        return Limit("pareto", "the scale falls to zero") if scale < 1e-3 * scaler.offset else None

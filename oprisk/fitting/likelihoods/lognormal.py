@@ -6,33 +6,33 @@ In these the likelihood is concave however it is truncated, and q = 0 is a Paret
 import math
 from collections.abc import Iterator, Sequence
 
-from oprisk.fitting.fitter import Fitted, Limit, Theta
-from oprisk.fitting.frame import Frame
-from oprisk.fitting.kernels import jets, laws
+from oprisk.fitting.kernels import autodiff, quadrature
+from oprisk.fitting.kernels.autodiff import Dual
 from oprisk.fitting.kernels.calls import Points
-from oprisk.fitting.kernels.inner import inner
-from oprisk.fitting.kernels.jets import Jet
+from oprisk.fitting.kernels.decorators import inner
 from oprisk.fitting.kernels.shared import power_sums
 from oprisk.fitting.likelihoods.base import Likelihood
+from oprisk.fitting.likelihoods.fitter import Fitted, Limit, Theta
+from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Lognormal
 
 
 @inner
-def _log_likelihood(theta: Floats, points: Points) -> Jet:
-    p, q, _, _ = jets.variables(theta)
+def _log_likelihood(theta: Floats, points: Points) -> Dual:
+    p, q, _, _ = autodiff.variables(theta)
     first, second = power_sums(points.values, points.weights)
     total = p * first - q * (0.5 * second)
     for group in range(len(points.counts)):
-        low, high = jets.constant(points.thresholds[group]), jets.constant(points.upper)
-        total = total - laws.log_mass(laws.NORMAL, p, q, low, high) * points.counts[group]
+        low, high = autodiff.constant(points.thresholds[group]), autodiff.constant(points.upper)
+        total = total - quadrature.log_mass(quadrature.NORMAL, p, q, low, high) * points.counts[group]
     return total
 
 
 @inner
 def _hazard(theta: Floats, points: Points, values: Floats) -> None:
-    laws.replace_by_hazard((laws.NORMAL, theta[0], theta[1]), values)
+    quadrature.replace_by_hazard((quadrature.NORMAL, theta[0], theta[1]), values)
 
 
 class LognormalLikelihood(Likelihood):
@@ -41,17 +41,17 @@ class LognormalLikelihood(Likelihood):
     log_likelihood = staticmethod(_log_likelihood)
     hazard = staticmethod(_hazard)
 
-    def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
+    def bounds(self, scaler: Scaler) -> Sequence[tuple[float, float]]:
         return [(-1e9, 1e9), (1e-6, 1e9)]
 
-    def starts(self, sample: Sample, frame: Frame, fitted: Fitted) -> Iterator[Theta]:
+    def starts(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Iterator[Theta]:
         yield [0.0, 1.0]
 
-    def severity(self, theta: Theta, frame: Frame) -> Lognormal:
+    def severity(self, theta: Theta, scaler: Scaler) -> Lognormal:
         p, q = theta[:2]
-        return Lognormal(mu=math.log(frame.unit) + frame.spread * p / q, sigma=frame.spread / math.sqrt(q))
+        return Lognormal(mu=math.log(scaler.unit) + scaler.spread * p / q, sigma=scaler.spread / math.sqrt(q))
 
-    def limit(self, theta: Theta, frame: Frame) -> Limit | None:
+    def limit(self, theta: Theta, scaler: Scaler) -> Limit | None:
         if theta[1] > 1:
             return None
         if theta[0] < 0:

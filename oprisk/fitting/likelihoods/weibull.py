@@ -6,14 +6,14 @@ In these a truncated Weibull passes smoothly into a Pareto at k = 0, while its s
 import math
 from collections.abc import Iterator, Sequence
 
-from oprisk.fitting.fitter import Fitted, Limit, Theta
-from oprisk.fitting.frame import Frame
-from oprisk.fitting.kernels import elementary, jets
+from oprisk.fitting.kernels import autodiff, elementary
+from oprisk.fitting.kernels.autodiff import Dual
 from oprisk.fitting.kernels.calls import Points
-from oprisk.fitting.kernels.inner import inner, summing
-from oprisk.fitting.kernels.jets import Jet
+from oprisk.fitting.kernels.decorators import inner, summing
 from oprisk.fitting.kernels.shared import condition_on_upper
 from oprisk.fitting.likelihoods.base import WIDEST_LOG_SCALE, Likelihood
+from oprisk.fitting.likelihoods.fitter import Fitted, Limit, Theta
+from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Exponential, Weibull
@@ -32,20 +32,20 @@ def _sums(k: float, values: Floats, weights: Floats) -> tuple[float, float, floa
 
 
 @inner
-def _log_likelihood(theta: Floats, points: Points) -> Jet:
+def _log_likelihood(theta: Floats, points: Points) -> Dual:
     if abs(math.log(theta[1]) - theta[0]) * points.spread > WIDEST_LOG_SCALE * theta[1]:
-        return jets.constant(-math.inf)
-    log_rate, k, _, _ = jets.variables(theta)
-    factor = jets.exp(log_rate) / k
+        return autodiff.constant(-math.inf)
+    log_rate, k, _, _ = autodiff.variables(theta)
+    factor = autodiff.exp(log_rate) / k
     plain, power, slope, curvature = _sums(k.value, points.values, points.weights)
-    exposure = jets.chain(k, power, slope, curvature)
+    exposure = autodiff.chain(k, power, slope, curvature)
     total = log_rate * points.total + k * plain
     for group in range(len(points.counts)):
         threshold, count = points.thresholds[group], points.counts[group]
-        start = jets.exp(k * threshold) if threshold > -math.inf else jets.constant(0.0)
+        start = autodiff.exp(k * threshold) if threshold > -math.inf else autodiff.constant(0.0)
         exposure = exposure - start * count
         if k.value * points.upper < 300.0:
-            total = total - jets.log_chance(factor * (jets.exp(k * points.upper) - start)) * count
+            total = total - autodiff.log_cdf_from_hazard(factor * (autodiff.exp(k * points.upper) - start)) * count
     return total - factor * exposure
 
 
@@ -64,25 +64,25 @@ class WeibullLikelihood(Likelihood):
     log_likelihood = staticmethod(_log_likelihood)
     hazard = staticmethod(_hazard)
 
-    def bounds(self, frame: Frame) -> Sequence[tuple[float, float]]:
+    def bounds(self, scaler: Scaler) -> Sequence[tuple[float, float]]:
         # The least k at which the scale is still in range, for a rate up to twice the limiting Pareto's.
-        rate = 2 / max(-frame.at(frame.lower), 0.01) if frame.lower else 1.0
-        least = 0.01 * frame.spread
+        rate = 2 / max(-scaler.at(scaler.lower), 0.01) if scaler.lower else 1.0
+        least = 0.01 * scaler.spread
         for _ in range(4):
-            least = frame.spread * max(math.log(rate / least), 3.0) / WIDEST_LOG_SCALE
+            least = scaler.spread * max(math.log(rate / least), 3.0) / WIDEST_LOG_SCALE
         return [(-700.0, 40.0), (least, 1e6)]
 
-    def starts(self, sample: Sample, frame: Frame, fitted: Fitted) -> Iterator[Theta]:
-        k = max(min(1.0, 3 / max(frame.at(frame.largest), 1e-9)), 2 * self.bounds(frame)[1][0])
+    def starts(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Iterator[Theta]:
+        k = max(min(1.0, 3 / max(scaler.at(scaler.largest), 1e-9)), 2 * self.bounds(scaler)[1][0])
         yield [math.log(k), k]
         if isinstance(exponential := fitted("exponential"), Exponential):
-            yield [math.log(frame.spread) + math.log(frame.unit) - math.log(exponential.scale), frame.spread]
+            yield [math.log(scaler.spread) + math.log(scaler.unit) - math.log(exponential.scale), scaler.spread]
 
-    def severity(self, theta: Theta, frame: Frame) -> Weibull:
+    def severity(self, theta: Theta, scaler: Scaler) -> Weibull:
         log_rate, k = theta[:2]
-        return Weibull(shape=k / frame.spread, scale=frame.amount((math.log(k) - log_rate) / k))
+        return Weibull(shape=k / scaler.spread, scale=scaler.amount((math.log(k) - log_rate) / k))
 
-    def limit(self, theta: Theta, frame: Frame) -> Limit | None:
-        if frame.upper < math.inf and theta[0] - math.log(theta[1]) + theta[1] * frame.at(frame.upper) < 0:
+    def limit(self, theta: Theta, scaler: Scaler) -> Limit | None:
+        if scaler.upper < math.inf and theta[0] - math.log(theta[1]) + theta[1] * scaler.at(scaler.upper) < 0:
             return Limit("power", "the scale grows without end")
-        return Limit("pareto", "the shape and the scale fall to zero") if frame.lower else None
+        return Limit("pareto", "the shape and the scale fall to zero") if scaler.lower else None

@@ -6,7 +6,7 @@ from scipy import stats
 
 from benchmarks.fit_calibration import TRUE_MODELS, WRONG_MODELS
 from oprisk.fitting import EXACT, FITTED_FAMILIES, Rounding, Sample, assess_fit, fit_severity
-from oprisk.fitting.goodness_of_fit.replicates import Layout, Source
+from oprisk.fitting.goodness_of_fit.replicates import Sampler, Strata
 from oprisk.runtime.work import Runner, running_on
 from oprisk.severity import Lognormal
 
@@ -43,8 +43,8 @@ def test_p_values_agree_with_scipy(legal_losses):
 
 def test_replicates_keep_each_threshold_and_the_upper_bound():
     thresholds = np.repeat([0.0, 3000.0, 40_000.0], 50)
-    layout = Layout.of(Sample(thresholds + 1, thresholds, 1e5))
-    drawn = Source(layout, Lognormal(9, 1.5), np.unique(thresholds), 1e5, EXACT).draw(np.random.default_rng(2), 400)
+    strata = Strata.of(Sample(thresholds + 1, thresholds, 1e5))
+    drawn = Sampler(strata, Lognormal(9, 1.5), np.unique(thresholds), 1e5, EXACT).draw(np.random.default_rng(2), 400)
     law = stats.lognorm(1.5, scale=math.exp(9))
     z = (law.cdf(drawn) - law.cdf(thresholds)) / (law.cdf(1e5) - law.cdf(thresholds))
     for group in np.split(z, 3, axis=1):

@@ -7,7 +7,7 @@ import pytest
 from oprisk.fitting import FITTED_FAMILIES, Sample, fit_severity
 from oprisk.fitting.kernels import elementary
 from oprisk.fitting.likelihoods import fitter_of
-from oprisk.fitting.pooling import pool_losses, pool_thresholds
+from oprisk.fitting.likelihoods.pooling import pool_losses, pool_thresholds
 
 
 @numba.njit
@@ -15,7 +15,7 @@ def elementary_functions(values):
     out = np.empty((4, len(values)))
     for i, x in enumerate(values):
         out[0, i], out[1, i] = elementary.exp(x), elementary.log(abs(x))
-        out[2, i], out[3, i] = elementary.log1p(abs(x)), elementary.chance(abs(x))
+        out[2, i], out[3, i] = elementary.log1p(abs(x)), elementary.cdf_from_hazard(abs(x))
     return out
 
 
@@ -44,20 +44,22 @@ BOUNDS = [((0.0,), None), ((3000.0,), None), ((0.0, 2000.0, 9000.0), 90_000.0)]
 def test_information_is_the_curvature_of_the_stated_severity(family, thresholds, upper):
     sample = losses(1, thresholds=thresholds, upper=upper)
     fitter = fitter_of(family)
-    frame = fitter.frame(sample)
-    theta = np.array([*next(fitter.starts(sample, frame, lambda _: None)), 0.3, -0.2][: len(fitter.bounds(frame))])
-    points = frame.points(sample)
-    at_start = fitter._climb(points, fitter._box(frame), theta, steps=0)
+    scaler = fitter.scaler(sample)
+    theta = np.array([*next(fitter.starts(sample, scaler, lambda _: None)), 0.3, -0.2][: len(fitter.bounds(scaler))])
+    points = scaler.points(sample)
+    at_start = fitter._maximise(points, fitter._box(scaler), theta, steps=0)
 
-    def height(at):
-        severity = fitter.severity(at.tolist(), frame).between(None, upper)
+    def log_likelihood(at):
+        severity = fitter.severity(at.tolist(), scaler).between(None, upper)
         return severity.log_density(sample.amounts).sum() - severity.log_survival(sample.thresholds).sum()
 
     steps = np.diag(3e-4 * np.where(abs(theta) > 1e-3, np.minimum(abs(theta), 1), 1))
     corners = [(1, 1, -1), (1, -1, 1), (-1, 1, 1), (-1, -1, -1)]
-    rises = [[sum(sign * height(theta + a * u + b * v) for a, b, sign in corners) for u in steps] for v in steps]
+    rises = [
+        [sum(sign * log_likelihood(theta + a * u + b * v) for a, b, sign in corners) for u in steps] for v in steps
+    ]
     curvature = np.array(rises) / (4 * np.outer(steps.diagonal(), steps.diagonal()))
-    assert at_start.log_likelihood + frame.log_jacobian(points) == pytest.approx(height(theta), abs=1e-8)
+    assert at_start.log_likelihood + scaler.log_jacobian(points) == pytest.approx(log_likelihood(theta), abs=1e-8)
     np.testing.assert_allclose(at_start.information, curvature, rtol=2e-4, atol=2e-5 * abs(curvature).max())
 
 
@@ -66,7 +68,7 @@ def test_information_is_the_curvature_of_the_stated_severity(family, thresholds,
 def test_a_compiled_refit_gives_the_hazards_of_the_fit(family, thresholds, upper):
     sample = losses(2, thresholds=thresholds, upper=upper)
     fit = fit_severity(family, sample)
-    refit = fitter_of(family).refitter(sample, fit.frame, fit.parameters, np.array([sample.lower, upper or np.inf]))
+    refit = fitter_of(family).refitter(sample, fit.scaler, fit.parameters, np.array([sample.lower, upper or np.inf]))
     hazards = refit(sample.amounts[None])[0]
     expected = -fit.severity.log_survival(sample.amounts)
     np.testing.assert_allclose(hazards[:-2] - hazards[-2], expected, rtol=1e-4, atol=2e-5)
@@ -74,7 +76,7 @@ def test_a_compiled_refit_gives_the_hazards_of_the_fit(family, thresholds, upper
 
 def test_pooled_points_keep_smooth_sums():
     sample = losses(3, count=20_000, thresholds=np.linspace(100, 8000, 3000))
-    exact = fitter_of("burr").frame(sample).points(sample)
+    exact = fitter_of("burr").scaler(sample).points(sample)
     pooled = pool_thresholds(pool_losses(exact))
     assert len(pooled.values) < 1200
     assert len(pooled.thresholds) < 70

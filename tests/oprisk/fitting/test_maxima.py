@@ -30,13 +30,13 @@ def typical(law, count=400):
 
 @pytest.mark.parametrize("family", TABLE_17)
 def test_published_fits(family, legal_losses):
-    height, parameters = TABLE_17[family]
+    log_likelihood, parameters = TABLE_17[family]
     fit = fit_severity(family, Sample(legal_losses))
     assert fit.sound
-    assert fit.log_likelihood == pytest.approx(height, abs=1e-6)
+    assert fit.log_likelihood == pytest.approx(log_likelihood, abs=1e-6)
     assert {name: getattr(fit.base, name) for name in parameters} == pytest.approx(parameters, rel=1e-6)
-    assert fit.aic == pytest.approx(2 * len(parameters) - 2 * height)
-    assert fit.bic == pytest.approx(math.log(42) * len(parameters) - 2 * height)
+    assert fit.aic == pytest.approx(2 * len(parameters) - 2 * log_likelihood)
+    assert fit.bic == pytest.approx(math.log(42) * len(parameters) - 2 * log_likelihood)
 
 
 def test_standard_errors_in_closed_form(legal_losses):
@@ -63,7 +63,7 @@ def test_the_edge_of_a_spike_is_searched(family, seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_never_worse_than_a_contained_family_or_a_limit(seed):
     sample = awkward_sample(seed)
-    height = {family: fit_severity(family, sample).log_likelihood for family in FITTED_FAMILIES}
+    log_likelihood = {family: fit_severity(family, sample).log_likelihood for family in FITTED_FAMILIES}
     inside = {
         "gb2": ("burr", "gamma", "lognormal", "weibull"),
         "burr": ("loglogistic", "weibull", "pareto"),
@@ -72,7 +72,7 @@ def test_never_worse_than_a_contained_family_or_a_limit(seed):
         **dict.fromkeys(("weibull", "gamma", "gpd"), ("exponential",)),
     }
     for family, smaller in inside.items():
-        assert height[family] > max(height[each] for each in smaller) - 1e-3, family
+        assert log_likelihood[family] > max(log_likelihood[each] for each in smaller) - 1e-3, family
 
 
 @settings(max_examples=20)
@@ -82,8 +82,10 @@ def test_fits_are_true_to_their_severity_in_any_currency_unit(seed, power):
     other = Sample(sample.amounts * factor, sample.thresholds * factor, sample.upper and sample.upper * factor)
     for family in FITTED_FAMILIES:
         fit, scaled = fit_severity(family, sample), fit_severity(family, other)
-        height = scaled.severity.log_density(other.amounts).sum() - scaled.severity.log_survival(other.thresholds).sum()
-        assert scaled.log_likelihood == pytest.approx(height, abs=1e-3)
+        log_likelihood = (
+            scaled.severity.log_density(other.amounts).sum() - scaled.severity.log_survival(other.thresholds).sum()
+        )
+        assert scaled.log_likelihood == pytest.approx(log_likelihood, abs=1e-3)
         assert scaled.log_likelihood + len(sample) * math.log(factor) == pytest.approx(fit.log_likelihood, abs=2e-3)
         assert scaled.sound == fit.sound
         if fit.sound:

@@ -51,8 +51,10 @@ def test_weights_allow_for_thresholds_inside_the_pieces():
     sample = Sample(amounts[amounts >= thresholds], thresholds[amounts >= thresholds])
     splice = fit_splice(sample, ["lognormal", "pareto"], [25_000], replicates=0)
     assert splice.weights[1] == pytest.approx(0.15, abs=0.01)
-    height = splice.severity.log_density(sample.amounts).sum() - splice.severity.log_survival(sample.thresholds).sum()
-    assert splice.log_likelihood == pytest.approx(height)
+    log_likelihood = (
+        splice.severity.log_density(sample.amounts).sum() - splice.severity.log_survival(sample.thresholds).sum()
+    )
+    assert splice.log_likelihood == pytest.approx(log_likelihood)
 
 
 def test_a_piece_starts_at_its_break_whatever_thresholds_its_losses_have():

@@ -77,7 +77,7 @@ def test_a_thin_tail_is_rejected_only_where_it_is_heavy():
 
 def test_few_exceedances_says_how_many_there_are_and_how_many_are_needed():
     analysis = analyse_tail(PARETO, float(np.sort(PARETO)[-61]), levels=[0.99, 0.999], **UNTESTED)
-    assert [verdict.enough for verdict in analysis.sufficiency] == [True, False]
+    assert [each.enough for each in analysis.sufficiency] == [True, False]
     assert analysis.warnings[0].message.startswith("There are 60 exceedances, and 100 are needed")
 
 

@@ -9,7 +9,7 @@ from scipy import stats
 from oprisk.diagnostics.errors import ModelError
 from oprisk.tails import dedh, dedh_curve, hill, hill_curve, hkkp, hkkp_curve, mean_excess_curve
 from oprisk.tails.equal_tails import compare_tails
-from oprisk.tails.sufficiency import judge_sufficiency
+from oprisk.tails.sufficiency import assess_sufficiency
 
 PARETO = stats.pareto.rvs(1.5, size=1000, random_state=1)
 ORDERED = np.sort(PARETO)[::-1]
@@ -112,5 +112,5 @@ def test_the_equal_tails_test_is_bartletts_on_exponential_log_excesses():
     ],
 )
 def test_exceedances_needed_follow_the_tables(xi, centile, needed):
-    verdicts = [judge_sufficiency(round(1000 * (1 - centile)), 1000, xi, level) for level in (0.99, 0.999)]
-    assert [verdict.needed for verdict in verdicts] == needed
+    sufficiency = [assess_sufficiency(round(1000 * (1 - centile)), 1000, xi, level) for level in (0.99, 0.999)]
+    assert [each.needed for each in sufficiency] == needed

@@ -1,7 +1,7 @@
 """Finding how amounts were rounded, from the way that they heap on round figures.
 
 A loss rounded to a step s shows as x with probability P(x − s/2 < X < x + s/2) if x is a multiple of s, and otherwise
-never. With a rough curve for P, the shares of the steps are those of a mixture. Steps join it one at a time while the
+never. With a smoothed CDF for P, the shares of the steps are those of a mixture. Steps join it one at a time while the
 likelihood gains enough, for all the losses or, if that is clearly better, for each power of ten.
 """
 
@@ -10,11 +10,11 @@ from fractions import Fraction
 
 import numpy as np
 
-from oprisk.fitting.rounding import EXACT, SAME_FIGURE, Rounding, RoundingRule, is_multiple
+from oprisk.fitting.rounding.rules import EXACT, SAME_FIGURE, Rounding, RoundingRule, is_multiple
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 
-_LADDER = np.array([1.0, 2.0, 2.5, 4.0, 5.0])
+_ROUND_MANTISSAS = np.array([1.0, 2.0, 2.5, 4.0, 5.0])
 _FINEST = 1e-7  # Of the median loss. Finer steps count as no rounding.
 _MOST_VALUES = 1500
 _TRIAL_SHARES = np.array([0.03, 0.1, 0.3, 0.6, 0.9, 1 - 1e-9])
@@ -32,13 +32,12 @@ def detect_rounding(sample: Sample) -> Rounding:
 
 
 def _detect(sample: Sample) -> Rounding:
-    factors = 1.0 if sample.restated_by is None else sample.restated_by
-    ordered, lower = np.sort(sample.recorded), float((sample.thresholds / factors).min())
+    ordered, lower = np.sort(sample.recorded), float((sample.thresholds / sample.factors).min())
     firsts = np.flatnonzero(np.diff(ordered, prepend=0.0) > SAME_FIGURE * ordered)
     values, counts = ordered[firsts], np.diff(firsts, append=len(ordered)).astype(np.float64)
     if len(values) < 2 or counts.max() <= max(1.0, _HARMLESS_JUMP * math.sqrt(len(sample))):
         return EXACT
-    curve = _rough_curve(values, counts, lower)
+    curve = _smoothed_cdf(values, counts, lower)
     steps = _candidate_steps(values, counts, sample.quantile(0.5))
     # How many losses show at a bound depends on whether they were rounded before they were collected.
     inside = (values > lower * (1 + SAME_FIGURE)) & (values < (sample.upper or math.inf))
@@ -63,7 +62,7 @@ def _detect(sample: Sample) -> Rounding:
     return Rounding(tuple(rules)) if any(rule.step for rule in rules) else EXACT
 
 
-def _rough_curve(values: Floats, counts: Floats, lower: float) -> tuple[Floats, Floats]:
+def _smoothed_cdf(values: Floats, counts: Floats, lower: float) -> tuple[Floats, Floats]:
     """Knots of a distribution function, in log amounts: smooth enough to ignore heaps."""
     ranks = (counts.cumsum() - counts / 2) / counts.sum()
     levels = np.concatenate((np.linspace(0, 0.9, 7), [0.97, 0.99, 0.998, 1.0]))
@@ -75,7 +74,7 @@ def _rough_curve(values: Floats, counts: Floats, lower: float) -> tuple[Floats, 
 
 
 def _candidate_steps(values: Floats, counts: Floats, median: float) -> Floats:
-    """The step that stands for no rounding; then round figures, in this currency and in that of the tallest heaps."""
+    """A tiny step that stands for no rounding, then round steps: in this currency, and in the unit of the heaps."""
     heaps = values[np.argsort(-counts, kind="stable")[:12]]
     parts = 1
     for ratio in (heaps / heaps[0]).tolist():
@@ -84,7 +83,12 @@ def _candidate_steps(values: Floats, counts: Floats, median: float) -> Floats:
             parts = math.lcm(parts, fraction.denominator)
     units = (10.0 ** math.floor(math.log10(median)), heaps[0] / parts)
     steps = np.array(
-        [float(f"{step:.14g}") for unit in units for power in range(-7, 8) for step in _LADDER * unit * 10.0**power]
+        [
+            float(f"{step:.14g}")
+            for unit in units
+            for power in range(-7, 8)
+            for step in _ROUND_MANTISSAS * unit * 10.0**power
+        ]
     )
     return np.concatenate(
         ([_FINEST * median], np.unique(steps[(steps > 2 * _FINEST * median) & (steps <= values[-1])]))
@@ -92,7 +96,7 @@ def _candidate_steps(values: Floats, counts: Floats, median: float) -> Floats:
 
 
 def _thinned(values: Floats, counts: Floats) -> tuple[Floats, Floats]:
-    """Fewer distinct values: those of every so-many-th loss."""
+    """At most `_MOST_VALUES` distinct values, taken at evenly spaced ranks."""
     if len(values) <= _MOST_VALUES:
         return values, counts
     ranks = (np.arange(_MOST_VALUES) + 0.5) * counts.sum() / _MOST_VALUES
@@ -123,22 +127,22 @@ def _chances(values: Floats, steps: Floats, curve: tuple[Floats, Floats], lower:
 
 def _mixture(chances: Floats, counts: Floats) -> tuple[Floats, float]:
     """The share of each step, and the log-likelihood less a charge for each step beyond the first."""
-    heights = np.log(chances.clip(1e-300)) @ counts
-    used = [int(heights.argmax())]
+    log_likelihoods = np.log(chances.clip(1e-300)) @ counts
+    used = [int(log_likelihoods.argmax())]
     shares = np.ones(1)
     is_spread = np.count_nonzero(chances, axis=1) >= _FEWEST_FIGURES
     for _ in range(8):
         ratios = chances / (shares @ chances[used]).clip(1e-300)
-        hopeful = np.flatnonzero((ratios @ counts > 1.02 * counts.sum()) & is_spread)
-        by_value = np.log1p(_TRIAL_SHARES[:, None, None] * (ratios[hopeful] - 1)) * counts
-        # One heap is no evidence: it may be a fee, or a place where the rough curve is wrong.
+        promising = np.flatnonzero((ratios @ counts > 1.02 * counts.sum()) & is_spread)
+        by_value = np.log1p(_TRIAL_SHARES[:, None, None] * (ratios[promising] - 1)) * counts
+        # One heap is no evidence: it may be a fee, or a place where the smoothed CDF is wrong.
         gains = by_value.sum(axis=2) - by_value.max(axis=2, initial=0.0)
         if not gains.size or gains.max() < _GAIN_NEEDED:
             break
         trial, best = np.unravel_index(gains.argmax(), gains.shape)
-        if hopeful[best] in used:
+        if promising[best] in used:
             break
-        used.append(int(hopeful[best]))
+        used.append(int(promising[best]))
         shares = np.append(shares * (1 - _TRIAL_SHARES[trial]), _TRIAL_SHARES[trial])
         for _ in range(25):  # Expectation-maximisation.
             shares *= chances[used] @ (counts / (shares @ chances[used]).clip(1e-300)) / counts.sum()

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from oprisk.fitting.frame import Frame
+from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Family
@@ -20,7 +20,7 @@ losses, then at some fixed amounts. A row whose refit failed is NaN."""
 
 @dataclass(frozen=True)
 class Limit:
-    """Where a likelihood with no maximum runs off to."""
+    """The distribution that a fit tends to when its likelihood has no maximum."""
 
     family: str
     route: str
@@ -28,8 +28,8 @@ class Limit:
 
 
 @dataclass(frozen=True)
-class Summit:
-    """Where a search ended."""
+class Optimum:
+    """The best point that a search reached. `is_maximum` is false if it lies on a bound or a flat ridge."""
 
     theta: tuple[float, ...]
     log_likelihood: float
@@ -43,28 +43,28 @@ class Fitter(ABC):
     estimated: tuple[str, ...]
     """The names of the parameters that are estimated."""
 
-    def frame(self, sample: Sample) -> Frame:
-        return Frame.of_logs(sample)
+    def scaler(self, sample: Sample) -> Scaler:
+        return Scaler.of_logs(sample)
 
-    def estimated_in(self, frame: Frame) -> tuple[str, ...]:
+    def estimated_in(self, scaler: Scaler) -> tuple[str, ...]:
         return self.estimated
 
     @abstractmethod
-    def search(self, sample: Sample, frame: Frame, fitted: Fitted) -> Summit | None:
-        """The best that any start reaches; None if the family cannot give these losses."""
+    def search(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Optimum | None:
+        """Maximise the likelihood from several starts. None if it is zero at them all."""
 
     @abstractmethod
-    def climb(self, sample: Sample, frame: Frame, start: Theta) -> Summit | None:
-        """What one start reaches; None if that start cannot give these losses."""
+    def maximise_from(self, sample: Sample, scaler: Scaler, start: Theta) -> Optimum | None:
+        """Maximise the likelihood from one start. None if it is zero there."""
 
     @abstractmethod
-    def refitter(self, like: Sample, frame: Frame, start: Theta, marks: Floats) -> Refit:
-        """The refit of replicates with the thresholds of `like`. The fixed amounts, `marks`, end in the upper bound."""
+    def refitter(self, like: Sample, scaler: Scaler, start: Theta, marks: Floats) -> Refit:
+        """A function that refits replicates with the thresholds of `like`. `marks` are the fixed amounts of `Refit`."""
 
     @abstractmethod
-    def severity(self, theta: Theta, frame: Frame) -> Family:
+    def severity(self, theta: Theta, scaler: Scaler) -> Family:
         """The family's member at these working parameters, with no bounds on it."""
 
-    def limit(self, theta: Theta, frame: Frame) -> Limit | None:
+    def limit(self, theta: Theta, scaler: Scaler) -> Limit | None:
         """The limit that a search which found no maximum was approaching, if that can be told."""
         return None

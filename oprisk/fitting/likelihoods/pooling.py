@@ -1,4 +1,4 @@
-"""Nearly the same likelihood from far fewer points, for a first search. The last steps are taken on the real ones."""
+"""Groups nearby points, so that a first, coarse search is cheap. The last steps are taken on the real points."""
 
 import numpy as np
 
@@ -10,7 +10,7 @@ _LOSS_RUNS, _EXTREMES, _MANY_LOSSES = 512, 64, 6_000
 
 
 def pool_thresholds(points: Points) -> Points:
-    """Each threshold costs an integral. The lowest stays as it is."""
+    """Group the thresholds if they are many, since each costs an integral. The lowest stays as it is."""
     if len(points.thresholds) <= 2 * _THRESHOLD_RUNS + 1:
         return points
     thresholds, counts = _pooled(points.thresholds, points.counts, _THRESHOLD_RUNS, kept=1)
@@ -18,7 +18,7 @@ def pool_thresholds(points: Points) -> Points:
 
 
 def pool_losses(points: Points) -> Points:
-    """The smallest and the largest stay as they are."""
+    """Group the losses if they are many. The smallest and the largest stay as they are."""
     if len(points.values) < _MANY_LOSSES:
         return points
     if (points.weights == 1).all():

@@ -12,8 +12,11 @@ from oprisk.runtime.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Frame:
-    """v = ln(x / unit) / spread if `logarithmic`, else v = (x − origin) / unit; with the range of the sample."""
+class Scaler:
+    """Standardises amounts, and holds the sample's range.
+
+    An amount x becomes v = ln(x / unit) / spread if `logarithmic`, and otherwise v = (x − origin) / unit.
+    """
 
     logarithmic: bool
     unit: float

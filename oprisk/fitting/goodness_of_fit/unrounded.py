@@ -15,9 +15,9 @@ from scipy.special import xlog1py, xlogy
 
 from oprisk.diagnostics.errors import ModelError
 from oprisk.fitting.fit import SeverityFit, fit_severity
-from oprisk.fitting.goodness_of_fit.replicates import Layout, Source
+from oprisk.fitting.goodness_of_fit.replicates import Sampler, Strata
 from oprisk.fitting.likelihoods import fitter_of
-from oprisk.fitting.rounding import SAME_FIGURE, Rounding
+from oprisk.fitting.rounding.rules import SAME_FIGURE, Rounding
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import DEFAULT_SEED, stream
 
@@ -26,8 +26,8 @@ _PROBES = (0.1, 0.3, 0.5, 0.7, 0.9)
 _CLOSE_ENOUGH = 0.03  # In the unit of the Kolmogorov-Smirnov statistic.
 
 
-def source_of(fit: SeverityFit, layout: Layout, rounding: Rounding) -> Source:
-    exact = Source(layout, fit.base, layout.sample.thresholds[layout.firsts], fit.frame.upper, rounding)
+def sampler_for(fit: SeverityFit, strata: Strata, rounding: Rounding) -> Sampler:
+    exact = Sampler(strata, fit.base, strata.sample.thresholds[strata.firsts], fit.scaler.upper, rounding)
     if not rounding.rules:
         return exact
     starts, ends = _possible_starts(exact), _possible_ends(exact)
@@ -38,16 +38,16 @@ def source_of(fit: SeverityFit, layout: Layout, rounding: Rounding) -> Source:
     likeliest, highest = exact, -math.inf
     for start, end in product(starts, ends):
         with suppress(ModelError):  # The fit may have no losses in such a range.
-            source = _unbiased(fit, replace(exact, starts=start, end=end), target)
-            height = _log_likelihood_at_bounds(source, starts[-1], ends[-1])
-            if height > highest:
-                likeliest, highest = source, height
+            sampler = _unbiased(fit, replace(exact, starts=start, end=end), target)
+            log_likelihood = _log_likelihood_at_bounds(sampler, starts[-1], ends[-1])
+            if log_likelihood > highest:
+                likeliest, highest = sampler, log_likelihood
     return likeliest
 
 
-def _possible_starts(exact: Source) -> list[Floats]:
+def _possible_starts(exact: Sampler) -> list[Floats]:
     """For losses collected and then rounded; rounded and then collected; and collected only above the threshold."""
-    factors = exact.layout.factors[exact.layout.firsts, None]
+    factors = exact.strata.sample.factors[exact.strata.firsts, None]
     lower = exact.starts[:, None] / factors
     steps, shares = exact.rounding.at(lower[:, 0])
     with np.errstate(all="ignore"):
@@ -57,9 +57,9 @@ def _possible_starts(exact: Source) -> list[Floats]:
     return starts[-1:] if np.allclose(starts[0], starts[-1], rtol=SAME_FIGURE, atol=0) else starts
 
 
-def _possible_ends(exact: Source) -> list[float]:
+def _possible_ends(exact: Sampler) -> list[float]:
     """Likewise at the upper bound. After an index, that is no round figure."""
-    if exact.end == math.inf or exact.layout.sample.restated_by is not None:
+    if exact.end == math.inf or exact.strata.sample.restated_by is not None:
         return [exact.end]
     upper = np.array([exact.end])
     steps, shares = exact.rounding.at(upper)
@@ -71,38 +71,38 @@ def _possible_ends(exact: Source) -> list[float]:
     return ends[-1:] if math.isclose(ends[0], ends[-1], rel_tol=SAME_FIGURE) else ends
 
 
-def _refitted(fit: SeverityFit, source: Source, amounts: Floats) -> SeverityFit:
-    like = source.layout.sample
+def _refitted(fit: SeverityFit, sampler: Sampler, amounts: Floats) -> SeverityFit:
+    like = sampler.strata.sample
     return fit_severity(fit.family, like.with_amounts(amounts.clip(like.thresholds, like.upper)), fit)
 
 
-def _unbiased(fit: SeverityFit, source: Source, target: SeverityFit) -> Source:
-    """Move the law until its typical sample, rounded, is fitted as the fit's own is unrounded (indirect inference)."""
-    # A Pareto starts at its frame's threshold, so this lets it reach below the real one.
-    frame = replace(fit.frame, lower=min(fit.frame.lower, float(source.starts.min())))
-    fitter, theta, sample = fitter_of(fit.family), fit.parameters, source.layout.sample
+def _unbiased(fit: SeverityFit, sampler: Sampler, target: SeverityFit) -> Sampler:
+    """Correct the rounding bias by indirect inference: adjust the law until its rounded sample fits as `target`."""
+    # A Pareto starts at its scaler's threshold, so this lets it reach below the real one.
+    scaler = replace(fit.scaler, lower=min(fit.scaler.lower, float(sampler.starts.min())))
+    fitter, theta, sample = fitter_of(fit.family), fit.parameters, sampler.strata.sample
     probes = np.array([sample.quantile(share) for share in _PROBES])
-    aim = target.severity.cdf(probes)
-    best = trial = replace(source, law=fitter.severity(theta.tolist(), frame))
+    target_cdf = target.severity.cdf(probes)
+    best = trial = replace(sampler, law=fitter.severity(theta.tolist(), scaler))
     least = math.inf
     with suppress(ValueError, ArithmeticError):  # A step may leave the family.
         for _ in range(_ROUNDS):
             reached = _refitted(fit, trial, trial.record(trial.typical(), stream(DEFAULT_SEED)))
-            distance = math.sqrt(len(sample)) * float(np.abs(reached.severity.cdf(probes) - aim).max())
+            distance = math.sqrt(len(sample)) * float(np.abs(reached.severity.cdf(probes) - target_cdf).max())
             if not distance < least:
                 break
             best, least, theta = trial, distance, theta + target.parameters - reached.parameters
             if distance < _CLOSE_ENOUGH:
                 break
-            trial = replace(source, law=fitter.severity(theta.tolist(), frame))
+            trial = replace(sampler, law=fitter.severity(theta.tolist(), scaler))
     return best
 
 
-def _log_likelihood_at_bounds(source: Source, inner_starts: Floats, inner_end: float) -> float:
-    """Of the numbers of losses that show at each bound. Those between the inner limits show at neither."""
-    sample, sizes = source.layout.sample, source.layout.sizes
-    severity = source.law.between(float(source.starts.min()), source.end)
-    at_starts = severity.log_survival(source.starts)
+def _log_likelihood_at_bounds(sampler: Sampler, inner_starts: Floats, inner_end: float) -> float:
+    """The log-likelihood of the numbers of losses recorded exactly at the threshold and at the upper bound."""
+    sample, sizes = sampler.strata.sample, sampler.strata.sizes
+    severity = sampler.law.between(float(sampler.starts.min()), sampler.end)
+    at_starts = severity.log_survival(sampler.starts)
     with np.errstate(all="ignore"):
         at_lower = -np.expm1(severity.log_survival(inner_starts) - at_starts)
         at_upper = np.exp(severity.log_survival(inner_end) - at_starts)

@@ -74,9 +74,8 @@ class Rounding:
     def apply(self, amounts: Floats, sample: Sample, generator: np.random.Generator) -> None:
         """Round rows of losses like the sample's in place, to the nearest figure above zero and within its bounds."""
         starts, steps, shares = self._table
-        luck = generator.random(amounts.shape) if (shares[:, 0] < 1).any() else np.zeros(amounts.shape)
-        factors = np.ones(len(sample)) if sample.restated_by is None else sample.restated_by
-        _round(amounts, luck, starts, steps, shares, sample.thresholds, sample.upper or math.inf, factors)
+        uniforms = generator.random(amounts.shape) if (shares[:, 0] < 1).any() else np.zeros(amounts.shape)
+        _round(amounts, uniforms, starts, steps, shares, sample.thresholds, sample.upper or math.inf, sample.factors)
 
     def between_figures(self, amounts: Floats) -> Floats:
         """Move each amount to a point nearby that no rounding crosses or lands on."""
@@ -112,7 +111,7 @@ EXACT = Rounding(())
 @kernel()
 def _round(
     amounts: Floats,
-    luck: Floats,
+    uniforms: Floats,
     starts: Floats,
     steps: Floats,
     shares: Floats,
@@ -123,7 +122,7 @@ def _round(
     for row in range(len(amounts)):
         band = 0
         for i in range(amounts.shape[1]):
-            amount, left, column = amounts[row, i], luck[row, i], 0
+            amount, left, column = amounts[row, i], uniforms[row, i], 0
             while band < len(starts) and amount >= starts[band] * factors[i]:
                 band += 1
             while band > 0 and amount < starts[band - 1] * factors[i]:

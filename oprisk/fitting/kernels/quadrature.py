@@ -12,9 +12,9 @@ import math
 
 import numpy as np
 
-from oprisk.fitting.kernels import elementary, jets
-from oprisk.fitting.kernels.inner import inlined, inner, summing
-from oprisk.fitting.kernels.jets import Jet
+from oprisk.fitting.kernels import autodiff, elementary
+from oprisk.fitting.kernels.autodiff import Dual
+from oprisk.fitting.kernels.decorators import inlined, inner, summing
 from oprisk.runtime.arrays import Floats
 
 # Floats, since Numba would compile a callee afresh for each whole-number constant.
@@ -42,8 +42,8 @@ def _shape(law: Law, z: float) -> tuple[float, float, float, float]:
 
 
 @inner
-def _bend(law: Law) -> tuple[float, float]:
-    """The stretch of z over which the log density turns. Steps may lengthen with their distance from it."""
+def _curved_range(law: Law) -> tuple[float, float]:
+    """The range of z over which the log density is curved. Steps may lengthen with their distance from it."""
     kind, p, q = law
     if kind == NORMAL:
         return -1e300, -1e300
@@ -77,13 +77,13 @@ def _integrate(law: Law, low: float, high: float) -> tuple[float, float, tuple[f
     kind, p, q = law
     peak = min(max(p / q if kind == NORMAL else math.log(p / q), low), high)
     a0, b0, peak_slope, peak_curvature = _shape(law, peak)
-    bend_from, bend_to = _bend(law)
+    curve_from, curve_to = _curved_range(law)
     nodes, weights = np.empty(_MOST_NODES), np.empty(_MOST_NODES)
     used = 0
     for direction, end in ((-1.0, low), (1.0, high)):
         z, slope, curvature, drop = peak, peak_slope, peak_curvature, 0.0
         while z != end and drop < _NEGLIGIBLE and used < _MOST_NODES:
-            ahead, behind = (bend_from - z, z - bend_to) if direction > 0.0 else (z - bend_to, bend_from - z)
+            ahead, behind = (curve_from - z, z - curve_to) if direction > 0.0 else (z - curve_to, curve_from - z)
             width = min(20.0 / abs(slope), 5.0 / math.sqrt(curvature), max(3.0, max(0.6 * ahead, 2.0 * behind)))
             fall, edge = math.inf, z
             while fall > drop + 30.0:
@@ -99,20 +99,20 @@ def _integrate(law: Law, low: float, high: float) -> tuple[float, float, tuple[f
 
 
 @inner
-def log_mass(kind: float, p: Jet, q: Jet, low: Jet, high: Jet) -> Jet:
+def log_mass(kind: float, p: Dual, q: Dual, low: Dual, high: Dual) -> Dual:
     """The log of the integral from `low` to `high`; either may be infinite."""
     law = (kind, p.value, q.value)
     a0, b0, sums = _integrate(law, low.value, high.value)
-    mass = jets.compose(p, q, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5])
+    mass = autodiff.compose(p, q, sums[0], sums[1], sums[2], sums[3], sums[4], sums[5])
     for sign, end in ((-1.0, low), (1.0, high)):
         if kind != NORMAL and math.isfinite(end.value):  # The normal law's ends never move with the parameters.
             a, b, slope, _ = _shape(law, end.value)
             a, b = a - a0, b - b0
-            height = sign * math.exp(p.value * a + q.value * b)
-            if abs(height) > 0.0:
-                density = jets.compose(p, q, height, height * a, height * b, 0.0, 0.0, 0.0)
-                mass = mass + density * jets.chain(end, 0.0, 1.0, slope)
-    return jets.log(mass) + jets.compose(p, q, p.value * a0 + q.value * b0, a0, b0, 0.0, 0.0, 0.0)
+            at_end = sign * math.exp(p.value * a + q.value * b)
+            if abs(at_end) > 0.0:
+                density = autodiff.compose(p, q, at_end, at_end * a, at_end * b, 0.0, 0.0, 0.0)
+                mass = mass + density * autodiff.chain(end, 0.0, 1.0, slope)
+    return autodiff.log(mass) + autodiff.compose(p, q, p.value * a0 + q.value * b0, a0, b0, 0.0, 0.0, 0.0)
 
 
 @inner
@@ -128,7 +128,7 @@ _KNOT, _LOG_DENSITY, _MILLS, _GROWTH, _INVERSE_WIDTH = range(5)
 def _tabulate(law: Law, lowest: float, highest: float, high: float, table: Floats) -> int:
     """Fill rows from `highest` downwards with Mills's ratio: the mass above a knot over the density at it."""
     _, p, q = law
-    bend_from, bend_to = _bend(law)
+    curve_from, curve_to = _curved_range(law)
     z = highest
     a, b, slope, curvature = _shape(law, z)
     log_density = p * a + q * b
@@ -136,7 +136,7 @@ def _tabulate(law: Law, lowest: float, highest: float, high: float, table: Float
     table[0, _KNOT], table[0, _LOG_DENSITY], table[0, _MILLS] = z, log_density, mills
     last = 0
     while z > lowest and last < _MOST_KNOTS - 1 and not (slope > 0.0 and mills * slope > 1e17):
-        reach = max(0.25, 0.1 * max(bend_from - z, z - bend_to))
+        reach = max(0.25, 0.1 * max(curve_from - z, z - curve_to))
         width = min(0.25 / abs(slope), min(0.15 / math.sqrt(curvature), reach))
         z, slope_above = z - width, slope
         a, b, slope, curvature = _shape(law, z)

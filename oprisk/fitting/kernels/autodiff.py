@@ -1,6 +1,6 @@
-"""Numbers that carry their first and second derivatives with respect to four parameters.
+"""Forward-mode automatic differentiation: dual numbers with first and second derivatives in four parameters.
 
-A likelihood written in jets gets its exact gradient and Hessian. Finite differences would not do: on the flat ridges
+A likelihood written in them gets its exact gradient and Hessian. Finite differences would not do: on the flat ridges
 of a truncated likelihood their noise exceeds the curvature that tells a maximum from a drift to a limit.
 """
 
@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from numba import types
 from numba.extending import overload
 
-from oprisk.fitting.kernels.inner import inlined, inner
+from oprisk.fitting.kernels.decorators import inlined, inner
 from oprisk.runtime.arrays import Floats
 
 PARAMETERS = 4
@@ -26,35 +26,35 @@ _FLAT = (_ZERO, _ZERO, _ZERO, _ZERO)
 if TYPE_CHECKING:  # Its operators exist in compiled code only: see the end of this file.
 
     @dataclass(frozen=True)
-    class Jet:
+    class Dual:
         value: float
         gradient: Row
         hessian: tuple[Row, Row, Row, Row]
 
-        def __add__(self, other: "Jet | float") -> "Jet": ...
-        def __sub__(self, other: "Jet | float") -> "Jet": ...
-        def __mul__(self, other: "Jet | float") -> "Jet": ...
-        def __truediv__(self, other: "Jet") -> "Jet": ...
+        def __add__(self, other: "Dual | float") -> "Dual": ...
+        def __sub__(self, other: "Dual | float") -> "Dual": ...
+        def __mul__(self, other: "Dual | float") -> "Dual": ...
+        def __truediv__(self, other: "Dual") -> "Dual": ...
 
 else:
-    Jet = namedtuple("Jet", "value gradient hessian")
+    Dual = namedtuple("Dual", "value gradient hessian")
 
 _ROW = types.UniTuple(types.float64, PARAMETERS)
-JET = types.NamedTuple((types.float64, _ROW, types.UniTuple(_ROW, PARAMETERS)), Jet)
+DUAL = types.NamedTuple((types.float64, _ROW, types.UniTuple(_ROW, PARAMETERS)), Dual)
 
 
 @inlined
-def constant(value: float) -> Jet:
-    return Jet(value, _ZERO, _FLAT)
+def constant(value: float) -> Dual:
+    return Dual(value, _ZERO, _FLAT)
 
 
 @inner
-def variables(theta: Floats) -> tuple[Jet, Jet, Jet, Jet]:
+def variables(theta: Floats) -> tuple[Dual, Dual, Dual, Dual]:
     return (
-        Jet(theta[0], (1.0, 0.0, 0.0, 0.0), _FLAT),
-        Jet(theta[1], (0.0, 1.0, 0.0, 0.0), _FLAT),
-        Jet(theta[2], (0.0, 0.0, 1.0, 0.0), _FLAT),
-        Jet(theta[3], (0.0, 0.0, 0.0, 1.0), _FLAT),
+        Dual(theta[0], (1.0, 0.0, 0.0, 0.0), _FLAT),
+        Dual(theta[1], (0.0, 1.0, 0.0, 0.0), _FLAT),
+        Dual(theta[2], (0.0, 0.0, 1.0, 0.0), _FLAT),
+        Dual(theta[3], (0.0, 0.0, 0.0, 1.0), _FLAT),
     )
 
 
@@ -64,7 +64,7 @@ def _mix(a: float, u: Row, b: float, v: Row) -> Row:
 
 
 @inner
-def compose(x: Jet, y: Jet, f: float, fx: float, fy: float, fxx: float, fxy: float, fyy: float) -> Jet:
+def compose(x: Dual, y: Dual, f: float, fx: float, fy: float, fxx: float, fxy: float, fyy: float) -> Dual:
     """The chain rule: f(x, y), given the value and partial derivatives of f."""
     u, v = x.gradient, y.gradient
     along_x, along_y = _mix(fxx, u, fxy, v), _mix(fxy, u, fyy, v)
@@ -74,29 +74,29 @@ def compose(x: Jet, y: Jet, f: float, fx: float, fy: float, fxx: float, fxy: flo
         _mix(1.0, _mix(fx, x.hessian[2], fy, y.hessian[2]), 1.0, _mix(along_x[2], u, along_y[2], v)),
         _mix(1.0, _mix(fx, x.hessian[3], fy, y.hessian[3]), 1.0, _mix(along_x[3], u, along_y[3], v)),
     )
-    return Jet(f, _mix(fx, u, fy, v), hessian)
+    return Dual(f, _mix(fx, u, fy, v), hessian)
 
 
 @inner
-def chain(x: Jet, f: float, fx: float, fxx: float) -> Jet:
+def chain(x: Dual, f: float, fx: float, fxx: float) -> Dual:
     """f(x), given the value and two derivatives of f."""
     return compose(x, x, f, fx, 0.0, fxx, 0.0, 0.0)
 
 
 @inner
-def exp(x: Jet) -> Jet:
+def exp(x: Dual) -> Dual:
     value = math.exp(x.value)
     return chain(x, value, value, value)
 
 
 @inner
-def log(x: Jet) -> Jet:
+def log(x: Dual) -> Dual:
     slope = 1.0 / x.value
     return chain(x, math.log(x.value), slope, -slope * slope)
 
 
 @inner
-def log_chance(hazard: Jet) -> Jet:
+def log_cdf_from_hazard(hazard: Dual) -> Dual:
     """ln(1 − e^−hazard): the log probability of a range over which the cumulative hazard rises by this much."""
     if hazard.value > 700.0:
         return constant(0.0)
@@ -104,18 +104,20 @@ def log_chance(hazard: Jet) -> Jet:
     return chain(hazard, -math.log1p(odds), odds, -odds * (1.0 + odds))
 
 
-def _define(symbol: Any, with_jet: Callable[[Jet, Jet], Jet], with_number: Callable[[Jet, float], Jet] | None) -> None:
-    """Give `jet symbol jet` and `jet symbol number` their meaning. A number always stands on the right."""
+def _define(
+    symbol: Any, with_dual: Callable[[Dual, Dual], Dual], with_number: Callable[[Dual, float], Dual] | None
+) -> None:
+    """Give `dual symbol dual` and `dual symbol number` their meaning. A number always stands on the right."""
 
     def choose(x, y):  # type: ignore[no-untyped-def]  # Numba wants the same signature as the implementations.
-        if x != JET:
+        if x != DUAL:
             return None
-        return with_jet if y == JET else with_number if isinstance(y, types.Float) else None
+        return with_dual if y == DUAL else with_number if isinstance(y, types.Float) else None
 
     overload(symbol, jit_options={"error_model": "numpy"}, strict=False)(choose)
 
 
-def _divide(x: Jet, y: Jet) -> Jet:
+def _divide(x: Dual, y: Dual) -> Dual:
     inverse = 1.0 / y.value
     ratio = x.value * inverse
     return compose(x, y, ratio, inverse, -ratio * inverse, 0.0, -inverse * inverse, 2.0 * ratio * inverse * inverse)
@@ -124,12 +126,12 @@ def _divide(x: Jet, y: Jet) -> Jet:
 _define(
     operator.add,
     lambda x, y: compose(x, y, x.value + y.value, 1.0, 1.0, 0.0, 0.0, 0.0),
-    lambda x, y: Jet(x.value + y, x.gradient, x.hessian),
+    lambda x, y: Dual(x.value + y, x.gradient, x.hessian),
 )
 _define(
     operator.sub,
     lambda x, y: compose(x, y, x.value - y.value, 1.0, -1.0, 0.0, 0.0, 0.0),
-    lambda x, y: Jet(x.value - y, x.gradient, x.hessian),
+    lambda x, y: Dual(x.value - y, x.gradient, x.hessian),
 )
 _define(
     operator.mul,
