@@ -4,7 +4,7 @@ from oprisk.aggregation.comparison import ComparedMeasure, ComparedMethod, compa
 from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.distribution import AnnualDistribution, annual_distribution
 from oprisk.aggregation.grids.table import Discretisation
-from oprisk.aggregation.insurance import RELIEF_CAP, Insurance, relief_warnings, with_relief
+from oprisk.aggregation.insurance import Insurance, relief_warnings, with_relief
 from oprisk.aggregation.methods import aggregate, aggregate_parts, choose_method, value_at_risk
 from oprisk.aggregation.monte_carlo import sample_curve, sample_estimate, sample_warnings
 from oprisk.aggregation.results import (
@@ -21,7 +21,6 @@ from oprisk.aggregation.results import (
 __all__ = [
     "CURVE_PROBABILITIES",
     "METHODS",
-    "RELIEF_CAP",
     "Aggregation",
     "AnnualDistribution",
     "ComparedMeasure",

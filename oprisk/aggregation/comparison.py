@@ -68,11 +68,7 @@ def compare_methods(
         except ModelError as refusal:
             return ComparedMethod(method, reason=str(refusal))
         # Warnings about the model are given once, and the differences already show a poor approximation.
-        own = [
-            warning
-            for warning in result.warnings
-            if warning not in exact.warnings and warning.code != "poor_approximation"
-        ]
+        own = [each for each in result.warnings if each not in exact.warnings and each.code != "poor_approximation"]
         return ComparedMethod(method, tuple(map(_against, result.measures, exact.measures)), warnings=tuple(own))
 
     with stage(0.01):

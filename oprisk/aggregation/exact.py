@@ -85,15 +85,11 @@ def _figures(
 
 def _net_of_each_loss(parts: Sequence[Compound], insurance: Insurance) -> AnnualLoss:
     """The annual loss net of a per-loss layer. A default hits all of a year's claims, so it is a mixture of years."""
-    return AnnualLoss(
-        tuple(
-            component_of(
-                weight,
-                [Term(part.frequency, RetainedLoss(part.severity, Layer(*insurance.layer, share))) for part in parts],
-            )
-            for weight, share in insurance.paid_shares
-        )
-    )
+
+    def terms(share: float) -> list[Term]:
+        return [Term(part.frequency, RetainedLoss(part.severity, Layer(*insurance.layer, share))) for part in parts]
+
+    return AnnualLoss(tuple(component_of(weight, terms(share)) for weight, share in insurance.paid_shares))
 
 
 def _bounded(loss: AnnualLoss, target: Target, scheme: Scheme) -> Estimate:

@@ -134,9 +134,8 @@ class Insurance:
     def warnings(self) -> tuple[ModelWarning, ...]:
         if not self.ineligibility:
             return ()
-        return (
-            ModelWarning("insurance_ineligible", f"The policy gives no relief: {', and '.join(self.ineligibility)}."),
-        )
+        message = f"The policy gives no relief: {', and '.join(self.ineligibility)}."
+        return (ModelWarning("insurance_ineligible", message),)
 
 
 def with_relief(gross: Measure, net: Estimate) -> Measure:

@@ -193,11 +193,8 @@ def _mean_warnings(mean: float, measures: Sequence[Measure]) -> list[ModelWarnin
         )
         return [ModelWarning("infinite_mean", message)]
     if any(not math.isfinite(measure.expected_shortfall) for measure in measures):
-        return [
-            ModelWarning(
-                "figure_overflow", "The expected shortfall is too large for a computer's numbers, so it is null."
-            )
-        ]
+        message = "The expected shortfall is too large for a computer's numbers, so it is null."
+        return [ModelWarning("figure_overflow", message)]
     return []
 
 

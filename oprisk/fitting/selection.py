@@ -115,9 +115,8 @@ def fit_families(
                 warnings = [*fit.warnings, *_fit_warnings(fit)]
             except ModelError as error:
                 failure = ModelWarning(error.code, str(error))
-                candidates.append(
-                    FamilyFit(family, None, None, failure, (ModelWarning("fit_failed", failure.message),))
-                )
+                warning = ModelWarning("fit_failed", failure.message)
+                candidates.append(FamilyFit(family, None, None, failure, (warning,)))
                 continue
             try:
                 tests = assess_fit(fit, sample, replicates, seed, rounding) if replicates else None

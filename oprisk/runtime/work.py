@@ -7,7 +7,7 @@ of threads. The service installs its own `Runner`, which reports progress, cance
 import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import TypeVar
@@ -72,10 +72,8 @@ def _entered(span: _Span) -> Iterator[None]:
         _span.reset(token)
 
 
-@contextmanager
-def running_on(runner: Runner) -> Iterator[None]:
-    with _entered(_Span(runner)):
-        yield
+def running_on(runner: Runner) -> AbstractContextManager[None]:
+    return _entered(_Span(runner))
 
 
 @contextmanager

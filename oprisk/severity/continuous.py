@@ -86,9 +86,8 @@ class Continuous(Severity):
 
     @cached_property
     def _usual_integral(self) -> SurvivalIntegral:
-        return integrate_survival(
-            self._log_survival, self.support[0], self._integration_range[1], self._integration_range[0]
-        )
+        step, end = self._integration_range
+        return integrate_survival(self._log_survival, self.support[0], end, step)
 
     @cached_property
     def _whole_integral(self) -> SurvivalIntegral:

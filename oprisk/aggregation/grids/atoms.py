@@ -114,11 +114,8 @@ def _oscillations(component: Component, var: float, target: Target) -> Iterator[
         if size > harmless:
             yield Oscillation(max(width, 2 / (blur * fastest)), blur, size / 2)
     size = max((float(_atoms(term, 1.01 * var)[0].max(initial=0.0)) for term in component.terms), default=0.0)
-    if (
-        size > harmless
-        and _atoms_reach(component, var, target)
-        and (found := _highest_frequency(component, var, fastest))
-    ):
+    matters = size > harmless and _atoms_reach(component, var, target)
+    if matters and (found := _highest_frequency(component, var, fastest)):
         yield Oscillation(2 / (blur * found), blur, size / 2)
 
 

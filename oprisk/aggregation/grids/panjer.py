@@ -44,9 +44,8 @@ class Recursion:
             survival += component.weight * (above_zero - np.cumsum(masses))
             shift += component.weight * sum(mean_shift(term, grid, self.rule, tail) for term, tail in pairs)
         count = min(max(component.count for component in loss.components), grid.cells)
-        return SurvivalTable(
-            grid, survival, 4 * _ROUNDING * loss.chance_of_loss * (math.sqrt(grid.cells) + count), shift
-        )
+        noise = 4 * _ROUNDING * loss.chance_of_loss * (math.sqrt(grid.cells) + count)
+        return SurvivalTable(grid, survival, noise, shift)
 
 
 def passes(loss: AnnualLoss) -> int:

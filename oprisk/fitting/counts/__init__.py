@@ -4,7 +4,7 @@ from oprisk.fitting.counts.calendar import CalendarPattern, calendar_patterns
 from oprisk.fitting.counts.chi_square import CountTest
 from oprisk.fitting.counts.fit import FrequencyFit, FrequencyFits, LikelihoodRatio, fit_frequencies
 from oprisk.fitting.counts.likelihood import CountFamily
-from oprisk.fitting.counts.periods import Counts, count_events, usable_periods
+from oprisk.fitting.counts.periods import Counts, count_events
 from oprisk.fitting.counts.ranking import PeriodFit, rank_periods
 from oprisk.fitting.counts.regression import SizeFit, SizeRegression, regress_on_size
 from oprisk.fitting.counts.stationarity import Break, Stationarity, Trend, assess_stationarity
@@ -29,5 +29,4 @@ __all__ = [
     "fit_frequencies",
     "rank_periods",
     "regress_on_size",
-    "usable_periods",
 ]

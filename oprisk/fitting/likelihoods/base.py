@@ -65,10 +65,8 @@ class Likelihood(Fitter):
             # The likelihood is unbounded at a spike, so the estimate is the best local maximum (Smith 1985),
             # unless a contained family does better than that.
             at_starts = (self._maximise(exact, box, start, steps=0) for start in starts if not self.is_spike(start))
-            if (
-                _highest(regular).log_likelihood
-                >= max(each.log_likelihood for each in at_starts if each) - _SAME_LIKELIHOOD
-            ):
+            nested = max(each.log_likelihood for each in at_starts if each)
+            if _highest(regular).log_likelihood >= nested - _SAME_LIKELIHOOD:
                 best = _highest(regular)
         if not best.is_maximum and self.starts_beside_spike:
             box[0, 1] = 0.0
@@ -115,9 +113,8 @@ class Likelihood(Fitter):
         at_once = max(_WORK_BETWEEN_CHECKPOINTS // (len(points.values) + 500 * len(points.counts)), 4)
         for taken in range(0, max(steps, 1), at_once):
             checkpoint()
-            log_likelihood, ending = maximise(
-                address, points, theta, box, _TOLERANCE, min(at_once, steps - taken), information
-            )
+            allowed = min(at_once, steps - taken)
+            log_likelihood, ending = maximise(address, points, theta, box, _TOLERANCE, allowed, information)
             if ending != UNFINISHED:
                 break
         if ending == IMPOSSIBLE:

@@ -78,10 +78,8 @@ def _log_likelihood(working: Floats, points: Points) -> Dual:
         start = _exposure(theta, points.thresholds[group])
         exposure = exposure - start * points.counts[group]
         if points.upper < math.inf and theta.value * points.upper > -1.0:
-            total = (
-                total
-                - autodiff.log_cdf_from_hazard((_exposure(theta, points.upper) - start) / sigma) * points.counts[group]
-            )
+            hazard = (_exposure(theta, points.upper) - start) / sigma
+            total = total - autodiff.log_cdf_from_hazard(hazard) * points.counts[group]
     return total - exposure / sigma
 
 

@@ -113,9 +113,8 @@ class LoggammaLikelihood(Likelihood):
     def severity(self, theta: Theta, scaler: Scaler) -> Loggamma:
         gap, shape = math.exp(theta[0]), math.exp(theta[1])
         rate = (1 + shape) * math.exp(theta[2] / math.sqrt(1 + shape)) / _reach(gap, scaler)
-        return Loggamma(
-            shape=shape, scale=scaler.spread / rate, minimum=scaler.smallest * math.exp(-gap * scaler.spread)
-        )
+        minimum = scaler.smallest * math.exp(-gap * scaler.spread)
+        return Loggamma(shape=shape, scale=scaler.spread / rate, minimum=minimum)
 
     def is_spike(self, theta: Theta) -> bool:
         return theta[0] < _LEAST_LOG_GAP + 3 and theta[1] < 0

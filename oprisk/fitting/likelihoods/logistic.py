@@ -28,21 +28,17 @@ _FAR = 6.0
 
 @summing
 def _sums(shift: float, a: float, centre: float, values: Floats, weights: Floats) -> tuple[float, ...]:
-    log_below = log_above = below0 = below1 = above0 = above1 = second0 = second1 = second2 = 0.0
+    log_below = log_above = below0 = below1 = above0 = above1 = curv0 = curv1 = curv2 = 0.0
     for i in range(len(values)):
         weight, distance = weights[i], values[i] - centre
         ln_below, ln_above, below, above = elementary.logistic_parts(a * distance + shift)
         log_below += weight * ln_below
         log_above += weight * ln_above
-        below, second, above = weight * below, weight * below * above, weight * above
+        below, curv, above = weight * below, weight * below * above, weight * above
         below0, below1 = below0 + below, below1 + below * distance
         above0, above1 = above0 + above, above1 + above * distance
-        second0, second1, second2 = (
-            second0 - second,
-            second1 - second * distance,
-            second2 - second * distance * distance,
-        )
-    return log_below, log_above, below0, below1, above0, above1, second0, second1, second2
+        curv0, curv1, curv2 = curv0 - curv, curv1 - curv * distance, curv2 - curv * distance * distance
+    return log_below, log_above, below0, below1, above0, above1, curv0, curv1, curv2
 
 
 @inner
@@ -77,9 +73,8 @@ def _burr_log_likelihood(theta: Floats, points: Points) -> Dual:
     for group in range(len(points.counts)):
         passed = q * _softplus(_standard(points.thresholds[group] - theta[0], shift, a))
         if points.upper < math.inf:
-            passed = passed - autodiff.log_cdf_from_hazard(
-                q * _softplus(_standard(points.upper - theta[0], shift, a)) - passed
-            )
+            at_upper = q * _softplus(_standard(points.upper - theta[0], shift, a))
+            passed = passed - autodiff.log_cdf_from_hazard(at_upper - passed)
         total = total + passed * points.counts[group]
     return total
 
@@ -129,9 +124,8 @@ def _limit(theta: Theta, scaler: Scaler, is_gb2: bool) -> Limit | None:
     centre, log_a, log_q, log_p = (*theta, 0.0, 0.0)[:4]
     a, q, p = math.exp(log_a), math.exp(log_q), math.exp(log_p)
     # The mean of σ(z) tells whether the losses all lie on one straight side of the log density.
-    low, high = (
-        a * (scaler.at(end) - centre) + math.log((1 + p) / (1 + q)) for end in (scaler.smallest, scaler.largest)
-    )
+    shift = math.log((1 + p) / (1 + q))
+    low, high = (a * (scaler.at(end) - centre) + shift for end in (scaler.smallest, scaler.largest))
     if low > math.log1p(p) + 3:
         return Limit("pareto", "the bend in the density moves below the smallest loss")
     if high < -math.log1p(q) - 3:

@@ -82,14 +82,8 @@ def _candidate_steps(values: Floats, counts: Floats, median: float) -> Floats:
         if abs(fraction - ratio) < SAME_FIGURE * ratio and math.lcm(parts, fraction.denominator) < 1 / _FINEST:
             parts = math.lcm(parts, fraction.denominator)
     units = (10.0 ** math.floor(math.log10(median)), heaps[0] / parts)
-    steps = np.array(
-        [
-            float(f"{step:.14g}")
-            for unit in units
-            for power in range(-7, 8)
-            for step in _ROUND_MANTISSAS * unit * 10.0**power
-        ]
-    )
+    figures = (step for unit in units for power in range(-7, 8) for step in _ROUND_MANTISSAS * unit * 10.0**power)
+    steps = np.array([float(f"{step:.14g}") for step in figures])
     return np.concatenate(
         ([_FINEST * median], np.unique(steps[(steps > 2 * _FINEST * median) & (steps <= values[-1])]))
     )

@@ -22,8 +22,9 @@ def elementary_functions(values):
 def test_elementary_functions_match_numpy():
     sizes = np.concatenate((np.geomspace(1e-300, 700, 4000), np.linspace(0.001, 3, 4000), [0, 1, np.inf]))
     values = np.concatenate((sizes, -sizes))
+    wide = values.astype(np.longdouble)  # In double precision, NumPy's own last bits vary with the processor.
     with np.errstate(divide="ignore"):
-        expected = [np.exp(values), np.log(abs(values)), np.log1p(abs(values))]
+        expected = np.array([np.exp(wide), np.log(abs(wide)), np.log1p(abs(wide))], dtype=np.float64)
     found = elementary_functions(values)
     np.testing.assert_allclose(found[:3], expected, rtol=1e-15)
     np.testing.assert_allclose(found[3], -np.expm1(-abs(values)), rtol=2e-13)
