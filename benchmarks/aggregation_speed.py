@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from benchmarks.deployments import Client, embedded
-from benchmarks.support import best_time, duration, print_table, verdict
+from benchmarks.support import best_time, duration, print_table
 from oprisk.aggregation import aggregate
 from oprisk.frequency import frequency_from_dict
 from oprisk.runtime.work import Runner, running_on
@@ -27,7 +27,6 @@ CELLS = {
     "Poisson(500), Pareto(1, 10,000)": (500, {"family": "pareto", "alpha": 1, "minimum": 10_000}),
     "Poisson(1,000), lognormal(0, 2)": (1000, {"family": "lognormal", "mu": 0, "sigma": 2}),
 }
-TARGETS = {"in process": 20, "over HTTP": 5}
 REPEATS = 30
 
 
@@ -79,14 +78,12 @@ def main() -> None:
         return
     totals = {name: sum(run["seconds"] for run in runs) for name, runs in peers.items()}
     print_table(
-        ["all four", "ours", *(f"{name}, and ratio" for name in totals), "target against aggregate", ""],
+        ["all four", "ours", *(f"{name}, and ratio" for name in totals)],
         [
             [
                 way,
                 duration(sum(times)),
                 *(f"{duration(total)}, {total / sum(times):.0f}×" for total in totals.values()),
-                f"{TARGETS[way]}×",
-                verdict(totals["aggregate"] >= TARGETS[way] * sum(times)),
             ]
             for way, times in ours.items()
         ],

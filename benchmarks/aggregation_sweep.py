@@ -164,15 +164,15 @@ def run_trial(seed: int, number: int) -> Trial:
 
 
 def _row(name: str, trials: list[Trial]) -> list[object]:
-    judged = [trial for trial in trials if trial.truth is not None]
+    compared = [trial for trial in trials if trial.truth is not None]
     return [
         name,
-        len(judged),
-        len(trials) - len(judged),
-        f"{np.median([trial.error for trial in judged]):.1e}",
-        f"{max(trial.error for trial in judged):.1e}",
-        f"{max(trial.shortfall_error for trial in judged):.1e}",
-        sum(trial.bounds_held for trial in judged),
+        len(compared),
+        len(trials) - len(compared),
+        f"{np.median([trial.error for trial in compared]):.1e}",
+        f"{max(trial.error for trial in compared):.1e}",
+        f"{max(trial.shortfall_error for trial in compared):.1e}",
+        sum(trial.bounds_held for trial in compared),
         sum(trial.warned for trial in trials),
     ]
 
@@ -187,7 +187,7 @@ def main() -> None:
     print_table(
         [
             "severity (reference)",
-            "models judged",
+            "models compared",
             "reference unsettled",
             "median VaR error",
             "worst VaR error",

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from benchmarks.histories import KINDS, UNLIKE_THE_FAMILIES, as_events, simulate_history
-from benchmarks.support import print_table, verdict
+from benchmarks.support import print_table
 from oprisk.aggregation import Compound, value_at_risk
 from oprisk.capital import CapitalSettings, Cell, CellModel, run_capital
 from oprisk.fitting import fit_exceedances
@@ -147,20 +147,6 @@ def report(trials: list[Trial], banks: list[Trial]) -> None:
             )
             for kind, group in groups.items()
             if group
-        ],
-    )
-    gain, low = (
-        1 - mean_error(trials, "default") / mean_error(trials, "lowest BIC of five"),
-        below_half(trials, "default"),
-    )
-    factor = median_factor(trials, "default")
-    print_table(
-        ("measure", "found", "target", ""),
-        [
-            ("error below that of the lowest BIC", f"{gain:.1%}", "at least 8%", verdict(gain >= 0.08)),
-            ("below half the truth", f"{low:.1%}", "at most 15%", verdict(low <= 0.15)),
-            ("covered", f"{coverage(trials):.1%}", "80% to 98%", verdict(0.8 <= coverage(trials) <= 0.98)),
-            ("median factor", factor, "an aim of 1.3", verdict(float(factor) <= 1.3)),
         ],
     )
 

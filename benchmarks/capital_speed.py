@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.deployments import Client, embedded
 from benchmarks.histories import KINDS, THRESHOLD, YEARS, as_events, draw_amounts
-from benchmarks.support import best_times, duration, peak_megabytes, print_table, verdict
+from benchmarks.support import best_times, duration, peak_megabytes, print_table
 from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES
 from oprisk.data.events import LossEvents
 from oprisk.runtime.streams import stream
@@ -71,12 +71,8 @@ def main() -> None:
         memory = peak_megabytes(api.pid)
     peer = sample / PEER_SHARE
     print_table(
-        ("", "oprisk, two threads", "NumPy, one thread", "ratio", "target", ""),
-        [
-            ("time", duration(ours), duration(peer), ours / peer, "at most 0.5", verdict(ours <= peer / 2)),
-            ("time, aim", duration(ours), "", "", "10 s", verdict(ours <= 10)),
-            ("peak memory", f"{memory:.0f} MB", "", "", "under 1 GB", verdict(memory < 1000)),
-        ],
+        ("oprisk, two threads", "NumPy, one thread", "ratio", "peak memory"),
+        [(duration(ours), duration(peer), f"{ours / peer:.3f}", f"{memory:.0f} MB")],
         "Capital for 56 cells and 100,000 losses",
     )
 

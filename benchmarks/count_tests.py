@@ -40,7 +40,7 @@ CASES = {
 }
 
 
-def verdicts(family, values, seed):
+def rejections(family, values, seed):
     counts = Counts(values)
     fitted = fit_frequencies(counts, [family], replicates=39, seed=seed)
     return (
@@ -54,7 +54,7 @@ def main():
     rows = []
     for name, (family, draw) in CASES.items():
         generator = stream(1, name)
-        shares = np.mean([verdicts(family, draw(generator), seed) for seed in range(HISTORIES)], axis=0)
+        shares = np.mean([rejections(family, draw(generator), seed) for seed in range(HISTORIES)], axis=0)
         rows.append([name, *(f"{share:.1%}" for share in shares)])
     print_table(["counts", "χ² rejects", "likelihood ratio rejects Poisson", "`frequency_trend`"], rows)
 

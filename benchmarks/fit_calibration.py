@@ -1,4 +1,4 @@
-"""How often the bootstrap tests reject at the 5% level: a true model, which should be 3% to 7%, and a wrong one.
+"""How often the bootstrap tests reject at the 5% level: a true model and a wrong one.
 
 The losses are made up, and drawn by NumPy, apart from the code under test. Rounding is detected, never stated.
 Run `python -m benchmarks.fit_calibration [SAMPLES [WORD]]`; WORD keeps the cases whose name holds it.

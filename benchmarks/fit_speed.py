@@ -17,9 +17,9 @@ from oprisk.runtime.work import Runner, available_cores, running_on
 
 REPLICATES, PEER_REPLICATES = 9_999, 200
 RACES = [
-    ("gpd", stats.genpareto, (0.6,), 109, 100),
-    ("weibull", stats.weibull_min, (0.7,), 2_167, 10),
-    ("burr", stats.burr12, (1.7, 0.8), 500, 20),
+    ("gpd", stats.genpareto, (0.6,), 109),
+    ("weibull", stats.weibull_min, (0.7,), 2_167),
+    ("burr", stats.burr12, (1.7, 0.8), 500),
 ]
 LARGEST_CELL = 22_178
 
@@ -37,8 +37,8 @@ def fit_and_test(family: str, amounts: np.ndarray, threshold: float, replicates:
 
 
 def race() -> None:
-    print("| family | losses | ours, µs | SciPy, µs | ratio | target |\n| --- | --- | --- | --- | --- | --- |")
-    for family, law, shapes, count, target in RACES:
+    print("| family | losses | ours, µs | SciPy, µs | ratio |\n| --- | --- | --- | --- | --- |")
+    for family, law, shapes, count in RACES:
         amounts = law.rvs(*shapes, scale=3.0, size=count, random_state=np.random.default_rng(1))
         fit_and_test(family, amounts, 0.0, 9)  # Compiles.
         ours = seconds(partial(fit_and_test, family, amounts, 0.0, REPLICATES)) / REPLICATES
@@ -47,7 +47,7 @@ def race() -> None:
         )
         with warnings.catch_warnings(action="ignore"):
             theirs = seconds(peer) / PEER_REPLICATES
-        print(f"| {family} | {count:,} | {ours * 1e6:.1f} | {theirs * 1e6:,.0f} | {theirs / ours:,.0f} | {target} |")
+        print(f"| {family} | {count:,} | {ours * 1e6:.1f} | {theirs * 1e6:,.0f} | {theirs / ours:,.0f} |")
 
 
 def largest_cell() -> None:

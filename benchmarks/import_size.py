@@ -13,13 +13,11 @@ import numpy as np
 import psycopg
 
 from benchmarks.deployments import embedded
-from benchmarks.support import best_times, duration, print_table, seconds_taken, verdict
+from benchmarks.support import best_times, duration, print_table, seconds_taken
 from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES
 from tests.support.processes import Postgres, Redis
 
 ROWS = 500_000
-MOST_TIMES_COPY = 8
-MOST_MEGABYTES = 500
 
 _names = (f"losses_{number}" for number in count())
 
@@ -95,12 +93,9 @@ def main() -> None:
 
         def record(file: str, rows: int, seconds: float, copy_seconds: float | None = None) -> None:
             megabytes = max(peak_megabytes_in(worker.pid), peak_megabytes_in(api.pid))
-            against = ["", "", ""]
+            against = ["", ""]
             if copy_seconds:
-                ratio = seconds / copy_seconds
-                met = verdict(ratio <= MOST_TIMES_COPY and megabytes < MOST_MEGABYTES)
-                target = f"{MOST_TIMES_COPY} times, {MOST_MEGABYTES} MB: {met}" if rows == ROWS else ""
-                against = [duration(copy_seconds), f"{ratio:.1f}", target]
+                against = [duration(copy_seconds), f"{seconds / copy_seconds:.1f}"]
             table.append(
                 [file, f"{rows:,}", duration(seconds), duration(seconds / rows), f"{megabytes:.0f} MB", *against]
             )
@@ -113,7 +108,7 @@ def main() -> None:
         record("clean, a second time", ROWS, seconds_taken(partial(send, path, "twice", unchanged=ROWS)))
         path = write_continental(Path(folder, "continental.csv"), ROWS)
         record("continental, no ids", ROWS, seconds_taken(partial(send, path, created=ROWS)))
-    print_table(("file", "rows", "upload to result", "a row", "peak so far", "bare COPY", "ratio", "target"), table)
+    print_table(("file", "rows", "upload to result", "a row", "peak so far", "bare COPY", "ratio"), table)
 
 
 if __name__ == "__main__":

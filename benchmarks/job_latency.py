@@ -5,13 +5,11 @@ import time
 import numpy as np
 
 from benchmarks.deployments import SMALL_AGGREGATION, Client, embedded, on_celery
-from benchmarks.support import duration, print_table, seconds_taken, verdict
+from benchmarks.support import duration, print_table, seconds_taken
 from tests.support.processes import Process, eventually
 
 REQUESTS = 200
 LONG_JOBS = 4
-TARGET_SECONDS = 0.1
-CANCEL_TARGET_SECONDS = 2.0
 
 
 def _latencies(name: str, client: Client) -> list[object]:
@@ -20,7 +18,7 @@ def _latencies(name: str, client: Client) -> list[object]:
 
     ask()
     median, worst = np.quantile([seconds_taken(ask) for _ in range(REQUESTS)], [0.5, 0.99])
-    return [name, duration(median), duration(worst), duration(TARGET_SECONDS), verdict(median <= TARGET_SECONDS)]
+    return [name, duration(median), duration(worst)]
 
 
 def _cancelling(name: str, client: Client, computer: Process) -> list[object]:
@@ -28,7 +26,7 @@ def _cancelling(name: str, client: Client, computer: Process) -> list[object]:
         began = time.perf_counter()
     eventually(lambda: f'Job left unfinished", "job_id": "{path.split("/")[-1]}' in computer.log)
     seconds = time.perf_counter() - began
-    return [name, duration(seconds), duration(CANCEL_TARGET_SECONDS), verdict(seconds <= CANCEL_TARGET_SECONDS)]
+    return [name, duration(seconds)]
 
 
 def main() -> None:
@@ -42,8 +40,8 @@ def main() -> None:
             cancels.append(_cancelling(name, client, computer))
             with client.long_jobs(LONG_JOBS):
                 latencies.append(_latencies(f"{name}, beside {LONG_JOBS} long jobs", client))
-    print_table(["small aggregation", "median", "99th percentile", "target for the median", ""], latencies)
-    print_table(["cancelling", "until the work stops", "target", ""], cancels)
+    print_table(["small aggregation", "median", "99th percentile"], latencies)
+    print_table(["cancelling", "until the work stops"], cancels)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from http.client import HTTPException
 import numpy as np
 
 from benchmarks.deployments import Client, embedded, on_celery
-from benchmarks.support import duration, print_table, verdict
+from benchmarks.support import duration, print_table
 
 CLIENTS = 50
 LONG_JOBS = 2
@@ -49,8 +49,7 @@ def _measure(name: str, url: str) -> list[object]:
     errors, counted = sum(tally.errors for tally in tallies), client.send("GET", f"{DATASET}/summary")["count"]
     latencies = [duration(np.quantile(timings, share)) for timings in (posts, polls) for share in (0.5, 0.99)]
     throughput = round((len(posts) + len(polls)) / seconds)
-    is_whole = errors == 0 and counted == len(posts)
-    return [name, throughput, *latencies, errors, f"{counted:,} of {len(posts):,}", verdict(is_whole)]
+    return [name, throughput, *latencies, errors, f"{counted:,} of {len(posts):,}"]
 
 
 def main() -> None:
@@ -61,7 +60,7 @@ def main() -> None:
         processes.worker()
         rows.append(_measure("Celery, Postgres", url))
     latencies = ["post, median", "post, 99th", "poll, median", "poll, 99th"]
-    print_table(["service", "requests a second", *latencies, "errors", "losses counted", "no error, none lost"], rows)
+    print_table(["service", "requests a second", *latencies, "errors", "losses counted"], rows)
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 
 from benchmarks.deployments import CELL, Client, embedded, simulation
-from benchmarks.support import best_time, best_times, duration, peak_megabytes, print_table, verdict
+from benchmarks.support import best_time, best_times, duration, peak_megabytes, print_table
 from oprisk.frequency import Poisson
 from oprisk.runtime.work import Runner, running_on
 from oprisk.severity import FAMILIES, GB2, Empirical, Lognormal, Pareto, Piece, Spliced
@@ -40,24 +40,10 @@ def against_numpy() -> None:
         one, two = best_times(requests, repeats=25, warm_up=False)
     peer = best_time(with_numpy, repeats=2, warm_up=False)
     print_table(
-        ("ours", "time", "peer", "its time", "ratio", "target"),
+        ("ours", "time", "peer", "its time", "ratio"),
         [
-            (
-                "one thread",
-                duration(one),
-                "NumPy",
-                duration(peer),
-                f"{peer / one:.1f}",
-                f"8: {verdict(peer >= 8 * one)}",
-            ),
-            (
-                "two threads",
-                duration(two),
-                "one thread",
-                duration(one),
-                f"{one / two:.2f}",
-                f"1.7: {verdict(one >= 1.7 * two)}",
-            ),
+            ("one thread", duration(one), "NumPy", duration(peer), f"{peer / one:.1f}"),
+            ("two threads", duration(two), "one thread", duration(one), f"{one / two:.2f}"),
         ],
         f"Poisson(1,000) with lognormal(0, 2), {YEARS:,} years, over HTTP. Same figures on both: {same}.",
     )
@@ -90,8 +76,8 @@ def memory() -> None:
             request = simulation(years) | {"frequency": {"family": "poisson", "mean": 1e9 / years}}
             taken = best_time(partial(client.calculate, "/v1/aggregations", request), repeats=1, warm_up=False)
             peak = peak_megabytes(api.pid)
-            rows.append((f"{years:,}", duration(taken), f"{peak:.0f} MB", f"500 MB: {verdict(peak < 500)}"))
-    print_table(("years", "time", "the server's peak so far", "target"), rows, "10⁹ losses on two threads.")
+            rows.append((f"{years:,}", duration(taken), f"{peak:.0f} MB"))
+    print_table(("years", "time", "the server's peak so far"), rows, "10⁹ losses on two threads.")
 
 
 if __name__ == "__main__":

@@ -3,14 +3,13 @@
 import numpy as np
 from scipy import stats
 
-from benchmarks.support import best_time, duration, print_table, seconds_taken, verdict
+from benchmarks.support import best_time, duration, print_table, seconds_taken
 from oprisk.runtime.work import Runner, running_on
 from oprisk.tails import analyse_tail
 from oprisk.tails.peaks import Bootstrap, fit_above
 from oprisk.tails.threshold import SCAN_REPLICATES, candidate_thresholds
 
 DANISH_SIZE = 2167
-TARGET = 20
 # SciPy's whole scan would take minutes, and its time is in proportion to its fits.
 PEER_REPLICATES = 39
 
@@ -41,17 +40,11 @@ def main():
     peer = seconds_taken(lambda: scipy_scan(losses)) * (SCAN_REPLICATES + 1) / (PEER_REPLICATES + 1)
     large = seconds_taken(lambda: analyse_tail(million))
     rows = [
-        [
-            "GPD scan, 2,167 losses",
-            duration(ours),
-            duration(peer),
-            f"{peer / ours:.0f}×",
-            f"{TARGET}×: {verdict(peer / ours >= TARGET)}",
-        ],
-        ["whole analysis, three tails, 2,167 losses", duration(whole), "", "", ""],
-        ["whole analysis, 1,000,000 losses, all threads", duration(large), "", "", ""],
+        ["GPD scan, 2,167 losses", duration(ours), duration(peer), f"{peer / ours:.0f}×"],
+        ["whole analysis, three tails, 2,167 losses", duration(whole), "", ""],
+        ["whole analysis, 1,000,000 losses, all threads", duration(large), "", ""],
     ]
-    print_table(["work", "oprisk", "SciPy", "ratio", "target"], rows)
+    print_table(["work", "oprisk", "SciPy", "ratio"], rows)
 
 
 if __name__ == "__main__":

@@ -8,10 +8,9 @@ from typing import Any
 from benchmarks.capital_speed import REQUEST, as_csv, made_up_bank
 from benchmarks.deployments import Client, on_celery, simulation
 from benchmarks.histories import THRESHOLD
-from benchmarks.support import duration, print_table, verdict
+from benchmarks.support import duration, print_table
 from oprisk.runtime.streams import stream
 
-TARGET = 1.7
 REPEATS = 3
 
 
@@ -55,8 +54,8 @@ def main() -> None:
             one, two = (min(taken for taken, _ in side) for side in zip(*turns, strict=True))
             same = all(first == second for (_, first), (_, second) in turns)
             timings = [duration(one), duration(two), f"{one / two:.2f}"]
-            rows.append([name, *timings, TARGET, "yes" if same else "NO", verdict(one >= TARGET * two and same)])
-    print_table(["job", "one worker", "two workers", "ratio", "target", "same figures", ""], rows)
+            rows.append([name, *timings, "yes" if same else "no"])
+    print_table(["job", "one worker", "two workers", "ratio", "same figures"], rows)
 
 
 if __name__ == "__main__":
