@@ -2,17 +2,22 @@
 
 import ast
 import json
+import os
 import re
+import subprocess
+import sys
+from pathlib import Path
 
 import pytest
 
+import oprisk
 from service.settings import Settings
 from tests.support.api import WAIT, finished, running_app
 from tests.support.examples import load_demo
 from tests.support.processes import ROOT
 
 PAGES = {
-    str(path.relative_to(ROOT)): path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+    str(path.relative_to(ROOT)): path.read_text() for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 }
 
 
@@ -46,11 +51,54 @@ def test_the_python_examples_run(page):
     assert len(names) > 1
 
 
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+def test_the_python_examples_use_only_public_names(page):
+    nodes = list(ast.walk(ast.parse("".join(blocks(page, "python")))))
+    imports = [ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]
+    ours = {line for line in imports if re.search(r"\b(oprisk|service|workers|migrations)\b", line)}
+    used = {node.attr for node in nodes if isinstance(node, ast.Attribute) and ast.unparse(node.value) == "oprisk"}
+    assert ours == {"import oprisk"}
+    assert used <= set(oprisk.__all__)
+
+
+def test_the_tutorial_prints_what_it_shows(tmp_path):
+    """Each `text` block quotes lines from the output of the `sh` block before it."""
+    (tmp_path / "service").symlink_to(ROOT / "service")
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    environment = os.environ | {"PATH": path, "COLUMNS": "200"}
+    printed = []
+    for language, block in re.findall(r"^```(sh|text)\n(.*?)^```", PAGES["docs/tutorial.md"], re.MULTILINE | re.DOTALL):
+        if language == "sh":
+            ran = subprocess.run(["sh", "-ec", block], cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert ran.returncode == 0, ran.stderr
+            printed.append(ran.stdout)
+        else:
+            lines = [words_and_figures(line) for line in printed[-1].splitlines()]
+            for shown in block.splitlines():
+                assert pytest.approx(words_and_figures(shown), rel=1e-3) in lines, printed[-1]
+    _, lognormal, weibull, _ = printed
+    assert all(f"[{code}]" in lognormal for code in ("short_history", "few_losses", "frequency_trend"))
+    assert "[poor_fit]" in weibull
+    assert "[poor_fit]" not in lognormal
+    assert "<svg" in (tmp_path / "capital.html").read_text()
+
+
+def words_and_figures(line):
+    return [int(word) if word.isdecimal() else word for word in line.replace(",", "").split()]
+
+
+def anchors(path):
+    headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere_and_json_is_json(page):
     prose = re.sub(r"```.*?```|`[^`]*`", "", PAGES[page], flags=re.DOTALL)
-    targets = re.findall(r"\]\((?!https?:|#)([^)#]+)", prose)
-    assert [target for target in targets if not ((ROOT / page).parent / target).exists()] == []
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", prose):
+        target = (ROOT / page).parent / file if file else ROOT / page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target)
     for block in blocks(page, "json"):
         json.loads(block)
 
@@ -65,7 +113,7 @@ def test_every_setting_is_in_the_manual():
 
 
 def codes_in_source():
-    places = {"Doubt": 0, "ModelError": 1, "Problem": 1}
+    places = {"ModelWarning": 0, "ModelError": 1, "Problem": 1}
     for path in (*ROOT.glob("oprisk/**/*.py"), *ROOT.glob("service/**/*.py")):
         for call in ast.walk(ast.parse(path.read_text())):
             if isinstance(call, ast.Call) and (place := places.get(getattr(call.func, "id", None))) is not None:
@@ -74,7 +122,7 @@ def codes_in_source():
 
 
 def test_every_code_is_listed_and_every_listed_code_exists():
-    listed = set(re.findall(r"^\| `(\w+)`", PAGES["docs/codes.md"], re.MULTILINE))
+    listed = set(re.findall(r"^\| `(\w+)`", PAGES["docs/reference/codes.md"], re.MULTILINE))
     source = "".join(path.read_text() for path in (*ROOT.glob("oprisk/**/*.py"), *ROOT.glob("service/**/*.py")))
     assert set(codes_in_source()) - listed == set()
     assert {code for code in listed if f'"{code}"' not in source} == set()
