@@ -75,7 +75,7 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
         else:
             lines = [words_and_figures(line) for line in printed[-1].splitlines()]
             for shown in block.splitlines():
-                assert pytest.approx(words_and_figures(shown), rel=1e-3) in lines, printed[-1]
+                assert [roughly(word) for word in words_and_figures(shown)] in lines, printed[-1]
     _, lognormal, weibull, _ = printed
     assert all(f"[{code}]" in lognormal for code in ("short_history", "few_losses", "frequency_trend"))
     assert "[poor_fit]" in weibull
@@ -85,6 +85,10 @@ def test_the_tutorial_prints_what_it_shows(tmp_path):
 
 def words_and_figures(line):
     return [int(word) if word.isdecimal() else word for word in line.replace(",", "").split()]
+
+
+def roughly(word):
+    return pytest.approx(word, rel=1e-3) if isinstance(word, int) else word
 
 
 def anchors(path):

@@ -1,4 +1,4 @@
-"""Programs copied from the first release's manual keep working, though it imported from modules that are now private."""
+"""Programs copied from the first release's manual keep working, though they import from private modules."""
 
 import numpy as np
 import pytest
@@ -49,7 +49,7 @@ def test_severity_fits():
     made_up = np.random.default_rng(1).lognormal(9, 2, 2000)
     sample = Sample(made_up[made_up >= 10_000], thresholds=10_000)
     fit = fit_severity("lognormal", sample)
-    assert abs(fit.severity.mu - 9) < 3 * fit.standard_errors["mu"]
+    assert abs(fit.severity.to_dict()["mu"] - 9) < 3 * fit.standard_errors["mu"]
     assert assess_fit(fit, sample).ad.p_value > 0.01
 
 
