@@ -3064,7 +3064,7 @@ paths:
       tags:
       - operations
       summary: Read the audit log
-      description: Newest first. An entry commits with the deed that it records, and can be neither changed nor removed.
+      description: Newest first. An entry commits with the change that it records, and can be neither changed nor removed.
       operationId: read_audit_log
       security:
       - key: []
@@ -3774,7 +3774,7 @@ components:
       - step
       - share
       title: AppliedRounding
-      description: Of the losses from `amount_from` up to the next rule's, a share is rounded to a step.
+      description: 'A rounding rule: `share` of the losses from `amount_from` up to the next rule''s are multiples of `step`.'
     AskedPiece:
       properties:
         families:
@@ -4144,13 +4144,14 @@ components:
           - type: string
           - type: 'null'
           title: Currency
-          description: The dataset's, or else the regime's. Null where only `exchange_rate` speaks of another.
+          description: The dataset's, or else the regime's. Null where `exchange_rate` converts to a currency that is not
+            named.
         exchange_rate:
           anyOf:
           - type: number
           - type: 'null'
           title: Exchange Rate
-          description: By which the regime's amounts were multiplied.
+          description: The rate by which the regime's amounts were multiplied.
         dataset:
           anyOf:
           - type: string
@@ -5095,7 +5096,7 @@ components:
         weight:
           type: number
           title: Weight
-          description: Its say in the choice and in the interval. The weights add up to 1.
+          description: Its weight in the choice and in the interval. The weights add up to 1.
         tests:
           anyOf:
           - $ref: '#/components/schemas/CandidateTests'
@@ -5130,7 +5131,8 @@ components:
           - type: number
           - type: 'null'
           title: Capital
-          description: The VaR that it gives with the cell's frequency, to about 0.1%, before any join or insurance.
+          description: The VaR that it gives with the cell's frequency, to about 0.1%, before other sources or insurance are
+            added.
         dropped:
           anyOf:
           - type: string
@@ -5155,7 +5157,7 @@ components:
       - capital
       - dropped
       title: CandidateResult
-      description: A severity that was tried, with what it would have meant.
+      description: A severity that was tried, and the capital that it would give.
     CandidateTest:
       properties:
         statistic:
@@ -5210,7 +5212,7 @@ components:
       - combined
       - replicates
       title: CandidateTests
-      description: Tests of fit. For a splice, each is that of the piece which it likes least.
+      description: Tests of fit. For a splice, each is that of the piece that fits worst by it.
     CapitalInputs:
       properties:
         dataset:
@@ -5238,11 +5240,11 @@ components:
         seed:
           type: integer
           title: Seed
-          description: Behind every random draw.
+          description: The seed of every random draw.
         version:
           type: string
           title: Version
-          description: Of oprisk.
+          description: The version of oprisk.
         observed_from:
           anyOf:
           - type: string
@@ -5477,7 +5479,7 @@ components:
           default: []
         dependence:
           $ref: '#/components/schemas/DependenceModel'
-          description: How the cells become the bank.
+          description: How the cells' annual losses are combined into the bank's.
         uncertainty:
           $ref: '#/components/schemas/UncertaintyModel'
           description: The interval around each figure that rests on fitted cells.
@@ -5605,7 +5607,7 @@ components:
           description: Set where a formula's inputs were given.
         inputs:
           $ref: '#/components/schemas/CapitalInputs'
-          description: What was pinned.
+          description: The data, settings and version that gave these figures.
         warnings:
           items:
             $ref: '#/components/schemas/ResultWarning'
@@ -6177,7 +6179,7 @@ components:
             minimum: 1.0
           - type: 'null'
           title: Minimum Losses
-          description: 'A cell with fewer losses is pooled with its kin for severity. Default: 20.'
+          description: 'A cell with fewer losses is pooled with related cells for severity. Default: 20.'
       additionalProperties: false
       type: object
       title: CellModel
@@ -6219,7 +6221,7 @@ components:
           - scenario
           - stated
           title: Source
-          description: What brought the cell into the run.
+          description: Where the cell comes from.
         loss_count:
           type: integer
           title: Loss Count
@@ -6252,7 +6254,7 @@ components:
           anyOf:
           - $ref: '#/components/schemas/PoolResult'
           - type: 'null'
-          description: Set where the severity is borrowed.
+          description: Set where the severity was fitted to a pool of cells.
         frequency:
           anyOf:
           - oneOf:
@@ -6549,7 +6551,7 @@ components:
         id:
           type: string
           title: Id
-          description: In the register.
+          description: The loss's id in the register.
         cell_before:
           anyOf:
           - type: string
@@ -6593,7 +6595,7 @@ components:
         pointer:
           type: string
           title: Pointer
-          description: Where it stands.
+          description: A JSON pointer to the value.
         before:
           title: Before
           description: Null if it was not set.
@@ -6767,7 +6769,7 @@ components:
             format: date
           - type: 'null'
           title: Observed To
-          description: The last.
+          description: The last day of its observed period.
         loss_count:
           type: integer
           title: Loss Count
@@ -6775,13 +6777,13 @@ components:
         version:
           type: string
           title: Version
-          description: Of oprisk.
+          description: The version of oprisk that ran it.
         warning_codes:
           items:
             type: string
           type: array
           title: Warning Codes
-          description: Of its own warnings, each once.
+          description: The codes of its warnings, each once.
       type: object
       required:
       - job
@@ -8419,7 +8421,7 @@ components:
         losses_used:
           type: integer
           title: Losses Used
-          description: Those that, once scaled, lie above the join and belong to a chosen cell.
+          description: Those that, once scaled, lie above `external.above` and belong to a chosen cell.
         severity_exponent:
           $ref: '#/components/schemas/ExponentResult'
           description: For amounts.
@@ -8572,12 +8574,12 @@ components:
         replicates:
           type: integer
           title: Replicates
-          description: Those that could be refitted.
+          description: The bootstrap replicates that could be refitted.
           default: 0
         failed_replicates:
           type: integer
           title: Failed Replicates
-          description: Those that could not.
+          description: The replicates that could not be refitted.
           default: 0
         tests:
           anyOf:
@@ -8703,13 +8705,13 @@ components:
           - type: number
           - type: 'null'
           title: Capital
-          description: The formula's.
+          description: The capital by this formula.
         model_ratio:
           anyOf:
           - type: number
           - type: 'null'
           title: Model Ratio
-          description: The model's capital over it; null where it is zero.
+          description: The model's capital divided by it; null where it is zero.
       type: object
       required:
       - formula
@@ -11954,7 +11956,7 @@ components:
         description:
           type: string
           title: Description
-          description: Its model then.
+          description: Its model under the change.
         measures:
           items:
             $ref: '#/components/schemas/MovedMeasure'
@@ -12149,7 +12151,7 @@ components:
         count:
           type: number
           title: Count
-          description: Above a threshold, the number of complete losses that would say as much.
+          description: Above a threshold, the number of untruncated losses that would hold as much information.
         mean_log:
           type: number
           title: Mean Log
@@ -12919,7 +12921,7 @@ components:
             minimum: 0.0
           - type: 'null'
           title: Count Variance
-          description: 'Of their number. Default: the mean, as for a Poisson.'
+          description: 'The variance of the yearly number of losses. Default: the mean, as for a Poisson.'
         frequency:
           anyOf:
           - oneOf:
@@ -12985,11 +12987,11 @@ components:
         count_variance:
           type: number
           title: Count Variance
-          description: Of their number.
+          description: The variance of the yearly number of losses.
         expected_loss:
           type: number
           title: Expected Loss
-          description: Of a year.
+          description: The mean annual loss.
         standard_deviation:
           type: number
           title: Standard Deviation
@@ -12997,7 +12999,7 @@ components:
         loading_amount:
           type: number
           title: Loading Amount
-          description: '`loading` times that.'
+          description: '`loading` times `standard_deviation`.'
         premium:
           type: number
           title: Premium
@@ -13017,14 +13019,14 @@ components:
       title: PremiumResult
       description: A year's premium for covering every loss in full.
       examples:
-      - severity_mean: 100.00000000000004
-        severity_standard_deviation: 100.00000000000004
+      - severity_mean: 100.0
+        severity_standard_deviation: 100.0
         count_mean: 2
         count_variance: 2
-        expected_loss: 200.00000000000009
-        standard_deviation: 200.00000000000009
-        loading_amount: 200.00000000000009
-        premium: 400.00000000000017
+        expected_loss: 200.0
+        standard_deviation: 200.0
+        loading_amount: 200.0
+        premium: 400.0
         rule: 'Dahen, Dionne and Zajdenweber (2010), section 3: expected loss plus a loading'
         warnings: []
     ProblemBody:
@@ -13283,11 +13285,11 @@ components:
         first_bucket_limit:
           type: number
           title: First Bucket Limit
-          description: T1.
+          description: The business indicator at which the first bucket ends.
         second_bucket_limit:
           type: number
           title: Second Bucket Limit
-          description: T2.
+          description: The business indicator at which the second bucket ends.
         coefficients:
           items:
             type: number
@@ -13315,7 +13317,7 @@ components:
         exponent:
           type: number
           title: Exponent
-          description: In the multiplier.
+          description: The power of LC / BIC in the internal loss multiplier.
         window_years:
           type: integer
           title: Window Years
@@ -13333,7 +13335,7 @@ components:
             type: number
           type: array
           title: Disclosure Thresholds
-          description: Those of table OR1.
+          description: The loss thresholds at which table OR1 is given.
       type: object
       required:
       - first_bucket_limit
@@ -13366,7 +13368,7 @@ components:
             minimum: 0.0
           - type: 'null'
           title: First Bucket Limit
-          description: T1.
+          description: The business indicator at which the first bucket ends.
         second_bucket_limit:
           anyOf:
           - type: number
@@ -13374,7 +13376,7 @@ components:
             minimum: 0.0
           - type: 'null'
           title: Second Bucket Limit
-          description: T2.
+          description: The business indicator at which the second bucket ends.
         coefficients:
           anyOf:
           - prefixItems:
@@ -13430,7 +13432,7 @@ components:
             exclusiveMinimum: 0.0
           - type: 'null'
           title: Exponent
-          description: In the multiplier.
+          description: The power of LC / BIC in the internal loss multiplier.
         window_years:
           anyOf:
           - type: integer
@@ -13465,7 +13467,7 @@ components:
             maxItems: 5
           - type: 'null'
           title: Disclosure Thresholds
-          description: Those of table OR1.
+          description: The loss thresholds at which table OR1 is given.
       additionalProperties: false
       type: object
       title: RegimeOverrides
@@ -14422,7 +14424,7 @@ components:
       required:
       - severity
       title: SeverityRequest
-      description: A severity, and where to look at it.
+      description: A severity, and the levels and amounts at which to evaluate it.
       examples:
       - severity:
           family: pareto
@@ -14456,13 +14458,13 @@ components:
           - type: number
           - type: 'null'
           title: Variance
-          description: About the mean.
+          description: The variance of one loss.
         standard_deviation:
           anyOf:
           - type: number
           - type: 'null'
           title: Standard Deviation
-          description: Its root.
+          description: The square root of the variance.
         skewness:
           anyOf:
           - type: number
@@ -14474,7 +14476,7 @@ components:
           - type: number
           - type: 'null'
           title: Kurtosis
-          description: 'The fourth over its fourth power: 3 for a normal law.'
+          description: 'The fourth central moment over the squared variance: 3 for a normal distribution.'
         median:
           anyOf:
           - type: number
@@ -14488,7 +14490,7 @@ components:
             - type: 'null'
           type: array
           title: Moments
-          description: About zero, of orders 1 to 4.
+          description: The raw moments of orders 1 to 4.
         highest_moment:
           anyOf:
           - type: number
@@ -14524,26 +14526,26 @@ components:
       title: SeverityResult
       description: The figures of one loss. A moment that does not exist is null.
       examples:
-      - mean: 100.00000000000004
-        variance: 10000.00000000001
-        standard_deviation: 100.00000000000004
-        skewness: 1.9999999999999973
-        kurtosis: 9.000000000000004
-        median: 69.31471805599453
+      - mean: 100.0
+        variance: 10000.0
+        standard_deviation: 100.0
+        skewness: 2.0
+        kurtosis: 9.0
+        median: 69.31471806
         moments:
-        - 100.00000000000004
-        - 20000.00000000002
-        - 6000000.000000005
-        - 2400000000.0000033
+        - 100.0
+        - 20000.0
+        - 6000000.0
+        - 2400000000.0
         highest_moment: null
         quantiles:
         - level: 0.999
-          amount: 690.7755278982136
-          expected_shortfall: 790.7755278982138
+          amount: 690.7755279
+          expected_shortfall: 790.7755279
         exceedances:
         - amount: 500
-          probability: 0.006737946999085467
-          limited_mean: 99.32620530009146
+          probability: 0.006737946999
+          limited_mean: 99.3262053
         warnings: []
         rule: The law of one loss
     SeverityTest:
@@ -15331,17 +15333,17 @@ components:
           - 70
           charges:
           - 9.0
-          - 10.799999999999999
+          - 10.8
           - 12.6
         annual_charges:
         - 9.0
-        - 10.799999999999999
+        - 10.8
         - 12.6
         counted_charges:
         - 9.0
-        - 10.799999999999999
+        - 10.8
         - 12.6
-        capital: 10.799999999999999
+        capital: 10.8
         risk_weighted_assets: 135.0
         model_floor: 8.1
         floored_model_capital: null
@@ -16988,12 +16990,12 @@ components:
         replicates:
           type: integer
           title: Replicates
-          description: Those that could be refitted.
+          description: The bootstrap replicates that could be refitted.
           default: 0
         failed_replicates:
           type: integer
           title: Failed Replicates
-          description: Those that could not.
+          description: The replicates that could not be refitted.
           default: 0
         tests:
           anyOf:

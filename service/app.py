@@ -1,4 +1,4 @@
-"""The FastAPI app: the features' routes on one database."""
+"""The FastAPI app, which puts every feature's routes on one database."""
 
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
@@ -7,42 +7,44 @@ from fastapi import FastAPI
 from prometheus_client import CollectorRegistry, ProcessCollector
 
 from oprisk.version import __version__
+from service.access.keys import admin_key, hash_key
+from service.catalog import CALCULATIONS, JOB_KINDS
 from service.database import Database
 from service.formulas import routes as formulas
 from service.imports import routes as imports
-from service.jobs import routes as jobs
 from service.jobs.lifespan import run_jobs
-from service.jobs.metrics import job_collector
-from service.keys import routes as keys
-from service.keys.store import admin_key, digest_of
+from service.jobs.metrics import JobCollector
+from service.jobs.routes import calculation_router, job_router
 from service.losses import routes as losses
 from service.migrate import migrate
+from service.operations import audit_log, health
 from service.reports import routes as reports
 from service.settings import Settings, activated
-from service.web import health
-from service.web.errors import answer_errors_as_problems
-from service.web.observer import Observer
-from service.web.openapi import DescribedApp, serve_docs
+from service.web.errors import install_error_handlers
+from service.web.middleware import ObservabilityMiddleware
+from service.web.openapi import DocumentedApp, serve_docs
 
 _DESCRIPTION = """Turns a bank's operational losses into capital.
 
 Post or import losses into a dataset, then ask for a capital run. A calculation answers 202 with a job to poll;
 with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route needs `Authorization: Bearer KEY`."""
 
+_JOB_ROUTERS = (*map(calculation_router, CALCULATIONS), job_router(JOB_KINDS))
+
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     try:
         with activated(app.state.settings):
-            async with run_jobs(app):
+            async with run_jobs(app, JOB_KINDS):
                 yield
     finally:
         app.state.database.close()
 
 
-def build_routes() -> DescribedApp:
-    """The app without a database: enough to describe itself."""
-    app = DescribedApp(
+def build_routes() -> DocumentedApp:
+    """The app without a database, which is enough to generate the OpenAPI description."""
+    app = DocumentedApp(
         title="oprisk",
         version=__version__,
         description=_DESCRIPTION,
@@ -52,12 +54,11 @@ def build_routes() -> DescribedApp:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    for router in (losses.router, imports.router, jobs.router, reports.router, formulas.router, keys.router):
+    features = (losses.router, imports.router, *_JOB_ROUTERS, reports.router, formulas.router)
+    for router in (*features, audit_log.router, health.router, health.metrics_router):
         app.include_router(router)
-    app.include_router(health.router)
-    app.include_router(health.metrics_router)
     serve_docs(app)
-    answer_errors_as_problems(app)
+    install_error_handlers(app)
     return app
 
 
@@ -67,12 +68,12 @@ def create_app(settings: Settings) -> FastAPI:
     migrate(database)
     metrics = CollectorRegistry()
     ProcessCollector(registry=metrics)
-    metrics.register(job_collector(database))
+    metrics.register(JobCollector(database))
 
     app = build_routes()
     app.state.settings = settings
     app.state.database = database
     app.state.metrics = metrics
-    app.state.admin_key_digest = digest_of(admin_key(settings))
-    app.add_middleware(Observer, registry=metrics)
+    app.state.admin_key_digest = hash_key(admin_key(settings))
+    app.add_middleware(ObservabilityMiddleware, registry=metrics)
     return app

@@ -1,4 +1,4 @@
-"""One way into Postgres or SQLite, with transactions that mean the same on both."""
+"""Connections to Postgres or SQLite, with transactions that behave alike on both."""
 
 import sqlite3
 import threading
@@ -53,7 +53,7 @@ def utc_now() -> datetime:
 
 
 class UtcTime(TypeDecorator[datetime]):
-    """A moment that reads back in UTC; SQLite would drop the zone."""
+    """A timestamp column that is read back in UTC. SQLite itself would drop the time zone."""
 
     impl = DateTime(timezone=True)
     cache_ok = True
@@ -77,6 +77,8 @@ def is_outage(error: BaseException) -> bool:
 
 
 class Database:
+    """The connection pool of one process. Raises `SetupError` if the settings name no usable database."""
+
     def __init__(self, settings: Settings) -> None:
         self.url = _url_of(settings)
         self.is_postgres = self.url.get_backend_name() == "postgresql"
@@ -90,6 +92,7 @@ class Database:
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
+        """A connection for queries. Nothing done on it is committed."""
         with self.engine.connect() as connection:
             if not self.is_postgres:
                 connection.exec_driver_sql("BEGIN")
@@ -97,9 +100,12 @@ class Database:
 
     @contextmanager
     def write(self, *, durable: bool = True) -> Iterator[Connection]:
-        """A transaction that commits at the end. One that a power cut may safely undo need not be `durable`."""
+        """A transaction that commits when the block ends, and rolls back if it raises.
+
+        With `durable=False` the commit does not wait for the disk, so a power cut may undo it.
+        """
         # Leases are renewed by writes that are not durable, and on Postgres those must pass the queue.
-        queue = nullcontext() if self.is_postgres and not durable else self._writers_turn()
+        queue = nullcontext() if self.is_postgres and not durable else self._write_slot()
         with queue, self.engine.begin() as connection:
             if not self.is_postgres:
                 connection.exec_driver_sql(f"PRAGMA synchronous = {'FULL' if durable else 'NORMAL'}")
@@ -110,7 +116,7 @@ class Database:
             yield connection
 
     @contextmanager
-    def _writers_turn(self) -> Iterator[None]:
+    def _write_slot(self) -> Iterator[None]:
         if not self._writers.acquire(timeout=_WRITE_WAIT_SECONDS):
             raise exc.TimeoutError("Other writes hold the database.")
         try:
@@ -151,8 +157,8 @@ def _url_of(settings: Settings) -> URL:
 
 def _postgres_engine(url: URL, **pool: Any) -> Engine:
     # Without these a dead server holds a request for minutes.
-    patience = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
-    options = {name: value for name, value in {**patience, "client_encoding": "utf8"}.items() if name not in url.query}
+    timeouts = {"connect_timeout": 3, "keepalives_idle": 10, "keepalives_interval": 5, "tcp_user_timeout": 30_000}
+    options = {name: value for name, value in {**timeouts, "client_encoding": "utf8"}.items() if name not in url.query}
     return create_engine(
         url, connect_args=options, pool_pre_ping=True, pool_use_lifo=True, hide_parameters=True, **pool
     )

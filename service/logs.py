@@ -30,7 +30,7 @@ def log_context(**ids: str) -> Iterator[None]:
 
 
 class Redactor:
-    """Blanks the given secrets, and whatever looks like an API key or a password in a URL."""
+    """Masks the given secrets in a text, and whatever looks like an API key or a password in a URL."""
 
     def __init__(self, secrets: Iterable[str | None]) -> None:
         # A very short password would blank ordinary words, and so give itself away.

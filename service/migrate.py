@@ -1,4 +1,4 @@
-"""Bringing a database to the current format."""
+"""Upgrading a database's schema with Alembic."""
 
 from pathlib import Path
 
@@ -16,7 +16,11 @@ _LOCK_NUMBER = int.from_bytes(b"oprisk")
 
 
 def migrate(database: Database) -> str:
-    """Upgrade in one transaction, under a lock so that several processes may start at once. Returns the format."""
+    """Upgrade the schema and return its Alembic revision.
+
+    It takes one transaction, under a lock, so several processes may start at once. Raises `SetupError` if the
+    database cannot be reached or was written by a newer version.
+    """
     config = Config()
     config.set_main_option("script_location", str(Path(migrations.__file__).parent).replace("%", "%%"))
     scripts = ScriptDirectory.from_config(config)

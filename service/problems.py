@@ -9,7 +9,7 @@ from pydantic import Field, InstanceOf
 from oprisk.diagnostics.errors import ModelError
 from oprisk.diagnostics.messages import Option
 from service.database import is_outage
-from service.schema import Result, example
+from service.schemas.base import Result, example
 
 RETRY_AFTER_SECONDS = 2
 FAULTS_IN_DETAIL = 3

@@ -91,7 +91,7 @@ _active: list[Settings] = []
 
 @contextmanager
 def activated(settings: Settings) -> Iterator[None]:
-    """Make these the limits of this process: schemas check them where no settings can be passed in."""
+    """Make these the process's settings inside the block. Validators take no arguments, so they read limits here."""
     _active.append(settings)
     try:
         yield
@@ -104,6 +104,7 @@ def active_settings() -> Settings:
 
 
 def check_limit(setting: str, value: float) -> None:
+    """Raise `ModelError` with the code `limit_exceeded` if `value` is above the setting of that name."""
     limit = getattr(active_settings(), setting)
     if value > limit:
         asked = f"{int(value):,}" if value < 10**18 else "This"
@@ -114,7 +115,10 @@ def check_limit(setting: str, value: float) -> None:
 
 
 def within_limit(setting: str) -> WrapValidator:
-    """Holds a number to a setting; or a list's length, before any time is spent on its items."""
+    """A validator that limits a number, or a collection's length, to the setting of that name.
+
+    A length is checked first, so that no time is spent on the items of a list that is too long.
+    """
 
     def validate(given: Any, handler: Any) -> Any:
         if isinstance(given, list | dict):

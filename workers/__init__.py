@@ -1,1 +1,1 @@
-"""The Celery app and its tasks."""
+"""The Celery worker, and the entry point of the `oprisk` command."""

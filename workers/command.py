@@ -24,5 +24,4 @@ def worker(
         run_worker(settings, concurrency)
 
 
-def main() -> None:
-    run()
+main = run

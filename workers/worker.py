@@ -6,8 +6,8 @@ import signal
 import threading
 from contextlib import closing
 
+from service.catalog import JOB_KINDS
 from service.database import Database, SetupError
-from service.jobs.kinds import job_kinds
 from service.jobs.running.executor import Executor
 from service.jobs.running.keeper import keeping
 from service.migrate import migrate
@@ -20,10 +20,10 @@ _WATCH_SECONDS = 0.1
 
 
 def run_worker(settings: Settings, concurrency: int | None) -> None:
-    """Run jobs until SIGTERM or SIGINT, and then hand them back.
+    """Run jobs until SIGTERM or SIGINT, and then requeue the unfinished ones.
 
-    Celery's consumer gets a thread, and this one keeps the signals: a worker that is waiting for Redis must still stop
-    at once. The consumer holds nothing that needs a farewell, so it ends with the process.
+    Celery's consumer runs on a daemon thread and the main thread handles signals, so that a worker that is waiting
+    for Redis still stops at once. The consumer needs no clean-up, and ends with the process.
     """
     stopping: list[int] = []
     for number in (signal.SIGTERM, signal.SIGINT):
@@ -33,9 +33,8 @@ def run_worker(settings: Settings, concurrency: int | None) -> None:
 
     with closing(Database(settings)) as database:
         migrate(database)
-        job_kinds()
-        gc.freeze()  # Spare every later collection the walk through the imported modules.
-        executor = Executor(database, settings, concurrency)
+        gc.freeze()  # Keep the imported modules out of every later garbage collection.
+        executor = Executor(database, settings, JOB_KINDS, concurrency)
         celery_worker = worker_app(executor).WorkController(
             pool_cls="solo",
             concurrency=1,

@@ -1,1 +1,1 @@
-"""Calculations that run as jobs: each is a request schema, a result schema and a function."""
+"""Calculations that run as jobs. Each has a folder with its `request`, its `result` and the function to `run`."""

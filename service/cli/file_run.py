@@ -14,8 +14,8 @@ from pydantic import BaseModel, ValidationError
 from oprisk.data.categories import TAXONOMIES
 from oprisk.diagnostics.messages import reword
 from oprisk.runtime.work import Runner, running_on, stage
-from service.calculations.capital_run import CALCULATION, run_capital_job
 from service.calculations.capital_run.request import CapitalRequest
+from service.calculations.capital_run.run import CALCULATION, run_capital_job
 from service.cli.display import print_capital, progress_bar, say
 from service.cli.flags import as_flag, errors_with_flags
 from service.cli.startup import migrated_database, scratch_settings

@@ -27,8 +27,8 @@ def create(
     expires: Annotated[datetime | None, typer.Option(help="When it stops working, in UTC. Default: never.")] = None,
 ) -> None:
     """Make a key and print it, this once: only its hash is kept."""
+    from service.access.keys import Scope, create_key
     from service.cli.startup import migrated_database, read_settings
-    from service.keys.store import Scope, create_key
 
     expires_at = expires and expires.replace(tzinfo=UTC)
     if expires_at and expires_at <= datetime.now(UTC):
@@ -46,8 +46,8 @@ def show(as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a
     from rich.console import Console
     from rich.table import Table
 
+    from service.access.keys import list_keys
     from service.cli.startup import migrated_database, read_settings
-    from service.keys.store import list_keys
 
     with migrated_database(read_settings()) as database, database.read() as connection:
         keys = list_keys(connection)
@@ -69,8 +69,8 @@ def show(as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a
 @app.command()
 def revoke(key: Annotated[str, typer.Argument(help="The key's id or name.")]) -> None:
     """Stop a key from working, at once and in every process."""
+    from service.access.keys import revoke_key
     from service.cli.startup import migrated_database, read_settings
-    from service.keys.store import revoke_key
 
     with migrated_database(read_settings()) as database, database.write() as connection:
         key_id = revoke_key(connection, key)

@@ -46,7 +46,7 @@ def demo(
     ),
 ) -> None:
     """Start the service on a scratch database, post two examples over HTTP, and print their capital."""
-    from service.demo.tour import run_demo
+    from service.cli.demo import run_demo
 
     run_demo(report)
 
@@ -82,7 +82,7 @@ def check() -> None:
     """Exit with 0 if the database and the broker answer: a health check for a worker's container."""
     from service.cli.startup import read_settings
     from service.database import Database
-    from service.web.health import ready
+    from service.operations.health import ready
 
     settings = read_settings()
     typer.echo(ready(Database(settings), settings).model_dump_json())

@@ -6,9 +6,9 @@ import socket
 
 import uvicorn
 
+from service.access.keys import admin_key_file
 from service.app import create_app
 from service.database import SetupError
-from service.keys.store import admin_key_file
 from service.settings import Settings
 
 logger = logging.getLogger("oprisk")

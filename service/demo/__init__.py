@@ -1,1 +1,1 @@
-"""The demo and its example data."""
+"""The demo's example datasets."""

@@ -1,1 +1,1 @@
-"""The formulas that are answered at once: each is a request schema with an `answer`, and a result schema."""
+"""Formulas, which are answered at once with no job. Each is a request schema with an `answer`, and a result."""

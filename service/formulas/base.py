@@ -5,7 +5,7 @@ from typing import Annotated, TypeVar
 from pydantic import BeforeValidator, Field
 
 from service.database import Database
-from service.schema import Result, Schema, Warnings
+from service.schemas.base import Result, Schema, Warnings
 
 # Bounded, so that no product of a request's figures overflows.
 Signed = Annotated[float, Field(ge=-1e30, le=1e30)]
@@ -31,5 +31,5 @@ class FormulaResult(Result):
 
 class Formula(Schema):
     def answer(self, database: Database) -> FormulaResult:
-        """An override's return type is the route's result, and its docstring the route's description."""
+        """Compute the result. A subclass's return type is the route's response model, its docstring the description."""
         raise NotImplementedError

@@ -10,7 +10,7 @@ from oprisk.data.categories import BUSINESS_LINES
 from oprisk.formulas import basel2
 from service.database import Database
 from service.formulas.base import Formula, FormulaResult, Signed, Size, ThreeYears
-from service.schema import Figure, Name, Result, example
+from service.schemas.base import Figure, Name, Result, example
 
 
 class BasicIndicatorResult(FormulaResult):

@@ -18,7 +18,7 @@ from service.losses.datasets import Dataset, read_dataset
 from service.losses.fields import Currency, LossId
 from service.losses.rates import Rates
 from service.problems import Problem
-from service.schema import DatasetReference, Schema, example
+from service.schemas.base import DatasetReference, Schema, example
 
 _Years = Annotated[int, Field(ge=1, le=50)]
 
@@ -54,9 +54,9 @@ class RegimeOverrides(Schema):
     currency: Currency | None = None
     """The currency of all the regime's amounts, overridden or not."""
     first_bucket_limit: Size | None = None
-    """T1."""
+    """The business indicator at which the first bucket ends."""
     second_bucket_limit: Size | None = None
-    """T2."""
+    """The business indicator at which the second bucket ends."""
     coefficients: tuple[Factor, Factor, Factor] | None = None
     """For the part of the business indicator in each bucket."""
     interest_cap: Factor | None = None
@@ -68,7 +68,7 @@ class RegimeOverrides(Schema):
     loss_factor: Factor | None = None
     """The loss component over the mean annual loss."""
     exponent: float | None = Field(default=None, gt=0, le=1)
-    """In the multiplier."""
+    """The power of LC / BIC in the internal loss multiplier."""
     window_years: _Years | None = None
     """The years of losses that count."""
     minimum_years: _Years | None = None
@@ -76,7 +76,7 @@ class RegimeOverrides(Schema):
     loss_threshold: Size | None = None
     """The net total from which an event counts: 20,000, or where the supervisor allows, 100,000."""
     disclosure_thresholds: tuple[Size, ...] | None = Field(default=None, max_length=5)
-    """Those of table OR1."""
+    """The loss thresholds at which table OR1 is given."""
 
 
 class Basel3Inputs(DatasetReference):
@@ -118,7 +118,7 @@ class Basel3Inputs(DatasetReference):
         return replace(REGIMES[self.regime], **self.overrides.model_dump(exclude_none=True))
 
     def answer_for(self, database: Database, bank: DatasetReference) -> Basel3Result:
-        """`bank` names the dataset, if any, whose currency the figures are in and whose losses `year` asks for."""
+        """The result. `bank` names the dataset, if any, that gives the currency and, with `year`, the losses."""
         if self.year is not None and bank.dataset is None:
             raise Problem(422, "invalid_request", "`year` chooses losses from a dataset. Name one in `dataset`.")
         regime, losses, tables = self._stated_regime(), self.annual_losses or [], None

@@ -5,7 +5,7 @@ from dataclasses import asdict
 from oprisk.formulas.basel3 import standardised_capital
 from oprisk.formulas.regimes import REGIMES, RegimeName
 from service.formulas.base import FormulaResult
-from service.schema import Figure, Result, example
+from service.schemas.base import Figure, Result, example
 
 RULE = "Basel III, standardised approach"
 
@@ -14,9 +14,9 @@ class RegimeFigures(Result):
     """The regime as it was applied: after overrides, and in the answer's currency."""
 
     first_bucket_limit: float
-    """T1."""
+    """The business indicator at which the first bucket ends."""
     second_bucket_limit: float
-    """T2."""
+    """The business indicator at which the second bucket ends."""
     coefficients: list[float]
     """For the part of the business indicator in each bucket."""
     interest_cap: float
@@ -28,7 +28,7 @@ class RegimeFigures(Result):
     loss_factor: float
     """The loss component over the mean annual loss."""
     exponent: float
-    """In the multiplier."""
+    """The power of LC / BIC in the internal loss multiplier."""
     window_years: int
     """The years of losses that count."""
     minimum_years: int
@@ -36,7 +36,7 @@ class RegimeFigures(Result):
     loss_threshold: float
     """The net total from which an event counts."""
     disclosure_thresholds: list[float]
-    """Those of table OR1."""
+    """The loss thresholds at which table OR1 is given."""
 
 
 class LossYearResult(Result):
@@ -131,9 +131,9 @@ class Basel3Result(CapitalTable, FormulaResult):
     regime_figures: RegimeFigures
     """Its figures, as applied."""
     currency: str | None
-    """The dataset's, or else the regime's. Null where only `exchange_rate` speaks of another."""
+    """The dataset's, or else the regime's. Null where `exchange_rate` converts to a currency that is not named."""
     exchange_rate: float | None
-    """By which the regime's amounts were multiplied."""
+    """The rate by which the regime's amounts were multiplied."""
     dataset: str | None
     """The dataset that was read."""
     revision: int | None

@@ -7,13 +7,11 @@ from pydantic import Field, model_validator
 from oprisk.formulas.credibility import ExpertView, ExternalView, InternalView, blend_views
 from oprisk.formulas.scenario import ScenarioFamily, ScenarioPoint, fit_scenario
 from oprisk.severity import Lognormal
-from service.calculations.capital_run.cell_model import Amount
-from service.calculations.capital_run.cell_result import BlendResult
-from service.calculations.capital_run.sources import ExpertOpinions, ExpertPoint, IndustryView, LogAmount, Spread
-from service.calculations.models import FrequencyModel, SeverityModel
 from service.database import Database
 from service.formulas.base import Formula, FormulaResult, Size
-from service.schema import Figure, Result, Schema, example
+from service.schemas.base import Amount, Figure, Result, Schema, example
+from service.schemas.distributions import FrequencyModel, SeverityModel
+from service.schemas.experts import BlendResult, ExpertOpinions, ExpertPoint, IndustryView, LogAmount, Spread
 from service.settings import within_limit
 
 _CREDIBILITY_RULE = "Bayesian credibility of a lognormal's mu (Karam and Planchet, 3.6)"
@@ -53,7 +51,7 @@ class OwnLossesResult(Result):
     """The summary of the bank's losses that went into the blend."""
 
     count: float
-    """Above a threshold, the number of complete losses that would say as much."""
+    """Above a threshold, the number of untruncated losses that would hold as much information."""
     mean_log: float
     """Above a threshold, the maximum-likelihood `mu`."""
     sigma: float

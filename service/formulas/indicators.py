@@ -9,7 +9,7 @@ from oprisk.formulas.indicators import internal_measurement, scorecard
 from service.database import Database
 from service.formulas.base import Formula, FormulaResult, Size
 from service.losses.fields import BusinessLine, EventType
-from service.schema import Name, Result, Schema, example
+from service.schemas.base import Name, Result, Schema, example
 from service.settings import within_limit
 
 _MEASUREMENT_RULE = "Internal measurement approach (Karam and Planchet, 2.3.2)"

@@ -32,7 +32,7 @@ def read_loss_tables(
     thresholds = list(dict.fromkeys((regime.loss_threshold, *regime.disclosure_thresholds)))
     with localcontext(EXACT):
         tables = loss_tables(events, years, thresholds)
-    if unknown := events.unmet_exclusions:
+    if unknown := events.unmatched_exclusions:
         detail = f"exclusions: there is no loss {quoted(min(unknown))} at revision {dataset.revision}. Check its id."
         raise Problem(422, "invalid_request", detail)
 
@@ -86,18 +86,18 @@ def _counted_years(connection: Connection, dataset: Dataset, window: range) -> t
 
 
 class _Events:
-    """The losses' postings, event by event. Only groups are held in memory, until their last loss has passed."""
+    """Iterates over events, each as its postings. A group of losses is one event, so groups are held until the end."""
 
     def __init__(self, losses: Iterable[PostedLoss], exclusions: Collection[str], years: range) -> None:
         self._losses, self._years = losses, years
-        self.unmet_exclusions = set(exclusions)
+        self.unmatched_exclusions = set(exclusions)
         self.losses_outside = 0
 
     def __iter__(self) -> Iterator[list[Movement]]:
         groups: defaultdict[str, list[Movement]] = defaultdict(list)
         for loss in self._losses:
-            if excluded := loss.id in self.unmet_exclusions:
-                self.unmet_exclusions.remove(loss.id)
+            if excluded := loss.id in self.unmatched_exclusions:
+                self.unmatched_exclusions.remove(loss.id)
             movements = [
                 Movement(int(on[:4]), amount if kind == "loss" else -amount, excluded)
                 for on, amount, kind in loss.postings

@@ -12,7 +12,7 @@ from service.formulas.experts import CredibilityRequest, ScenarioRequest
 from service.formulas.indicators import MeasurementRequest, ScorecardRequest
 from service.formulas.single_loss import PremiumRequest, SeverityRequest
 from service.formulas.solvency2 import Solvency2Request
-from service.schema import DatasetReference
+from service.schemas.base import DatasetReference
 from service.web.action import Answer, CalculateAction
 from service.web.routing import api_router
 

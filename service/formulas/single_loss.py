@@ -7,10 +7,10 @@ from pydantic import Field, model_validator
 
 from oprisk.formulas.single_loss import describe_severity, premium
 from oprisk.severity import Exponential
-from service.calculations.models import FrequencyModel, SeverityModel
 from service.database import Database
 from service.formulas.base import Formula, FormulaResult, Size
-from service.schema import Figure, Levels, NonNegative, Result, example
+from service.schemas.base import Figure, Levels, NonNegative, Result, example
+from service.schemas.distributions import FrequencyModel, SeverityModel
 
 _CAPPED_PARETO = {"family": "pareto", "alpha": 0.95, "minimum": 30, "upper": 1000}
 
@@ -27,13 +27,13 @@ class PremiumResult(FormulaResult):
     count_mean: float
     """Losses a year."""
     count_variance: float
-    """Of their number."""
+    """The variance of the yearly number of losses."""
     expected_loss: float
-    """Of a year."""
+    """The mean annual loss."""
     standard_deviation: float
     """Of a year's loss."""
     loading_amount: float
-    """`loading` times that."""
+    """`loading` times `standard_deviation`."""
     premium: float
     """`expected_loss` plus `loading_amount`."""
 
@@ -48,7 +48,7 @@ class PremiumRequest(Formula):
     count_mean: Size | None = None
     """Losses a year."""
     count_variance: Size | None = None
-    """Of their number. Default: the mean, as for a Poisson."""
+    """The variance of the yearly number of losses. Default: the mean, as for a Poisson."""
     frequency: FrequencyModel | None = None
     """In place of `count_mean` and `count_variance`."""
     loading: Size = 1
@@ -103,17 +103,17 @@ class SeverityResult(FormulaResult):
     mean: Figure
     """The expected loss."""
     variance: Figure
-    """About the mean."""
+    """The variance of one loss."""
     standard_deviation: Figure
-    """Its root."""
+    """The square root of the variance."""
     skewness: Figure
     """The third central moment over the cube of the standard deviation."""
     kurtosis: Figure
-    """The fourth over its fourth power: 3 for a normal law."""
+    """The fourth central moment over the squared variance: 3 for a normal distribution."""
     median: Figure
     """The quantile at one half."""
     moments: list[Figure]
-    """About zero, of orders 1 to 4."""
+    """The raw moments of orders 1 to 4."""
     highest_moment: Figure
     """Moments exist below this order; null where all do."""
     quantiles: list[LossQuantile]
@@ -123,7 +123,7 @@ class SeverityResult(FormulaResult):
 
 
 class SeverityRequest(Formula):
-    """A severity, and where to look at it."""
+    """A severity, and the levels and amounts at which to evaluate it."""
 
     model_config = example({"severity": _CAPPED_PARETO, "levels": [0.999], "amounts": [506]})
 

@@ -8,7 +8,7 @@ from pydantic import model_validator
 from oprisk.formulas.solvency2 import Calibration, Volumes, basic_scr_of, operational_charge
 from service.database import Database
 from service.formulas.base import Formula, FormulaResult, Signed, Size
-from service.schema import Schema, example
+from service.schemas.base import Schema, example
 
 
 class Solvency2Result(FormulaResult):

@@ -8,16 +8,16 @@ from tempfile import TemporaryDirectory, TemporaryFile
 from sqlalchemy import Connection
 
 from oprisk.runtime.work import stage
+from service.access.callers import caller_by_id
 from service.imports.importing import SCAN_SHARE, store_file
 from service.imports.options import ImportOptions
 from service.imports.results import ImportResult
 from service.imports.scan import scan_file
 from service.imports.uploads import drop_upload, fetch_upload
 from service.jobs.kinds import JobContext, WritingJob
-from service.keys.access import caller_by_id
 from service.losses.datasets import Author, read_dataset
 from service.losses.web import Preconditions, lock_unless_stale
-from service.schema import example
+from service.schemas.base import example
 
 
 class ImportRequest(ImportOptions):

@@ -5,7 +5,7 @@ from typing import Literal, get_args
 
 from pydantic import Field, field_validator
 
-from service.schema import Name, Schema, Text
+from service.schemas.base import Name, Schema, Text
 
 FieldName = Literal[
     "id",

@@ -4,7 +4,7 @@ from typing import Literal
 
 from service.imports.options import FieldName
 from service.problems import Fault
-from service.schema import Result, Warnings, example
+from service.schemas.base import Result, Warnings, example
 
 MAX_LISTED = 100
 """Errors, and ignored rows, that an answer lists. Its counts are of all."""

@@ -21,7 +21,7 @@ from service.jobs.schemas import job_route_options
 from service.jobs.submission import JobsDep
 from service.losses.datasets import read_dataset
 from service.losses.web import DatasetName, PreconditionsDep, VisibleName
-from service.schema import Revision, Text
+from service.schemas.base import Revision, Text
 from service.web.action import LossAction
 from service.web.dependencies import DatabaseDep, SettingsDep
 from service.web.routing import api_router

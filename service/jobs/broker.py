@@ -13,7 +13,7 @@ log = logging.getLogger(__name__)
 START_JOB = "oprisk.start_job"
 QUEUE = "oprisk"
 
-_PATIENCE_SECONDS = 1.0
+_TIMEOUT_SECONDS = 1.0
 
 
 def celery_app(settings: Settings) -> Any:
@@ -26,10 +26,10 @@ def celery_app(settings: Settings) -> Any:
         task_ignore_result=True,
         task_publish_retry=False,
         accept_content=["json"],
-        broker_connection_timeout=_PATIENCE_SECONDS,
+        broker_connection_timeout=_TIMEOUT_SECONDS,
         broker_transport_options={
-            "socket_connect_timeout": _PATIENCE_SECONDS,
-            "socket_timeout": 5 * _PATIENCE_SECONDS,
+            "socket_connect_timeout": _TIMEOUT_SECONDS,
+            "socket_timeout": 5 * _TIMEOUT_SECONDS,
             "socket_keepalive": True,
         },
     )
@@ -41,9 +41,9 @@ def broker_is_up(settings: Settings) -> bool:
     from redis.backoff import NoBackoff
     from redis.retry import Retry
 
-    patience = {"socket_connect_timeout": _PATIENCE_SECONDS, "socket_timeout": _PATIENCE_SECONDS}
+    timeouts = {"socket_connect_timeout": _TIMEOUT_SECONDS, "socket_timeout": _TIMEOUT_SECONDS}
     try:
-        with redis.Redis.from_url(str(settings.broker_url), retry=Retry(NoBackoff(), 0), **patience) as client:
+        with redis.Redis.from_url(str(settings.broker_url), retry=Retry(NoBackoff(), 0), **timeouts) as client:
             return bool(client.ping())
     except (redis.RedisError, OSError, ValueError):
         return False
@@ -77,7 +77,7 @@ class Publisher:
         self._app.close()
 
     def _drop_backlog(self) -> None:
-        """By now the workers' own sweep has found those jobs."""
+        """Discard the unsent messages. The workers poll the database too, and will have found those jobs."""
         with suppress(Empty):
             while self._outbox.get_nowait():
                 pass

@@ -1,4 +1,4 @@
-"""The rows of a new job."""
+"""Inserting a new job."""
 
 import uuid
 from collections.abc import Sequence
@@ -41,12 +41,13 @@ class NewJob:
 
     @classmethod
     def repeating(cls, connection: Connection, original: JobColumns) -> "NewJob":
+        """A replay of `original`, with its pinned request."""
         request = StoredRequest(read_inputs(connection, original["number"]), original["request"], original["omitted"])
         datasets = read_datasets(connection, original["number"])
         return cls(original["kind"], request, original["metadata"], datasets, original["id"])
 
 
-def check_queue_room(connection: Connection, key_id: str, limit: int) -> None:
+def check_queue_limit(connection: Connection, key_id: str, limit: int) -> None:
     if connection.execute(_UNFINISHED_OF_KEY, {"key": key_id}).scalar_one() >= limit:
         detail = (
             f"This key has reached its limit of {limit:,} unfinished jobs. "
@@ -60,7 +61,7 @@ def new_job_id() -> str:
 
 
 def insert_job(connection: Connection, job_id: str, new: NewJob, key_id: str, claimed_for: float | None) -> JobColumns:
-    """With `claimed_for`, the job is born running under a lease of that many seconds, which saves a transaction."""
+    """Insert a queued job; or, to save a transaction, one already claimed under a lease of `claimed_for` seconds."""
     now, is_claimed = utc_now(), claimed_for is not None
     values = {
         "id": job_id,
@@ -76,12 +77,12 @@ def insert_job(connection: Connection, job_id: str, new: NewJob, key_id: str, cl
         "created_at": now,
         "started_at": now if is_claimed else None,
         "metadata": new.metadata,
-        "request": new.request.shown,
+        "request": new.request.abridged,
         "omitted": new.request.omitted,
     }
     job = connection.execute(_INSERT, values).one()
-    if new.request.whole != new.request.shown:
-        connection.execute(insert(job_inputs), {"job_number": job.number, "request": new.request.whole})
+    if new.request.full != new.request.abridged:
+        connection.execute(insert(job_inputs), {"job_number": job.number, "request": new.request.full})
     if new.datasets:
         connection.execute(insert(job_datasets), [{"job_number": job.number, "dataset": name} for name in new.datasets])
     return job._asdict()

@@ -1,4 +1,4 @@
-"""A request as a job keeps it: its datasets found, and its long lists set apart."""
+"""Preparing a request for storage with its job: finding the datasets that it names, and abridging long lists."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,17 +7,17 @@ from typing import Any
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from service.schema import DatasetReference
+from service.schemas.base import DatasetReference
 
 LONGEST_SHOWN_LIST = 100
 
 
 @dataclass(frozen=True)
 class StoredRequest:
-    """JSON texts. `whole` is what the job runs on, `shown` is what its readers see, and `omitted` says what differs."""
+    """A request as JSON texts. The job runs on `full`; clients see `abridged`, without the lists named in `omitted`."""
 
-    whole: str
-    shown: str
+    full: str
+    abridged: str
     omitted: str
 
 
@@ -36,11 +36,11 @@ def dataset_references(part: object) -> Iterator[DatasetReference]:
 
 
 def store_request(request: BaseModel) -> StoredRequest:
-    """Keep what the client sent. Defaults stay out, since a validator may tell a default from a stated value."""
-    whole = request.model_dump(mode="json", exclude_unset=True, by_alias=True, exclude={"metadata"})
+    """Serialise only the fields that the client sent, since a validator may tell a default from a stated value."""
+    full = request.model_dump(mode="json", exclude_unset=True, by_alias=True, exclude={"metadata"})
     omitted: list[dict[str, Any]] = []
-    shown = _without_long_lists(whole, "", omitted)
-    return StoredRequest(as_json(whole), as_json(shown), as_json(omitted))
+    abridged = _without_long_lists(full, "", omitted)
+    return StoredRequest(as_json(full), as_json(abridged), as_json(omitted))
 
 
 def as_json(value: object) -> str:

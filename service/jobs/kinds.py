@@ -1,24 +1,38 @@
-"""The kinds of job: calculations, which only read, and jobs that write as they finish."""
+"""What a feature supplies to run as a job: a calculation, which only reads, or a job that writes as it ends."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
-from importlib import import_module
 from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel
 from sqlalchemy import Connection
 
-from service.calculations.registry import Calculation, calculations
+from service.access.callers import Caller
 from service.database import Database
 
-Asked = TypeVar("Asked", bound=BaseModel)
-Given = TypeVar("Given", bound=BaseModel)
+RequestT = TypeVar("RequestT", bound=BaseModel)
+ResultT = TypeVar("ResultT", bound=BaseModel)
+
+
+@dataclass(frozen=True)
+class Calculation(Generic[RequestT, ResultT]):
+    """A job that only reads. It gets a route of its own, and can be replayed and shared among workers."""
+
+    kind: str
+    """The job's `kind`."""
+    path: str
+    summary: str
+    request: type[RequestT]
+    result: type[ResultT]
+    run: Callable[[RequestT, Database], ResultT]
+    """A pure function of the pinned request: it only reads the database. Its docstring describes the route."""
+    referenced_datasets: Callable[[RequestT, Database, Caller], Sequence[str]] | None = None
+    """For a request that names other jobs: refuses those that the caller may not use, and returns their datasets."""
 
 
 @dataclass(frozen=True)
 class JobContext:
-    """What a writing job knows of itself."""
+    """What a `WritingJob` is told about the job that it runs."""
 
     id: str
     key_id: str
@@ -27,27 +41,18 @@ class JobContext:
 
 
 @dataclass(frozen=True)
-class WritingJob(Generic[Asked, Given]):
-    """A job whose writes are whole or absent, and never count twice, however often it is started."""
+class WritingJob(Generic[RequestT, ResultT]):
+    """A job that writes, such as an import. Its writes commit with its result, so a retry cannot apply them twice."""
 
     kind: str
-    request: type[Asked]
-    result: type[Given]
-    prepare: Callable[[Asked, JobContext], Given | Callable[[Connection], Given]]
-    """Only reads. Gives the result, or a function that writes and gives it, in the transaction that ends the job."""
+    request: type[RequestT]
+    result: type[ResultT]
+    prepare: Callable[[RequestT, JobContext], ResultT | Callable[[Connection], ResultT]]
+    """Only reads. Returns the result, or a function that writes and returns it in the job's last transaction."""
     clean_up: Callable[[Connection, str], None]
-    """Given the job's id in the transaction that ends it, however it ends."""
+    """Called with the job's id in its last transaction, whether it succeeded, failed or was cancelled."""
 
 
 JobKind = Calculation[Any, Any] | WritingJob[Any, Any]
-
-
-@cache
-def job_kinds() -> dict[str, JobKind]:
-    # Imported late, since the importer builds on this module.
-    importing = import_module("service.imports.kind").IMPORT_JOB
-    return {**calculations(), importing.kind: importing}
-
-
-def is_calculation(kind: str) -> bool:
-    return isinstance(job_kinds().get(kind), Calculation)
+JobKinds = Mapping[str, JobKind]
+"""The kinds that a process can run, by name."""

@@ -1,4 +1,4 @@
-"""What leases rest on: one clock for all machines, and transactions that a frozen process cannot hold open."""
+"""Support for leases: the database's clock, and transactions that a frozen process cannot hold open."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -33,7 +33,7 @@ def _sqlite_seconds(*_: Any, **__: Any) -> str:
 
 @contextmanager
 def leased_write(database: Database, idle_seconds: float, *, durable: bool = True) -> Iterator[Connection]:
-    """A transaction that Postgres ends, freeing its locks, if this process falls silent inside it."""
+    """A transaction that Postgres aborts, freeing its locks, if it stays idle for `idle_seconds`."""
     with database.write(durable=durable) as connection:
         if database.is_postgres:
             milliseconds = round(1000 * max(idle_seconds, _SHORTEST_IDLE_SECONDS))

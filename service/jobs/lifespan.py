@@ -1,4 +1,4 @@
-"""Starting and stopping the job machinery with the app."""
+"""Starting and stopping the job executor, or the publisher to Celery, with the app."""
 
 import asyncio
 import signal
@@ -11,31 +11,32 @@ from anyio.to_thread import current_default_thread_limiter
 from fastapi import FastAPI
 
 from service.jobs.broker import Publisher
+from service.jobs.kinds import JobKinds
 from service.jobs.running.executor import Executor
 from service.jobs.running.keeper import keeping
-from service.jobs.submission import Jobs
+from service.jobs.submission import JobService
 from service.jobs.waiting import Waiters
 
 _REQUEST_THREADS = 200
 """Each write that queues behind a long import holds a thread. Polls and other reads must still find one."""
 _POLL_FOR_WORKERS_SECONDS = 0.004
 _POLL_EMBEDDED_SECONDS = 0.05
-"""A job that ends in this process announces itself, so this poll only finds those of other processes."""
+"""A job that ends in this process notifies its waiters, so this poll only finds those of other processes."""
 
 
 @asynccontextmanager
-async def run_jobs(app: FastAPI) -> AsyncIterator[None]:
+async def run_jobs(app: FastAPI, kinds: JobKinds) -> AsyncIterator[None]:
     current_default_thread_limiter().total_tokens = _REQUEST_THREADS
     database, settings = app.state.database, app.state.settings
     waiters = Waiters(database, _POLL_FOR_WORKERS_SECONDS if settings.broker_url else _POLL_EMBEDDED_SECONDS)
     with ExitStack() as stack:
-        starter: Executor | Publisher
+        dispatcher: Executor | Publisher
         if settings.broker_url:
-            starter = stack.enter_context(closing(Publisher(settings)))
+            dispatcher = stack.enter_context(closing(Publisher(settings)))
         else:
-            starter = Executor(database, settings, on_end=waiters.announce)
-            stack.enter_context(keeping(starter))
-        app.state.jobs = Jobs(database, settings, waiters, starter)
+            dispatcher = Executor(database, settings, kinds, on_end=waiters.notify)
+            stack.enter_context(keeping(dispatcher))
+        app.state.jobs = JobService(database, settings, kinds, waiters, dispatcher)
         stack.enter_context(_on_exit_signal(waiters.release_all))
         stack.callback(asyncio.create_task(waiters.poll()).cancel)
         yield
@@ -43,7 +44,10 @@ async def run_jobs(app: FastAPI) -> AsyncIterator[None]:
 
 @contextmanager
 def _on_exit_signal(callback: Callable[[], None]) -> Iterator[None]:
-    """Uvicorn lets open requests finish before it stops the app, so waiting clients must be answered at the signal."""
+    """Also call `callback` on SIGTERM and SIGINT.
+
+    Uvicorn lets open requests finish before it stops the app, so waiting clients must be answered at the signal.
+    """
     loop = asyncio.get_running_loop()
     is_main = threading.current_thread() is threading.main_thread()
     found = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGINT) if is_main}

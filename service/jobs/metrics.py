@@ -15,16 +15,12 @@ from service.jobs.tables import State, jobs
 _BUCKET_SECONDS = (0.01, 0.1, 1.0, 10.0, 60.0, 600.0, 3600.0)
 
 
-def job_collector(database: Database) -> Collector:
-    return _JobCollector(database)
-
-
 @dataclass(eq=False)
-class _JobCollector(Collector):
+class JobCollector(Collector):
     database: Database
 
     def describe(self) -> list[Metric]:
-        """Keeps the registry from collecting when it registers this."""
+        """Empty, so that registering the collector does not query the database."""
         return []
 
     def collect(self) -> list[Metric]:

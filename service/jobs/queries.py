@@ -2,15 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from functools import lru_cache
-from itertools import islice
 
 from sqlalchemy import ColumnElement, Connection, Executable, bindparam, exists, func, select, true
 
+from service.access.callers import Caller, Scope
 from service.jobs.tables import UNFINISHED, State, job_datasets, job_inputs, jobs
 from service.jobs.transitions import JobColumns
-from service.keys.access import Caller, Scope
 from service.problems import Problem
 
 _ID = re.compile(r"[0-9a-f-]{36}")
@@ -24,17 +22,11 @@ _INPUTS = (
 )
 
 
-@dataclass(frozen=True)
-class JobFilter:
-    kind: str | None = None
-    state: State | None = None
-    dataset: str | None = None
-
-
 def visible_to(caller: Caller) -> ColumnElement[bool]:
-    """A key limited to datasets sees a job only if it may see all of the job's; one with no dataset, only its own.
+    """The SQL condition for the jobs that a key may see.
 
-    A key that may not read still follows the jobs that it submitted.
+    A key without the scope `read` sees only the jobs that it submitted. A key limited to some datasets sees a job if
+    it may see all of that job's datasets; of the jobs with no dataset, it sees only its own.
     """
     is_own = jobs.c.key_id == caller.key_id
     visible = true() if caller.has(Scope.READ) else is_own
@@ -46,12 +38,12 @@ def visible_to(caller: Caller) -> ColumnElement[bool]:
 
 @lru_cache(maxsize=256)
 def _job_as_seen_by(caller: Caller) -> Executable:
-    """Kept, since clients poll often, and building the statement takes longer than running it."""
+    """Cached, since clients poll often, and building the statement takes longer than running it."""
     return select(jobs).where(jobs.c.id == bindparam("job"), visible_to(caller))
 
 
 def find_job(connection: Connection, caller: Caller, job_id: str) -> JobColumns:
-    """The job's row, with its JSON as text. A job that the caller may not see is refused like one that is not there."""
+    """The job's row, with its JSON as text. A 404 if there is none, or if the caller may not see it."""
     if _ID.fullmatch(job_id):
         job = connection.execute(_job_as_seen_by(caller), {"job": job_id}).first()
         if job is not None:
@@ -60,16 +52,22 @@ def find_job(connection: Connection, caller: Caller, job_id: str) -> JobColumns:
 
 
 def find_jobs(
-    connection: Connection, caller: Caller, wanted: JobFilter, limit: int, before: str | None
+    connection: Connection,
+    caller: Caller,
+    kind: str | None,
+    state: State | None,
+    dataset: str | None,
+    limit: int,
+    before: str | None,
 ) -> list[JobColumns]:
     """Newest first, without results. `before` is the id of the last job of the page before."""
     query = select(*(column for column in jobs.c if column.name != "result")).where(visible_to(caller))
-    if wanted.kind is not None:
-        query = query.where(jobs.c.kind == wanted.kind)
-    if wanted.state is not None:
-        query = query.where(jobs.c.state == wanted.state)
-    if wanted.dataset is not None:
-        query = query.where(exists().where(_OF_THIS_JOB, job_datasets.c.dataset == wanted.dataset))
+    if kind is not None:
+        query = query.where(jobs.c.kind == kind)
+    if state is not None:
+        query = query.where(jobs.c.state == state)
+    if dataset is not None:
+        query = query.where(exists().where(_OF_THIS_JOB, job_datasets.c.dataset == dataset))
     if before is not None:
         number = connection.execute(select(jobs.c.number).where(jobs.c.id == before, visible_to(caller))).scalar()
         if number is None:
@@ -80,11 +78,8 @@ def find_jobs(
 
 
 def read_ended(connection: Connection, ids: Sequence[str]) -> list[JobColumns]:
-    ended: list[JobColumns] = []
-    rest = iter(ids)
-    while batch := list(islice(rest, _IDS_IN_ONE_QUERY)):
-        ended += [job._asdict() for job in connection.execute(_ENDED, {"ids": batch})]
-    return ended
+    batches = (ids[start : start + _IDS_IN_ONE_QUERY] for start in range(0, len(ids), _IDS_IN_ONE_QUERY))
+    return [job._asdict() for batch in batches for job in connection.execute(_ENDED, {"ids": batch})]
 
 
 def read_inputs(connection: Connection, number: int) -> str:

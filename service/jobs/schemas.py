@@ -1,6 +1,7 @@
-"""A job as clients see it. The models describe it; what is served is the stored JSON, never validated again."""
+"""A job as clients see it. The models only document it: responses are the stored JSON, never validated again."""
 
 from datetime import datetime
+from functools import cache
 from typing import Any, Literal
 
 import orjson
@@ -11,7 +12,7 @@ from service.jobs.kinds import JobKind
 from service.jobs.tables import State
 from service.jobs.transitions import JobColumns
 from service.problems import ProblemBody
-from service.schema import Result, example, generated
+from service.schemas.base import Result, example, generated_config
 
 _EXAMPLE = {
     "id": "0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10",
@@ -31,7 +32,6 @@ _EXAMPLE = {
     "finished_at": None,
 }
 _STORED_AS_JSON = frozenset({"request", "omitted", "metadata", "error", "replay_differences", "result"})
-_models: dict[str, type["JobSummary"]] = {}
 
 
 class OmittedList(Result):
@@ -90,22 +90,21 @@ class JobPage(Result):
     """Send it as `cursor` for the next page; null on the last one."""
 
 
+@cache
 def job_model(kind: JobKind) -> type[JobSummary]:
-    """The job of one kind, with its result typed."""
-    if kind.kind not in _models:
-        request = kind.request.model_json_schema().get("examples", [{}])[0]
-        fields: dict[str, Any] = {
-            "kind": (Literal[kind.kind], Field(description="What it does.")),
-            "result": (kind.result | None, Field(description="Null until the job has succeeded.")),
-        }
-        _models[kind.kind] = create_model(
-            f"{kind.kind.title().replace('_', '')}Job",
-            __base__=JobSummary,
-            __config__=generated({**_EXAMPLE, "kind": kind.kind, "request": request, "result": None}),
-            __doc__=f"A job of kind `{kind.kind}`.",
-            **fields,
-        )
-    return _models[kind.kind]
+    """The response model for jobs of one kind, with its result typed."""
+    request = kind.request.model_json_schema().get("examples", [{}])[0]
+    fields: dict[str, Any] = {
+        "kind": (Literal[kind.kind], Field(description="What it does.")),
+        "result": (kind.result | None, Field(description="Null until the job has succeeded.")),
+    }
+    return create_model(
+        f"{kind.kind.title().replace('_', '')}Job",
+        __base__=JobSummary,
+        __config__=generated_config({**_EXAMPLE, "kind": kind.kind, "request": request, "result": None}),
+        __doc__=f"A job of kind `{kind.kind}`.",
+        **fields,
+    )
 
 
 def submission_options(model: Any) -> dict[str, Any]:
@@ -126,14 +125,14 @@ def job_route_options(kind: JobKind) -> dict[str, Any]:
 
 
 def job_json(job: JobColumns) -> str:
-    return _dumps(_shown(job))
+    return _dumps(_public_fields(job))
 
 
 def page_json(jobs: list[JobColumns], next_cursor: str | None) -> str:
-    return _dumps({"items": [_shown(job) for job in jobs], "next_cursor": next_cursor})
+    return _dumps({"items": [_public_fields(job) for job in jobs], "next_cursor": next_cursor})
 
 
-def _shown(job: JobColumns) -> dict[str, Any]:
+def _public_fields(job: JobColumns) -> dict[str, Any]:
     differences = job["replay_differences"]
     matches = None if differences is None else differences == "[]"
     columns = {**job, "progress": float(job["progress"]), "replay_matches": matches}

@@ -21,7 +21,7 @@ UNFINISHED = (State.QUEUED, State.RUNNING)
 
 
 class Lane(IntEnum):
-    """How long a job has shown itself to be. Each lane has its own places, so short work passes long work."""
+    """A job's class by running time so far. Each lane has its own slots, so short jobs do not wait for long ones."""
 
     QUICK = 0
     MEDIUM = 1
@@ -74,7 +74,7 @@ job_datasets = Table(
     Index(None, "dataset", "job_number"),
 )
 
-# A row with no outcome is a claim.
+# A row with no outcome is a chunk that a worker has claimed and not yet finished.
 job_chunks = Table(
     "job_chunks",
     metadata,

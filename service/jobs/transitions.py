@@ -1,4 +1,4 @@
-"""Every change of a job's state. Each is a conditional update, so that of two rivals exactly one wins."""
+"""Every change of a job's state. Each is a conditional update, so of two concurrent changes exactly one wins."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ from typing import Any
 from sqlalchemy import Connection, Double, Update, bindparam, case, func, select, update
 
 from service.database import UtcTime, utc_now
-from service.jobs.kinds import WritingJob, job_kinds
+from service.jobs.kinds import JobKinds, WritingJob
 from service.jobs.leases import DatabaseSeconds
 from service.jobs.tables import UNFINISHED, Lane, State, jobs
 from service.problems import Problem
@@ -43,11 +43,11 @@ LEASE_END = DatabaseSeconds() + bindparam("lease_seconds", type_=Double)
 
 # Built once: building a statement takes longer than running it.
 _REPORTED = bindparam("reported", type_=Double)
-_FURTHEST = case((jobs.c.progress > _REPORTED, jobs.c.progress), else_=_REPORTED)
+_MAX_PROGRESS = case((jobs.c.progress > _REPORTED, jobs.c.progress), else_=_REPORTED)
 _HELD = update(jobs).where(
     jobs.c.number == bindparam("job"), jobs.c.attempts == bindparam("attempt"), jobs.c.state == State.RUNNING
 )
-_RENEW = _HELD.values(lease_until=LEASE_END, progress=_FURTHEST)
+_RENEW = _HELD.values(lease_until=LEASE_END, progress=_MAX_PROGRESS)
 _END = _HELD.returning(*(column for column in jobs.c if column.name != "result"))
 _CLAIM = (
     update(jobs)
@@ -67,50 +67,54 @@ _CLAIM = (
 def claim_job(
     connection: Connection, job_id: str, lane: Lane, lease_seconds: float, too_many_lost: int
 ) -> Claim | None:
+    """Move a queued job to running, under a lease. None if it is not queued in this lane, or has lost too often."""
     wanted = {"job": job_id, "waiting_for": lane, "too_many_lost": too_many_lost}
     job = connection.execute(_CLAIM, {**wanted, "lease_seconds": lease_seconds, "now": utc_now()}).first()
     return Claim.of(job._asdict()) if job else None
 
 
-def renew(connection: Connection, claim: Claim, lease_seconds: float, progress: float) -> None:
+def renew_lease(connection: Connection, claim: Claim, lease_seconds: float, progress: float) -> None:
     connection.execute(_RENEW, {**_held_by(claim), "lease_seconds": lease_seconds, "reported": progress})
 
 
 def invite_helpers(connection: Connection, claim: Claim, code: str) -> None:
+    """Let other workers compute chunks of the job, if their code version is `code`."""
     connection.execute(_HELD.values(sharing_code=code), _held_by(claim))
 
 
-def hand_back(connection: Connection, claim: Claim, lane: Lane, progress: float) -> None:
-    """Queue the job again, through no fault of its own."""
-    queue = _HELD.values(state=State.QUEUED, lane=lane, progress=_FURTHEST)
+def requeue(connection: Connection, claim: Claim, lane: Lane, progress: float) -> None:
+    """Queue the job again without counting a lost attempt, as when its worker shuts down."""
+    queue = _HELD.values(state=State.QUEUED, lane=lane, progress=_MAX_PROGRESS)
     connection.execute(queue, {**_held_by(claim), "reported": progress})
 
 
-def succeed(connection: Connection, claim: Claim, result: str, replay_differences: str | None) -> JobColumns | None:
-    """None means that the claim is gone: roll back."""
+def succeed(
+    connection: Connection, kinds: JobKinds, claim: Claim, result: str, replay_differences: str | None
+) -> JobColumns | None:
+    """Store the result and return the job. None means that the claim was lost, and the caller must roll back."""
     ending = {"state": State.SUCCEEDED, "progress": 1.0, "result": result, "replay_differences": replay_differences}
-    return _end(connection, _END, {**_held_by(claim), **ending})
+    return _end(connection, kinds, _END, {**_held_by(claim), **ending})
 
 
-def fail(connection: Connection, claim: Claim, problem: Problem) -> JobColumns | None:
+def fail(connection: Connection, kinds: JobKinds, claim: Claim, problem: Problem) -> JobColumns | None:
     error = json.dumps(problem.body.model_dump())  # ASCII escapes carry even text that is no valid Unicode.
-    return _end(connection, _END, {**_held_by(claim), "state": State.FAILED, "error": error})
+    return _end(connection, kinds, _END, {**_held_by(claim), "state": State.FAILED, "error": error})
 
 
-def cancel(connection: Connection, number: int) -> None:
-    """End the job at once. Whoever runs it finds its claim gone, and stops."""
+def cancel(connection: Connection, kinds: JobKinds, number: int) -> None:
+    """End the job at once. The worker that runs it will find its claim lost, and stop."""
     unfinished = update(jobs).where(jobs.c.number == number, jobs.c.state.in_(UNFINISHED))
-    _end(connection, unfinished.returning(jobs.c.id, jobs.c.kind), {"state": State.CANCELLED})
+    _end(connection, kinds, unfinished.returning(jobs.c.id, jobs.c.kind), {"state": State.CANCELLED})
 
 
 def expired_claims(connection: Connection) -> Sequence[Claim]:
-    """The claims of silent workers, locked so that none is renewed meanwhile."""
+    """The claims whose leases have run out, locked so that none is renewed meanwhile."""
     expired = select(*CLAIM_COLUMNS).where(jobs.c.state == State.RUNNING, jobs.c.lease_until < DatabaseSeconds())
     locked = connection.execute(expired.with_for_update(skip_locked=True, key_share=True))
     return [Claim.of(job._asdict()) for job in locked]
 
 
-def lose(connection: Connection, claim: Claim, max_attempts: int) -> None:
+def record_lost_attempt(connection: Connection, kinds: JobKinds, claim: Claim, max_attempts: int) -> None:
     """Count an attempt as lost, and queue the job again unless that has happened too often."""
     lost = claim.lost_attempts + 1
     state = State.QUEUED if lost < max_attempts else State.RUNNING
@@ -120,15 +124,15 @@ def lose(connection: Connection, claim: Claim, max_attempts: int) -> None:
             f"The worker running this job died or lost the database in each of {lost} attempts, so it is not tried "
             "again. The usual cause is too little memory: ask for less work in one job, or give the workers more."
         )
-        fail(connection, claim, Problem(500, "worker_lost", detail))
+        fail(connection, kinds, claim, Problem(500, "worker_lost", detail))
 
 
 def _held_by(claim: Claim) -> dict[str, Any]:
     return {"job": claim.number, "attempt": claim.attempt}
 
 
-def _end(connection: Connection, statement: Update, values: dict[str, Any]) -> JobColumns | None:
+def _end(connection: Connection, kinds: JobKinds, statement: Update, values: dict[str, Any]) -> JobColumns | None:
     job = connection.execute(statement, {**values, "finished_at": utc_now()}).first()
-    if job and isinstance(kind := job_kinds().get(job.kind), WritingJob):
+    if job and isinstance(kind := kinds.get(job.kind), WritingJob):
         kind.clean_up(connection, job.id)
     return {"result": values.get("result"), **job._asdict()} if job else None

@@ -1,4 +1,4 @@
-"""`Prefer: wait`. A waiting client is a future, and one poll of the database serves all of a process's waiters."""
+"""Long polling for `Prefer: wait`. Each waiting client is a future, and one database poll serves them all."""
 
 import asyncio
 import re
@@ -35,7 +35,7 @@ class Waiters:
         self._is_closing = False
 
     @contextmanager
-    def expecting(self, job_id: str) -> Iterator[asyncio.Future[JobColumns | None]]:
+    def subscribe(self, job_id: str) -> Iterator[asyncio.Future[JobColumns | None]]:
         """A future that gets the job when it ends, or None if this process is about to exit."""
         future: asyncio.Future[JobColumns | None] = self._loop.create_future()
         if self._is_closing:
@@ -51,8 +51,8 @@ class Waiters:
             if not futures:
                 del self._futures[job_id]
 
-    def announce(self, job: JobColumns) -> None:
-        """From any thread: spare the waiters of a job that ended in this process the next poll."""
+    def notify(self, job: JobColumns) -> None:
+        """Wake the clients of a job that ended in this process, without waiting for a poll. Thread-safe."""
         with suppress(RuntimeError):  # The loop has closed.
             self._loop.call_soon_threadsafe(self._resolve, job["id"], job)
 
@@ -62,7 +62,7 @@ class Waiters:
             self._resolve(job_id, None)
 
     async def poll(self) -> None:
-        """Look often just after a client arrives, when a quick job is about to end; less often later or when busy."""
+        """Poll until cancelled: often just after a client arrives, since most jobs are quick, and less often later."""
         polled = took = 0.0
         while True:
             await asyncio.sleep(self._fastest_poll)
@@ -73,7 +73,7 @@ class Waiters:
             now = time.monotonic()
             pause = max((now - self._latest_arrival) / 10, 3 * took)
             if now - polled >= min(pause, _SLOWEST_POLL_SECONDS):
-                with suppress(SQLAlchemyError):  # Waiters sit out a restart of the database.
+                with suppress(SQLAlchemyError):  # Keep waiting while the database restarts.
                     for job in await asyncio.to_thread(self._read, list(self._futures)):
                         self._resolve(job["id"], job)
                 polled, took = now, time.monotonic() - now

@@ -6,7 +6,7 @@ from fastapi import Body, Query, Response
 from pydantic import Discriminator, SkipValidation, Tag, TypeAdapter
 from sqlalchemy import Connection, select
 
-from service.keys.access import Reader
+from service.access.callers import Reader
 from service.losses.columns import read_columns
 from service.losses.configuration import configure_dataset, create_dataset
 from service.losses.dataset_schemas import (
@@ -47,7 +47,7 @@ from service.losses.web import (
 )
 from service.losses.writer import has_held_losses
 from service.problems import Problem
-from service.schema import Page
+from service.schemas.base import Page
 from service.web.action import Answer, LossAction
 from service.web.dependencies import DatabaseDep
 from service.web.routing import api_router

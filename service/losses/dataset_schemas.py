@@ -13,7 +13,7 @@ from service.losses.fields import Amount, BusinessLine, Currency, EventType, Lab
 from service.losses.rates import RateTable
 from service.losses.settings import CellThreshold, DatasetKind, DatasetSettings
 from service.problems import Problem
-from service.schema import Result, Schema, Text, example
+from service.schemas.base import Result, Schema, Text, example
 
 _RATE = {"currency": "USD", "from": "2024-01-01", "rate": "0.92"}
 _SETTINGS = {"currency": "EUR", "collection_threshold": "10000", "observed_from": "2015-01-01"}

@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 
 from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
 from service.losses import values
-from service.schema import Schema
+from service.schemas.base import Schema
 
 
 def _parse_date(given: object) -> date:

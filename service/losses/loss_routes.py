@@ -48,7 +48,7 @@ from service.losses.web import (
     validated,
 )
 from service.problems import Problem
-from service.schema import Page, Revision
+from service.schemas.base import Page, Revision
 from service.web.action import Answer, LossAction
 from service.web.dependencies import DatabaseDep
 from service.web.routing import api_router

@@ -12,7 +12,7 @@ from service.losses.dataset_schemas import Recorded
 from service.losses.fields import Amount, Currency, Day, Description, Label, LossId, Rewritable, SignedAmount
 from service.losses.rows import AMOUNT_FIELDS, LossRow, Posting, PostingKind, encode_attributes
 from service.losses.values import MAX_POSTINGS
-from service.schema import Result, Schema, example
+from service.schemas.base import Result, Schema, example
 from service.settings import within_limit
 
 _LOSS = {

@@ -21,7 +21,7 @@ from service.losses.tables import dataset_revisions, loss_versions
 from service.losses.tables import standing as standing_at
 from service.losses.values import converted, first_day, last_day, quoted
 from service.problems import Problem
-from service.schema import Schema
+from service.schemas.base import Schema
 
 _SCAN_BATCH = 2_000
 

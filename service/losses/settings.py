@@ -9,7 +9,7 @@ from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
 from oprisk.diagnostics.messages import Message, Option
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
 from service.losses.values import quoted
-from service.schema import Schema, Text
+from service.schemas.base import Schema, Text
 
 DatasetKind = Literal["internal", "external"]
 

@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from service.schema import Result, Warnings, example
+from service.schemas.base import Result, Warnings, example
 
 _STATISTICS = dict.fromkeys(("minimum", "maximum", "mean", "median", "standard_deviation", "skewness", "kurtosis"))
 

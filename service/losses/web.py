@@ -13,12 +13,12 @@ from sqlalchemy import Connection
 from starlette.routing import Match
 from starlette.types import Scope
 
-from service.keys.access import Reader
+from service.access.callers import Reader
 from service.losses.datasets import Author, Dataset, lock_dataset
 from service.losses.fields import LossId
 from service.losses.values import quoted
 from service.problems import Problem
-from service.schema import Revision, Schema
+from service.schemas.base import Revision, Schema
 from service.web.action import Action
 from service.web.routing import MoneyRoute
 from service.web.validation import validation_problem

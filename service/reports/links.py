@@ -8,9 +8,9 @@ from typing import cast
 
 from sqlalchemy import Connection, select
 
+from service.access.callers import ADMIN
+from service.access.tables import shared_secrets
 from service.database import utc_now
-from service.keys.access import ADMIN
-from service.keys.tables import shared_secrets
 from service.problems import Problem
 from service.reports.formats import ReportFormat
 

@@ -8,17 +8,17 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from pydantic import Field
 from sqlalchemy import Connection
 
+from service.access.callers import Caller, Scope, caller_by_id, needs
 from service.database import Database, utc_now
 from service.jobs.queries import find_job, read_datasets
 from service.jobs.tables import UNFINISHED, State
 from service.jobs.transitions import JobColumns
-from service.keys.access import Caller, Scope, caller_by_id, needs
 from service.problems import Problem
 from service.reports.formats import MEDIA_TYPES, ReportFormat, render_report
 from service.reports.kinds import DESCRIBERS
 from service.reports.links import Link, Signer
 from service.reports.render.page import CONTENT_POLICY
-from service.schema import Result, Schema, example
+from service.schemas.base import Result, Schema, example
 from service.web.action import Action, Answer, action_needing
 from service.web.dependencies import DatabaseDep
 from service.web.routing import api_router

@@ -1,1 +1,1 @@
-"""What all routes share: problem bodies, guards, logs, metrics and the OpenAPI file."""
+"""What all routes share: authentication, body limits, idempotency, error responses and the OpenAPI file."""

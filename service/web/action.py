@@ -1,4 +1,4 @@
-"""A request that changes or runs something: its work, its Idempotency-Key and its audit row commit together."""
+"""Requests that write or start work. The work, its Idempotency-Key and its audit entry commit together."""
 
 import hashlib
 import json
@@ -10,16 +10,18 @@ from fastapi import Depends, Header, Request, Response
 from pydantic import BaseModel
 from sqlalchemy import Connection, select, update
 
+from service.access import audit
+from service.access.callers import Caller, Scope, needs
 from service.database import Database, upsert, utc_now
-from service.keys import audit
-from service.keys.access import Caller, Scope, needs
 from service.problems import Problem
 from service.web.dependencies import DatabaseDep
-from service.web.tables import first_answers
+from service.web.tables import idempotency_records
 
 
 @dataclass(frozen=True)
 class Answer:
+    """An HTTP response in a form that can be stored and replayed, with details for the audit log."""
+
     body: BaseModel | str | None
     """A result, or its JSON text."""
     status: int = 200
@@ -42,7 +44,7 @@ Work = Callable[[Connection], Answer]
 
 @dataclass(frozen=True)
 class Action:
-    """Its methods block: call them from a plain `def` route, or on a thread."""
+    """A route's way to write. Its methods block: call them from a plain `def` route, or on a thread."""
 
     caller: Caller
     database: Database
@@ -50,10 +52,15 @@ class Action:
     idempotency_key: str | None
 
     def perform(self, work: Work, *, dataset: str | None = None, body_digest: str = "") -> Response:
+        """`commit`, as an HTTP response."""
         return self.commit(work, dataset=dataset, body_digest=body_digest).response()
 
     def commit(self, work: Work, *, dataset: str | None = None, body_digest: str = "") -> Answer:
-        """Do `work`, or give a retry its first answer. A body that is not JSON is known by its `body_digest`."""
+        """Run `work` in a transaction and audit it. A retry with the same Idempotency-Key gets the first answer.
+
+        `dataset` is checked against the caller's permissions, and named in the audit entry. `body_digest` identifies a
+        body that is not JSON. Raises a 409 if the Idempotency-Key was first sent with another request.
+        """
         if dataset is not None:
             self.caller.require_dataset(dataset)
         fingerprint = self._fingerprint(body_digest) if self.idempotency_key else None
@@ -64,7 +71,7 @@ class Action:
             answer = replace(answer, body=answer.text)
             if fingerprint:
                 stored = {"status": answer.status, "headers": json.dumps(dict(answer.headers)), "body": answer.body}
-                connection.execute(update(first_answers).filter_by(**self._identity).values(stored))
+                connection.execute(update(idempotency_records).filter_by(**self._identity).values(stored))
             details = {"request_id": self.request.state.request_id, "status": answer.status, **answer.audit}
             audit.record(connection, self.caller.key_id, self.caller.name, self._target, dataset, details)
         return answer
@@ -84,11 +91,16 @@ class Action:
         return hashlib.sha256(json.dumps(asked, sort_keys=True, default=str).encode()).hexdigest()
 
     def _reserve(self, connection: Connection, fingerprint: str) -> Answer | None:
-        """A retry that overlaps its first try waits here, on the primary key, until that commits or rolls back."""
-        row = upsert(connection, first_answers).values(**self._identity, fingerprint=fingerprint, created_at=utc_now())
-        if connection.execute(row.on_conflict_do_nothing().returning(first_answers.c.key_id)).first():
+        """Reserve the Idempotency-Key, or return the answer already stored under it.
+
+        A retry that overlaps the first request blocks here, on the primary key, until that commits or rolls back.
+        """
+        row = upsert(connection, idempotency_records).values(
+            **self._identity, fingerprint=fingerprint, created_at=utc_now()
+        )
+        if connection.execute(row.on_conflict_do_nothing().returning(idempotency_records.c.key_id)).first():
             return None
-        first = connection.execute(select(first_answers).filter_by(**self._identity)).one()
+        first = connection.execute(select(idempotency_records).filter_by(**self._identity)).one()
         if first.fingerprint != fingerprint:
             detail = "This Idempotency-Key was first sent with another request. Use a new key for each new request."
             raise Problem(409, "idempotency_conflict", detail)
@@ -107,6 +119,7 @@ _IdempotencyKey = Annotated[
 
 
 def action_needing(*scopes: Scope) -> Callable[..., Coroutine[Any, Any, Action]]:
+    """A FastAPI dependency that returns an `Action`, if the caller has one of these scopes."""
     allowed = needs(*scopes)
 
     async def begin(

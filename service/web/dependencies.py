@@ -1,4 +1,4 @@
-"""What a route can ask the app for."""
+"""FastAPI dependencies for the app's database and settings."""
 
 from typing import Annotated
 

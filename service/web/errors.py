@@ -1,4 +1,4 @@
-"""Every failure of a request leaves as `application/problem+json`."""
+"""Exception handlers that turn errors into `application/problem+json` responses (RFC 9457)."""
 
 import json
 from http import HTTPStatus
@@ -24,7 +24,7 @@ def problem_response(problem: Problem) -> Response:
     return Response(json.dumps(problem.body.model_dump()), problem.status, problem.headers, PROBLEM_JSON)
 
 
-async def _answer(_request: Request, error: Exception) -> Response:
+async def _handle_error(_request: Request, error: Exception) -> Response:
     if isinstance(error, RequestValidationError):
         return problem_response(validation_problem(error.errors(), error.body))
     if isinstance(error, HTTPException):
@@ -34,7 +34,7 @@ async def _answer(_request: Request, error: Exception) -> Response:
     return problem_response(problem_from(error))
 
 
-def answer_errors_as_problems(app: FastAPI) -> None:
-    """For the expected ones. `Observer` logs and answers the rest."""
+def install_error_handlers(app: FastAPI) -> None:
+    """Handle the expected errors. `ObservabilityMiddleware` logs and answers the rest."""
     for expected in (Problem, ModelError, RequestValidationError, HTTPException):
-        app.add_exception_handler(expected, _answer)
+        app.add_exception_handler(expected, _handle_error)

@@ -38,7 +38,9 @@ def parse_json(body: bytes, settings: Settings, *, exact_numbers: bool) -> Any:
     _check_shape(body, settings)
     try:
         text = body.decode("utf-8-sig")
-        return json.loads(text, parse_float=Decimal if exact_numbers else float, object_pairs_hook=_without_repeats)
+        return json.loads(
+            text, parse_float=Decimal if exact_numbers else float, object_pairs_hook=_refuse_duplicate_keys
+        )
     except UnicodeDecodeError:
         cause = "it is not UTF-8"
     except json.JSONDecodeError as error:
@@ -48,7 +50,7 @@ def parse_json(body: bytes, settings: Settings, *, exact_numbers: bool) -> Any:
     raise Problem(422, "invalid_json", f"The body cannot be read: {cause}. Send valid JSON, in UTF-8.")
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _refuse_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     fields = dict(pairs)
     if len(fields) < len(pairs):
         name = Counter(name for name, _ in pairs).most_common(1)[0][0]
@@ -57,7 +59,7 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _check_shape(body: bytes, settings: Settings) -> None:
-    """Measure depth and values on the bytes: parsed, a body can take thirty times its size."""
+    """Check nesting depth and the number of values on the raw bytes, since parsing can take thirty times the memory."""
     marks = np.frombuffer(body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)
     depth = values = 0
     in_string = np.False_

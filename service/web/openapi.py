@@ -11,7 +11,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
 
 from service.problems import ProblemBody
-from service.schema import EXAMPLES_AS_TEXT
+from service.schemas.base import EXAMPLES_AS_TEXT
 from service.web.errors import PROBLEM_JSON
 
 _SCHEMAS = "#/components/schemas/"
@@ -21,10 +21,10 @@ _PROBLEMS = {
 }
 
 
-class DescribedApp(FastAPI):
+class DocumentedApp(FastAPI):
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema is None:
-            self.openapi_schema = _with_whole_examples(_with_problems(super().openapi()))
+            self.openapi_schema = _with_restored_examples(_with_problems(super().openapi()))
         return self.openapi_schema
 
     def openapi_yaml(self) -> str:
@@ -50,12 +50,13 @@ def _with_problems(description: dict[str, Any]) -> dict[str, Any]:
     return description
 
 
-def _with_whole_examples(node: Any) -> Any:
+def _with_restored_examples(node: Any) -> Any:
+    """Put back the nulls that FastAPI dropped from examples, from their copies as text."""
     if isinstance(node, list):
-        return [_with_whole_examples(item) for item in node]
+        return [_with_restored_examples(item) for item in node]
     if not isinstance(node, dict):
         return node
-    restored = {name: _with_whole_examples(item) for name, item in node.items() if name != EXAMPLES_AS_TEXT}
+    restored = {name: _with_restored_examples(item) for name, item in node.items() if name != EXAMPLES_AS_TEXT}
     return restored | {"examples": json.loads(node[EXAMPLES_AS_TEXT])} if EXAMPLES_AS_TEXT in node else restored
 
 

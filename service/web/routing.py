@@ -10,7 +10,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from service.keys.access import authenticate
+from service.access.callers import authenticate
 from service.problems import Problem
 from service.web.json_body import parse_json, read_body
 
@@ -18,7 +18,7 @@ _QUICK_TO_PARSE_BYTES = 50_000
 
 
 class _ParsedRequest(Request):
-    """Hands FastAPI a body that is already read. It counts as JSON whatever `curl -d` has called it."""
+    """Hands FastAPI a body that is already parsed. Its Content-Type is ignored, since `curl -d` calls JSON a form."""
 
     def __init__(self, request: Request, body: bytes, parsed: Any) -> None:
         headers = [header for header in request.scope["headers"] if header[0] != b"content-type"]
@@ -27,20 +27,20 @@ class _ParsedRequest(Request):
         self._body, self._json = body, parsed
 
 
-class GuardedRoute(APIRoute):
+class AuthenticatedRoute(APIRoute):
     exact_numbers: ClassVar[bool] = False
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
 
-        async def guarded(request: Request) -> Response:
+        async def checked_handler(request: Request) -> Response:
             request.state.caller = await authenticate(request)
             self._check_query(request)
             if self.body_field is not None:
                 request = await self._with_json(request)
             return await handle(request)
 
-        return guarded
+        return checked_handler
 
     @cached_property
     def _query_names(self) -> set[str]:
@@ -48,7 +48,7 @@ class GuardedRoute(APIRoute):
         return {*_query_names(self.dependant), *(entry["name"] for entry in described if entry["in"] == "query")}
 
     def _check_query(self, request: Request) -> None:
-        """A misspelt `revision` or `dry_run` must not pass as if it had been honoured."""
+        """Refuse unknown query parameters, so that a misspelt `revision` or `dry_run` is not silently ignored."""
         for name in request.query_params:
             if name not in self._query_names:
                 taken = ", ".join(sorted(self._query_names)) or "none"
@@ -63,7 +63,9 @@ class GuardedRoute(APIRoute):
         return _ParsedRequest(request, body, request.state.json)
 
 
-class MoneyRoute(GuardedRoute):
+class MoneyRoute(AuthenticatedRoute):
+    """A route whose JSON fractions are parsed as `Decimal`."""
+
     exact_numbers = True
 
 
@@ -78,6 +80,6 @@ def _query_names(dependant: Dependant) -> Iterator[str]:
         yield from _query_names(dependency)
 
 
-def api_router(tag: str, *, route_class: type[GuardedRoute] = GuardedRoute) -> APIRouter:
-    """Routes that need a key. Give their whole paths, from `/v1`."""
+def api_router(tag: str, *, route_class: type[AuthenticatedRoute] = AuthenticatedRoute) -> APIRouter:
+    """A router whose routes need an API key. It adds no prefix: give whole paths, starting with `/v1`."""
     return APIRouter(tags=[tag], route_class=route_class)

@@ -1,8 +1,10 @@
+"""The first response to each `Idempotency-Key`, kept so that a retry gets it again."""
+
 from sqlalchemy import Column, Integer, Table, Text
 
 from service.database import UtcTime, metadata
 
-first_answers = Table(
+idempotency_records = Table(
     "first_answers",
     metadata,
     Column("key_id", Text, primary_key=True),

@@ -1,3 +1,4 @@
+from decimal import Decimal
 from pathlib import Path
 
 import jsonschema_rs
@@ -54,6 +55,23 @@ def test_every_request_and_result_has_an_example():
 def test_every_example_fits_its_schema():
     found = {name: faults(shown, schema) for name, schema in SCHEMAS.items() for shown in schema.get("examples", [])}
     assert {name: listed for name, listed in found.items() if listed} == {}
+
+
+def example_numbers(node, in_example=False):
+    if isinstance(node, dict):
+        for name, child in node.items():
+            yield from example_numbers(child, in_example or name in ("example", "examples"))
+    elif isinstance(node, list):
+        for child in node:
+            yield from example_numbers(child, in_example)
+    elif in_example and isinstance(node, float):
+        yield node
+
+
+def test_no_example_has_digits_that_could_depend_on_the_processor():
+    numbers = list(example_numbers(DESCRIPTION))
+    assert 69.31471806 in numbers  # 100·ln 2, the median in the computed example of a severity.
+    assert [number for number in numbers if len(Decimal(repr(number)).normalize().as_tuple().digits) > 10] == []
 
 
 @pytest.fixture(scope="module")

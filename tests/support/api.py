@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from fastapi.testclient import TestClient
 
+from service.access.keys import create_key
 from service.app import create_app
-from service.keys.store import create_key
 from service.settings import Settings
 
 ADMIN_KEY = "a-key-for-tests-0123456789abcdef"

@@ -14,8 +14,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import quote
 
+from service.access.keys import Scope
 from service.demo.examples import legal_losses
-from service.keys.store import Scope
 from service.migrate import migrate
 from tests.support.api import WAIT, calculate, finished, new_key, running_app
 from tests.support.servers import missing, scratch_postgres

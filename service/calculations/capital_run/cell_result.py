@@ -2,9 +2,10 @@
 
 from oprisk.capital.results import Source
 from oprisk.capital.settings import Truncation
-from service.calculations.aggregation import CurvePoint
-from service.calculations.models import FrequencyModel, SeverityModel
-from service.schema import Figure, Result, Warnings
+from service.calculations.shared.annual_loss import CurvePoint
+from service.schemas.base import Figure, Result, Warnings
+from service.schemas.distributions import FrequencyModel, SeverityModel
+from service.schemas.experts import BlendResult
 
 
 class CapitalMeasure(Result):
@@ -57,7 +58,7 @@ class CandidateTest(Result):
 
 
 class CandidateTests(Result):
-    """Tests of fit. For a splice, each is that of the piece which it likes least."""
+    """Tests of fit. For a splice, each is that of the piece that fits worst by it."""
 
     ks: CandidateTest
     """Kolmogorov-Smirnov, √n·D."""
@@ -76,7 +77,7 @@ class CandidateTests(Result):
 
 
 class CandidateResult(Result):
-    """A severity that was tried, with what it would have meant."""
+    """A severity that was tried, and the capital that it would give."""
 
     name: str
     """Such as `lognormal` or `lognormal + gpd`; unique in its list."""
@@ -93,7 +94,7 @@ class CandidateResult(Result):
     bic: Figure
     """Lower is better."""
     weight: float
-    """Its say in the choice and in the interval. The weights add up to 1."""
+    """Its weight in the choice and in the interval. The weights add up to 1."""
     tests: CandidateTests | None
     """Null for a candidate that was dropped or is empirical."""
     rejected: bool | None
@@ -105,7 +106,7 @@ class CandidateResult(Result):
     level: float | None
     """The level of `capital`: the highest asked for."""
     capital: Figure
-    """The VaR that it gives with the cell's frequency, to about 0.1%, before any join or insurance."""
+    """The VaR that it gives with the cell's frequency, to about 0.1%, before other sources or insurance are added."""
     dropped: str | None
     """Why it could not be chosen."""
 
@@ -138,30 +139,6 @@ class PoolResult(Result):
     """Their losses together."""
 
 
-class BySourceResult(Result):
-    """One figure for each source of a credibility blend."""
-
-    external: Figure
-    """Other banks' losses."""
-    internal: Figure
-    """The cell's own."""
-    experts: Figure
-    """Experts' opinions."""
-
-
-class BlendResult(Result):
-    """How a lognormal's `mu` was blended."""
-
-    mu: Figure
-    """The blend."""
-    standard_deviation: Figure
-    """Of `mu`."""
-    weights: BySourceResult
-    """They add up to 1."""
-    means: BySourceResult
-    """What each source alone says of `mu`."""
-
-
 class CellResult(Result):
     """One cell: its model, how that was chosen, and its figures."""
 
@@ -174,7 +151,7 @@ class CellResult(Result):
     unit: str | None
     """Null unless the run groups by it."""
     source: Source
-    """What brought the cell into the run."""
+    """Where the cell comes from."""
     loss_count: int
     """The bank's own losses in it."""
     threshold: Figure
@@ -184,7 +161,7 @@ class CellResult(Result):
     share_below_threshold: Figure
     """The share of all losses that the model puts below the threshold."""
     pool: PoolResult | None
-    """Set where the severity is borrowed."""
+    """Set where the severity was fitted to a pool of cells."""
     frequency: FrequencyModel | None
     """With `severity`, gives the cell's figures in `/v1/aggregations`. Null where there are several `parts`."""
     severity: SeverityModel | None

@@ -1,25 +1,26 @@
-"""What `POST /v1/capital-runs` takes."""
+"""The request of `POST /v1/capital-runs`."""
 
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
 
+from oprisk.aggregation import MethodName
 from oprisk.aggregation.methods import DEFAULT_YEARS
 from oprisk.capital import CapitalSettings, Dependence, Sensitivities
 from oprisk.capital.dependence import DependenceFamily
 from oprisk.capital.settings import DEFAULT_REPLICATES, Grouping, SensitivityKind
-from service.calculations.aggregation import MethodName, SimulatedYears
-from service.calculations.capital_run.cell_model import Amount, Buildable, CellModel, OverrideModel
-from service.calculations.capital_run.sources import (
+from service.calculations.capital_run.cell_request import Buildable, CellModel, OverrideModel
+from service.calculations.capital_run.formula_comparison import REGULATORY_LEVEL, FormulaInputs
+from service.calculations.capital_run.sources_request import (
     CredibilityModel,
     ExternalModel,
     PolicyModel,
     ScenarioModel,
     StatedCellModel,
 )
-from service.calculations.data import IndexByYear
-from service.formulas.beside_model import REGULATORY_LEVEL, FormulaInputs
-from service.schema import DatasetReference, JobRequest, Levels, Replicates, Schema, Seed, example
+from service.calculations.shared.annual_loss import SimulatedYears
+from service.calculations.shared.loss_data import IndexByYear
+from service.schemas.base import Amount, DatasetReference, JobRequest, Levels, Replicates, Schema, Seed, example
 from service.settings import within_limit
 
 _PER_CELL = within_limit("max_cells")
@@ -86,7 +87,7 @@ class CapitalOptions(DatasetReference):
     cells: Annotated[list[StatedCellModel], _PER_CELL] = Field(default=[])
     """Stated cells, with or without a dataset."""
     dependence: DependenceModel = Field(default_factory=DependenceModel)
-    """How the cells become the bank."""
+    """How the cells' annual losses are combined into the bank's."""
     uncertainty: UncertaintyModel = Field(default_factory=UncertaintyModel)
     """The interval around each figure that rests on fitted cells."""
     insurance: PolicyModel | Annotated[list[PolicyModel], _PER_CELL] = Field(default=[])

@@ -1,14 +1,14 @@
-"""What `POST /v1/capital-runs` gives."""
+"""The result of `POST /v1/capital-runs`."""
 
 from datetime import date
 from typing import Any
 
 from oprisk.capital.settings import SensitivityKind
-from service.calculations.aggregation import CurvePoint
 from service.calculations.capital_run.cell_result import CapitalMeasure, CellResult
 from service.calculations.capital_run.example import EXAMPLE
-from service.formulas.beside_model import FormulaComparison
-from service.schema import Figure, Result, Warnings, example
+from service.calculations.capital_run.formula_comparison import FormulaComparison
+from service.calculations.shared.annual_loss import CurvePoint
+from service.schemas.base import Figure, Result, Warnings, example
 
 
 class TotalMeasure(CapitalMeasure):
@@ -54,7 +54,7 @@ class ExternalResult(Result):
     loss_count: int
     """Their losses."""
     losses_used: int
-    """Those that, once scaled, lie above the join and belong to a chosen cell."""
+    """Those that, once scaled, lie above `external.above` and belong to a chosen cell."""
     severity_exponent: ExponentResult
     """For amounts."""
     frequency_exponent: ExponentResult
@@ -78,7 +78,7 @@ class MovedCell(Result):
     name: str
     """The cell."""
     description: str
-    """Its model then."""
+    """Its model under the change."""
     measures: list[MovedMeasure]
     """One for each level."""
 
@@ -112,9 +112,9 @@ class CapitalInputs(Result):
     external_digest: str | None
     """Of the external losses."""
     seed: int
-    """Behind every random draw."""
+    """The seed of every random draw."""
     version: str
-    """Of oprisk."""
+    """The version of oprisk."""
     observed_from: date | None
     """The first day of the observed period."""
     observed_to: date | None
@@ -143,5 +143,5 @@ class CapitalResult(Result):
     formula: FormulaComparison | None = None
     """Set where a formula's inputs were given."""
     inputs: CapitalInputs
-    """What was pinned."""
+    """The data, settings and version that gave these figures."""
     warnings: Warnings

@@ -13,7 +13,7 @@ from types import FunctionType, MethodType
 import numpy as np
 
 import oprisk
-import service.calculations
+import service
 
 _DEEPEST = 12
 _ADDRESSES = range(2**32, 2**48)
@@ -22,9 +22,9 @@ _ADDRESSES = range(2**32, 2**48)
 
 @cache
 def code_version() -> str:
-    """A digest of the calculations' source and of the libraries under them."""
+    """A digest of the product's source and of the libraries under it."""
     digest = hashlib.blake2b(digest_size=8)
-    for package in (oprisk, service.calculations):
+    for package in (oprisk, service):
         for source in sorted(Path(package.__path__[0]).rglob("*.py")):
             digest.update(source.read_bytes())
     digest.update(repr([platform.machine(), *map(version, ("numpy", "scipy", "numba"))]).encode())

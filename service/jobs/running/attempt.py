@@ -14,7 +14,7 @@ from oprisk.runtime.work import running_on
 from service.database import Database
 from service.jobs import transitions
 from service.jobs.inputs import as_json
-from service.jobs.kinds import JobContext, JobKind, WritingJob, job_kinds
+from service.jobs.kinds import JobContext, JobKind, JobKinds, WritingJob
 from service.jobs.leases import leased_write
 from service.jobs.queries import read_inputs, read_result
 from service.jobs.replay import differences
@@ -41,6 +41,7 @@ _OUT_OF_MEMORY = Problem(
 class Attempt:
     database: Database
     settings: Settings
+    kinds: JobKinds
     claim: Claim
     runner: JobRunner
 
@@ -50,18 +51,20 @@ class Attempt:
             with running_on(self.runner):
                 return self._succeed(self._compute(*self._open(inputs)))
         except Stopped:
-            self._persist(self.hand_back)
+            self._persist(self.requeue)
         except Exception as error:
             problem = _OUT_OF_MEMORY if isinstance(error, MemoryError) else problem_from(error)
             if problem.status == 503:
                 log.warning("The job lost the database: %s", getattr(error, "orig", error))
                 self._persist(
-                    lambda connection: transitions.lose(connection, self.claim, self.settings.max_job_attempts)
+                    lambda connection: transitions.record_lost_attempt(
+                        connection, self.kinds, self.claim, self.settings.max_job_attempts
+                    )
                 )
                 return None
             if problem.status >= 500:
                 log.exception("The job met an unexpected error")
-            return self._persist(lambda connection: transitions.fail(connection, self.claim, problem))
+            return self._persist(lambda connection: transitions.fail(connection, self.kinds, self.claim, problem))
         return None
 
     def help(self) -> None:
@@ -74,11 +77,11 @@ class Attempt:
         except Exception as error:
             log.info("Stopped helping after %s", type(error).__name__)
 
-    def hand_back(self, connection: Connection) -> None:
-        transitions.hand_back(connection, self.claim, self.runner.lane, self.runner.progress)
+    def requeue(self, connection: Connection) -> None:
+        transitions.requeue(connection, self.claim, self.runner.lane, self.runner.progress)
 
     def _open(self, inputs: str | None) -> tuple[JobKind, Any]:
-        kind = job_kinds().get(self.claim.kind)
+        kind = self.kinds.get(self.claim.kind)
         if kind is None:
             detail = f"This worker does not know jobs of kind {self.claim.kind}. Upgrade it, and submit the job again."
             raise Problem(500, "unknown_job_kind", detail)
@@ -106,7 +109,7 @@ class Attempt:
     def _record(self, connection: Connection, result: str) -> JobColumns | None:
         original = read_result(connection, self.claim.replay_of) if self.claim.replay_of else None
         compared = None if original is None else as_json(differences(original, result))
-        return transitions.succeed(connection, self.claim, result, compared)
+        return transitions.succeed(connection, self.kinds, self.claim, result, compared)
 
     def _write_and_succeed(self, write: Callable[[Connection], BaseModel]) -> JobColumns:
         self.runner.is_writing = True

@@ -11,7 +11,7 @@ from sqlalchemy.exc import SQLAlchemyError
 from service.database import Database
 from service.jobs import transitions
 from service.jobs.chunks.board import Board, drop_chunks_of_ended_jobs
-from service.jobs.kinds import is_calculation
+from service.jobs.kinds import Calculation, JobKinds
 from service.jobs.leases import leased_write
 from service.jobs.running.attempt import Attempt
 from service.jobs.running.gate import Gate
@@ -45,10 +45,11 @@ class Executor:
         self,
         database: Database,
         settings: Settings,
+        kinds: JobKinds,
         concurrency: int | None = None,
         on_end: Callable[[JobColumns], None] | None = None,
     ) -> None:
-        self.database, self.settings = database, settings
+        self.database, self.settings, self.kinds = database, settings, kinds
         self.look_now = threading.Event()
         """Set when queued work may have become able to start."""
         self.is_stopping = False
@@ -91,7 +92,7 @@ class Executor:
     def start(self, claim: Claim, inputs: str | None = None) -> None:
         """Run a job that this process has claimed."""
         board = None
-        if is_calculation(claim.kind):
+        if isinstance(self.kinds.get(claim.kind), Calculation):
             board = Board(self.database, claim, invites=claim.lost_attempts < _SUSPECT_AFTER)
         share_after = _SHARE_AFTER_SECONDS if self.settings.broker_url else _SAVE_AFTER_SECONDS
         runner = JobRunner(
@@ -102,13 +103,13 @@ class Executor:
             board=board,
             share_after=share_after if claim.attempt == 1 else 0.0,
         )
-        attempt = Attempt(self.database, self.settings, claim, runner)
+        attempt = Attempt(self.database, self.settings, self.kinds, claim, runner)
         self._launch(attempt, lambda: self._own(attempt, inputs))
 
     def help(self, claim: Claim) -> Attempt:
         board = Board(self.database, claim, invites=False)
         runner = JobRunner(self.settings.threads, self._gate, Lane.LONG, self._move_up, board=board, is_helper=True)
-        attempt = Attempt(self.database, self.settings, claim, runner)
+        attempt = Attempt(self.database, self.settings, self.kinds, claim, runner)
         self._launch(attempt, attempt.help)
         return attempt
 
@@ -132,7 +133,7 @@ class Executor:
         try:
             for attempt in stuck:
                 with leased_write(self.database, self.settings.lease_seconds) as connection:
-                    attempt.hand_back(connection)
+                    attempt.requeue(connection)
         except SQLAlchemyError:
             log.warning("Could not hand jobs back. They will be taken up when their leases run out")
 

@@ -124,7 +124,7 @@ class Keeper:
         if due:
             with self._writing() as connection:
                 for attempt, progress in due.items():
-                    transitions.renew(connection, attempt.claim, lease, progress)
+                    transitions.renew_lease(connection, attempt.claim, lease, progress)
             self._reported.update(due)
 
     def _requeue_lost(self, running: Sequence[JobColumns]) -> None:
@@ -137,7 +137,9 @@ class Keeper:
             for claim in transitions.expired_claims(connection):
                 if claim.number not in own:
                     log.warning("Job lost its worker", extra={"job_id": claim.id, "attempt": claim.attempt})
-                    transitions.lose(connection, claim, self._settings.max_job_attempts)
+                    transitions.record_lost_attempt(
+                        connection, self._executor.kinds, claim, self._settings.max_job_attempts
+                    )
                     self._executor.look_now.set()
 
     @contextmanager

@@ -4,7 +4,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from service.app import create_app
-from service.jobs.kinds import job_kinds
+from service.catalog import JOB_KINDS
 from service.jobs.routes import calculation_router
 from service.jobs.running.executor import Executor
 from service.jobs.running.keeper import keeping
@@ -15,7 +15,7 @@ from tests.support.api import ADMIN_KEY, bearer, settings_for
 @pytest.fixture(autouse=True)
 def _toy_kinds(monkeypatch):
     for kind in (TOY, TOY_WRITER):
-        monkeypatch.setitem(job_kinds(), kind.kind, kind)
+        monkeypatch.setitem(JOB_KINDS, kind.kind, kind)
 
 
 @pytest.fixture
@@ -46,7 +46,7 @@ def executor_on(tmp_path):
     @contextmanager
     def start(database, concurrency=None, **changes):
         settings = settings_for(tmp_path, **{"broker_url": "redis://never-contacted", "threads": 1, **changes})
-        executor = Executor(database, settings, concurrency)
+        executor = Executor(database, settings, JOB_KINDS, concurrency)
         with keeping(executor):
             yield executor
 

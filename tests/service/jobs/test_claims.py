@@ -9,11 +9,12 @@ import pytest
 from sqlalchemy import select, update
 from sqlalchemy.exc import SQLAlchemyError
 
+from service.access.tables import shared_secrets
+from service.catalog import JOB_KINDS
 from service.database import Database, is_outage
 from service.jobs import transitions
 from service.jobs.leases import leased_write
 from service.jobs.tables import Lane, jobs
-from service.keys.tables import shared_secrets
 from service.problems import Problem
 from tests.service.jobs.rows import await_hold, ended, holding, queue, release, result, row
 from tests.service.jobs.toys import calm_result
@@ -44,28 +45,28 @@ def test_a_claim_that_was_taken_over_can_change_nothing(database):
     late = claim(database, job_id, lease_seconds=-1)
     with database.write() as connection:
         assert transitions.expired_claims(connection) == [late]
-        transitions.lose(connection, late, 4)
+        transitions.record_lost_attempt(connection, JOB_KINDS, late, 4)
     current, before = claim(database, job_id), row(database, job_id)
     with database.write() as connection:
         assert transitions.expired_claims(connection) == []
-        transitions.renew(connection, late, 5, 0.9)
-        transitions.hand_back(connection, late, Lane.LONG, 0.9)
-        transitions.lose(connection, late, 1)
-        assert transitions.fail(connection, late, Problem(500, "late", "Too late.")) is None
-        assert transitions.succeed(connection, late, "1", None) is None
+        transitions.renew_lease(connection, late, 5, 0.9)
+        transitions.requeue(connection, late, Lane.LONG, 0.9)
+        transitions.record_lost_attempt(connection, JOB_KINDS, late, 1)
+        assert transitions.fail(connection, JOB_KINDS, late, Problem(500, "late", "Too late.")) is None
+        assert transitions.succeed(connection, JOB_KINDS, late, "1", None) is None
     assert row(database, job_id) == before
     with database.write() as connection:
-        assert transitions.succeed(connection, current, "2", None)["result"] == "2"
+        assert transitions.succeed(connection, JOB_KINDS, current, "2", None)["result"] == "2"
 
 
 def test_progress_never_falls_when_a_job_starts_again(database):
     job_id = queue(database)
     first = claim(database, job_id)
     with database.write() as connection:
-        transitions.hand_back(connection, first, Lane.QUICK, 0.6)
+        transitions.requeue(connection, first, Lane.QUICK, 0.6)
     second = claim(database, job_id)
     with database.write() as connection:
-        transitions.renew(connection, second, 30, 0.1)
+        transitions.renew_lease(connection, second, 30, 0.1)
     assert row(database, job_id).progress == 0.6
 
 
@@ -74,7 +75,7 @@ def test_a_job_that_keeps_losing_its_worker_fails_and_is_cleaned_up(database):
     for expected in ("queued", "queued", "failed"):
         lost = claim(database, job_id)
         with database.write() as connection:
-            transitions.lose(connection, lost, 3)
+            transitions.record_lost_attempt(connection, JOB_KINDS, lost, 3)
         assert row(database, job_id).state == expected
     assert json.loads(row(database, job_id).error)["code"] == "worker_lost"
     assert traces(database, job_id) == {"cleaned"}
@@ -104,7 +105,7 @@ def test_cancelling_in_the_middle_of_a_write_stores_nothing(toys, tmp_path):
     eventually(lambda: toys.get(f"/v1/jobs/{job_id}").json()["progress"] == 0.5, "progress from inside the write")
     cancelled = toys.post(f"/v1/jobs/{job_id}/cancel").json()
     release(tmp_path)
-    eventually(lambda: not toys.app.state.jobs.starter._threads, "its thread to end")
+    eventually(lambda: not toys.app.state.jobs.dispatcher._threads, "its thread to end")
     assert (cancelled["state"], traces(database, job_id)) == ("cancelled", {"cleaned"})
 
 

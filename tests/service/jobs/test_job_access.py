@@ -2,7 +2,7 @@ import uuid
 
 import pytest
 
-from service.keys.store import Scope, create_key
+from service.access.keys import Scope, create_key
 from tests.service.jobs.rows import holding
 from tests.support.api import WAIT, bearer
 

@@ -14,11 +14,11 @@ import pytest
 from oprisk.diagnostics.messages import Message, Option
 from oprisk.diagnostics.warnings import ModelWarning
 from oprisk.runtime.work import iterate_chunks, map_chunks
+from service.catalog import JOB_KINDS
 from service.jobs import transitions
 from service.jobs.chunks.board import Board, ClaimGoneError
 from service.jobs.chunks.identity import call_identity
 from service.jobs.chunks.packing import UnshareableError, pack, unpack
-from service.jobs.kinds import job_kinds
 from service.jobs.tables import Lane
 from tests.service.jobs.rows import (
     await_hold,
@@ -57,7 +57,7 @@ def test_workers_claim_different_chunks_and_read_each_others(database, monkeypat
     assert (second.claimed, other.read("call", second.readable)) == ([], {0: b"zero"})
 
     with database.write() as connection:
-        transitions.hand_back(connection, claim, Lane.QUICK, 0.0)
+        transitions.requeue(connection, claim, Lane.QUICK, 0.0)
     with pytest.raises(ClaimGoneError):
         trade(other, finished={2: b"late"})
     assert stored_positions(database) == {0}
@@ -147,7 +147,7 @@ class TestOnOneDatabase:
                     break
             return Sums(sums=[total], total_amount=0)
 
-        monkeypatch.setitem(job_kinds(), "toy", replace(TOY, run=add_up_most))
+        monkeypatch.setitem(JOB_KINDS, "toy", replace(TOY, run=add_up_most))
         with executor_on(database), executor_on(database):
             assert result(database, queue(database))["sums"] == [sum(range(60))]
 

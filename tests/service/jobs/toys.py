@@ -11,10 +11,10 @@ from sqlalchemy import insert
 from oprisk.diagnostics.errors import ModelError
 from oprisk.runtime.streams import stream
 from oprisk.runtime.work import checkpoint, map_chunks, stage
-from service.calculations.registry import Calculation
-from service.jobs.kinds import WritingJob, job_kinds
-from service.keys.tables import shared_secrets
-from service.schema import DatasetReference, JobRequest, Result
+from service.access.tables import shared_secrets
+from service.catalog import JOB_KINDS
+from service.jobs.kinds import Calculation, WritingJob
+from service.schemas.base import DatasetReference, JobRequest, Result
 
 
 class Orders(JobRequest):
@@ -106,5 +106,5 @@ TOY_WRITER = WritingJob("toy_writer", Orders, Sums, prepare_writing, note_clean_
 if __name__ == "__main__":
     from workers.command import main
 
-    job_kinds()[TOY.kind] = TOY
+    JOB_KINDS[TOY.kind] = TOY
     main()

@@ -1,6 +1,6 @@
 import pytest
 
-from service.keys.store import create_key
+from service.access.keys import create_key
 from tests.support.api import bearer
 from tests.support.register import USD_RATES, Register, loss
 

@@ -8,7 +8,7 @@ import pytest
 from pydantic import ValidationError
 
 from oprisk.diagnostics.errors import ModelError
-from service.calculations.data import LossData
+from service.calculations.shared.loss_data import LossData
 from service.losses.datasets import read_dataset
 from service.losses.postings import iterate_postings
 from service.problems import Problem

@@ -6,9 +6,9 @@ import pytest
 from fastapi.testclient import TestClient
 from sqlalchemy import update
 
+from service.access.keys import Scope, revoke_key
 from service.database import utc_now
 from service.jobs.tables import jobs
-from service.keys.store import Scope, revoke_key
 from tests.support.api import ADMIN_KEY, WAIT, bearer, finished, fresh_name, new_key, running_app
 from tests.support.register import Register
 from tests.support.reports import report, succeeded, workbook

@@ -1,0 +1,1 @@
+"""Authentication and authorisation: API keys, their scopes, and the audit log."""

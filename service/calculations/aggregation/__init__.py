@@ -1,0 +1,1 @@
+"""Aggregation: a stated frequency and severity to value at risk."""

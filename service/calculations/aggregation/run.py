@@ -1,0 +1,66 @@
+"""The job behind `POST /v1/aggregations`."""
+
+from contextlib import nullcontext
+
+from oprisk.aggregation import Compound, MethodName, aggregate_parts, compare_methods
+from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics.warnings import from_part
+from oprisk.runtime.work import stage
+from service.calculations.aggregation.request import AggregationRequest
+from service.calculations.aggregation.result import (
+    AggregationResult,
+)
+from service.database import Database
+from service.jobs.kinds import Calculation
+
+
+def run_aggregation(request: AggregationRequest, database: Database) -> AggregationResult:
+    """Turns a stated frequency and severity into the annual loss: its mean, value at risk, expected shortfall and
+    exceedance curve, gross and net of any insurance. The default method needs no tuning, and bounds its own error."""
+    parts = [Compound(request.frequency.build(), request.severity.build())]
+    only_compared = request.compare_methods and request.method != "panjer"
+    with stage(0.3) if request.compare_methods else nullcontext():
+        result = aggregate_parts(
+            parts,
+            levels=request.levels,
+            method=request.method,
+            insurance=request.insurance.build() if request.insurance else None,
+            tolerance=request.tolerance,
+            simulated_years=request.simulated_years,
+            seed=request.seed,
+            discretisation="mean" if only_compared else request.discretisation,
+        )
+    if not request.compare_methods:
+        return AggregationResult.model_validate(result)
+    with stage(0.7):
+        comparison = compare_methods(
+            parts,
+            levels=request.levels,
+            tolerance=request.tolerance,
+            simulated_years=request.simulated_years,
+            seed=request.seed,
+            discretisation=request.discretisation,
+            barred=_unavailable_methods(request),
+        )
+    repeated = [warning for each in comparison for warning in from_part(each.method, each.warnings)]
+    return AggregationResult.model_validate(
+        {**vars(result), "comparison": comparison, "warnings": [*result.warnings, *repeated]}
+    )
+
+
+def _unavailable_methods(request: AggregationRequest) -> dict[MethodName, str]:
+    try:
+        request.check_simulation()
+    except ModelError as refusal:
+        return {"monte_carlo": str(refusal)}
+    return {}
+
+
+CALCULATION = Calculation(
+    kind="aggregation",
+    path="/v1/aggregations",
+    summary="Aggregate a frequency and a severity into the annual loss",
+    request=AggregationRequest,
+    result=AggregationResult,
+    run=run_aggregation,
+)

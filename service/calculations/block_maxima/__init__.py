@@ -1,0 +1,1 @@
+"""Block maxima: the GEV of the largest loss of each block of time."""

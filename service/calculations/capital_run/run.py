@@ -1,0 +1,114 @@
+"""The job behind `POST /v1/capital-runs`."""
+
+import hashlib
+from collections import Counter
+from functools import partial
+from typing import Any
+
+import orjson
+
+from oprisk.capital import count_cells, run_capital
+from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.runtime.work import stage
+from oprisk.version import __version__
+from service.calculations.capital_run.formula_comparison import REGULATORY_LEVEL, compare_with_model
+from service.calculations.capital_run.request import CapitalRequest
+from service.calculations.capital_run.result import CapitalInputs, CapitalResult
+from service.calculations.capital_run.sources_request import ExternalModel
+from service.database import Database
+from service.jobs.kinds import Calculation
+from service.losses.events import LoadedEvents, load_events
+from service.problems import Problem
+from service.settings import check_limit
+
+
+def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResult:
+    """Fits a model to each cell of a dataset, joins the cells, and gives the bank's capital with an interval for the
+    true figure and the reasons to doubt it. `{"dataset": "bank"}` is enough; any part of the model can be fixed."""
+    own = external = None
+    with stage(0.05):
+        if request.dataset is not None:
+            own = load_events(database, request.dataset, request.revision, basis=request.basis, index=request.index)
+            external = load_external(database, request.external, own.currency) if request.external else None
+        formulas = request.formula.answers(database, request) if request.formula else None
+    settings, events = request.build(), own.events if own else None
+    check_limit("max_cells", count_cells(events, settings))
+    with stage(0.95):
+        run = run_capital(
+            events,
+            settings,
+            external_events=external.events if external else None,
+            check_simulation=partial(check_limit, "max_simulated_losses"),
+        )
+    left_out = Counter(own.left_out if own else {}) + Counter(below_threshold=run.below_model_threshold)
+    formula_comparison, formula_warnings = None, list[ModelWarning]()
+    if formulas:
+        model_capital = run.total.measures[request.levels.index(REGULATORY_LEVEL)].capital
+        formula_comparison, formula_warnings = compare_with_model(formulas, model_capital)
+    added = {
+        "formula": formula_comparison,
+        "currency": own.currency if own else None,
+        "left_out": dict(left_out),
+        "inputs": _inputs(request, own, external),
+        "warnings": (*_kind_warnings(own), *run.warnings, *formula_warnings),
+    }
+    return CapitalResult.model_validate(vars(run) | added)
+
+
+def load_external(database: Database, asked: ExternalModel, currency: str) -> LoadedEvents:
+    loaded = load_events(database, asked.dataset, asked.revision)
+    if loaded.kind != "external":
+        detail = (
+            f"Dataset {asked.dataset!r} holds a bank's own losses. Name one of kind `external` in external.dataset."
+        )
+        raise Problem(422, "invalid_model", detail)
+    if loaded.currency != currency and asked.exchange_rate is None:
+        detail = (
+            f"The external losses are in {loaded.currency} and the bank's in {currency}. Give external.exchange_rate."
+        )
+        raise Problem(422, "missing_exchange_rate", detail)
+    return loaded
+
+
+def _kind_warnings(own: LoadedEvents | None) -> tuple[ModelWarning, ...]:
+    if own is None or own.kind != "external":
+        return ()
+    message = "The dataset holds other banks' losses, and is modelled here as if one bank had suffered them all."
+    return (ModelWarning("external_dataset", message),)
+
+
+def _inputs(request: CapitalRequest, own: LoadedEvents | None, external: LoadedEvents | None) -> CapitalInputs:
+    settings = _with_defaults(request)
+    digest = own.digest if own else hashlib.sha256(orjson.dumps(settings, option=orjson.OPT_SORT_KEYS)).hexdigest()
+    return CapitalInputs(
+        dataset=request.dataset,
+        revision=own.revision if own else None,
+        digest=digest,
+        external_digest=external.digest if external else None,
+        seed=request.seed,
+        version=__version__,
+        observed_from=own.events.observed_from if own else None,
+        observed_to=own.events.observed_to if own else None,
+        settings=settings,
+    )
+
+
+def _with_defaults(request: CapitalRequest) -> dict[str, Any]:
+    settings = request.model_dump(mode="json", exclude={"metadata"})
+    if request.dataset is not None:
+        filled = vars(request.model.build().with_defaults())
+        settings["model"] = {
+            name: filled[name] if given is None else given for name, given in settings["model"].items()
+        }
+    settings["dependence"]["degrees_of_freedom"] = request.dependence.build().with_defaults().degrees_of_freedom
+    return settings
+
+
+CALCULATION = Calculation(
+    kind="capital_run",
+    path="/v1/capital-runs",
+    summary="Work out a bank's capital",
+    request=CapitalRequest,
+    result=CapitalResult,
+    run=run_capital_job,
+)

@@ -1,0 +1,1 @@
+"""Frequency fit: distributions for the number of losses in a period."""

@@ -1,0 +1,1 @@
+"""Severity fit: distributions for the size of a loss, with goodness-of-fit tests."""

@@ -1,0 +1,1 @@
+"""Tail analysis: peaks over a threshold, and the tail index."""

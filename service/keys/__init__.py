@@ -1,1 +1,0 @@
-"""API keys, what they may do, and the audit log of what they did."""

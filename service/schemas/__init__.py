@@ -1,0 +1,1 @@
+"""The Pydantic bases and field types that the features share."""

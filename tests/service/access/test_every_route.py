@@ -1,0 +1,205 @@
+"""Every route in the OpenAPI file, with every kind of key. A new route fails here until its rights are stated."""
+
+from datetime import timedelta
+
+import pytest
+
+from service.access.keys import Scope, revoke_key
+from service.app import build_routes
+from service.database import utc_now
+from tests.support.api import WAIT, bearer, finished, new_key, running_app
+from tests.support.examples import body_schema, named_schemas, operations
+
+DESCRIPTION = build_routes().openapi()
+ROUTES = operations(DESCRIPTION)
+READ, WRITE, CALCULATE = {Scope.READ}, {Scope.WRITE_LOSSES}, {Scope.CALCULATE}
+
+PUBLIC = {"GET /health/live", "GET /health/ready", "GET /reports/{token}"}
+SCOPES = {
+    "GET /metrics": READ,
+    "GET /v1/audit-log": set(),
+    "GET /v1/datasets": READ,
+    "GET /v1/datasets/{name}": READ,
+    "PUT /v1/datasets/{name}": WRITE,
+    "PATCH /v1/datasets/{name}": WRITE,
+    "DELETE /v1/datasets/{name}": WRITE,
+    "GET /v1/datasets/{name}/changes": READ,
+    "POST /v1/datasets/{name}/exchange-rates": WRITE,
+    "GET /v1/datasets/{name}/export": READ,
+    "POST /v1/datasets/{name}/imports": WRITE,
+    "GET /v1/datasets/{name}/losses": READ,
+    "POST /v1/datasets/{name}/losses": WRITE,
+    "GET /v1/datasets/{name}/losses/{id}": READ,
+    "PUT /v1/datasets/{name}/losses/{id}": WRITE,
+    "DELETE /v1/datasets/{name}/losses/{id}": WRITE,
+    "GET /v1/datasets/{name}/losses/{id}/history": READ,
+    "POST /v1/datasets/{name}/losses/{id}/postings": WRITE,
+    "GET /v1/datasets/{name}/revisions": READ,
+    "GET /v1/datasets/{name}/summary": READ,
+    "GET /v1/jobs": READ,
+    "GET /v1/jobs/{id}": READ | WRITE | CALCULATE,
+    "POST /v1/jobs/{id}/cancel": WRITE | CALCULATE,
+    "POST /v1/jobs/{id}/replay": CALCULATE,
+    "GET /v1/jobs/{id}/report": READ | CALCULATE,
+    "POST /v1/jobs/{id}/report-links": READ | CALCULATE,
+    "POST /v1/aggregations": CALCULATE,
+    "POST /v1/block-maxima": CALCULATE,
+    "POST /v1/capital-runs": CALCULATE,
+    "POST /v1/comparisons": CALCULATE,
+    "POST /v1/frequency-fits": CALCULATE,
+    **{route: CALCULATE for route in ROUTES if route.startswith("POST /v1/formulas/")},
+    "POST /v1/severity-fits": CALCULATE,
+    "POST /v1/tail-analyses": CALCULATE,
+}
+
+# For each route whose body can name a dataset or a job: bodies that aim at `theirs`, given a job of one's own.
+AIMED_BODIES = {
+    "POST /v1/block-maxima": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
+    "POST /v1/frequency-fits": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
+    "POST /v1/severity-fits": lambda theirs, own: [{"data": {"dataset": theirs["name"], "revision": 99}}],
+    "POST /v1/tail-analyses": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
+    "POST /v1/capital-runs": lambda theirs, own: [
+        {"dataset": theirs["name"]},
+        with_external(theirs["name"]),
+        {"dataset": "own", "formula": {"basel3": basel3(theirs["name"])}},
+    ],
+    "POST /v1/formulas/basel3": lambda theirs, own: [basel3(theirs["name"])],
+    "POST /v1/comparisons": lambda theirs, own: [
+        {"before": theirs["job"], "after": own["job"]},
+        {"before": own["job"], "after": theirs["job"]},
+    ],
+}
+
+SECRET = "TOPSECRET"
+QUICK_RUN = {"model": {"families": ["lognormal"]}, "uncertainty": {"replicates": 0}}
+NOTHING = {"name": "nowhere", "job": "00000000-0000-4000-8000-000000000000"}
+
+
+def with_external(name):
+    return {"dataset": "own", "assets": 100, "external": {"dataset": name, "sizes": {"unassigned": 100}, "above": 500}}
+
+
+def basel3(name):
+    return {"business_indicator": 2e9, "dataset": name, "year": 2022}
+
+
+def can_name_data(schema, seen=()):
+    for named in named_schemas(schema, DESCRIPTION):
+        fields = named.get("properties", {})
+        if named not in seen and (
+            fields.keys() & {"dataset", "job", "job_id", "before", "after"}
+            or any(can_name_data(field, (*seen, named)) for field in fields.values())
+        ):
+            return True
+    return False
+
+
+def send(client, route, headers, aim=NOTHING, body=None, params=None):
+    method, path = route.split()
+    path = path.format(name=aim["name"], id=aim["job"] if path.startswith("/v1/jobs") else "L1", token="nothing")
+    if body is None and (schema := body_schema(ROUTES[route])):
+        example = named_schemas(schema, DESCRIPTION)[0]["examples"][0]
+        body = {name: value for name, value in example.items() if name != "id"}
+    if path.endswith("/changes"):
+        params = {"since": 1}
+    return client.request(method, path, json=body, headers=headers, params=params)
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    with running_app(tmp_path_factory.mktemp("access")) as client:
+        yield client
+
+
+def filled(client, name, text):
+    client.put(f"/v1/datasets/{name}", json={"currency": "EUR", "description": text})
+    losses = [
+        {"id": f"L{n}", "gross_amount": 100 + n**3, "accounted_on": f"{2015 + n % 8}-03-15", "description": text}
+        for n in range(40)
+    ]
+    client.post(f"/v1/datasets/{name}/losses", json=losses, headers={"Idempotency-Key": name}).raise_for_status()
+    run = {**QUICK_RUN, "dataset": name, "metadata": {"note": text}}
+    job = finished(client, client.post("/v1/capital-runs", json=run, headers=WAIT))
+    assert job["state"] == "succeeded", job["error"]
+    return {"name": name, "job": job["id"]}
+
+
+@pytest.fixture(scope="module")
+def own(client):
+    return filled(client, "own", "nothing to hide")
+
+
+@pytest.fixture(scope="module")
+def theirs(client):
+    return filled(client, "theirs", SECRET)
+
+
+@pytest.fixture(scope="module")
+def limited(client):
+    return new_key(client, Scope.READ, Scope.WRITE_LOSSES, Scope.CALCULATE, datasets=["own"])
+
+
+def test_every_route_has_its_rights_stated():
+    assert ROUTES.keys() == PUBLIC | SCOPES.keys()
+    assert {route for route, entry in ROUTES.items() if "security" not in entry} == PUBLIC
+    assert {route for route, entry in ROUTES.items() if can_name_data(body_schema(entry) or {})} == AIMED_BODIES.keys()
+
+
+@pytest.mark.parametrize("route", SCOPES)
+def test_no_route_answers_without_a_live_key(client, route):
+    expired = new_key(client, Scope.ADMIN, expires_at=utc_now() - timedelta(seconds=1))
+    revoked = new_key(client, Scope.ADMIN, name="to revoke")
+    with client.app.state.database.write() as connection:
+        revoke_key(connection, "to revoke")
+    for headers in ({"Authorization": ""}, {"Authorization": "Basic YTpi"}, bearer("wrong"), expired, revoked):
+        assert send(client, route, headers).status_code == 401
+
+
+@pytest.mark.parametrize("route", SCOPES)
+def test_each_route_opens_to_its_scopes_alone(client, route):
+    aim = {**NOTHING, "name": "scratch"}
+    let_in = {
+        scope for scope in Scope if send(client, route, new_key(client, scope), aim).status_code not in (401, 403)
+    }
+    assert let_in == SCOPES[route] | {Scope.ADMIN}
+
+
+@pytest.mark.parametrize("route", SCOPES)
+def test_a_limited_key_cannot_tell_another_dataset_from_none(client, own, theirs, limited, route):
+    def seen(aim):
+        answers = [
+            send(client, route, limited, aim, body) for body in AIMED_BODIES.get(route, lambda *_: [None])(aim, own)
+        ]
+        if any(parameter["name"] == "dataset" for parameter in ROUTES[route].get("parameters", [])):
+            answers.append(send(client, route, limited, aim, params={"dataset": aim["name"]}))
+        return answers
+
+    before = client.get("/v1/datasets/theirs").json()
+    for of_theirs, of_nothing in zip(seen(theirs), seen(NOTHING), strict=True):
+        assert SECRET not in of_theirs.text
+        assert of_theirs.status_code == of_nothing.status_code
+        if "{" in route or route in AIMED_BODIES:
+            assert of_theirs.status_code in (403, 404), of_theirs.text
+            assert of_theirs.text.replace("theirs", "nowhere").replace(theirs["job"], NOTHING["job"]) == of_nothing.text
+        else:
+            assert "theirs" not in of_theirs.text
+            assert theirs["job"] not in of_theirs.text
+    assert client.get("/v1/datasets/theirs").json() == before
+
+
+@pytest.mark.parametrize("route", [route for route in SCOPES if route.startswith("GET /v1") and SCOPES[route]])
+def test_a_limited_key_reads_its_own_dataset(client, own, limited, route):
+    assert send(client, route, limited, own).status_code == 200
+
+
+def test_a_run_that_borrows_from_another_dataset_is_hidden_whole(client, own, theirs, limited):
+    job = finished(client, client.post("/v1/capital-runs", json=with_external("theirs"), headers=WAIT))
+    assert job["id"] not in client.get("/v1/jobs", params={"dataset": "own"}, headers=limited).text
+    for route in [route for route in SCOPES if "/jobs/{id}" in route]:
+        assert send(client, route, limited, {"name": "own", "job": job["id"]}).status_code == 404
+
+
+def test_another_keys_idempotency_key_is_as_good_as_new(client, own, theirs, limited):
+    loss = {"id": "new", "gross_amount": 5, "accounted_on": "2020-01-01"}
+    answer = client.post("/v1/datasets/own/losses", json=loss, headers={**limited, "Idempotency-Key": "theirs"})
+    assert answer.json()["ids"] == ["new"]
