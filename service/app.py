@@ -8,13 +8,13 @@ from prometheus_client import CollectorRegistry, ProcessCollector
 
 from oprisk.version import __version__
 from service.access.keys import admin_key, hash_key
-from service.catalog import CALCULATIONS, JOB_KINDS
+from service.catalog import JOB_KINDS
 from service.database import Database
 from service.formulas import routes as formulas
 from service.imports import routes as imports
 from service.jobs.lifespan import run_jobs
 from service.jobs.metrics import JobCollector
-from service.jobs.routes import calculation_router, job_router
+from service.jobs.routes import job_routers
 from service.losses import routes as losses
 from service.migrate import migrate
 from service.operations import audit_log, health
@@ -29,7 +29,7 @@ _DESCRIPTION = """Turns a bank's operational losses into capital.
 Post or import losses into a dataset, then ask for a capital run. A calculation answers 202 with a job to poll;
 with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route needs `Authorization: Bearer KEY`."""
 
-_JOB_ROUTERS = (*map(calculation_router, CALCULATIONS), job_router(JOB_KINDS))
+_JOB_ROUTERS = job_routers(JOB_KINDS)
 
 
 @asynccontextmanager

@@ -10,5 +10,5 @@ from service.calculations.tail_analysis.run import CALCULATION as TAIL_ANALYSIS
 from service.imports.kind import IMPORT_JOB
 from service.jobs.kinds import JobKind
 
-CALCULATIONS = (AGGREGATION, SEVERITY_FIT, FREQUENCY_FIT, TAIL_ANALYSIS, BLOCK_MAXIMA, CAPITAL_RUN, COMPARISON)
-JOB_KINDS: dict[str, JobKind] = {kind.kind: kind for kind in (*CALCULATIONS, IMPORT_JOB)}
+_KINDS = (AGGREGATION, SEVERITY_FIT, FREQUENCY_FIT, TAIL_ANALYSIS, BLOCK_MAXIMA, CAPITAL_RUN, COMPARISON, IMPORT_JOB)
+JOB_KINDS: dict[str, JobKind] = {kind.kind: kind for kind in _KINDS}

@@ -101,8 +101,8 @@ def calculation_router(calculation: Calculation[Any, Any]) -> APIRouter:
     return router
 
 
-def job_router(kinds: JobKinds) -> APIRouter:
-    """The routes under `/v1/jobs`, described for these kinds."""
+def job_routers(kinds: JobKinds) -> list[APIRouter]:
+    """A router for each calculation among `kinds`, and one for the routes under `/v1/jobs`."""
     router = api_router("jobs")
 
     @router.get("/v1/jobs", summary="List jobs", response_model=JobPage)
@@ -128,4 +128,4 @@ def job_router(kinds: JobKinds) -> APIRouter:
     router.get("/v1/jobs/{id}", summary="Read a job", response_model=any_job)(read_job)
     router.post("/v1/jobs/{id}/cancel", summary="Cancel a job", response_model=any_job)(cancel_job)
     router.post("/v1/jobs/{id}/replay", summary="Replay a calculation", **submission_options(any_job))(replay_job)
-    return router
+    return [*(calculation_router(kind) for kind in kinds.values() if isinstance(kind, Calculation)), router]

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from service.catalog import CALCULATIONS
+from service.catalog import JOB_KINDS
 from service.reports import render_report
 from service.reports.document import Axis, Chart, Series
 from service.reports.kinds import DESCRIBERS
@@ -28,7 +28,7 @@ def book_of(client, job):
 
 
 def test_every_calculation_has_a_report_here(jobs):
-    assert {job["kind"] for job in jobs.values()} == DESCRIBERS.keys() == {each.kind for each in CALCULATIONS}
+    assert {job["kind"] for job in jobs.values()} == DESCRIBERS.keys() == JOB_KINDS.keys() - {"import"}
 
 
 def test_the_workbook_has_every_table_of_the_page_with_the_same_figures(client, jobs):
