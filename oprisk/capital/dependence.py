@@ -25,7 +25,17 @@ _ROUNDING = 1e-9
 
 @dataclass(frozen=True)
 class Dependence:
-    """`sum` adds the cells' figures, as if all had their bad years together."""
+    """How the cells' annual losses move together.
+
+    Args:
+        family: A copula, `independent`, or `sum`, which adds the figures as if all had their bad years together.
+        correlation: For `gaussian` and `student_t`: one number for every pair of cells, or a matrix.
+        degrees_of_freedom: For `student_t`. The default is 4.
+        theta: For `gumbel`: 1 is independence, and more is closer dependence.
+
+    Raises:
+        ModelError: If a parameter is missing, out of range, or not one of the family's.
+    """
 
     family: DependenceFamily = "sum"
     correlation: float | tuple[tuple[float, ...], ...] | None = None

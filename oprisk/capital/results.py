@@ -186,6 +186,8 @@ class Sensitivity:
 
 @dataclass(frozen=True)
 class CapitalRun:
+    """The figures of a bank and of each of its cells."""
+
     total: Total
     cells: tuple[Cell, ...]
     external: ExternalScaling | None

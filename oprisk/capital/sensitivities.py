@@ -36,7 +36,7 @@ _Outcome = tuple[Sequence[ModelledCell], Floats]
 
 
 @dataclass(frozen=True)
-class _Change:
+class _Variant:
     name: str
     description: str
     outcome: Callable[[], _Outcome]
@@ -58,7 +58,7 @@ class Baseline:
                 found.append(self._measure(kind, change))
         return tuple(found)
 
-    def _measure(self, kind: SensitivityKind, change: _Change) -> Sensitivity:
+    def _measure(self, kind: SensitivityKind, change: _Variant) -> Sensitivity:
         try:
             cells, moved = change.outcome()
         except ModelError as refusal:
@@ -79,7 +79,7 @@ class Baseline:
         )
         return Sensitivity(kind, change.name, change.description, measures(moved[-1], total), listed)
 
-    def _changes(self, kind: SensitivityKind, asked: Sensitivities) -> Iterator[_Change]:
+    def _changes(self, kind: SensitivityKind, asked: Sensitivities) -> Iterator[_Variant]:
         if kind == "tail_index":
             for name, shift in (
                 ("tail_index_down", -asked.tail_index_shift),
@@ -87,7 +87,7 @@ class Baseline:
             ):
                 yield self._tail_change(name, shift)
         elif self.events is None:
-            yield _Change(kind, "A change to the bank's own losses or their model.", _no_losses)
+            yield _Variant(kind, "A change to the bank's own losses or their model.", _no_losses)
         elif kind == "naive":
             words = (
                 "A lognormal and a Poisson for every cell, with no allowance for the threshold (Dionne and Dahen 6.2)."
@@ -110,7 +110,7 @@ class Baseline:
             words = f"The largest loss, {format_amount(self.events.amounts[largest])}, {kind.removeprefix('largest_')}."
             yield self._rerun(kind, words, self.events.take(rows), self.settings)
 
-    def _threshold_changes(self, events: LossEvents, asked: Sensitivities) -> Iterator[_Change]:
+    def _threshold_changes(self, events: LossEvents, asked: Sensitivities) -> Iterator[_Variant]:
         quartiles = np.quantile(events.amounts, [0.25, 0.5], method="lower").tolist()
         for threshold in dict.fromkeys(asked.thresholds or quartiles):
             words = f"Modelled from {format_amount(threshold)} up."
@@ -120,13 +120,13 @@ class Baseline:
             for name, factor in (("tail_threshold_halved", 0.5), ("tail_threshold_doubled", 2.0)):
                 yield self._tail_threshold_change(name, events, tail.threshold * factor)
 
-    def _tail_threshold_change(self, name: str, events: LossEvents, threshold: float) -> _Change:
+    def _tail_threshold_change(self, name: str, events: LossEvents, threshold: float) -> _Variant:
         def outcome() -> _Outcome:
             model = self.settings.model
             moved = replace(model, tail=model.tail and replace(model.tail, threshold=threshold))
             return self._rerun(name, "", events, replace(self.settings, model=moved)).outcome()
 
-        return _Change(name, f"The tail starts at {format_amount(threshold)}.", outcome)
+        return _Variant(name, f"The tail starts at {format_amount(threshold)}.", outcome)
 
     def _held_families(self) -> list[Override]:
         """Each cell's family, fixed. A fit that ignores the threshold would choose one that imitates the cut."""
@@ -135,11 +135,11 @@ class Baseline:
             Override(Selector((name,)), CellModel(families=(family,))) for name, family in chosen if family in FAMILIES
         ]
 
-    def _model_change(self, name: str, description: str, model: CellModel, held: Sequence[Override] = ()) -> _Change:
+    def _model_change(self, name: str, description: str, model: CellModel, held: Sequence[Override] = ()) -> _Variant:
         overrides = (*self.settings.overrides, *held, Override(Selector(), model))
         return self._rerun(name, description, self.events, replace(self.settings, overrides=overrides))
 
-    def _rerun(self, name: str, description: str, events: LossEvents | None, settings: CapitalSettings) -> _Change:
+    def _rerun(self, name: str, description: str, events: LossEvents | None, settings: CapitalSettings) -> _Variant:
         def outcome() -> _Outcome:
             with stage(0.6):
                 found = assemble(events, self.external_events, replace(settings, replicates=0)).cells
@@ -148,9 +148,9 @@ class Baseline:
             cells = [by_name.get(cell.key.name, replace(cell, parts=())) for cell in self.cells]
             return cells, self._gross(cells)
 
-        return _Change(name, description, outcome)
+        return _Variant(name, description, outcome)
 
-    def _tail_change(self, name: str, shift: float) -> _Change:
+    def _tail_change(self, name: str, shift: float) -> _Variant:
         def outcome() -> _Outcome:
             level = max(self.settings.levels)
             with stage(0.5):
@@ -159,7 +159,7 @@ class Baseline:
             ratios = np.divide(moved, matched, out=np.ones_like(moved), where=matched > 0)
             return self.cells, _vars(self.figures) * ratios
 
-        return _Change(name, f"The tail index of every cell moved by {shift:+g}.", outcome)
+        return _Variant(name, f"The tail index of every cell moved by {shift:+g}.", outcome)
 
     def _gross(self, cells: Sequence[ModelledCell]) -> Floats:
         with stage(1.0):

@@ -156,6 +156,8 @@ class Override:
 
 @dataclass(frozen=True)
 class StatedCell:
+    """A cell whose model is given and not fitted, with any insurance of its own."""
+
     name: str
     frequency: Frequency
     severity: Severity

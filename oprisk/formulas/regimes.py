@@ -1,4 +1,4 @@
-"""The figures in which regimes of the Basel III standardised approach differ. docs/reference/formulas.md gives their sources."""
+"""The figures in which the Basel III regimes differ. The manual's page on formulas gives their sources."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, Self
