@@ -15,8 +15,7 @@ from oprisk.version import __version__
 if TYPE_CHECKING:
     from oprisk.aggregation import Aggregation, Insurance, Measure
     from oprisk.capital import CapitalRun, CellModel, Dependence, StatedCell, Tail
-    from oprisk.diagnostics.errors import ModelError
-    from oprisk.diagnostics.warnings import ModelWarning
+    from oprisk.diagnostics import ModelError, ModelWarning
     from oprisk.fitting.counts import FrequencyFit
     from oprisk.frequency import Binomial, Frequency, Geometric, NegativeBinomial, Poisson
     from oprisk.library import (

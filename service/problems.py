@@ -6,8 +6,7 @@ from typing import Any
 
 from pydantic import Field, InstanceOf
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.messages import Option
+from oprisk.diagnostics import ModelError, Option
 from service.database import is_outage
 from service.schemas.base import Result, example
 

@@ -9,7 +9,7 @@ from platformdirs import user_data_path
 from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, WrapValidator, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.work import available_cores
 
 SHORTEST_ADMIN_KEY = 16

@@ -7,8 +7,7 @@ from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.grids.table import Discretisation
 from oprisk.aggregation.methods import DEFAULT_TOLERANCE, DEFAULT_YEARS, aggregate_parts
 from oprisk.aggregation.results import METHODS, Aggregation, Measure, MethodName
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.runtime.work import stage
 

@@ -14,8 +14,7 @@ from oprisk.aggregation.grids.table import Discretisation, Scheme, Target
 from oprisk.aggregation.insurance import Insurance
 from oprisk.aggregation.layers import Layer, RetainedLoss
 from oprisk.aggregation.results import Estimate, MethodResult, exceedance_probability
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.work import checkpoint
 
 _PANJER_CELLS = 2**17  # For a single recursion. The work grows as the square.

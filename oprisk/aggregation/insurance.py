@@ -9,8 +9,7 @@ import numpy as np
 
 from oprisk.aggregation.layers import Layer
 from oprisk.aggregation.results import Estimate, Measure
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.arrays import Floats
 
 RELIEF_CAP = 0.2

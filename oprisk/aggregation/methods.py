@@ -14,8 +14,7 @@ from oprisk.aggregation.grids.window import overflow
 from oprisk.aggregation.insurance import Insurance, relief_warnings, with_relief
 from oprisk.aggregation.monte_carlo import by_simulation
 from oprisk.aggregation.results import METHODS, Aggregation, Measure, MethodName, MethodResult, exceedance_probability
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.frequency import Frequency
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.severity import Severity

@@ -12,7 +12,7 @@ from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.insurance import Insurance
 from oprisk.aggregation.ordered_years import OrderedYears, YearCollector
 from oprisk.aggregation.results import CURVE_PROBABILITIES, CurvePoint, Estimate, MethodResult, exceedance_probability
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import derive_seed, stream
 from oprisk.runtime.work import stage

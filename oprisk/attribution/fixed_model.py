@@ -9,7 +9,7 @@ from oprisk.capital.cells.choice import choose_severity
 from oprisk.capital.cells.grouping import CellRows, severity_task, split_cells
 from oprisk.capital.settings import CellKey, FrequencyFamily, Tail
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.work import checkpoint
 
 CHOICE_OF_MODEL = ("families", "body", "tail", "breaks", "selection", "frequency")

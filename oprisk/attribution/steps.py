@@ -18,8 +18,7 @@ from oprisk.attribution.fixed_model import Choices, Chosen
 from oprisk.attribution.split import Cause, Split, split_change
 from oprisk.capital import CapitalSettings, run_capital
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.work import stage
 
 CellStatus = Literal["kept", "appeared", "vanished", "passing"]

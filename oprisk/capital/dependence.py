@@ -12,7 +12,7 @@ from typing import Literal, Self, get_args
 import numpy as np
 from scipy.special import ndtr, stdtr
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.compiled import kernel
 

@@ -5,7 +5,7 @@ from typing import Literal
 
 from oprisk.aggregation import CurvePoint
 from oprisk.capital.settings import SensitivityKind, Truncation
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.fitting import REJECTION_LEVEL, FitTest
 from oprisk.formulas.credibility import CredibilityBlend
 from oprisk.frequency import Frequency

@@ -18,9 +18,7 @@ from oprisk.capital.sources.assembly import Assembly, assemble
 from oprisk.capital.uncertainty.intervals import INTERVAL_LEVEL, Draws, cell_draws, combine
 from oprisk.data.events import LossEvents
 from oprisk.data.unstated_threshold import threshold_warnings
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
 from oprisk.runtime.work import stage
 
 ENOUGH_YEARS = 5

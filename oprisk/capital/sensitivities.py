@@ -22,8 +22,7 @@ from oprisk.capital.settings import (
 )
 from oprisk.capital.sources.assembly import assemble
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import ModelError, format_amount
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.work import stage
 from oprisk.severity import FAMILIES, GPD, Piece, Severity, Spliced

@@ -7,8 +7,7 @@ from typing import Any, Literal, Self, get_args
 from oprisk.aggregation import Insurance, MethodName
 from oprisk.capital.dependence import Dependence
 from oprisk.data.periods import Period
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.messages import Message, Option
+from oprisk.diagnostics import Message, ModelError, Option
 from oprisk.formulas.credibility import ExpertView, ExternalView
 from oprisk.formulas.scenario import ScenarioFamily, ScenarioPoint
 from oprisk.frequency import Frequency

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Dates, Flags, Floats, Integers, Labels
 
 _COLUMNS = ("ids", "amounts", "thresholds", "dates", "year_only", "business_lines", "event_types", "units")

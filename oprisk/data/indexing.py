@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Floats
 
 _LARGEST_FACTOR = 1e30

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Dates, Floats, Integers
 
 Period = Literal["day", "week", "month", "quarter", "year"]

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount
 from oprisk.runtime.arrays import Flags, Floats, Integers
 
 

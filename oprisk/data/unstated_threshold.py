@@ -5,9 +5,7 @@ import math
 import numpy as np
 from scipy.special import ndtri
 
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option, format_amount
 from oprisk.runtime.arrays import Floats
 
 _FEWEST_LOSSES = 12

@@ -1,1 +1,8 @@
 """What the numerics tell their user: errors, warnings, and checks of parameters."""
+
+from oprisk.diagnostics.errors import ModelError, naming
+from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics.messages import Message, Option, reword
+from oprisk.diagnostics.warnings import ModelWarning, from_part
+
+__all__ = ["Message", "ModelError", "ModelWarning", "Option", "format_amount", "from_part", "naming", "reword"]

@@ -6,8 +6,7 @@ from itertools import pairwise, product
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import ModelError, format_amount
 from oprisk.fitting.fit import SeverityFit, fit_severity, fit_tail
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.selection import best_fit, fit_families

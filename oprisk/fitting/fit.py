@@ -7,9 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount
 from oprisk.fitting.likelihoods import fitter_of
 from oprisk.fitting.likelihoods.fitter import Fitter, Limit, Optimum
 from oprisk.fitting.likelihoods.scaler import Scaler

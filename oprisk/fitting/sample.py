@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import ModelError, format_amount
 from oprisk.runtime.arrays import Flags, Floats, Integers
 
 SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-150, 1e150

@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, from_part
 from oprisk.fitting.fit import SeverityFit, check_fittable, fit_severity
 from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES, assess_fit
 from oprisk.fitting.goodness_of_fit.p_values import FitTests

@@ -8,9 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from oprisk.diagnostics.errors import ModelError, naming
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part, naming
 from oprisk.fitting.breaks import EMPIRICAL, choose_breaks, losses_between, piece_fitter, piece_probability
 from oprisk.fitting.fit import SeverityFit, check_fittable
 from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES

@@ -4,8 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 
 RISK_WEIGHT = 12.5
 MINIMUM_RATIO = 0.08

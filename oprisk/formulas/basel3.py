@@ -5,9 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from statistics import fmean
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount
 from oprisk.formulas.basel2 import RISK_WEIGHT
 from oprisk.formulas.regimes import Regime
 

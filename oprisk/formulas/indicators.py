@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 
 
 @dataclass(frozen=True)

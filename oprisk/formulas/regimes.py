@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Literal, Self
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 
 RegimeName = Literal["basel", "eu", "uk", "canada", "australia"]
 

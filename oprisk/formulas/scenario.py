@@ -13,9 +13,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import logit, ndtri
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount
 from oprisk.frequency import Frequency, Poisson
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Loglogistic, Lognormal, Pareto, Severity, Weibull

@@ -6,8 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.severity import Severity
 
 _ORDERS = (1, 2, 3, 4)

@@ -7,8 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 
 Calibration = Literal["in_force", "qis5"]
 

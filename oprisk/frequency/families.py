@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.diagnostics.parameters import check_names, parameter, positive
 from oprisk.frequency.base import MOST_LOSSES_A_YEAR, Frequency
 from oprisk.runtime.arrays import Integers

@@ -1,7 +1,6 @@
 """The calculations as a notebook calls them: on plain lists and arrays, with arguments that will be kept for ever."""
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.fitting.counts import FrequencyFit
 from oprisk.library.banks import combine_cells, run_capital
 from oprisk.library.fits import (

@@ -12,8 +12,7 @@ from oprisk.capital.settings import Grouping
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED
 from oprisk.data.events import LossEvents
 from oprisk.data.screening import screen
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.arrays import Floats, Labels
 
 Column = Collection[Any]

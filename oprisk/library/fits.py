@@ -6,8 +6,7 @@ from dataclasses import dataclass, replace
 from numpy.typing import ArrayLike
 
 from oprisk import fitting, tails
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.fitting import FitTests
 from oprisk.fitting import counts as count_fitting
 from oprisk.fitting.counts import CountFamily, Counts, FrequencyFit, Stationarity, fit_frequencies

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from oprisk import aggregation, simulation
 from oprisk.aggregation import Aggregation, Insurance, MethodName
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import Frequency
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.severity import Severity

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.diagnostics.parameters import check_parameters, parameter_values
 from oprisk.runtime.arrays import Floats
 from oprisk.severity.base import Severity, check_bounds, empty_range, exp_or_inf

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.severity.base import Severity, empty_range
 from oprisk.severity.special import LogTails

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.diagnostics.parameters import check_names
 from oprisk.severity.base import Severity
 from oprisk.severity.beta_families import GB2, Beta, Burr, Loglogistic

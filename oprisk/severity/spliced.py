@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.diagnostics.parameters import Parameter
 from oprisk.runtime.arrays import Floats
 from oprisk.severity.base import Severity, empty_range

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import Frequency
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.streams import stream

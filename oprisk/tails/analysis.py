@@ -7,9 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
 from oprisk.fitting import Rounding
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import DEFAULT_SEED

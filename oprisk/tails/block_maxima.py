@@ -10,9 +10,7 @@ import numpy as np
 
 from oprisk.data.events import LossEvents
 from oprisk.data.periods import PERIODS_PER_YEAR, calendar_of
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount
 from oprisk.runtime.arrays import Floats
 from oprisk.tails.gev import GevFit, fit_gev
 from oprisk.tails.losses import CURVE_POINTS, INTERVAL_LEVEL, Amounts, check_span, descending, spread_counts

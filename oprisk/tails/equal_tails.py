@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Floats, Integers, Labels
 from oprisk.tails.index import TailIndex, hill_of
 from oprisk.tails.losses import count_above, spread_counts, thresholds_near

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Floats
 from oprisk.tails.index import NORMAL_BOUND, TailIndex, gamma_interval
 from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, descending, spread_counts

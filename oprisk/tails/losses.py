@@ -4,8 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import ModelError, format_amount
 from oprisk.runtime.arrays import Floats, Integers
 
 Amounts = Floats | Sequence[float]

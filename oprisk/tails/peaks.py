@@ -5,8 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, from_part
 from oprisk.fitting import FitTests, Rounding, Sample, SeverityFit, assess_fit, fit_tail
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import DEFAULT_SEED, derive_seed

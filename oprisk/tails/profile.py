@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Floats
 from oprisk.tails.losses import INTERVAL_LEVEL
 

@@ -9,7 +9,7 @@ from scipy import special
 
 from oprisk.data.events import LossEvents
 from oprisk.data.indexing import restating_factors
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Floats
 
 

@@ -5,8 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import ModelError, format_amount
 from oprisk.fitting import Sample
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.work import checkpoint, map_chunks

@@ -11,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
 
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import format_amount
 
 _WIDTH_OF_A_PIPE = 130
 

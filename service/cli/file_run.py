@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from oprisk.data.categories import TAXONOMIES
-from oprisk.diagnostics.messages import reword
+from oprisk.diagnostics import reword
 from oprisk.runtime.work import Runner, running_on, stage
 from service.calculations.capital_run.request import CapitalRequest
 from service.calculations.capital_run.run import CALCULATION, run_capital_job

@@ -4,8 +4,7 @@ import shlex
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.messages import Option, reword
+from oprisk.diagnostics import ModelError, Option, reword
 from service.problems import FAULTS_IN_DETAIL, IN_ERRORS, Problem, problem_from
 
 _WORDING = {

@@ -113,7 +113,7 @@ def run() -> None:
 
 
 def _error_message(error: Exception) -> str:
-    from oprisk.diagnostics.errors import ModelError
+    from oprisk.diagnostics import ModelError
     from service.database import SetupError
     from service.logs import Redactor
     from service.problems import Problem

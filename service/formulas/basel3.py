@@ -6,8 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 from sqlalchemy import Connection
 
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option
 from oprisk.formulas.basel3 import Accounts, business_indicator, standardised_capital
 from oprisk.formulas.regimes import REGIMES, Regime, RegimeName
 from service.database import Database

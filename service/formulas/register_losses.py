@@ -7,9 +7,7 @@ from decimal import localcontext
 
 from sqlalchemy import Connection
 
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option, format_amount
 from oprisk.formulas.loss_history import LossTable, Movement, loss_tables
 from oprisk.formulas.regimes import Regime
 from service.losses.columns import read_columns

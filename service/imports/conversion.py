@@ -7,8 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option
 from service.database import utc_now
 from service.imports.batch import Batch, Memo
 from service.imports.files.delimited import DelimitedText

@@ -5,8 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option
 from service.imports.files.sheet import Row, cell_text, column_letters
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS, FieldName
 from service.imports.synonyms import HINTS, SYNONYMS, YEARS

@@ -5,8 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from sqlalchemy import Connection
 
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option
 from service.imports.conversion import Conversion
 from service.imports.files.delimited import DelimitedText
 from service.imports.files.workbook import Worksheet

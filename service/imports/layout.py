@@ -7,8 +7,7 @@ from datetime import datetime
 from itertools import islice
 from pathlib import Path
 
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option
 from service.imports.files.archive import Archive, refusing_damage
 from service.imports.files.delimited import SEPARATORS, DelimitedText, declared_separator
 from service.imports.files.encodings import find_encoding

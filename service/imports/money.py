@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 
-from oprisk.diagnostics.messages import Message, Option
+from oprisk.diagnostics import Message, Option
 from service.imports.batch import Batch, Memo
 from service.imports.files.sheet import cell_text
 from service.imports.options import AMOUNT_FIELDS, FieldName, ImportOptions

@@ -9,8 +9,7 @@ import re
 from collections.abc import Sequence
 from typing import Literal
 
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning, format_amount
 from service.imports.batch import Batch
 from service.imports.files.sheet import cell_text
 from service.imports.headers import LabelTest, tidy

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
 
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from service.imports.batch import Batch
 from service.imports.files.delimited import DelimitedText
 from service.imports.files.workbook import Worksheet

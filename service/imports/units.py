@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from decimal import Decimal
 
-from oprisk.diagnostics.messages import Message, Option
+from oprisk.diagnostics import Message, Option
 from service.imports.files.sheet import cell_text
 from service.imports.headers import Columns, spaced, tidy
 from service.imports.layout import Layout

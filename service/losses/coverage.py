@@ -5,8 +5,7 @@ from datetime import date
 
 import numpy as np
 
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option
 from oprisk.runtime.arrays import Dates, Flags, Floats
 from service.losses.columns import LossColumns
 from service.losses.settings import DatasetSettings

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from oprisk.diagnostics.messages import Message, Option
+from oprisk.diagnostics import Message, Option
 from service.losses.datasets import Change, Dataset
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, Rate, Rewritable, WholeDate
 from service.losses.rates import RateTable

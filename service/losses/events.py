@@ -8,8 +8,7 @@ import numpy as np
 
 from oprisk.data.events import LossEvents
 from oprisk.data.indexing import restate
-from oprisk.diagnostics.messages import Message
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning
 from service.database import Database
 from service.losses.columns import read_columns
 from service.losses.coverage import Period

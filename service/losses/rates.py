@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
-from oprisk.diagnostics.messages import Message, Option
+from oprisk.diagnostics import Message, Option
 from service.losses.datasets import Dataset
 from service.losses.rows import DAY
 from service.losses.tables import exchange_rates, in_force, loss_versions, standing

@@ -7,7 +7,7 @@ from typing import Literal
 import numpy as np
 
 from oprisk.data.screening import screen
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Flags, Floats, Integers
 from service.losses.columns import LossColumns
 from service.losses.coverage import Period, collection_thresholds, observed_period

@@ -6,7 +6,7 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
-from oprisk.diagnostics.messages import Message, Option
+from oprisk.diagnostics import Message, Option
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
 from service.losses.values import quoted
 from service.schemas.base import Schema, Text

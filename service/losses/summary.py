@@ -10,7 +10,7 @@ from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
 from oprisk.data.descriptive import describe_amounts, describe_counts
 from oprisk.data.periods import cut_calendar
 from oprisk.data.screening import losses_counted
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelWarning, from_part
 from oprisk.runtime.arrays import Integers, Labels
 from service.losses.columns import Decimals, LossColumns
 from service.losses.coverage import Period

@@ -9,7 +9,7 @@ from typing import Any
 import orjson
 from sqlalchemy import ColumnElement, Connection, Select, and_, any_, func, insert, literal_column, select, true, update
 
-from oprisk.diagnostics.messages import Message
+from oprisk.diagnostics import Message
 from service.losses.datasets import Author, Dataset, record_revision
 from service.losses.rates import Rates
 from service.losses.rows import ROW_COLUMNS, LossRow, PlainRow

@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import format_amount
 from service.reports.document import Kind, Value
 
 _SCALES = ((1e12, "trillion", "trn"), (1e9, "billion", "bn"), (1e6, "million", "m"), (1e3, "thousand", "k"))

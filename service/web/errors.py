@@ -7,7 +7,7 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from service.problems import Problem, problem_from
 from service.web.validation import validation_problem
 

@@ -4,8 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.messages import Message, Option
+from oprisk.diagnostics import Message, ModelError, Option
 from service.problems import FAULTS_IN_DETAIL, Fault, Problem
 
 _FAULTS_LISTED = 100

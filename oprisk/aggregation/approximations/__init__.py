@@ -18,9 +18,7 @@ from oprisk.aggregation.results import (
     MethodResult,
     exceedance_probability,
 )
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount
 from oprisk.runtime.work import checkpoint
 
 _APPROXIMATIONS: dict[MethodName, Callable[[Sequence[Compound]], Formula]] = {

@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from scipy.special import gammaincc, gammainccinv, ndtr, ndtri
 
 from oprisk.aggregation.compound import Compound
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Floats
 
 Formula = Callable[[float], tuple[float, float]]

@@ -7,7 +7,7 @@ import numpy as np
 
 from oprisk.aggregation.compound import AnnualLoss, Component
 from oprisk.aggregation.grids.table import Grid
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Floats
 
 SMALLEST_SPAN = 1e-298

@@ -7,7 +7,7 @@ import numpy as np
 
 from oprisk.aggregation import Compound, Insurance
 from oprisk.capital.settings import CapitalSettings, CellKey, Policy, Selector
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import derive_seed
 from oprisk.simulation import simulate_years

@@ -26,9 +26,7 @@ from oprisk.capital.bank.insurance import Cover, simulate_claims
 from oprisk.capital.bank.joint import JointYears, Margin, gross_estimates, simulate_bank
 from oprisk.capital.cells.modelled import ModelledCell
 from oprisk.capital.settings import CapitalSettings
-from oprisk.diagnostics.errors import ModelError, naming
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, naming
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import derive_seed
 from oprisk.runtime.work import map_chunks, stage

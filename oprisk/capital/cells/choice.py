@@ -9,9 +9,7 @@ from oprisk.capital.cells.grouping import SeverityTask, has_no_spread
 from oprisk.capital.cells.splices import stated_splice, trial_splices
 from oprisk.capital.cells.weighing import Weighing, weigh
 from oprisk.capital.results import Candidate
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount
 from oprisk.fitting import REJECTION_LEVEL, Sample, SeverityFit
 from oprisk.fitting.fit import FEWEST_LOSSES
 from oprisk.fitting.selection import FamilyFit, best_fit, fit_families, lowest_bic

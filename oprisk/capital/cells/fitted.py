@@ -9,8 +9,7 @@ from typing import Self
 import numpy as np
 
 from oprisk.capital.results import CandidateTests
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.fitting import Sample, SeverityFit, assess_fit, fit_severity
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Empirical, Severity

@@ -10,8 +10,7 @@ import numpy as np
 from oprisk.capital.results import Pool
 from oprisk.capital.settings import CellKey, CellModel, Grouping
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import ModelError, format_amount
 from oprisk.runtime.arrays import Floats, Integers
 
 WHOLE_BANK = "all"

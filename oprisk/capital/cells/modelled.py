@@ -10,7 +10,7 @@ from scipy.special import ndtri
 from oprisk.aggregation import Compound
 from oprisk.capital.results import Candidate, Part, Pool, Source
 from oprisk.capital.settings import CellKey, Truncation
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.formulas.credibility import CredibilityBlend
 from oprisk.frequency import Poisson
 from oprisk.runtime.arrays import Floats

@@ -11,9 +11,7 @@ import numpy as np
 from oprisk.capital.cells.fitted import DIFFERENCE_STEP, SeverityModel, from_fit, from_losses, worst_tests
 from oprisk.capital.cells.grouping import FEWEST_TAIL_LOSSES
 from oprisk.capital.settings import CellModel, Tail
-from oprisk.diagnostics.errors import ModelError, naming
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part, naming
 from oprisk.fitting import Sample, fit_tail
 from oprisk.fitting.breaks import losses_between
 from oprisk.fitting.fit import FEWEST_LOSSES

@@ -13,8 +13,7 @@ from dataclasses import dataclass
 from oprisk.aggregation import Compound
 from oprisk.capital.cells.fitted import SeverityModel
 from oprisk.capital.settings import PLAUSIBLE_SHARE_BELOW, CellModel, Truncation
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning, format_amount
 from oprisk.frequency import Frequency
 from oprisk.severity import Beta, Piece, Severity, Spliced
 

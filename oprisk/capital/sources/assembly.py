@@ -10,8 +10,7 @@ from oprisk.capital.sources.external import join_external
 from oprisk.capital.sources.internal import model_internal_cells
 from oprisk.capital.sources.scenarios import add_scenarios
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.work import stage
 
 

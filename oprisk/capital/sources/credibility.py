@@ -7,7 +7,7 @@ from oprisk.capital.cells.fitted import DIFFERENCE_STEP, SeverityModel
 from oprisk.capital.cells.grouping import SeverityTask
 from oprisk.capital.settings import Credibility
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting import fit_severity
 from oprisk.formulas.credibility import CredibilityBlend, InternalView, blend_views
 from oprisk.severity import Lognormal, Severity

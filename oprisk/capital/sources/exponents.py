@@ -7,7 +7,7 @@ from scipy.optimize import minimize_scalar
 
 from oprisk.capital.results import Exponent
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting.counts.regression import SizeFit, regress_on_size
 from oprisk.runtime.arrays import Floats, Integers
 

@@ -28,10 +28,7 @@ from oprisk.capital.sources.exponents import regress_amounts, regress_counts
 from oprisk.capital.sources.internal import ENOUGH_LOSSES, choose_severities, list_candidates
 from oprisk.capital.uncertainty.parameter_uncertainty import BORROWED_SEVERITY, UNSEEN_MODELS, fitted_errors
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import Message, ModelError, ModelWarning, Option, format_amount, from_part
 from oprisk.fitting.counts import regress_on_size
 from oprisk.fitting.fit import FEWEST_LOSSES
 from oprisk.frequency import Frequency, NegativeBinomial, Poisson

@@ -23,9 +23,7 @@ from oprisk.capital.settings import CapitalSettings, CellKey, CellModel, Credibi
 from oprisk.capital.sources.credibility import blended_choice
 from oprisk.capital.uncertainty.parameter_uncertainty import BORROWED_SEVERITY, UNSEEN_MODELS, fitted_errors
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError, naming
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, naming
 from oprisk.fitting.counts import assess_stationarity, count_events, fit_frequencies
 from oprisk.frequency import Frequency
 from oprisk.runtime.work import map_chunks, stage

@@ -6,9 +6,7 @@ from dataclasses import replace
 from oprisk.capital.cells.modelled import ModelledCell, ModelledPart
 from oprisk.capital.results import Part
 from oprisk.capital.settings import CellKey, Scenario, Selector
-from oprisk.diagnostics.errors import ModelError, naming
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part, naming
 from oprisk.formulas.scenario import fit_scenario
 
 

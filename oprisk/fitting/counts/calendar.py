@@ -7,7 +7,7 @@ from scipy import special
 
 from oprisk.data.events import LossEvents
 from oprisk.data.periods import weekdays
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Floats, Integers
 
 _WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")

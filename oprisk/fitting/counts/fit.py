@@ -8,9 +8,7 @@ from typing import get_args
 import numpy as np
 from scipy import special
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
 from oprisk.fitting.counts.chi_square import CountTest, chi_square_test
 from oprisk.fitting.counts.likelihood import CountFamily, fit_size, log_probabilities
 from oprisk.fitting.counts.periods import Counts

@@ -7,8 +7,7 @@ import numpy as np
 
 from oprisk.data.events import LossEvents
 from oprisk.data.periods import PERIODS_PER_YEAR, Period, calendar_of, cut_calendar
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.arrays import Dates, Floats, Integers
 
 LARGEST_COUNT = 10**9

@@ -10,9 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
 from oprisk.fitting.counts.fit import SIGNIFICANCE, LikelihoodRatio, count_distribution, likelihood_ratio
 from oprisk.fitting.counts.likelihood import CountFamily, fit_size, log_probabilities
 from oprisk.fitting.counts.periods import whole_counts

@@ -11,7 +11,7 @@ from datetime import date
 import numpy as np
 from scipy import optimize, special
 
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.fitting.counts.periods import Counts
 from oprisk.runtime.arrays import Floats
 

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting.fit import SeverityFit
 from oprisk.fitting.goodness_of_fit.p_values import FEWEST_REPLICATES_TO_REJECT, FitTests, compute_p_values, is_decided
 from oprisk.fitting.goodness_of_fit.replicates import Sampler, Strata

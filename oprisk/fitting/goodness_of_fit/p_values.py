@@ -8,8 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.fitting.goodness_of_fit.statistics import STATISTICS
 from oprisk.runtime.arrays import Floats
 

@@ -13,7 +13,7 @@ from itertools import product
 import numpy as np
 from scipy.special import xlog1py, xlogy
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting.fit import SeverityFit, fit_severity
 from oprisk.fitting.goodness_of_fit.replicates import Sampler, Strata
 from oprisk.fitting.likelihoods import fitter_of

@@ -1,6 +1,6 @@
 """How each severity family is fitted: by its compiled likelihood if it is listed here, else by the general route."""
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting.likelihoods.beta import BetaLikelihood
 from oprisk.fitting.likelihoods.exponential import ExponentialLikelihood, ParetoLikelihood
 from oprisk.fitting.likelihoods.fitter import Fitter

@@ -10,7 +10,7 @@ from itertools import product
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.diagnostics.parameters import Parameter, declared_parameters
 from oprisk.fitting.likelihoods.fitter import Fitted, Fitter, Optimum, Refit, Theta
 from oprisk.fitting.likelihoods.scaler import Scaler

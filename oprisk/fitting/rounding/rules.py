@@ -7,8 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.formatting import format_amount
+from oprisk.diagnostics import ModelError, format_amount
 from oprisk.fitting.sample import LARGEST_AMOUNT, SMALLEST_AMOUNT, Sample
 from oprisk.runtime.arrays import Flags, Floats
 from oprisk.runtime.compiled import kernel

@@ -6,7 +6,7 @@ from pydantic import Field, model_validator
 
 from oprisk.aggregation import Discretisation, MethodName, choose_method
 from oprisk.aggregation.methods import COARSEST_TOLERANCE, DEFAULT_TOLERANCE, DEFAULT_YEARS, FINEST_TOLERANCE
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from service.calculations.shared.annual_loss import InsuranceModel, SimulatedYears
 from service.schemas.base import JobRequest, Levels, Seed, example
 from service.schemas.distributions import FrequencyModel, SeverityModel

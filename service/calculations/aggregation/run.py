@@ -3,8 +3,7 @@
 from contextlib import nullcontext
 
 from oprisk.aggregation import Compound, MethodName, aggregate_parts, compare_methods
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import from_part
+from oprisk.diagnostics import ModelError, from_part
 from oprisk.runtime.work import stage
 from service.calculations.aggregation.request import AggregationRequest
 from service.calculations.aggregation.result import (

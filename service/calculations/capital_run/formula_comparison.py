@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import model_validator
 
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelWarning, from_part
 from service.database import Database
 from service.formulas.basel2 import BasicIndicatorRequest, BasicIndicatorResult, StandardisedRequest, StandardisedResult
 from service.formulas.basel3 import Basel3Inputs

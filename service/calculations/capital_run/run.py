@@ -8,7 +8,7 @@ from typing import Any
 import orjson
 
 from oprisk.capital import count_cells, run_capital
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.work import stage
 from oprisk.version import __version__
 from service.calculations.capital_run.formula_comparison import REGULATORY_LEVEL, compare_with_model

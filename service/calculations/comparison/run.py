@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from oprisk.attribution import Comparison, compare_runs
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.work import stage
 from oprisk.version import __version__
 from service.calculations.comparison.changed_losses import changed_losses, read_snapshot

@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from oprisk.attribution import Chosen, Figures, Losses, Run
 from oprisk.capital import count_cells
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.severity import Spliced, severity_from_dict
 from service.access.callers import ADMIN, Caller
 from service.calculations.capital_run.request import CapitalRequest

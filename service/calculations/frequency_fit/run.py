@@ -4,8 +4,7 @@ import numpy as np
 
 from oprisk.data.events import LossEvents
 from oprisk.data.periods import PERIODS_PER_YEAR
-from oprisk.diagnostics.errors import ModelError
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, from_part
 from oprisk.fitting.counts import (
     Counts,
     PeriodFit,

@@ -5,8 +5,7 @@ from typing import Any
 
 from oprisk.data.indexing import restating_factors
 from oprisk.data.screening import losses_counted
-from oprisk.diagnostics.formatting import format_amount
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import ModelWarning, format_amount, from_part
 from oprisk.fitting import (
     FITTED_FAMILIES,
     FamilyFit,

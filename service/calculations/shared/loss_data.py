@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 
 from oprisk.data.events import LossEvents
 from oprisk.data.screening import screen
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Floats
 from service.database import Database
 from service.losses.events import Basis, load_events

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
 
-from oprisk.diagnostics.messages import Message, Option
+from oprisk.diagnostics import Message, Option
 from oprisk.runtime.work import checkpoint
 from service.imports.files.code_pages import WORD, likeliest_code_page
 from service.problems import Problem

@@ -5,7 +5,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from oprisk.aggregation import METHODS, Compound, aggregate, aggregate_parts, compare_methods
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import Binomial, Geometric, NegativeBinomial, Poisson
 from oprisk.severity import GPD, Empirical, Exponential, Gamma, Lognormal, Pareto, Weibull
 

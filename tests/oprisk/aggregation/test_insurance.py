@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, stats
 
 from oprisk.aggregation import Insurance, aggregate
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import Binomial, Geometric, Poisson
 from oprisk.severity import GPD, Empirical, Exponential, Lognormal, Pareto
 

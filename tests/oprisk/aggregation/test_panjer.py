@@ -4,7 +4,7 @@ from scipy import stats
 from benchmarks import aggregation_references as references
 from oprisk.aggregation import Compound, Insurance, aggregate, aggregate_parts
 from oprisk.aggregation.grids.fft import Fourier
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import Poisson, frequency_from_dict
 from oprisk.severity import Empirical, Gamma, Lognormal
 

@@ -11,7 +11,7 @@ from scipy import stats
 from oprisk.aggregation import Compound, Insurance, aggregate, annual_distribution
 from oprisk.capital import Dependence, Policy, Selector, StatedCell
 from oprisk.capital.dependence import Copula
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import Binomial, NegativeBinomial, Poisson
 from oprisk.runtime.work import Runner, running_on
 from oprisk.severity import GPD, Exponential, Lognormal

@@ -10,7 +10,7 @@ from scipy import stats
 from oprisk.aggregation import aggregate
 from oprisk.capital import CellModel, Override, Selector, Tail
 from oprisk.capital.cells.weighing import Weighing
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.work import Runner, running_on
 from oprisk.tails import hkkp
 from tests.support.banks import bank, codes, fitted_cell, lognormal_above, pareto, run

@@ -8,7 +8,7 @@ from scipy import optimize, stats
 
 from oprisk.aggregation import Compound, aggregate_parts
 from oprisk.capital import CellModel, Credibility, External, Scenario, Selector
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.formulas.credibility import ExpertView, ExternalView, InternalView, blend_views
 from oprisk.formulas.scenario import ScenarioPoint, fit_scenario
 from tests.support.banks import bank, codes, lognormal_above, pareto, run

@@ -3,9 +3,7 @@ import random
 
 import pytest
 
-from oprisk.diagnostics.errors import ModelError, naming
-from oprisk.diagnostics.messages import Message, Option, reword
-from oprisk.diagnostics.warnings import ModelWarning, from_part
+from oprisk.diagnostics import Message, ModelError, ModelWarning, Option, from_part, naming, reword
 
 CURE = Message("Use ", Option("decimal", ("point", "comma")), ".")
 

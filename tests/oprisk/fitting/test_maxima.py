@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.fit_maxima import PEERS, awkward_sample, scipy_maximum
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting import FITTED_FAMILIES, Sample, assess_fit, fit_exceedances, fit_severities, fit_severity
 from oprisk.severity import FAMILIES, GB2, Beta, Loggamma, Weibull
 

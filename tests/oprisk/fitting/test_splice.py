@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting import Sample, fit_severity, fit_splice, pp_points, qq_points, tail_points
 from oprisk.severity import GPD, Exponential, Lognormal, Pareto, Piece, Spliced
 

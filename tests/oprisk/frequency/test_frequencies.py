@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import FREQUENCIES, Binomial, Geometric, NegativeBinomial, Poisson, frequency_from_dict
 
 pytestmark = pytest.mark.filterwarnings("error")

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import integrate
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.severity import Empirical, Exponential, Lognormal, Pareto, Piece, Spliced, severity_from_dict
 from tests.oprisk.severity.examples import BODY_AND_TAIL, NESTED, OVERLAPPING, SPLICES, VALUES, WITH_A_GAP, splice
 

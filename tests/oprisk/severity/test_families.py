@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.severity import (
     FAMILIES,
     GB2,

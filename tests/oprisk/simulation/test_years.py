@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import Binomial, NegativeBinomial, Poisson
 from oprisk.runtime.work import Runner, running_on
 from oprisk.severity import GPD, Empirical, Exponential, Gamma, Lognormal, Pareto

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from oprisk.data.indexing import restate
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.work import Runner, running_on
 from oprisk.tails import analyse_tail, choose_threshold, describe_scaling, hill
 from tests.support.dated_events import events_on

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.tails import dedh, dedh_curve, hill, hill_curve, hkkp, hkkp_curve, mean_excess_curve
 from oprisk.tails.equal_tails import compare_tails
 from oprisk.tails.sufficiency import assess_sufficiency

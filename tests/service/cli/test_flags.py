@@ -6,7 +6,7 @@ import re
 import pytest
 from typer.testing import CliRunner
 
-from oprisk.diagnostics.messages import Option
+from oprisk.diagnostics import Option
 from service.cli.flags import _WORDING, as_flag
 from service.cli.main import app
 from service.problems import Problem

@@ -11,8 +11,7 @@ from functools import partial
 import numpy as np
 import pytest
 
-from oprisk.diagnostics.messages import Message, Option
-from oprisk.diagnostics.warnings import ModelWarning
+from oprisk.diagnostics import Message, ModelWarning, Option
 from oprisk.runtime.work import iterate_chunks, map_chunks
 from service.catalog import JOB_KINDS
 from service.jobs import transitions

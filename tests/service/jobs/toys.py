@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from sqlalchemy import insert
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.runtime.streams import stream
 from oprisk.runtime.work import checkpoint, map_chunks, stage
 from service.access.tables import shared_secrets

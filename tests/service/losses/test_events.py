@@ -7,7 +7,7 @@ from decimal import Decimal
 import pytest
 from pydantic import ValidationError
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from service.calculations.shared.loss_data import LossData
 from service.losses.datasets import read_dataset
 from service.losses.postings import iterate_postings

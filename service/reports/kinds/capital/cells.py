@@ -1,6 +1,6 @@
 """The cells of a capital run: side by side, and then each with its model and the evidence for it."""
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.frequency import frequency_from_dict
 from service.reports.document import Axis, Block, Chart, Fact, Facts, Paragraph, Part, Row, Series, Table
 from service.reports.kinds import common

@@ -9,7 +9,7 @@ import numpy as np
 from oprisk.capital.cells.grouping import from_threshold, observed_years, split_cells
 from oprisk.capital.settings import Grouping
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting import Sample, qq_points, tail_points
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Severity, severity_from_dict

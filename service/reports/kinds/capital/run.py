@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from service.losses.datasets import find_dataset
 from service.losses.events import Basis, LoadedEvents, load_events
 from service.problems import Problem

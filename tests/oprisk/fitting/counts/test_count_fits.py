@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting.counts import Counts, assess_stationarity, fit_frequencies, regress_on_size
 from oprisk.runtime.work import Runner, running_on
 

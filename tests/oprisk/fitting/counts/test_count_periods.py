@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from oprisk.diagnostics.errors import ModelError
+from oprisk.diagnostics import ModelError
 from oprisk.fitting.counts import Counts, calendar_patterns, count_events, fit_frequencies, rank_periods
 from tests.support.dated_events import days_between, events_on
 
