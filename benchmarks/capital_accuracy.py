@@ -16,7 +16,7 @@ from benchmarks.histories import KINDS, UNLIKE_THE_FAMILIES, as_events, simulate
 from benchmarks.support import print_table
 from oprisk.aggregation import Compound, value_at_risk
 from oprisk.capital import CapitalSettings, Cell, CellModel, run_capital
-from oprisk.fitting import fit_exceedances
+from oprisk.fitting.fit import fit_exceedances
 from oprisk.frequency import Poisson
 from oprisk.runtime.streams import stream
 from oprisk.runtime.work import Runner, running_on

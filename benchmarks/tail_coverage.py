@@ -13,7 +13,8 @@ from scipy import stats
 from benchmarks.support import print_table
 from oprisk.fitting import Sample
 from oprisk.runtime.streams import stream
-from oprisk.tails import Maxima, analyse_maxima, dedh, hill, hkkp
+from oprisk.tails import Maxima, analyse_maxima, hkkp
+from oprisk.tails.index import dedh, hill
 from oprisk.tails.peaks import Bootstrap, describe_tail
 
 HISTORIES = 1000

@@ -9,7 +9,8 @@ import numpy as np
 
 from benchmarks.known_tails import LOSS_LAWS
 from benchmarks.support import print_table
-from oprisk.fitting import fit_exceedances, fit_tail
+from oprisk.fitting import fit_tail
+from oprisk.fitting.fit import fit_exceedances
 from oprisk.runtime.streams import stream
 from oprisk.tails import choose_threshold
 from oprisk.tails.peaks import Bootstrap

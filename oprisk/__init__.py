@@ -18,20 +18,17 @@ if TYPE_CHECKING:
     from oprisk.diagnostics import ModelError, ModelWarning
     from oprisk.fitting.counts import FrequencyFit
     from oprisk.frequency import Binomial, Frequency, Geometric, NegativeBinomial, Poisson
-    from oprisk.library import (
-        Doubt,
+    from oprisk.library import Doubt
+    from oprisk.library.banks import combine_cells, run_capital
+    from oprisk.library.fits import (
         FittedSeverity,
-        aggregate,
         analyse_maxima,
         analyse_tail,
         assess_stationarity,
-        combine_cells,
         fit_frequency,
         fit_severity,
-        iterate_years,
-        run_capital,
-        simulate_years,
     )
+    from oprisk.library.stated import aggregate
     from oprisk.severity import (
         GB2,
         GPD,
@@ -49,6 +46,7 @@ if TYPE_CHECKING:
         Spliced,
         Weibull,
     )
+    from oprisk.simulation import iterate_years, simulate_years
     from oprisk.tails import TailAnalysis
 
 __all__ = [
@@ -99,14 +97,17 @@ __all__ = [
     "simulate_years",
 ]
 
-_HOMES = ("oprisk.library", "oprisk.capital", "oprisk.aggregation", "oprisk.frequency", "oprisk.severity")
+# The library's modules come first: the packages after them have private functions of the same names.
+_LIBRARY = ("library.stated", "library.fits", "library.banks", "library")
+_HOMES = (*_LIBRARY, "capital", "aggregation", "simulation", "frequency", "severity")
 
 if not TYPE_CHECKING:
     # Names load at first use, so that the command line can answer `--help` without NumPy.
     def __getattr__(name: str) -> object:
         if name not in __all__:
             raise AttributeError(f"module 'oprisk' has no attribute {name!r}")
-        return next(getattr(home, name) for home in map(import_module, _HOMES) if hasattr(home, name))
+        homes = (import_module(f"oprisk.{home}") for home in _HOMES)
+        return next(getattr(home, name) for home in homes if hasattr(home, name))
 
     def __dir__() -> list[str]:
         return __all__

@@ -1,6 +1,6 @@
 """From a frequency and a severity to the annual loss: its value at risk, shortfall and curve, gross and insured."""
 
-from oprisk.aggregation.comparison import ComparedMeasure, ComparedMethod, compare_methods
+from oprisk.aggregation.comparison import compare_methods
 from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.distribution import AnnualDistribution, annual_distribution
 from oprisk.aggregation.grids.table import Discretisation
@@ -9,7 +9,6 @@ from oprisk.aggregation.methods import aggregate, aggregate_parts, choose_method
 from oprisk.aggregation.monte_carlo import sample_curve, sample_estimate, sample_warnings
 from oprisk.aggregation.results import (
     CURVE_PROBABILITIES,
-    METHODS,
     Aggregation,
     CurvePoint,
     Estimate,
@@ -20,11 +19,8 @@ from oprisk.aggregation.results import (
 
 __all__ = [
     "CURVE_PROBABILITIES",
-    "METHODS",
     "Aggregation",
     "AnnualDistribution",
-    "ComparedMeasure",
-    "ComparedMethod",
     "Compound",
     "CurvePoint",
     "Discretisation",

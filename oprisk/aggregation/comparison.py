@@ -2,13 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from oprisk.aggregation.compound import Compound
 from oprisk.aggregation.grids.table import Discretisation
-from oprisk.aggregation.methods import DEFAULT_TOLERANCE, DEFAULT_YEARS, aggregate_parts
+from oprisk.aggregation.methods import aggregate_parts
 from oprisk.aggregation.results import METHODS, Aggregation, Measure, MethodName
 from oprisk.diagnostics import ModelError, ModelWarning
-from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.runtime.work import stage
 
 _SHARE_OF_TIME = {"monte_carlo": 0.72, "panjer": 0.2}
@@ -39,25 +39,18 @@ class ComparedMethod:
 def compare_methods(
     parts: Sequence[Compound],
     *,
-    levels: Sequence[float] = (0.999,),
-    tolerance: float = DEFAULT_TOLERANCE,
-    simulated_years: int = DEFAULT_YEARS,
-    seed: int = DEFAULT_SEED,
     discretisation: Discretisation = "mean",
     barred: Mapping[MethodName, str] | None = None,
+    **options: Any,
 ) -> tuple[ComparedMethod, ...]:
-    """Each method against FFT, gross of insurance. A `barred` method is not run, and gives that reason."""
+    """Each method against FFT, gross of insurance, with the `options` of `aggregate_parts`.
+
+    A `barred` method is not run, and gives that reason.
+    """
 
     def run(method: MethodName) -> Aggregation:
-        return aggregate_parts(
-            parts,
-            levels=levels,
-            method=method,
-            tolerance=tolerance,
-            simulated_years=simulated_years,
-            seed=seed,
-            discretisation=discretisation if method == "panjer" else "mean",
-        )
+        rule = discretisation if method == "panjer" else "mean"
+        return aggregate_parts(parts, method=method, insurance=None, discretisation=rule, **options)
 
     def compare(method: MethodName) -> ComparedMethod:
         if barred and method in barred:

@@ -22,12 +22,6 @@ _PANJER_SLACK = 10
 _ROUNDING_AT_BEST = 0.25  # The least error of rule "rounding", as a share of that of rule "mean".
 
 
-def by_fft(
-    parts: Sequence[Compound], levels: Sequence[float], insurance: Insurance | None, tolerance: float
-) -> MethodResult:
-    return _figures(parts, levels, insurance, tolerance, Fourier())
-
-
 def by_panjer(
     parts: Sequence[Compound],
     levels: Sequence[float],
@@ -46,7 +40,7 @@ def by_panjer(
             # On too coarse a grid every loss rounds to 0, and the search for the quantile wanders for seconds.
             _check_feasible(gross, target, replace(dry_run, rule="mean"), _ROUNDING_AT_BEST)
         _check_feasible(gross, target, dry_run)
-    return _figures(parts, levels, insurance, tolerance, Recursion(most_cells, rule))
+    return by_grid(parts, levels, insurance, tolerance, Recursion(most_cells, rule))
 
 
 def _check_feasible(loss: AnnualLoss, target: Target, dry_run: Fourier, share_of_error: float = 1.0) -> None:
@@ -60,7 +54,7 @@ def _check_feasible(loss: AnnualLoss, target: Target, dry_run: Fourier, share_of
         )
 
 
-def _figures(
+def by_grid(
     parts: Sequence[Compound], levels: Sequence[float], insurance: Insurance | None, tolerance: float, scheme: Scheme
 ) -> MethodResult:
     loss = AnnualLoss.of(parts)

@@ -3,10 +3,11 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from oprisk.aggregation.approximations import by_approximation
 from oprisk.aggregation.compound import AnnualLoss, Compound
-from oprisk.aggregation.exact import by_fft, by_panjer
+from oprisk.aggregation.exact import by_grid, by_panjer
 from oprisk.aggregation.grids.fft import Fourier
 from oprisk.aggregation.grids.refine import solve
 from oprisk.aggregation.grids.table import Discretisation, Target
@@ -27,48 +28,9 @@ _NEAREST_TO_CERTAIN = 1e-12
 _QUICK = Fourier(most_cells=2**17)
 
 
-def aggregate(
-    frequency: Frequency,
-    severity: Severity,
-    *,
-    levels: Sequence[float] = (0.999,),
-    method: MethodName | None = None,
-    insurance: Insurance | None = None,
-    tolerance: float = DEFAULT_TOLERANCE,
-    simulated_years: int = DEFAULT_YEARS,
-    seed: int = DEFAULT_SEED,
-    discretisation: Discretisation = "mean",
-) -> Aggregation:
-    """Compute the distribution of one cell's annual loss, and its risk measures.
-
-    Args:
-        frequency: The distribution of the number of losses.
-        severity: The distribution of one loss.
-        levels: The confidence levels, each between 0 and 1.
-        method: One of `METHODS`. Default: "fft", or "monte_carlo" if the insurance can only be simulated.
-        insurance: A policy whose recoveries give the net figures.
-        tolerance: The relative error allowed in the value at risk, for "fft" and "panjer".
-        simulated_years: The number of years, for "monte_carlo".
-        seed: The random seed, for "monte_carlo".
-        discretisation: How "panjer" puts losses on its grid: keeping their "mean", or by "rounding".
-
-    Returns:
-        The mean, a `Measure` for each level, the exceedance curve and any warnings.
-
-    Raises:
-        ModelError: If an argument is out of range, the method does not apply to this model or would be too slow, or
-            the annual loss overflows.
-    """
-    return aggregate_parts(
-        [Compound(frequency, severity)],
-        levels=levels,
-        method=method,
-        insurance=insurance,
-        tolerance=tolerance,
-        simulated_years=simulated_years,
-        seed=seed,
-        discretisation=discretisation,
-    )
+def aggregate(frequency: Frequency, severity: Severity, **options: Any) -> Aggregation:
+    """`aggregate_parts` for one cell's frequency and severity, with the same keywords."""
+    return aggregate_parts([Compound(frequency, severity)], **options)
 
 
 def aggregate_parts(
@@ -82,16 +44,24 @@ def aggregate_parts(
     seed: int = DEFAULT_SEED,
     discretisation: Discretisation = "mean",
 ) -> Aggregation:
-    """Aggregate a sum of independent compound losses.
+    """Compute the distribution of a sum of independent compound losses, and its risk measures.
 
     Args:
-        parts: The frequency and severity of each. One policy covers them all. The other arguments are `aggregate`'s.
+        parts: The frequency and severity of each. One policy covers them all.
+        levels: The confidence levels, each between 0 and 1.
+        method: One of `METHODS`. Default: "fft", or "monte_carlo" if the insurance can only be simulated.
+        insurance: A policy whose recoveries give the net figures.
+        tolerance: The relative error allowed in the value at risk, for "fft" and "panjer".
+        simulated_years: The number of years, for "monte_carlo".
+        seed: The random seed, for "monte_carlo".
+        discretisation: How "panjer" puts losses on its grid: keeping their "mean", or by "rounding".
 
     Returns:
-        The figures of the sum.
+        The mean, a `Measure` for each level, the exceedance curve and any warnings.
 
     Raises:
-        ModelError: If there are no parts, or for the reasons that `aggregate` gives.
+        ModelError: If there are no parts, an argument is out of range, the method does not apply to this model or
+            would be too slow, or the annual loss overflows.
     """
     _check_inputs(parts, levels, tolerance)
     method = choose_method(method, insurance)
@@ -99,7 +69,7 @@ def aggregate_parts(
     if discretisation != "mean" and method != "panjer":
         raise ModelError('Only method "panjer" has a choice of discretisation. Ask for it, or leave that field out.')
     if method == "fft":
-        figures = by_fft(parts, levels, cover, tolerance)
+        figures = by_grid(parts, levels, cover, tolerance, Fourier())
     elif method == "panjer":
         figures = by_panjer(parts, levels, cover, tolerance, discretisation)
     elif method == "monte_carlo":

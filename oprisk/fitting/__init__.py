@@ -1,14 +1,14 @@
 """Severities fitted to losses by maximum likelihood, and tests of how well they fit."""
 
-from oprisk.fitting.fit import SeverityFit, fit_exceedances, fit_severity, fit_tail
+from oprisk.fitting.fit import SeverityFit, fit_severity, fit_tail
 from oprisk.fitting.goodness_of_fit.bootstrap import assess_fit
 from oprisk.fitting.goodness_of_fit.p_values import REJECTION_LEVEL, FitTest, FitTests
-from oprisk.fitting.goodness_of_fit.plots import PlotPoint, pp_points, qq_points, tail_points
+from oprisk.fitting.goodness_of_fit.plots import pp_points, qq_points, tail_points
 from oprisk.fitting.rounding.detection import detect_rounding
-from oprisk.fitting.rounding.rules import EXACT, Rounding, RoundingRule
+from oprisk.fitting.rounding.rules import EXACT, Rounding
 from oprisk.fitting.sample import Sample
-from oprisk.fitting.selection import FamilyFit, SeverityFits, fit_severities
-from oprisk.fitting.splice import PieceFit, SpliceFit, fit_splice
+from oprisk.fitting.selection import FamilyFit, fit_severities
+from oprisk.fitting.splice import SpliceFit, fit_splice
 from oprisk.severity import FAMILIES
 
 FITTED_FAMILIES = tuple(FAMILIES)
@@ -20,17 +20,12 @@ __all__ = [
     "FamilyFit",
     "FitTest",
     "FitTests",
-    "PieceFit",
-    "PlotPoint",
     "Rounding",
-    "RoundingRule",
     "Sample",
     "SeverityFit",
-    "SeverityFits",
     "SpliceFit",
     "assess_fit",
     "detect_rounding",
-    "fit_exceedances",
     "fit_severities",
     "fit_severity",
     "fit_splice",

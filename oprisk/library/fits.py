@@ -15,8 +15,8 @@ from oprisk.fitting.selection import sample_size_warnings
 from oprisk.library.columns import collected_losses, numbers
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.severity import Severity
-from oprisk.tails import BlockMaxima, TailAnalysis
-from oprisk.tails.block_maxima import DEFAULT_RETURN_PERIODS
+from oprisk.tails import TailAnalysis
+from oprisk.tails.block_maxima import DEFAULT_RETURN_PERIODS, BlockMaxima
 
 
 @dataclass(frozen=True)

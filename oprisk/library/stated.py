@@ -1,14 +1,12 @@
-"""Calculations on a stated model: aggregating it, and simulating its years."""
+"""Aggregating a stated model."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-from oprisk import aggregation, simulation
-from oprisk.aggregation import Aggregation, Insurance, MethodName
-from oprisk.diagnostics import ModelError
+from oprisk.aggregation import Aggregation, Compound, Insurance, MethodName, aggregate_parts
 from oprisk.frequency import Frequency
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.severity import Severity
-from oprisk.simulation import SimulatedYears
+from oprisk.simulation.years import check_model
 
 
 def aggregate(
@@ -40,10 +38,9 @@ def aggregate(
     Raises:
         ModelError: If an argument is out of range, or the method does not apply to the model.
     """
-    _check_model(frequency, severity)
-    return aggregation.aggregate(
-        frequency,
-        severity,
+    check_model(frequency, severity)
+    return aggregate_parts(
+        [Compound(frequency, severity)],
         levels=tuple(levels),
         method=method,
         insurance=insurance,
@@ -51,46 +48,3 @@ def aggregate(
         simulated_years=simulated_years,
         seed=seed,
     )
-
-
-def simulate_years(
-    frequency: Frequency,
-    severity: Severity,
-    years: int,
-    seed: int = DEFAULT_SEED,
-    layer: tuple[float, float] | None = None,
-) -> SimulatedYears:
-    """Draw independent years of losses.
-
-    Args:
-        frequency: The number of losses.
-        severity: The size of each.
-        years: How many years to draw.
-        seed: Of the random numbers. It gives the same years on any number of threads.
-        layer: A deductible and a limit for each loss.
-
-    Returns:
-        Each year's `totals` and, with a layer, the part of them that is `covered`.
-
-    Raises:
-        ModelError: If there are no years, or too many losses to draw.
-    """
-    _check_model(frequency, severity)
-    return simulation.simulate_years(frequency, severity, years, seed, layer)
-
-
-def iterate_years(
-    frequency: Frequency,
-    severity: Severity,
-    years: int,
-    seed: int = DEFAULT_SEED,
-    layer: tuple[float, float] | None = None,
-) -> Iterator[SimulatedYears]:
-    """Yield the years of `simulate_years` in batches, in constant memory. It has the same arguments and errors."""
-    _check_model(frequency, severity)
-    return simulation.iterate_years(frequency, severity, years, seed, layer)
-
-
-def _check_model(frequency: object, severity: object) -> None:
-    if not (isinstance(frequency, Frequency) and isinstance(severity, Severity)):
-        raise ModelError("Give a frequency and then a severity, such as Poisson(10) and Lognormal(9, 2).")

@@ -2,7 +2,7 @@
 
 from oprisk.severity.base import Severity
 from oprisk.severity.beta_families import GB2, Beta, Burr, Loglogistic
-from oprisk.severity.continuous import Family, Truncated
+from oprisk.severity.continuous import Family
 from oprisk.severity.empirical import Empirical
 from oprisk.severity.gamma_families import Exponential, Gamma, Loggamma, Weibull
 from oprisk.severity.lognormal import Lognormal
@@ -27,7 +27,6 @@ __all__ = [
     "Piece",
     "Severity",
     "Spliced",
-    "Truncated",
     "Weibull",
     "severity_from_dict",
 ]

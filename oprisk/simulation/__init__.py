@@ -1,5 +1,5 @@
 """The Monte Carlo engine: years of losses from any frequency and severity."""
 
-from oprisk.simulation.years import LayerTerms, SimulatedYears, iterate_years, simulate_years
+from oprisk.simulation.years import iterate_years, simulate_years
 
-__all__ = ["LayerTerms", "SimulatedYears", "iterate_years", "simulate_years"]
+__all__ = ["iterate_years", "simulate_years"]

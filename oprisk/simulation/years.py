@@ -9,7 +9,7 @@ import numpy as np
 from oprisk.diagnostics import ModelError
 from oprisk.frequency import Frequency
 from oprisk.runtime.arrays import Floats, Integers
-from oprisk.runtime.streams import stream
+from oprisk.runtime.streams import DEFAULT_SEED, stream
 from oprisk.runtime.work import checkpoint, iterate_chunks
 from oprisk.severity import Severity
 from oprisk.simulation.kernels import add_losses
@@ -34,7 +34,7 @@ class SimulatedYears:
 
 
 def simulate_years(
-    frequency: Frequency, severity: Severity, years: int, seed: int, layer: LayerTerms | None = None
+    frequency: Frequency, severity: Severity, years: int, seed: int = DEFAULT_SEED, layer: LayerTerms | None = None
 ) -> SimulatedYears:
     """Simulate independent years of losses.
 
@@ -64,13 +64,14 @@ def simulate_years(
 
 
 def iterate_years(
-    frequency: Frequency, severity: Severity, years: int, seed: int, layer: LayerTerms | None = None
+    frequency: Frequency, severity: Severity, years: int, seed: int = DEFAULT_SEED, layer: LayerTerms | None = None
 ) -> Iterator[SimulatedYears]:
     """Simulate the years of `simulate_years` in constant memory. The arguments and errors are the same.
 
     Returns:
         An iterator over consecutive runs of years.
     """
+    check_model(frequency, severity)
     if years < 1:
         raise ModelError(f"`simulated_years` must be at least 1, not {years}.")
     if years * frequency.annual_mean > _MOST_LOSSES:
@@ -81,6 +82,11 @@ def iterate_years(
     if layer is not None and not (layer[0] >= 0.0 and layer[1] >= 0.0):
         raise ModelError("A layer's `deductible` and `limit` must be zero or more.")
     return _Simulation(frequency, tabulate(severity), years, seed, layer).runs()
+
+
+def check_model(frequency: object, severity: object) -> None:
+    if not (isinstance(frequency, Frequency) and isinstance(severity, Severity)):
+        raise ModelError("Give a frequency and then a severity, such as Poisson(10) and Lognormal(9, 2).")
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
 
-from oprisk.aggregation import METHODS, Compound, aggregate, aggregate_parts, compare_methods
+from oprisk.aggregation import Compound, aggregate, aggregate_parts, compare_methods
+from oprisk.aggregation.results import METHODS
 from oprisk.diagnostics import ModelError
 from oprisk.frequency import Binomial, Geometric, NegativeBinomial, Poisson
 from oprisk.severity import GPD, Empirical, Exponential, Gamma, Lognormal, Pareto, Weibull

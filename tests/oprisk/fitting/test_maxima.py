@@ -10,7 +10,8 @@ from scipy import stats
 
 from benchmarks.fit_maxima import PEERS, awkward_sample, scipy_maximum
 from oprisk.diagnostics import ModelError
-from oprisk.fitting import FITTED_FAMILIES, Sample, assess_fit, fit_exceedances, fit_severities, fit_severity
+from oprisk.fitting import FITTED_FAMILIES, Sample, assess_fit, fit_severities, fit_severity
+from oprisk.fitting.fit import fit_exceedances
 from oprisk.severity import FAMILIES, GB2, Beta, Loggamma, Weibull
 
 # Karam and Planchet's Table 17, recomputed to more digits.

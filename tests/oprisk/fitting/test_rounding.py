@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from oprisk.fitting import EXACT, Rounding, RoundingRule, Sample, detect_rounding
+from oprisk.fitting import EXACT, Rounding, Sample, detect_rounding
+from oprisk.fitting.rounding.rules import RoundingRule
 
 AMOUNTS = np.random.default_rng(1).lognormal(10, 1.3, 3000)
 

@@ -21,10 +21,10 @@ from oprisk.severity import (
     Loglogistic,
     Lognormal,
     Pareto,
-    Truncated,
     Weibull,
     severity_from_dict,
 )
+from oprisk.severity.continuous import Truncated
 from tests.oprisk.severity.examples import CUT, PLAIN, label
 
 pytestmark = pytest.mark.filterwarnings("error")

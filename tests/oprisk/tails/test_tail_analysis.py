@@ -7,7 +7,8 @@ from scipy import stats
 from oprisk.data.indexing import restate
 from oprisk.diagnostics import ModelError
 from oprisk.runtime.work import Runner, running_on
-from oprisk.tails import analyse_tail, choose_threshold, describe_scaling, hill
+from oprisk.tails import analyse_tail, choose_threshold, describe_scaling
+from oprisk.tails.index import hill
 from tests.support.dated_events import events_on
 
 PARETO = stats.pareto.rvs(1.5, size=2000, random_state=1)

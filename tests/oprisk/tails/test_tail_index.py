@@ -7,8 +7,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from oprisk.diagnostics import ModelError
-from oprisk.tails import dedh, dedh_curve, hill, hill_curve, hkkp, hkkp_curve, mean_excess_curve
+from oprisk.tails import hill_curve, hkkp, mean_excess_curve
 from oprisk.tails.equal_tails import compare_tails
+from oprisk.tails.hill_regression import hkkp_curve
+from oprisk.tails.index import dedh, dedh_curve, hill
 from oprisk.tails.sufficiency import assess_sufficiency
 
 PARETO = stats.pareto.rvs(1.5, size=1000, random_state=1)
