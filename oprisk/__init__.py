@@ -47,7 +47,7 @@ if TYPE_CHECKING:
         Weibull,
     )
     from oprisk.simulation import iterate_years, simulate_years
-    from oprisk.tails import TailAnalysis
+    from oprisk.tails.analysis import TailAnalysis
 
 __all__ = [
     "GB2",

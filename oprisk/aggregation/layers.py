@@ -32,10 +32,8 @@ class Layer:
     def retained(self, gross: ArrayLike) -> Floats:
         """What the bank keeps. Summed by segment, since gross less paid would lose a small remainder to rounding."""
         amounts = np.asarray(gross, dtype=np.float64)
-        total = np.zeros_like(amounts)
-        for start, end, slope in self.segments:
-            total = total + slope * (np.clip(amounts, start, end) - start)
-        return total
+        kept = (slope * (np.clip(amounts, start, end) - start) for start, end, slope in self.segments)
+        return sum(kept, np.zeros_like(amounts))
 
     def largest_gross(self, retained: ArrayLike) -> Floats:
         """The largest amount of which no more than this is retained."""
@@ -78,19 +76,16 @@ class RetainedLoss:
 
     def limited_mean(self, x: ArrayLike, /) -> Floats:
         gross = self.layer.largest_gross(x)
-        total = np.zeros_like(gross)
-        for start, end, slope in self.layer.segments:
-            total = total + slope * self._area(start, start, np.clip(gross, start, end))
-        return total
+        areas = (slope * self._area(low, low, np.clip(gross, low, high)) for low, high, slope in self.layer.segments)
+        return sum(areas, np.zeros_like(gross))
 
     def excess_mean(self, x: ArrayLike, /) -> Floats:
         gross = self.layer.largest_gross(x)
         total = np.zeros_like(gross)
         for start, end, slope in self.layer.segments:
             lower = np.clip(gross, start, end)
-            total = total + slope * (
-                self.gross.excess_mean(lower) if math.isinf(end) else self._area(start, lower, end)
-            )
+            area = self.gross.excess_mean(lower) if math.isinf(end) else self._area(start, lower, end)
+            total = total + slope * area
         return total
 
     def _area(self, start: float, lower: ArrayLike, upper: ArrayLike) -> Floats:

@@ -1,7 +1,7 @@
 """From a model to its measures, by the method asked for or the best that applies."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -154,26 +154,23 @@ def _result(
     return Aggregation(method, loss.mean, tuple(measures), curve, tuple(dict.fromkeys(warnings)))
 
 
-def _mean_warnings(mean: float, measures: Sequence[Measure]) -> list[ModelWarning]:
+def _mean_warnings(mean: float, measures: Sequence[Measure]) -> Iterator[ModelWarning]:
     if math.isinf(mean):
         message = (
             "The tail is so heavy that the mean loss is infinite, so there is no expected shortfall or unexpected "
             "loss. The value at risk exists, but rests on extrapolation: consider a justified cap (`upper`)."
         )
-        return [ModelWarning("infinite_mean", message)]
-    if any(not math.isfinite(measure.expected_shortfall) for measure in measures):
+        yield ModelWarning("infinite_mean", message)
+    elif any(not math.isfinite(measure.expected_shortfall) for measure in measures):
         message = "The expected shortfall is too large for a computer's numbers, so it is null."
-        return [ModelWarning("figure_overflow", message)]
-    return []
+        yield ModelWarning("figure_overflow", message)
 
 
-def _zero_warnings(loss: AnnualLoss, levels: Sequence[float]) -> list[ModelWarning]:
-    return [
-        ModelWarning(
-            "zero_var",
-            f"The chance of any loss in a year is only {loss.chance_of_loss:.3g}, so the value at risk at level "
-            f"{level} is 0. That does not mean there is no risk: see the expected shortfall.",
-        )
-        for level in levels
-        if loss.is_zero_at(exceedance_probability(level))
-    ]
+def _zero_warnings(loss: AnnualLoss, levels: Sequence[float]) -> Iterator[ModelWarning]:
+    for level in levels:
+        if loss.is_zero_at(exceedance_probability(level)):
+            yield ModelWarning(
+                "zero_var",
+                f"The chance of any loss in a year is only {loss.chance_of_loss:.3g}, so the value at risk at level "
+                f"{level} is 0. That does not mean there is no risk: see the expected shortfall.",
+            )

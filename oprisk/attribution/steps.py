@@ -10,7 +10,7 @@ Where the earlier settings cannot be applied to the later data, the first two st
 """
 
 import math
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
@@ -170,9 +170,8 @@ def compare_runs(
         return CellChange(name, "appeared" if is_now else "vanished" if was else "passing", measures)
 
     cells = tuple(map(cell_change, sorted({name for figures in path for name in figures.cells})))
-    warnings += _fixed_model_warnings([first, second], cells) + _setting_warnings(
-        before.settings, after.settings, pairs[0]
-    )
+    warnings += _fixed_model_warnings([first, second], cells)
+    warnings += _setting_warnings(before.settings, after.settings, pairs[0])
     total = changes(lambda figures, level: figures.total[level])
     return Comparison(order, total, changes(_diversification, is_remainder=True), cells, tuple(warnings))
 
@@ -200,14 +199,13 @@ def _named(names: Sequence[str]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + (f" and {rest} more" if rest > 0 else "")
 
 
-def _fixed_model_warnings(steps: Sequence[_Step], cells: Sequence[CellChange]) -> list[ModelWarning]:
-    warnings = []
+def _fixed_model_warnings(steps: Sequence[_Step], cells: Sequence[CellChange]) -> Iterator[ModelWarning]:
     if freed := sorted({name for step in steps for name in step.freed}):
         message = (
             f"The earlier model of {_named(freed)} cannot be fitted to the later data or settings. "
             "It was chosen afresh, so that change of model counts under data or settings."
         )
-        warnings.append(ModelWarning("model_not_held", message))
+        yield ModelWarning("model_not_held", message)
     opposed = {
         cell.name
         for cell in cells
@@ -218,24 +216,21 @@ def _fixed_model_warnings(steps: Sequence[_Step], cells: Sequence[CellChange]) -
             f"The earlier model of {_named(ill_fitting)} suits the later losses badly. Its parts offset each other, "
             "and say less than their sum."
         )
-        warnings.append(ModelWarning("offsetting_parts", message))
-    return warnings
+        yield ModelWarning("offsetting_parts", message)
 
 
 def _setting_warnings(
     before: CapitalSettings, after: CapitalSettings, levels: tuple[float, float]
-) -> list[ModelWarning]:
-    warnings = []
+) -> Iterator[ModelWarning]:
     if before.group_by != after.group_by:
         message = (
             "The runs group their losses into different cells. The earlier cells vanish and the later ones appear "
             "under settings, which so includes the choice of the new cells' models."
         )
-        warnings.append(ModelWarning("different_grouping", message))
+        yield ModelWarning("different_grouping", message)
     if levels[0] != levels[1]:
         message = (
             f"The runs share no level, so capital at {levels[0]} is compared with capital at {levels[1]}. "
             "The change of level counts under settings."
         )
-        warnings.append(ModelWarning("different_levels", message))
-    return warnings
+        yield ModelWarning("different_levels", message)

@@ -32,10 +32,6 @@ class Calendar:
     exposures: Floats
     """The share of each period that was observed: 1, but for a part period at either end."""
 
-    @property
-    def whole_periods(self) -> int:
-        return int(np.count_nonzero(self.exposures == 1))
-
     def locate(self, dates: Dates) -> Integers:
         """The position of each date's period."""
         return np.searchsorted(self.starts, dates, side="right").astype(np.int64) - 1

@@ -1,7 +1,7 @@
 """Several families fitted and tested on one sample, and the choice among them."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
@@ -129,18 +129,16 @@ def fit_families(
     return tuple(candidates)
 
 
-def _fit_warnings(fit: SeverityFit) -> list[ModelWarning]:
-    warnings = []
+def _fit_warnings(fit: SeverityFit) -> Iterator[ModelWarning]:
     if (highest := fit.severity.highest_moment) <= 1:
         message = (
             f"The tail is so heavy that the mean loss is infinite (moments exist only below order {highest:.3g}). "
             "Capital from it will rest on losses far larger than any seen."
         )
-        warnings.append(ModelWarning("infinite_mean", message))
+        yield ModelWarning("infinite_mean", message)
     if (share := fit.share_below_threshold) > _IMPLAUSIBLE_SHARE and fit.sound:
         message = (
             f"The fit puts {math.floor(share * 1000) / 10:g}% or more of all losses below the threshold, where there "
             "are no data. Use `severity` with the observed frequency, not `unconditional` with a corrected one."
         )
-        warnings.append(ModelWarning("truncation_unstable", message))
-    return warnings
+        yield ModelWarning("truncation_unstable", message)

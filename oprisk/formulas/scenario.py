@@ -5,7 +5,7 @@ straight line in a transform of that probability, so two points are met exactly 
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Literal
@@ -95,7 +95,7 @@ def fit_scenario(
         for point, *figures in zip(points, probabilities, fitted, periods, errors, strict=True)
     )
     largest = float(np.abs(errors).max())
-    return ScenarioFit(Poisson(mean=losses_per_year), severity, met, largest, _warnings(severity, largest))
+    return ScenarioFit(Poisson(mean=losses_per_year), severity, met, largest, tuple(_warnings(severity, largest)))
 
 
 def _check_points(losses_per_year: float, points: Sequence[ScenarioPoint]) -> None:
@@ -126,14 +126,12 @@ def _check_points(losses_per_year: float, points: Sequence[ScenarioPoint]) -> No
             )
 
 
-def _warnings(severity: Severity, largest_error: float) -> tuple[ModelWarning, ...]:
-    warnings = []
+def _warnings(severity: Severity, largest_error: float) -> Iterator[ModelWarning]:
     if largest_error > _POOR_FIT:
         message = (
             f"The {severity.family} misses one of the experts' amounts by {largest_error:.0%}. "
             "Try another family, or review the points."
         )
-        warnings.append(ModelWarning("poor_fit", message))
+        yield ModelWarning("poor_fit", message)
     if severity.highest_moment <= 1:
-        warnings.append(ModelWarning("infinite_mean", "The points imply a tail so heavy that the loss has no mean."))
-    return tuple(warnings)
+        yield ModelWarning("infinite_mean", "The points imply a tail so heavy that the loss has no mean.")

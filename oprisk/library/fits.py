@@ -7,15 +7,13 @@ from numpy.typing import ArrayLike
 
 from oprisk import fitting, tails
 from oprisk.diagnostics import ModelError, ModelWarning
-from oprisk.fitting import FitTests
-from oprisk.fitting import counts as count_fitting
-from oprisk.fitting.counts import CountFamily, Counts, FrequencyFit, Stationarity, fit_frequencies
+from oprisk.fitting.counts import CountFamily, Counts, FrequencyFit, fit_frequencies, stationarity
 from oprisk.fitting.counts.periods import whole_counts
 from oprisk.fitting.selection import sample_size_warnings
 from oprisk.library.columns import collected_losses, numbers
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.severity import Severity
-from oprisk.tails import TailAnalysis
+from oprisk.tails.analysis import TailAnalysis
 from oprisk.tails.block_maxima import DEFAULT_RETURN_PERIODS, BlockMaxima
 
 
@@ -33,7 +31,7 @@ class FittedSeverity:
     log_likelihood: float
     aic: float
     bic: float
-    tests: FitTests | None
+    tests: fitting.FitTests | None
     warnings: tuple[ModelWarning, ...]
 
 
@@ -106,7 +104,7 @@ def fit_frequency(
     return replace(fits.best, warnings=fits.warnings)
 
 
-def assess_stationarity(counts: ArrayLike, periods_per_year: float = 1) -> Stationarity:
+def assess_stationarity(counts: ArrayLike, periods_per_year: float = 1) -> stationarity.Stationarity:
     """Test whether losses come at a steady rate.
 
     Args:
@@ -119,9 +117,8 @@ def assess_stationarity(counts: ArrayLike, periods_per_year: float = 1) -> Stati
     Raises:
         ModelError: If a count is not a whole number.
     """
-    return count_fitting.assess_stationarity(
-        Counts(whole_counts(numbers("counts", counts)), periods_per_year=periods_per_year)
-    )
+    given = Counts(whole_counts(numbers("counts", counts)), periods_per_year=periods_per_year)
+    return stationarity.assess_stationarity(given)
 
 
 def analyse_tail(

@@ -1,6 +1,6 @@
 """How heavy the tail is, where it starts, and whether there are enough losses to say."""
 
-from oprisk.tails.analysis import TailAnalysis, analyse_tail
+from oprisk.tails.analysis import analyse_tail
 from oprisk.tails.block_maxima import Maxima, analyse_maxima, maxima_of
 from oprisk.tails.curves import mean_excess_curve
 from oprisk.tails.equal_tails import compare_tails
@@ -11,7 +11,6 @@ from oprisk.tails.threshold import choose_threshold
 
 __all__ = [
     "Maxima",
-    "TailAnalysis",
     "analyse_maxima",
     "analyse_tail",
     "choose_threshold",

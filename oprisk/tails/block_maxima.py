@@ -1,7 +1,7 @@
 """Block maxima and their return levels (Karam and Planchet 3.4)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -143,7 +143,7 @@ def analyse_maxima(maxima: Maxima, return_periods: Sequence[float] = DEFAULT_RET
         )
         for rank in spread_counts(1, len(ordered), CURVE_POINTS)[::-1].tolist()
     )
-    warnings = _block_warnings(maxima, float(ordered[0])) + _fit_warnings(gev, len(ordered), levels)
+    warnings = (*_block_warnings(maxima, float(ordered[0])), *_fit_warnings(gev, len(ordered), levels))
     empty, part = maxima.count_of("empty"), maxima.count_of("part")
     return BlockMaxima(maxima.block, len(ordered), empty, part, gev, levels, maxima.blocks, curve, warnings)
 
@@ -173,14 +173,13 @@ def _level(fit: GevFit, filled_blocks: float) -> tuple[float, float, float]:
     return max(amount, 0.0), max(interval.interval_low, 0.0), max(interval.interval_high, 0.0)
 
 
-def _block_warnings(maxima: Maxima, largest_used: float) -> tuple[ModelWarning, ...]:
-    warnings = []
+def _block_warnings(maxima: Maxima, largest_used: float) -> Iterator[ModelWarning]:
     if empty := maxima.count_of("empty"):
         message = (
             f"{empty:,} of the {empty + maxima.count_of('used'):,} whole {maxima.block}s have no loss. The GEV "
             "describes the others, and the return levels allow for the empty ones. A longer block would suit it better."
         )
-        warnings.append(ModelWarning("empty_blocks", message))
+        yield ModelWarning("empty_blocks", message)
     if parts := [block for block in maxima.blocks if block.status == "part"]:
         largest = max(block.maximum or 0.0 for block in parts)
         message = (
@@ -191,32 +190,25 @@ def _block_warnings(maxima: Maxima, largest_used: float) -> tuple[ModelWarning, 
             message += (
                 f" Among them is the largest of all, {format_amount(largest)}, so the return levels may be too low."
             )
-        warnings.append(ModelWarning("part_period", message))
-    return tuple(warnings)
+        yield ModelWarning("part_period", message)
 
 
-def _fit_warnings(gev: Gev, count: int, levels: Sequence[ReturnLevel]) -> tuple[ModelWarning, ...]:
-    warnings = []
+def _fit_warnings(gev: Gev, count: int, levels: Sequence[ReturnLevel]) -> Iterator[ModelWarning]:
     if count < _ENOUGH_MAXIMA:
         message = (
             f"There are {count} maxima, and a GEV needs about {_ENOUGH_MAXIMA} before its intervals can be trusted. "
             "Use a shorter block, or a tail analysis, which uses every large loss."
         )
-        warnings.append(ModelWarning("few_losses", message))
+        yield ModelWarning("few_losses", message)
     if not gev.sound:
         message = f"The likelihood has no peak, and ξ stopped at its bound of {gev.xi:.3g}. Do not rely on this fit."
-        warnings.append(ModelWarning("boundary_fit", message))
+        yield ModelWarning("boundary_fit", message)
     elif gev.xi < -0.5:
-        warnings.append(irregular_warning(gev.xi))
+        yield irregular_warning(gev.xi)
     if gev.xi >= 1:
-        warnings.append(
-            ModelWarning("infinite_mean", f"ξ is {gev.xi:.3g}, so the fitted maximum has an infinite mean.")
-        )
+        yield ModelWarning("infinite_mean", f"ξ is {gev.xi:.3g}, so the fitted maximum has an infinite mean.")
     if any(level.amount == 0 for level in levels):
         message = "A return period is so short that its level lies below every collected loss. It is given as zero."
-        warnings.append(ModelWarning("below_threshold", message))
+        yield ModelWarning("below_threshold", message)
     if any(math.isinf(level.interval_high) for level in levels):
-        warnings.append(
-            ModelWarning("unbounded_interval", "A return level or its interval is too large to state, and is null.")
-        )
-    return tuple(warnings)
+        yield ModelWarning("unbounded_interval", "A return level or its interval is too large to state, and is null.")

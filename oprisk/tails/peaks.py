@@ -1,7 +1,7 @@
 """Peaks over a threshold: the GPD, Pareto and truncated lognormal tails (Embrechts 3.2; Fontnouvelle 10.7)."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -134,7 +134,7 @@ def describe_tail(
         largest_loss_probability=weight * float(fit.severity.survival(ordered[0])),
         warnings=(),
     )
-    warnings = fit.warnings + _warnings(tail)
+    warnings = (*fit.warnings, *_warnings(tail))
     if bootstrap.replicates == 0:
         return replace(tail, warnings=warnings)
     try:
@@ -155,23 +155,21 @@ def _test_warnings(tests: FitTests) -> tuple[ModelWarning, ...]:
     )
 
 
-def _warnings(tail: TailFit) -> tuple[ModelWarning, ...]:
-    warnings, quantiles = [], tail.quantiles
+def _warnings(tail: TailFit) -> Iterator[ModelWarning]:
     if tail.sound and tail.parameters.get("xi", 0.0) < -0.5:
-        warnings.append(irregular_warning(tail.parameters["xi"]))
+        yield irregular_warning(tail.parameters["xi"])
     if tail.sound and any(math.isinf(interval.interval_high) for interval in tail.intervals.values()):
         message = "These losses cannot tell this tail from a Pareto, so its parameters' intervals are open on one side."
-        warnings.append(ModelWarning("unbounded_interval", message))
+        yield ModelWarning("unbounded_interval", message)
     if tail.severity.highest_moment <= 1:
         message = (
             f"The tail index is {1 / tail.severity.highest_moment:.3g}. From 1 up the mean loss and every expected "
             "shortfall are infinite, and are given as null; the quantiles still hold."
         )
-        warnings.append(ModelWarning("infinite_mean", message))
-    if any(math.isinf(quantile.interval_high) for quantile in quantiles):
+        yield ModelWarning("infinite_mean", message)
+    if any(math.isinf(quantile.interval_high) for quantile in tail.quantiles):
         message = "A quantile has no upper bound that these losses support or a number can hold, so it is null."
-        warnings.append(ModelWarning("unbounded_interval", message))
-    elif tail.severity.highest_moment > 1 and math.isinf(quantiles[0].expected_shortfall_interval.interval_high):
+        yield ModelWarning("unbounded_interval", message)
+    elif tail.severity.highest_moment > 1 and math.isinf(tail.quantiles[0].expected_shortfall_interval.interval_high):
         message = "These losses cannot rule out an infinite mean, so the shortfall's interval has no upper end."
-        warnings.append(ModelWarning("unbounded_interval", message))
-    return tuple(warnings)
+        yield ModelWarning("unbounded_interval", message)

@@ -27,14 +27,10 @@ class Quantile:
     interval_level: float = INTERVAL_LEVEL
 
 
-def falls_below_threshold(level: float, exceedances: int, count: int) -> bool:
-    return _rank(level, count) >= exceedances
-
-
 def quantile_of(level: float, ordered: Floats, exceedances: int, tail: Severity, region: Region) -> Quantile:
     """Intervals come from the profile likelihood, with the share of exceedances held fixed."""
     with np.errstate(over="ignore", divide="ignore"):
-        if falls_below_threshold(level, exceedances, len(ordered)):
+        if _rank(level, len(ordered)) >= exceedances:  # The level falls below the threshold.
             return _from_losses(level, ordered, exceedances, tail.mean, range_of(region.shortfalls(1.0), tail.mean))
         survival = (1 - level) * len(ordered) / exceedances
         amount = float(tail.inverse_survival(survival))

@@ -50,12 +50,9 @@ def candidate_thresholds(ordered: Floats, floor: float = 0.0) -> tuple[Floats, I
         thresholds, counts = np.append(thresholds, lower[wanted][-1:]), np.append(counts, more[wanted][-1:])
     # Tied losses were rounded from either side, so those above them really start half a step higher.
     tied = usable[np.minimum(counts + 1, len(usable) - 1)] == usable[counts]
-    thresholds = np.where(tied & (counts + 1 < len(usable)), _halfway(thresholds, usable[counts - 1]), thresholds)
+    halfway = np.minimum((thresholds + usable[counts - 1]) / 2, np.nextafter(usable[counts - 1], 0))
+    thresholds = np.where(tied & (counts + 1 < len(usable)), halfway, thresholds)
     return thresholds[::-1], counts[::-1]
-
-
-def _halfway(lower: Floats, upper: Floats) -> Floats:
-    return np.minimum((lower + upper) / 2, np.nextafter(upper, 0))
 
 
 def choose_threshold(

@@ -1,7 +1,7 @@
 """Fit laws to counts, choose one, and correct it for the losses that were never collected (Dionne and Dahen 5)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import get_args
 
@@ -121,7 +121,7 @@ def fit_frequencies(
         with stage(1 / len(names)):
             tests = CountTests(chi_square_test(name, counts.whole, replicates, seed)) if replicates else None
         fits.append(_describe(name, counts, *maxima[name], share_below_threshold, tests))
-    warnings = counts.warnings + _history_warnings(counts)
+    warnings = counts.warnings + tuple(_history_warnings(counts))
     for fit in fits:
         warnings += from_part(fit.family, fit.warnings)
     ratio = likelihood_ratio(maxima["poisson"][1], maxima["negative_binomial"][1])
@@ -217,18 +217,16 @@ def _limit_warning(family: CountFamily, counts: Counts) -> ModelWarning:
     )
 
 
-def _history_warnings(counts: Counts) -> tuple[ModelWarning, ...]:
-    warnings = []
+def _history_warnings(counts: Counts) -> Iterator[ModelWarning]:
     if len(counts.values) < 5 or counts.years < 1 - 1e-2:
         message = (
             f"The history is short (counts: {len(counts.values):,}; years: {counts.years:.3g}), and shows little of "
             "how the number of losses varies from year to year."
         )
-        warnings.append(ModelWarning("short_history", message))
+        yield ModelWarning("short_history", message)
     if (total := int(counts.values.sum())) < 10:
         message = f"The counts add up to only {total}, so their mean is uncertain by {total**-0.5:.0%} or more."
-        warnings.append(ModelWarning("few_losses", message))
-    return tuple(warnings)
+        yield ModelWarning("few_losses", message)
 
 
 def _select(fits: Sequence[FrequencyFit]) -> CountFamily:

@@ -106,6 +106,6 @@ def count_events(events: LossEvents, period: Period | None = None) -> Counts:
 def _longest_with_enough_counts(events: LossEvents) -> Period:
     periods = usable_periods(events)
     for period in periods:
-        if cut_calendar(events.observed_from, events.observed_to, period).whole_periods >= _COUNTS_WANTED:
+        if np.sum(cut_calendar(events.observed_from, events.observed_to, period).exposures == 1) >= _COUNTS_WANTED:
             return period
     return periods[-1]
