@@ -6,7 +6,7 @@ from oprisk.fitting.counts.likelihood import CountFamily
 from oprisk.fitting.counts.periods import Counts, count_events
 from oprisk.fitting.counts.ranking import PeriodFit, rank_periods
 from oprisk.fitting.counts.regression import SizeRegression, regress_on_size
-from oprisk.fitting.counts.stationarity import assess_stationarity
+from oprisk.fitting.counts.stationarity import Stationarity, assess_stationarity
 
 __all__ = [
     "CountFamily",
@@ -14,6 +14,7 @@ __all__ = [
     "FrequencyFit",
     "PeriodFit",
     "SizeRegression",
+    "Stationarity",
     "assess_stationarity",
     "calendar_patterns",
     "count_events",

@@ -111,7 +111,8 @@ class Sampler:
 
     @property
     def is_sorted(self) -> bool:
-        return len(self.strata.firsts) == 1 and (not self.rounding.rules or self.rounding.keeps_order)
+        rules = self.rounding.rules  # Rounding keeps the losses in order only if it treats them all alike.
+        return len(self.strata.firsts) == 1 and len(rules) <= 1 and all(rule.share == 1 for rule in rules)
 
     def draw(self, generator: np.random.Generator, count: int) -> Floats:
         """A row of losses for each replicate."""

@@ -59,11 +59,6 @@ class Rounding:
             shares[row, len(band)] = max(1 - shares[row].sum(), 0.0)
         return np.array(starts[1:]), steps, shares
 
-    @property
-    def keeps_order(self) -> bool:
-        """Whether sorted amounts are still sorted once rounded."""
-        return len(self.rules) == 1 and self.rules[0].share == 1
-
     def at(self, amounts: Floats) -> tuple[Floats, Floats]:
         """A row of steps and a row of their shares for each amount. A step of zero is no rounding."""
         starts, steps, shares = self._table
