@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import Field, InstanceOf
 
-from oprisk.diagnostics import ModelError, Option
+from oprisk.diagnostics import Message, ModelError, Option
 from service.database import is_outage
 from service.schemas.base import Result, example
 
@@ -84,6 +84,11 @@ class Problem(Exception):  # noqa: N818 - RFC 9457's own word
     def body(self) -> ProblemBody:
         title = HTTPStatus(self.status).phrase
         return ProblemBody(title=title, status=self.status, code=self.code, detail=self.detail, errors=self.errors)
+
+
+def invalid_value(*pieces: str | Option) -> ValueError:
+    """The refusal of one value, in words that mention an option."""
+    return ValueError(Message(*pieces))
 
 
 def problem_from(error: BaseException) -> Problem:

@@ -7,7 +7,7 @@ from operator import itemgetter
 from typing import Any
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED
-from oprisk.diagnostics import Message, ModelWarning, Option
+from oprisk.diagnostics import ModelWarning, Option
 from service.database import utc_now
 from service.imports.batch import Batch, Memo
 from service.imports.files.delimited import DelimitedText
@@ -26,7 +26,7 @@ from service.losses import values
 from service.losses.datasets import Dataset
 from service.losses.rates import Rates
 from service.losses.rows import LossRow, PlainRow
-from service.problems import Fault
+from service.problems import Fault, invalid_value
 
 Fields = dict[str, list[Any]]
 """A batch's values, by field and then by place."""
@@ -131,13 +131,11 @@ class Conversion:
             return readings.get(order)
         text = values.quoted(cell_text(cell).strip())
         if readings:
-            raise ValueError(
-                Message(
-                    f"{text} is no date with the {_ORDER_NAMES[order]}, which is how this column is read. "
-                    "Correct it, or import with the option ",
-                    Option("date_order", (next(iter(readings)),)),
-                    ".",
-                )
+            raise invalid_value(
+                f"{text} is no date with the {_ORDER_NAMES[order]}, which is how this column is read. "
+                "Correct it, or import with the option ",
+                Option("date_order", (next(iter(readings)),)),
+                ".",
             )
         cure = "Write a day of the calendar, such as 2024-03-15, or a year alone."
         raise ValueError(failed_formula(cell) or f"{text} is not a date. {cure}")

@@ -15,6 +15,7 @@ from service.imports.values.amounts import AmountShape, parse_shape, shapes_of
 from service.imports.values.currencies import currencies_of
 from service.imports.values.words import SHEET_ERROR, is_blank
 from service.losses import values
+from service.problems import invalid_value
 
 Signs = Sequence[str | None]
 """For each row, the currency sign in its cell: empty if there is none, and None if there is no amount."""
@@ -68,13 +69,11 @@ def _unusual(cell: str, form: AmountShape | None, style: str, field: FieldName) 
         raise ValueError(failed_formula(cell) or f"{text} is not an amount. Write a number, such as 12500.00.")
     if style not in form.readings:
         (other,) = form.readings
-        raise ValueError(
-            Message(
-                f"{text} is no number with a decimal {style}, which is how this column is read. "
-                "Correct it, or import with the option ",
-                Option("decimal", (other,)),
-                ".",
-            )
+        raise invalid_value(
+            f"{text} is no number with a decimal {style}, which is how this column is read. "
+            "Correct it, or import with the option ",
+            Option("decimal", (other,)),
+            ".",
         )
     if not Decimal(amount := form.read(cell, style)):
         return amount
@@ -85,13 +84,11 @@ def _unusual(cell: str, form: AmountShape | None, style: str, field: FieldName) 
         )
     if field != "gross_amount":
         raise ValueError(f"{text} is negative. Write a recovery as zero or more.")
-    raise ValueError(
-        Message(
-            f"{text} is negative. Give zero or more; money that came back is a recovery. "
-            "If the file writes every loss as a negative, import with the option ",
-            negative,
-            ".",
-        )
+    raise invalid_value(
+        f"{text} is negative. Give zero or more; money that came back is a recovery. "
+        "If the file writes every loss as a negative, import with the option ",
+        negative,
+        ".",
     )
 
 
@@ -147,12 +144,10 @@ class Currencies:
                         "Give all the amounts of a loss in one currency."
                     )
         if currency != self.home and currency not in self.rated:
-            raise ValueError(
-                Message(
-                    f"There is no exchange rate from {currency} to {self.home}. Add one to the dataset's ",
-                    Option("exchange_rates"),
-                    ".",
-                )
+            raise invalid_value(
+                f"There is no exchange rate from {currency} to {self.home}. Add one to the dataset's ",
+                Option("exchange_rates"),
+                ".",
             )
         return None if currency == self.home else currency
 
@@ -164,26 +159,22 @@ class Currencies:
         possible = [code for code in claims[0][1] if all(code in codes for _, codes in claims)]
         if not possible:
             sources = " and ".join(source for source, _ in claims)
-            raise ValueError(
-                Message(
-                    f"The amount's currency is given in different ways, by {sources}. "
-                    "Make them agree. To leave a currency column aside, import with ",
-                    Option("column.currency", ("",)),
-                    " and no header.",
-                )
+            raise invalid_value(
+                f"The amount's currency is given in different ways, by {sources}. "
+                "Make them agree. To leave a currency column aside, import with ",
+                Option("column.currency", ("",)),
+                " and no header.",
             )
         for likely in (possible, [self.options.currency], [self.home]):
             if len(likely) == 1 and likely[0] in possible:
                 return str(likely[0])
         if len(rated := self.rated.intersection(possible)) == 1:
             return rated.pop()
-        raise ValueError(
-            Message(
-                f"The dataset is in {self.home}, but {claims[0][0]} stands for {' or '.join(possible[:4])}. "
-                "Say which with the option ",
-                Option("currency", (possible[0],)),
-                ", and give the dataset its ",
-                Option("exchange_rates"),
-                ".",
-            )
+        raise invalid_value(
+            f"The dataset is in {self.home}, but {claims[0][0]} stands for {' or '.join(possible[:4])}. "
+            "Say which with the option ",
+            Option("currency", (possible[0],)),
+            ", and give the dataset its ",
+            Option("exchange_rates"),
+            ".",
         )

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from functools import cached_property
+from typing import Any, Generic, TypeVar, cast, get_type_hints
 
 from pydantic import BaseModel
 from sqlalchemy import Connection
@@ -22,12 +23,18 @@ class Calculation(Generic[RequestT, ResultT]):
     """The job's `kind`."""
     path: str
     summary: str
-    request: type[RequestT]
-    result: type[ResultT]
     run: Callable[[RequestT, Database], ResultT]
-    """A pure function of the pinned request: it only reads the database. Its docstring describes the route."""
+    """A pure function of the pinned request: it only reads. Its docstring and annotations describe the route."""
     referenced_datasets: Callable[[RequestT, Database, Caller], Sequence[str]] | None = None
     """For a request that names other jobs: refuses those that the caller may not use, and returns their datasets."""
+
+    @cached_property
+    def request(self) -> type[RequestT]:
+        return cast(type[RequestT], next(iter(get_type_hints(self.run).values())))
+
+    @cached_property
+    def result(self) -> type[ResultT]:
+        return cast(type[ResultT], get_type_hints(self.run)["return"])
 
 
 @dataclass(frozen=True)

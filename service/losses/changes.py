@@ -1,39 +1,23 @@
 """What differs between two revisions of a dataset."""
 
 from collections.abc import Generator
-from dataclasses import dataclass
 from decimal import Decimal
 from itertools import chain, groupby
-from typing import Literal
 
 from sqlalchemy import Connection, and_, or_, select
 
 from service.losses.columns import stream
 from service.losses.datasets import Dataset
+from service.losses.loss_schemas import LossChange, LossChangeKind
 from service.losses.rates import Rates
 from service.losses.rows import ROW_COLUMNS, LossRow
 from service.losses.tables import loss_versions, standing
 from service.losses.values import converted
 
-LossChangeKind = Literal["created", "updated", "withdrawn"]
-
-
-@dataclass(frozen=True)
-class ChangedLoss:
-    id: str
-    change: LossChangeKind
-    before: LossRow | None
-    after: LossRow | None
-    gross_before: Decimal | None
-    """In the dataset's currency, at the rates of that revision."""
-    gross_after: Decimal | None
-    fields: tuple[str, ...]
-    """For an update, those that differ."""
-
 
 def iterate_changes(
     connection: Connection, before: Dataset, after: Dataset, *, after_id: str | None = None
-) -> Generator[ChangedLoss, None, None]:
+) -> Generator[LossChange, None, None]:
     """The losses that are new, amended or withdrawn on the way from one revision to the other, in order of id.
 
     Either revision may be the later. A change that was undone in between does not count, nor does a change of rates.
@@ -51,8 +35,10 @@ def iterate_changes(
         if old and new and not fields:
             continue
         change: LossChangeKind = "created" if old is None else "withdrawn" if new is None else "updated"
-        yield ChangedLoss(loss_id, change, old, new, _gross(old, rates_before), _gross(new, rates_after), fields)
+        was, is_now = _gross(old, rates_before), _gross(new, rates_after)
+        yield LossChange(id=loss_id, change=change, gross_before=was, gross_after=is_now, fields=list(fields))
 
 
-def _gross(loss: LossRow | None, rates: Rates) -> Decimal | None:
-    return converted(Decimal(loss.gross_amount), rates.rate(loss.currency, loss.day)) if loss else None
+def _gross(loss: LossRow | None, rates: Rates) -> str | None:
+    """In the dataset's currency, at the rates of that revision."""
+    return format(converted(Decimal(loss.gross_amount), rates.rate(loss.currency, loss.day)), "f") if loss else None

@@ -32,15 +32,12 @@ from service.losses.tables import dataset_revisions, datasets
 from service.losses.values import quoted
 from service.losses.web import (
     AtRevision,
-    DatasetName,
+    DatasetEditDep,
     Paging,
-    PreconditionsDep,
     RegisterRoute,
     VisibleName,
-    author_of,
     etag,
     location,
-    lock_unless_stale,
     make_cursor,
     read_cursor,
     validated,
@@ -48,7 +45,7 @@ from service.losses.web import (
 from service.losses.writer import has_held_losses
 from service.problems import Problem
 from service.schemas.base import Page
-from service.web.action import Answer, LossAction
+from service.web.action import Answer
 from service.web.dependencies import DatabaseDep
 from service.web.routing import api_router
 
@@ -111,31 +108,27 @@ def list_datasets(
     response_model=StoredDataset,
     responses={201: {"model": StoredDataset, "description": "Created"}},
 )
-def put_dataset(
-    name: DatasetName, body: DatasetRequest, action: LossAction, preconditions: PreconditionsDep
-) -> Response:
+def put_dataset(body: DatasetRequest, edit: DatasetEditDep) -> Response:
     """The losses stay as they are. An archived dataset is reopened, with its losses."""
-    settings, author = body.settings(), author_of(action)
+    settings, author = body.settings(), edit.author
     rates = rate_table(body.exchange_rates, body.currency)
 
     def work(connection: Connection) -> Answer:
-        if created := create_dataset(connection, name, settings, rates, author):
-            preconditions.require(f"Dataset {quoted(name)}", None)
+        if created := create_dataset(connection, edit.name, settings, rates, author):
+            edit.preconditions.require(f"Dataset {quoted(edit.name)}", None)
             return _answer(connection, created, created=True)
-        locked = lock_unless_stale(connection, name, preconditions, even_archived=True)
+        locked = edit.lock(connection, even_archived=True)
         return _answer(connection, configure_dataset(connection, locked, settings, rates, author))
 
-    return action.perform(work, dataset=name)
+    return edit.perform(work)
 
 
 @router.patch("/v1/datasets/{name}", summary="Change some of a dataset's settings", response_model=StoredDataset)
-def patch_dataset(
-    name: DatasetName, body: DatasetPatch, action: LossAction, preconditions: PreconditionsDep
-) -> Response:
+def patch_dataset(body: DatasetPatch, edit: DatasetEditDep) -> Response:
     """Settings that are left out stay as they are."""
 
     def work(connection: Connection) -> Answer:
-        locked = lock_unless_stale(connection, name, preconditions)
+        locked = edit.lock(connection)
         settings = validated(_SETTINGS, body.merged_with(locked.settings))
         if "exchange_rates" in body.model_fields_set:
             rates = rate_table(body.exchange_rates or [], settings.currency)
@@ -145,9 +138,9 @@ def patch_dataset(
             if rates and settings.currency != locked.currency and not has_held_losses(connection, locked):
                 detail = f"The dataset's rates are into {locked.currency}. Send new exchange_rates with the currency."
                 raise Problem(409, "currency_fixed", detail)
-        return _answer(connection, configure_dataset(connection, locked, settings, rates, author_of(action)))
+        return _answer(connection, configure_dataset(connection, locked, settings, rates, edit.author))
 
-    return action.perform(work, dataset=name)
+    return edit.perform(work)
 
 
 @router.get("/v1/datasets/{name}", summary="Read a dataset", response_model=StoredDataset)
@@ -158,23 +151,18 @@ def get_dataset(name: VisibleName, query: Annotated[AtRevision, Query()], databa
 
 
 @router.delete("/v1/datasets/{name}", summary="Archive a dataset", response_model=StoredDataset)
-def archive_dataset(name: DatasetName, action: LossAction, preconditions: PreconditionsDep) -> Response:
+def archive_dataset(edit: DatasetEditDep) -> Response:
     """Nothing is removed: earlier revisions can still be read and calculated on, and PUT reopens the dataset."""
 
     def work(connection: Connection) -> Answer:
-        record_revision(connection, lock_unless_stale(connection, name, preconditions), author_of(action), "archived")
-        return _answer(connection, read_dataset(connection, name, even_archived=True))
+        record_revision(connection, edit.lock(connection), edit.author, "archived")
+        return _answer(connection, read_dataset(connection, edit.name, even_archived=True))
 
-    return action.perform(work, dataset=name)
+    return edit.perform(work)
 
 
 @router.post("/v1/datasets/{name}/exchange-rates", summary="Add exchange rates", response_model=StoredDataset)
-def add_exchange_rates(
-    name: DatasetName,
-    body: Annotated[SkipValidation[_RateOrRates], Body()],
-    action: LossAction,
-    preconditions: PreconditionsDep,
-) -> Response:
+def add_exchange_rates(body: Annotated[SkipValidation[_RateOrRates], Body()], edit: DatasetEditDep) -> Response:
     """One rate, or an array: bare, or as `exchange_rates`.
 
     A rate for a currency and date that have one already corrects it, from this revision on.
@@ -183,12 +171,12 @@ def add_exchange_rates(
     given = sent.exchange_rates if isinstance(sent, AddedRates) else sent
 
     def work(connection: Connection) -> Answer:
-        locked = lock_unless_stale(connection, name, preconditions)
+        locked = edit.lock(connection)
         added = rate_table(given if isinstance(given, list) else [given], locked.currency)
         rates = {**read_rates(connection, locked), **added}
-        return _answer(connection, configure_dataset(connection, locked, locked.settings, rates, author_of(action)))
+        return _answer(connection, configure_dataset(connection, locked, locked.settings, rates, edit.author))
 
-    return action.perform(work, dataset=name)
+    return edit.perform(work)
 
 
 @router.get("/v1/datasets/{name}/revisions", summary="List a dataset's revisions")

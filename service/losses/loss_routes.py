@@ -1,11 +1,11 @@
 """The routes of losses: batches, single losses, postings, histories and changes."""
 
 from contextlib import closing
-from decimal import Decimal
+from dataclasses import dataclass
 from itertools import islice
 from typing import Annotated
 
-from fastapi import Body, Path, Query, Response
+from fastapi import Body, Depends, Path, Query, Response
 from pydantic import SkipValidation, TypeAdapter
 from sqlalchemy import Connection
 
@@ -30,18 +30,17 @@ from service.losses.queries import (
     standing_version,
     stored_losses,
 )
+from service.losses.rows import LossRow
 from service.losses.values import quoted
 from service.losses.web import (
     AtRevision,
-    DatasetName,
+    DatasetEdit,
+    DatasetEditDep,
     Paging,
-    PreconditionsDep,
     RegisterRoute,
     VisibleName,
-    author_of,
     etag,
     location,
-    lock_unless_stale,
     make_cursor,
     read_cursor,
     read_numbered_cursor,
@@ -49,7 +48,7 @@ from service.losses.web import (
 )
 from service.problems import Problem
 from service.schemas.base import Page, Revision
-from service.web.action import Answer, LossAction
+from service.web.action import Answer
 from service.web.dependencies import DatabaseDep
 from service.web.routing import api_router
 
@@ -61,6 +60,21 @@ _BATCH: TypeAdapter[LossRequest | list[LossRequest]] = TypeAdapter(LossOrBatch)
 _IdInPath = Annotated[
     LossId, Path(alias="id", description="The bank's own id, percent-encoded (`/` too).", examples=["OR-2024-0117"])
 ]
+
+
+@dataclass(frozen=True)
+class _LossEdit(DatasetEdit):
+    loss_id: _IdInPath
+
+    def lock_standing(self, connection: Connection) -> tuple[Dataset, LossRow]:
+        """The dataset and the loss, which must stand and meet the preconditions."""
+        locked = lock_dataset(connection, self.name)
+        held = standing_version(connection, locked, self.loss_id)
+        self.preconditions.require(f"Loss {quoted(self.loss_id)}", held.revision)
+        return locked, held.loss
+
+
+_LossEditDep = Annotated[_LossEdit, Depends()]
 
 
 class HistoryQuery(Paging, AtRevision):
@@ -88,20 +102,15 @@ def _answer(connection: Connection, dataset: Dataset, loss_id: str, *, created: 
     response_model=PostedLosses,
     responses={201: {"model": PostedLosses, "description": "At least one loss is new"}},
 )
-def post_losses(
-    name: DatasetName,
-    body: Annotated[SkipValidation[LossOrBatch], Body()],
-    action: LossAction,
-    preconditions: PreconditionsDep,
-) -> Response:
+def post_losses(body: Annotated[SkipValidation[LossOrBatch], Body()], edit: DatasetEditDep) -> Response:
     """All or nothing, in one revision. A known id is amended. `If-Match` takes the dataset's ETag."""
     given = validated(_BATCH, body)
 
     def work(connection: Connection) -> Answer:
-        posted = store_losses(connection, lock_unless_stale(connection, name, preconditions), author_of(action), given)
+        posted = store_losses(connection, edit.lock(connection), edit.author, given)
         return Answer(posted, 201 if posted.created else 200, audit={"revision": posted.revision})
 
-    return action.perform(work, dataset=name)
+    return edit.perform(work)
 
 
 @router.get(_LOSSES, summary="List losses")
@@ -122,22 +131,24 @@ def list_losses(name: VisibleName, query: Annotated[LossesQuery, Query()], datab
     response_model=StoredLoss,
     responses={201: {"model": StoredLoss, "description": "Created"}},
 )
-def put_loss(
-    name: DatasetName, loss_id: _IdInPath, body: LossRequest, action: LossAction, preconditions: PreconditionsDep
-) -> Response:
+def put_loss(body: LossRequest, edit: _LossEditDep) -> Response:
     """The body is the whole loss, postings included. The version before it is kept."""
-    if body.id not in (None, loss_id):
-        detail = f"The id is {quoted(body.id)} in the body but {quoted(loss_id)} in the path. Leave it out of the body."
+    if body.id not in (None, edit.loss_id):
+        detail = (
+            f"The id is {quoted(body.id)} in the body but {quoted(edit.loss_id)} in the path. Leave it out of the body."
+        )
         raise Problem(422, "invalid_request", detail, [{"pointer": "/id", "detail": detail}])
 
     def work(connection: Connection) -> Answer:
-        locked = lock_dataset(connection, name)
-        held = latest_version(connection, locked, loss_id)
-        preconditions.require(f"Loss {quoted(loss_id)}", held.revision if held and not held.withdrawn else None)
-        posted = store_losses(connection, locked, author_of(action), body.model_copy(update={"id": loss_id}))
-        return _answer(connection, read_dataset(connection, name), loss_id, created=posted.created > 0)
+        locked = lock_dataset(connection, edit.name)
+        held = latest_version(connection, locked, edit.loss_id)
+        edit.preconditions.require(
+            f"Loss {quoted(edit.loss_id)}", held.revision if held and not held.withdrawn else None
+        )
+        posted = store_losses(connection, locked, edit.author, body.model_copy(update={"id": edit.loss_id}))
+        return _answer(connection, read_dataset(connection, edit.name), edit.loss_id, created=posted.created > 0)
 
-    return action.perform(work, dataset=name)
+    return edit.perform(work)
 
 
 @router.get(_LOSS, summary="Read a loss", response_model=StoredLoss)
@@ -150,34 +161,28 @@ def get_loss(
 
 
 @router.delete(_LOSS, summary="Withdraw a loss", response_model=LossVersion)
-def delete_loss(name: DatasetName, loss_id: _IdInPath, action: LossAction, preconditions: PreconditionsDep) -> Response:
+def delete_loss(edit: _LossEditDep) -> Response:
     """The withdrawal is a version too: the history, and earlier revisions, still show the loss."""
 
     def work(connection: Connection) -> Answer:
-        locked = lock_dataset(connection, name)
-        held = standing_version(connection, locked, loss_id)
-        preconditions.require(f"Loss {quoted(loss_id)}", held.revision)
-        withdraw_loss(connection, locked, author_of(action), held.loss)
-        [version] = read_history(connection, read_dataset(connection, name), loss_id, locked.revision, 1)
+        locked, held = edit.lock_standing(connection)
+        withdraw_loss(connection, locked, edit.author, held)
+        [version] = read_history(connection, read_dataset(connection, edit.name), edit.loss_id, locked.revision, 1)
         return Answer(version, audit={"revision": version.revision})
 
-    return action.perform(work, dataset=name)
+    return edit.perform(work)
 
 
 @router.post(_LOSS + "/postings", summary="Add a posting to a loss", response_model=StoredLoss, status_code=201)
-def post_posting(
-    name: DatasetName, loss_id: _IdInPath, body: LossPosting, action: LossAction, preconditions: PreconditionsDep
-) -> Response:
+def post_posting(body: LossPosting, edit: _LossEditDep) -> Response:
     """Answers with the loss's new version. Two equal postings are two entries: retry with an `Idempotency-Key`."""
 
     def work(connection: Connection) -> Answer:
-        locked = lock_dataset(connection, name)
-        held = standing_version(connection, locked, loss_id)
-        preconditions.require(f"Loss {quoted(loss_id)}", held.revision)
-        add_posting(connection, locked, author_of(action), held.loss, body.build())
-        return _answer(connection, read_dataset(connection, name), loss_id, created=True)
+        locked, held = edit.lock_standing(connection)
+        add_posting(connection, locked, edit.author, held, body.build())
+        return _answer(connection, read_dataset(connection, edit.name), edit.loss_id, created=True)
 
-    return action.perform(work, dataset=name)
+    return edit.perform(work)
 
 
 @router.get(_LOSS + "/history", summary="Read a loss's history")
@@ -202,19 +207,6 @@ def list_changes(name: VisibleName, query: Annotated[ChangesQuery, Query()], dat
         before, after = (read_dataset(connection, name, one, even_archived=True) for one in (query.since, revision))
         with closing(iterate_changes(connection, before, after, after_id=after_id)) as changes:
             found = list(islice(changes, query.limit + 1))
-    items = [
-        LossChange(
-            id=one.id,
-            change=one.change,
-            gross_before=_text(one.gross_before),
-            gross_after=_text(one.gross_after),
-            fields=list(one.fields),
-        )
-        for one in found[: query.limit]
-    ]
+    items = found[: query.limit]
     cursor = make_cursor(after.revision, items[-1].id) if len(found) > query.limit else None
     return Page(items=items, next_cursor=cursor)
-
-
-def _text(amount: Decimal | None) -> str | None:
-    return None if amount is None else format(amount, "f")

@@ -2,12 +2,11 @@
 
 import math
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from oprisk.data.categories import UNASSIGNED
-from service.losses.changes import LossChangeKind
 from service.losses.dataset_schemas import Recorded
 from service.losses.fields import Amount, Currency, Day, Description, Label, LossId, Rewritable, SignedAmount
 from service.losses.rows import AMOUNT_FIELDS, LossRow, Posting, PostingKind, encode_attributes
@@ -35,6 +34,9 @@ _STORED: dict[str, Any] = {
     "key_id": "admin",
     "key_name": "admin",
 }
+
+
+LossChangeKind = Literal["created", "updated", "withdrawn"]
 
 
 class LossPosting(Schema):
@@ -134,20 +136,12 @@ class LossRequest(Rewritable):
 
     def row(self, loss_id: str, business_line: str = UNASSIGNED, event_type: str = UNASSIGNED) -> LossRow:
         """The categories come resolved, since that takes the dataset's aliases."""
-        row = LossRow(
+        row = LossRow(**{name: getattr(self, name) for name in LossRow._fields})._replace(
             id=loss_id,
             gross_amount=self.gross_amount or "0",
-            currency=self.currency,
-            accounted_on=self.accounted_on,
-            discovered_on=self.discovered_on,
-            occurred_on=self.occurred_on,
             business_line=business_line,
             event_type=event_type,
-            unit=self.unit,
-            recovery_amount=self.recovery_amount,
-            insurance_recovery_amount=self.insurance_recovery_amount,
-            group_id=self.group_id,
-            description=self.description,
+            postings=None,
             attributes=encode_attributes(self.attributes) if self.attributes else None,
         )
         return row.with_postings(posting.build() for posting in self.postings) if self.postings else row

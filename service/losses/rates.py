@@ -6,12 +6,12 @@ from decimal import Decimal
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
-from oprisk.diagnostics import Message, Option
+from oprisk.diagnostics import Option
 from service.losses.datasets import Dataset
 from service.losses.rows import DAY
 from service.losses.tables import exchange_rates, in_force, loss_versions, standing
 from service.losses.values import first_day, quoted
-from service.problems import Problem
+from service.problems import Problem, invalid_value
 
 RateTable = Mapping[tuple[str, str], str]
 """Rates by currency and first day."""
@@ -36,13 +36,11 @@ class Rates:
         starts, rates = self._series[currency]
         position = bisect_right(starts, first_day(day))
         if position == 0:
-            raise ValueError(
-                Message(
-                    f"There is no exchange rate from {currency} to {self._home} for {first_day(day)}. "
-                    "Add one that starts on or before that day to the dataset's ",
-                    Option("exchange_rates"),
-                    ".",
-                )
+            raise invalid_value(
+                f"There is no exchange rate from {currency} to {self._home} for {first_day(day)}. "
+                "Add one that starts on or before that day to the dataset's ",
+                Option("exchange_rates"),
+                ".",
             )
         return rates[position - 1]
 

@@ -6,9 +6,10 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
-from oprisk.diagnostics import Message, Option
+from oprisk.diagnostics import Option
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
 from service.losses.values import quoted
+from service.problems import invalid_value
 from service.schemas.base import Schema, Text
 
 DatasetKind = Literal["internal", "external"]
@@ -44,21 +45,17 @@ class Aliases(Schema):
         key = spelling_key(label)
         alike = self._by_spelling.get((field, key), set()) if key else set()
         if len(alike) > 1:
-            raise ValueError(
-                Message(
-                    f"{quoted(label)} is like several of ",
-                    Option("aliases", text="the dataset's aliases"),
-                    ". Spell it as one of them is.",
-                )
+            raise invalid_value(
+                f"{quoted(label)} is like several of ",
+                Option("aliases", text="the dataset's aliases"),
+                ". Spell it as one of them is.",
             )
         if name := next(iter(alike), None) or taxonomy.find(label):
             return name
-        raise ValueError(
-            Message(
-                f"{quoted(label)} is not a known {field}. Use one of {', '.join(taxonomy.titles)}, or add it to ",
-                Option(f"aliases.{field}", text=f"the dataset's aliases.{field}"),
-                ".",
-            )
+        raise invalid_value(
+            f"{quoted(label)} is not a known {field}. Use one of {', '.join(taxonomy.titles)}, or add it to ",
+            Option(f"aliases.{field}", text=f"the dataset's aliases.{field}"),
+            ".",
         )
 
 
@@ -108,13 +105,11 @@ class DatasetSettings(Schema):
     @model_validator(mode="after")
     def _agree(self) -> Self:
         if self.observed_from and self.observed_to and self.observed_from > self.observed_to:
-            raise ValueError(
-                Message(
-                    Option("observed_from"),
-                    f" ({self.observed_from}) is after ",
-                    Option("observed_to"),
-                    f" ({self.observed_to}). Correct one of them.",
-                )
+            raise invalid_value(
+                Option("observed_from"),
+                f" ({self.observed_from}) is after ",
+                Option("observed_to"),
+                f" ({self.observed_to}). Correct one of them.",
             )
         seen = set()
         for entry in self.cell_thresholds:

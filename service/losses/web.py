@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Annotated, Any, TypeVar
 from urllib.parse import quote, unquote
 
-from fastapi import Depends, Header, Path
+from fastapi import Depends, Header, Path, Response
 from pydantic import Field, TypeAdapter, ValidationError
 from sqlalchemy import Connection
 from starlette.routing import Match
@@ -19,7 +19,7 @@ from service.losses.fields import LossId
 from service.losses.values import quoted
 from service.problems import Problem
 from service.schemas.base import Revision, Schema
-from service.web.action import Action
+from service.web.action import LossAction, Work
 from service.web.routing import MoneyRoute
 from service.web.validation import validation_problem
 
@@ -49,10 +49,6 @@ async def _visible_name(name: DatasetName, caller: Reader) -> str:
 
 VisibleName = Annotated[str, Depends(_visible_name)]
 """The name in the path, once the key is known to be allowed to read that dataset."""
-
-
-def author_of(action: Action) -> Author:
-    return Author(action.caller.key_id, action.caller.name)
 
 
 def location(name: str, loss_id: str | None = None) -> dict[str, str]:
@@ -112,6 +108,28 @@ def lock_unless_stale(
     locked = lock_dataset(connection, name, even_archived=even_archived)
     preconditions.require_of(locked)
     return locked
+
+
+@dataclass(frozen=True)
+class DatasetEdit:
+    """A request to change the dataset in the path, or its losses. FastAPI fills in the fields."""
+
+    name: DatasetName
+    action: LossAction
+    preconditions: PreconditionsDep
+
+    @property
+    def author(self) -> Author:
+        return Author(self.action.caller.key_id, self.action.caller.name)
+
+    def perform(self, work: Work) -> Response:
+        return self.action.perform(work, dataset=self.name)
+
+    def lock(self, connection: Connection, *, even_archived: bool = False) -> Dataset:
+        return lock_unless_stale(connection, self.name, self.preconditions, even_archived=even_archived)
+
+
+DatasetEditDep = Annotated[DatasetEdit, Depends()]
 
 
 class AtRevision(Schema):

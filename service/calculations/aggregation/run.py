@@ -6,9 +6,7 @@ from oprisk.aggregation import Compound, MethodName, aggregate_parts, compare_me
 from oprisk.diagnostics import ModelError, from_part
 from oprisk.runtime.work import stage
 from service.calculations.aggregation.request import AggregationRequest
-from service.calculations.aggregation.result import (
-    AggregationResult,
-)
+from service.calculations.aggregation.result import AggregationResult
 from service.database import Database
 from service.jobs.kinds import Calculation
 
@@ -18,29 +16,20 @@ def run_aggregation(request: AggregationRequest, database: Database) -> Aggregat
     exceedance curve, gross and net of any insurance. The default method needs no tuning, and bounds its own error."""
     parts = [Compound(request.frequency.build(), request.severity.build())]
     only_compared = request.compare_methods and request.method != "panjer"
+    shared = request.model_dump(include={"levels", "tolerance", "simulated_years", "seed"})
     with stage(0.3) if request.compare_methods else nullcontext():
         result = aggregate_parts(
             parts,
-            levels=request.levels,
             method=request.method,
             insurance=request.insurance.build() if request.insurance else None,
-            tolerance=request.tolerance,
-            simulated_years=request.simulated_years,
-            seed=request.seed,
             discretisation="mean" if only_compared else request.discretisation,
+            **shared,
         )
     if not request.compare_methods:
         return AggregationResult.model_validate(result)
     with stage(0.7):
-        comparison = compare_methods(
-            parts,
-            levels=request.levels,
-            tolerance=request.tolerance,
-            simulated_years=request.simulated_years,
-            seed=request.seed,
-            discretisation=request.discretisation,
-            barred=_unavailable_methods(request),
-        )
+        barred = _unavailable_methods(request)
+        comparison = compare_methods(parts, discretisation=request.discretisation, barred=barred, **shared)
     repeated = [warning for each in comparison for warning in from_part(each.method, each.warnings)]
     return AggregationResult.model_validate(
         {**vars(result), "comparison": comparison, "warnings": [*result.warnings, *repeated]}
@@ -56,10 +45,5 @@ def _unavailable_methods(request: AggregationRequest) -> dict[MethodName, str]:
 
 
 CALCULATION = Calculation(
-    kind="aggregation",
-    path="/v1/aggregations",
-    summary="Aggregate a frequency and a severity into the annual loss",
-    request=AggregationRequest,
-    result=AggregationResult,
-    run=run_aggregation,
+    "aggregation", "/v1/aggregations", "Aggregate a frequency and a severity into the annual loss", run_aggregation
 )

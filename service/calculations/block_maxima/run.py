@@ -19,11 +19,4 @@ def run_block_maxima(request: BlockMaximaRequest, database: Database) -> BlockMa
     return BlockMaximaResult.model_validate(vars(result) | source)
 
 
-CALCULATION = Calculation(
-    kind="block_maxima",
-    path="/v1/block-maxima",
-    summary="Fit block maxima",
-    request=BlockMaximaRequest,
-    result=BlockMaximaResult,
-    run=run_block_maxima,
-)
+CALCULATION = Calculation("block_maxima", "/v1/block-maxima", "Fit block maxima", run_block_maxima)

@@ -104,11 +104,4 @@ def _with_defaults(request: CapitalRequest) -> dict[str, Any]:
     return settings
 
 
-CALCULATION = Calculation(
-    kind="capital_run",
-    path="/v1/capital-runs",
-    summary="Work out a bank's capital",
-    request=CapitalRequest,
-    result=CapitalResult,
-    run=run_capital_job,
-)
+CALCULATION = Calculation("capital_run", "/v1/capital-runs", "Work out a bank's capital", run_capital_job)

@@ -121,11 +121,5 @@ def _numerical_error(run: StoredRun, level: float) -> float:
 
 
 CALCULATION = Calculation(
-    kind="comparison",
-    path="/v1/comparisons",
-    summary="Explain the change between two capital runs",
-    request=ComparisonRequest,
-    result=ComparisonResult,
-    run=run_comparison,
-    referenced_datasets=datasets_of_runs,
+    "comparison", "/v1/comparisons", "Explain the change between two capital runs", run_comparison, datasets_of_runs
 )

@@ -114,11 +114,4 @@ def _regress(request: FrequencyFitRequest, counts: Counts) -> SizeRegression | N
     )
 
 
-CALCULATION = Calculation(
-    kind="frequency_fit",
-    path="/v1/frequency-fits",
-    summary="Fit the number of losses",
-    request=FrequencyFitRequest,
-    result=FrequencyFitsResult,
-    run=run_frequency_fit,
-)
+CALCULATION = Calculation("frequency_fit", "/v1/frequency-fits", "Fit the number of losses", run_frequency_fit)

@@ -151,11 +151,4 @@ def _plots(severity: Severity, sample: Sample, most: int) -> Fields:
     return {name: points(severity, sample, most) for name, points in plots.items()}
 
 
-CALCULATION = Calculation(
-    kind="severity_fit",
-    path="/v1/severity-fits",
-    summary="Fit and test severities",
-    request=SeverityFitRequest,
-    result=SeverityFitResult,
-    run=run_severity_fit,
-)
+CALCULATION = Calculation("severity_fit", "/v1/severity-fits", "Fit and test severities", run_severity_fit)

@@ -80,16 +80,8 @@ class LossData(DatasetReference):
         """The amounts above zero and at or above their thresholds. Refuses a choice that leaves none."""
         if self.dataset is None:
             return self._from_amounts()
-        loaded = load_events(
-            database,
-            self.dataset,
-            self.revision,
-            business_line=self.business_line,
-            event_type=self.event_type,
-            unit=self.unit,
-            basis=self.basis,
-            index=self.index,
-        )
+        choice = self.model_dump(include={"business_line", "event_type", "unit", "basis", "index"})
+        loaded = load_events(database, self.dataset, self.revision, **choice)
         events = loaded.events
         return LoadedData(events.amounts, events.thresholds, events, loaded.currency, loaded.revision, events.warnings)
 

@@ -54,11 +54,4 @@ def run_tail_analysis(request: TailAnalysisRequest, database: Database) -> TailA
     )
 
 
-CALCULATION = Calculation(
-    kind="tail_analysis",
-    path="/v1/tail-analyses",
-    summary="Analyse the tail",
-    request=TailAnalysisRequest,
-    result=TailAnalysisResult,
-    run=run_tail_analysis,
-)
+CALCULATION = Calculation("tail_analysis", "/v1/tail-analyses", "Analyse the tail", run_tail_analysis)

@@ -30,7 +30,7 @@ from tests.service.jobs.rows import (
     row,
     stored_positions,
 )
-from tests.service.jobs.toys import TOY, Sums, burn, calm_result, chunk_log
+from tests.service.jobs.toys import TOY, Orders, Sums, burn, calm_result, chunk_log
 from tests.support.processes import eventually
 
 
@@ -135,7 +135,7 @@ class TestOnOneDatabase:
             burn(0.008)
             return wrap(position)
 
-        def add_up_most(_orders, _database):
+        def add_up_most(_orders: Orders, _database) -> Sums:
             map_chunks(lambda _: burn(0.1), range(2))
             total = 0.0
             for position, outcome in enumerate(iterate_chunks(work, range(90))):

@@ -68,7 +68,7 @@ def one_chunk(orders, call, position):
     return stream(1, call, position).random(100)
 
 
-def add_up(orders, _database=None):
+def add_up(orders: Orders, _database=None) -> Sums:
     """Sums of random numbers, which depend on the order of adding."""
     sums = []
     for call in range(orders.calls):
@@ -100,7 +100,7 @@ def note_clean_up(connection, job_id):
     connection.execute(insert(shared_secrets).values(name=f"cleaned {job_id}", value=""))
 
 
-TOY = Calculation("toy", "/v1/toys", "Follow a test's orders", Orders, Sums, add_up)
+TOY = Calculation("toy", "/v1/toys", "Follow a test's orders", add_up)
 TOY_WRITER = WritingJob("toy_writer", Orders, Sums, prepare_writing, note_clean_up)
 
 if __name__ == "__main__":
