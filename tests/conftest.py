@@ -1,9 +1,11 @@
 import os
 from contextlib import nullcontext
+from importlib.resources import files
 
 # As the `oprisk` command does, and before NumPy loads.
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
@@ -11,6 +13,13 @@ pytest.register_assert_rewrite("tests.support")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def legal_losses():
+    """The 42 legal losses of Karam and Planchet (2012)."""
+    rows = (files("service") / "demo" / "legal-losses.csv").read_text().splitlines()[1:]
+    return np.array([float(row.split(",")[1]) for row in rows])
 
 
 @pytest.fixture(scope="session")

@@ -6,7 +6,7 @@ from typing import Literal
 from oprisk.aggregation import CurvePoint
 from oprisk.capital.settings import SensitivityKind, Truncation
 from oprisk.diagnostics import ModelWarning
-from oprisk.fitting import REJECTION_LEVEL, FitTest
+from oprisk.fitting import FitTests
 from oprisk.formulas.credibility import CredibilityBlend
 from oprisk.frequency import Frequency
 from oprisk.severity import Severity
@@ -44,23 +44,6 @@ class TotalMeasure(CapitalMeasure):
     diversification_share: float
 
 
-@dataclass(frozen=True)
-class CandidateTests:
-    """For a splice, each is that of the piece with the lowest p-value."""
-
-    ks: FitTest
-    cvm: FitTest
-    ad: FitTest
-    ad_upper: FitTest
-    chi_square: FitTest
-    combined: FitTest
-    replicates: int
-
-    @property
-    def rejects(self) -> bool:
-        return self.combined.p_value <= REJECTION_LEVEL
-
-
 @dataclass(frozen=True, kw_only=True)
 class Candidate:
     """A severity that was tried, with what it would have meant."""
@@ -74,7 +57,8 @@ class Candidate:
     aic: float | None = None
     bic: float | None = None
     weight: float = 0.0
-    tests: CandidateTests | None = None
+    tests: FitTests | None = None
+    """For a splice, each is that of the piece with the lowest p-value."""
     rejected: bool | None = None
     has_mean: bool | None = None
     share_below_threshold: float | None = None

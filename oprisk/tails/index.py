@@ -8,14 +8,7 @@ import numpy as np
 from scipy import special
 
 from oprisk.runtime.arrays import Floats
-from oprisk.tails.losses import (
-    INTERVAL_LEVEL,
-    Amounts,
-    descending,
-    exceedances_of,
-    spread_counts,
-    thresholds_near,
-)
+from oprisk.tails.losses import INTERVAL_LEVEL, Amounts, descending, exceedances_of, spread_counts, thresholds_near
 
 NORMAL_BOUND = float(special.ndtri((1 + INTERVAL_LEVEL) / 2))
 _FEWEST_ON_A_CURVE = 5

@@ -10,14 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.aggregation import (
-    CURVE_PROBABILITIES,
-    AnnualDistribution,
-    Estimate,
-    exceedance_probability,
-    sample_estimate,
-)
+from oprisk.aggregation.distribution import AnnualDistribution
+from oprisk.aggregation.monte_carlo import sample_estimate
 from oprisk.aggregation.ordered_years import OrderedYears, YearCollector
+from oprisk.aggregation.results import CURVE_PROBABILITIES, Estimate, exceedance_probability
 from oprisk.capital.bank.insurance import Claims, Cover
 from oprisk.capital.dependence import Copula, Dependence
 from oprisk.runtime.arrays import Floats

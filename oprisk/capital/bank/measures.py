@@ -7,21 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
-from oprisk.aggregation import (
-    Aggregation,
-    Compound,
-    CurvePoint,
-    Estimate,
-    Insurance,
-    Measure,
-    aggregate_parts,
-    annual_distribution,
-    relief_warnings,
-    sample_curve,
-    sample_estimate,
-    sample_warnings,
-    with_relief,
-)
+from oprisk.aggregation import Aggregation, Compound, CurvePoint, Insurance, Measure, aggregate_parts
+from oprisk.aggregation.distribution import annual_distribution
+from oprisk.aggregation.insurance import relief_warnings, with_relief
+from oprisk.aggregation.monte_carlo import sample_curve, sample_estimate, sample_warnings
+from oprisk.aggregation.results import Estimate
 from oprisk.capital.bank.insurance import Cover, simulate_claims
 from oprisk.capital.bank.joint import JointYears, Margin, gross_estimates, simulate_bank
 from oprisk.capital.cells.modelled import ModelledCell

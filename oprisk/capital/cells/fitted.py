@@ -8,9 +8,8 @@ from typing import Self
 
 import numpy as np
 
-from oprisk.capital.results import CandidateTests
 from oprisk.diagnostics import ModelError, ModelWarning
-from oprisk.fitting import Sample, SeverityFit, assess_fit, fit_severity
+from oprisk.fitting import FitTests, Sample, SeverityFit, assess_fit, fit_severity
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Empirical, Severity
 
@@ -40,7 +39,7 @@ class SeverityModel:
     log_likelihood: float | None = None
     parameters: int = 0
     unsound: str | None = None
-    tests: CandidateTests | None = None
+    tests: FitTests | None = None
     share_below: float = 0.0
     completion: float = 1.0
     """What the count is multiplied by because some years had a higher threshold than the lowest."""
@@ -64,7 +63,7 @@ class SeverityModel:
 
     @property
     def is_rejected(self) -> bool:
-        return self.tests is not None and self.tests.rejects
+        return self.tests is not None and self.tests.rejected
 
     def collected_from(self, thresholds: Floats) -> Self:
         """Set the share below the lowest threshold, and the Horvitz-Thompson factor for losses with higher ones."""
@@ -82,14 +81,10 @@ def from_fit(fit: SeverityFit, sample: Sample, seed: int, tested: bool = True) -
     tests, warnings = None, list(fit.warnings)
     if tested:
         try:
-            found = assess_fit(fit, sample, _TEST_REPLICATES, seed, max_size=_TEST_SIZE, stop_early=True)
+            tests = assess_fit(fit, sample, _TEST_REPLICATES, seed, max_size=_TEST_SIZE, stop_early=True)
+            warnings += [warning for warning in tests.warnings if warning.code == "poor_fit"]
         except ModelError as refusal:
             warnings.append(ModelWarning("tests_failed", str(refusal)))
-        else:
-            tests = CandidateTests(
-                **{name: getattr(found, name) for name in _SHARED_TESTS}, replicates=found.replicates
-            )
-            warnings += [warning for warning in found.warnings if warning.code == "poor_fit"]
     is_bounded = fit.family in _LIGHTER_THAN_PARETO and sample.lower > 0 and not (fit.scaler.location or sample.upper)
     return SeverityModel(
         heaviest=from_fit(fit_severity("pareto", sample), sample, seed, tested=False) if is_bounded else None,
@@ -141,7 +136,7 @@ def from_losses(amounts: Floats) -> SeverityModel:
     )
 
 
-def worst_tests(pieces: Sequence[SeverityModel]) -> CandidateTests | None:
+def worst_tests(pieces: Sequence[SeverityModel]) -> FitTests | None:
     """For each test, the result of the piece with the lowest p-value."""
     tested = [piece.tests for piece in pieces if piece.tests]
     if not tested:
@@ -149,4 +144,4 @@ def worst_tests(pieces: Sequence[SeverityModel]) -> CandidateTests | None:
     worst = {
         name: min((getattr(each, name) for each in tested), key=lambda test: test.p_value) for name in _SHARED_TESTS
     }
-    return CandidateTests(**worst, replicates=min(each.replicates for each in tested))
+    return replace(tested[0], **worst, replicates=min(each.replicates for each in tested))

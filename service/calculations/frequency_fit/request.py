@@ -6,9 +6,7 @@ from typing import Annotated, Self
 from pydantic import Field, model_validator
 
 from oprisk.data.periods import PERIODS_PER_YEAR, Period
-from oprisk.fitting.counts import (
-    CountFamily,
-)
+from oprisk.fitting.counts import CountFamily
 from oprisk.fitting.counts.fit import DEFAULT_FAMILIES
 from oprisk.fitting.counts.periods import LARGEST_COUNT
 from service.calculations.shared.loss_data import IndexByYear, LossData

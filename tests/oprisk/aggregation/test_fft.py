@@ -8,7 +8,8 @@ from scipy import stats
 
 from benchmarks import aggregation_references as references
 from benchmarks.aggregation_sweep import run_trial
-from oprisk.aggregation import Compound, aggregate, aggregate_parts, annual_distribution, value_at_risk
+from oprisk.aggregation import Compound, aggregate, aggregate_parts, value_at_risk
+from oprisk.aggregation.distribution import annual_distribution
 from oprisk.diagnostics import ModelError
 from oprisk.frequency import Binomial, Geometric, NegativeBinomial, Poisson, frequency_from_dict
 from oprisk.severity import GPD, Empirical, Exponential, Gamma, Lognormal, Pareto

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from oprisk.aggregation import Compound, aggregate, aggregate_parts, sample_estimate
+from oprisk.aggregation import Compound, aggregate, aggregate_parts
+from oprisk.aggregation.monte_carlo import sample_estimate
 from oprisk.aggregation.ordered_years import YearCollector
 from oprisk.frequency import Geometric, Poisson
 from oprisk.runtime.work import Runner, running_on

@@ -8,7 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
-from oprisk.aggregation import Compound, Insurance, aggregate, annual_distribution
+from oprisk.aggregation import Compound, Insurance, aggregate
+from oprisk.aggregation.distribution import annual_distribution
 from oprisk.capital import Dependence, Policy, Selector, StatedCell
 from oprisk.capital.dependence import Copula
 from oprisk.diagnostics import ModelError
