@@ -4,10 +4,12 @@ from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
+from oprisk.data.schedules import ThresholdSchedule
 from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Dates, Flags, Floats, Integers, Labels
 
 _COLUMNS = ("ids", "amounts", "thresholds", "dates", "year_only", "business_lines", "event_types", "units")
+_OPTIONAL_COLUMNS = ("censored", "restated_by", "sources")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,10 +33,21 @@ class LossEvents:
     observed_to: date
     """Inclusive."""
     warnings: tuple[ModelWarning, ...] = ()
+    censored: Flags | None = None
+    """The events whose amount is only a lower bound. None if there are none."""
+    restated_by: Floats | None = None
+    """The factor by which an index multiplied each amount and threshold."""
+    schedules: tuple[ThresholdSchedule, ...] = ()
+    """The distinct schedules of thresholds. If empty, they are read off the events' own thresholds."""
+    sources: Integers | None = None
+    """Each event's place in `schedules`."""
+    threshold_is_stated: bool = False
+    """Whether a threshold of zero was stated, and so is not just the default."""
 
     def __len__(self) -> int:
         return len(self.amounts)
 
     def take(self, rows: Flags | Integers) -> Self:
         """These rows, over the same period. The warnings stay with the whole."""
-        return replace(self, warnings=(), **{name: getattr(self, name)[rows] for name in _COLUMNS})
+        columns = {name: getattr(self, name) for name in (*_COLUMNS, *_OPTIONAL_COLUMNS)}
+        return replace(self, warnings=(), **{name: kept[rows] for name, kept in columns.items() if kept is not None})

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from oprisk.data.events import LossEvents
+from oprisk.data.schedules import ThresholdSchedule
 from oprisk.diagnostics import ModelError
 from oprisk.runtime.arrays import Floats
 
@@ -14,7 +15,24 @@ _LARGEST_FACTOR = 1e30
 
 def restate(events: LossEvents, index: Mapping[int, float]) -> LossEvents:
     factors = restating_factors(events, index)
-    return replace(events, amounts=events.amounts * factors, thresholds=events.thresholds * factors)
+    return replace(
+        events,
+        amounts=events.amounts * factors,
+        thresholds=events.thresholds * factors,
+        restated_by=factors,
+        schedules=tuple(_restated(schedule, events, index) for schedule in events.schedules),
+    )
+
+
+def _restated(schedule: ThresholdSchedule, events: LossEvents, index: Mapping[int, float]) -> ThresholdSchedule:
+    """A year with no losses may lack a figure, and then takes one from its neighbours."""
+    new_years = np.arange(np.datetime64(events.observed_from, "Y"), np.datetime64(events.observed_to, "Y")) + 1
+    changes = np.union1d(schedule.changes, new_years.astype("datetime64[D]"))
+    changes = changes[changes > np.datetime64(events.observed_from)]
+    starts = np.append(np.datetime64(events.observed_from), changes)
+    known = sorted(index)
+    figures = np.interp(starts.astype("datetime64[Y]").astype(np.int64) + 1970, known, [index[year] for year in known])
+    return ThresholdSchedule(schedule.on(starts) * (index[known[-1]] / figures), changes)
 
 
 def restating_factors(events: LossEvents, index: Mapping[int, float]) -> Floats:

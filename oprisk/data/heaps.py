@@ -1,0 +1,191 @@
+"""Losses that are unlike the rest: heaps of one amount, such as fees, and small amounts below a wide gap.
+
+A severity fitted across them is wrong by powers of ten, so they are set apart as a mass of their own. Every rule here
+compares amounts only with each other, so that the currency unit plays no part. Each sets a loss apart by degrees, so
+that capital does not jump when one more loss tips a rule.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from oprisk.diagnostics import Message, ModelWarning, Option, format_amount
+from oprisk.runtime.arrays import Flags, Floats
+
+HeapTreatment = Literal["set_apart", "keep"]
+
+# In the log amount: losses this near each other count as one heap, as a fee does after conversion from a currency.
+_WINDOW = 0.03
+_WINDOWS_BESIDE = 6
+_FEWEST_TIES = 3
+_FINEST_STEP = 1e-3
+_STEPS_AHEAD, _STEPS_FILLED = 12, 4
+_FEWEST_AT_A_LIMIT = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Heaps:
+    """For each loss, shares from 0 to 1. Nearly always each is exactly 0 or 1."""
+
+    amounts: Floats
+    heaped: Floats
+    """How far it belongs to a heap."""
+    below_gap: Floats
+    """How far it lies below a gap that parts it from the larger losses."""
+    negligible: Floats
+    """How far it is set apart and so small that it stands for no loss at all."""
+
+    @property
+    def kept(self) -> Floats:
+        """How far it is one of the losses that a severity is fitted to."""
+        return (1 - self.heaped) * (1 - self.below_gap)
+
+    @property
+    def mass(self) -> Floats:
+        """How far it is set apart, but still adds its amount to the year's loss."""
+        return np.maximum(1 - self.kept - self.negligible, 0.0)
+
+    def warnings(self, setting: str) -> Iterator[ModelWarning]:
+        """`setting` is the option that keeps these losses in the fit."""
+        cure = " To fit them with the rest, set ", Option(setting, ("keep",)), "."
+        apart = self.kept < 0.5
+        if len(tokens := self.amounts[apart & (self.negligible >= self.mass)]):
+            text = f"{_described(tokens)} negligible beside the rest, and taken to stand for no loss."
+            yield ModelWarning("negligible_amounts", Message(text, *cure))
+        if len(heap := self.amounts[apart & (self.negligible < self.mass)]):
+            text = (
+                f"{_described(heap)} heaped or far below the rest, as fees are. These add up to "
+                f"{format_amount(heap.sum())}, and are kept out of the fit so that they do not shape the tail."
+            )
+            yield ModelWarning("heaped_amounts", Message(text, *cure))
+
+
+def find_heaps(
+    amounts: Floats, restated_by: Floats | None = None, censored: Flags | None = None, treatment: str = "set_apart"
+) -> Heaps:
+    """Which of one cell's losses to set apart.
+
+    Args:
+        amounts: The losses, in any order.
+        restated_by: The factors of an index. Equal amounts are sought in the amounts as they were recorded.
+        censored: Those that are only lower bounds. They pile up at a limit, but are no heap.
+        treatment: `keep` sets nothing apart.
+    """
+    if treatment == "keep" or len(amounts) < 2:
+        return Heaps(amounts, *np.zeros((3, len(amounts))))
+    factors = np.ones(len(amounts)) if restated_by is None else restated_by
+    spread = spread_rounded(amounts / factors, censored)
+    heaped, below_gap = _heaped(np.log(spread)), _below_gap(np.log(spread * factors))
+    if censored is not None:
+        heaped, below_gap = heaped * ~censored, below_gap * ~censored
+    kept = (1 - heaped) * (1 - below_gap)
+    typical = np.average(np.log(amounts), weights=kept)
+    return Heaps(amounts, heaped, below_gap, (1 - kept) * ramp(typical - np.log(amounts), np.log(1e3), np.log(3e3)))
+
+
+def spread_rounded(recorded: Floats, censored: Flags | None = None) -> Floats:
+    """The amounts, with those that were rounded to one figure spread evenly over the half step on either side of it.
+
+    Equal amounts count as rounded if they are a multiple of the distance to their neighbours, and further multiples
+    occur above them. No figure is taken as round for its digits, which would depend on the currency unit.
+    """
+    rows = np.arange(len(recorded)) if censored is None else np.flatnonzero(~censored)
+    rows = rows[np.argsort(recorded[rows], kind="stable")]
+    ordered = recorded[rows]
+    # An index's factor, multiplied in and divided out, leaves equal amounts a few bits apart.
+    firsts = np.flatnonzero(np.diff(ordered, prepend=0.0) > 1e-12 * ordered)
+    values, counts = ordered[firsts], np.diff(firsts, append=len(ordered))
+    tied, steps = np.flatnonzero(counts >= _FEWEST_TIES), np.zeros(len(values))
+    between_ties = np.diff(values[tied], prepend=-np.inf, append=np.inf)
+    for step in (np.diff(values, append=np.inf)[tied], np.minimum(between_ties[:-1], between_ties[1:])):
+        step = np.minimum(step, 2 * values[tied])
+        multiple = values[tied] / step
+        ahead = values[tied, None] + step[:, None] * np.arange(1, _STEPS_AHEAD + 1)
+        filled = np.searchsorted(values, ahead * (1 + 1e-9)) > np.searchsorted(values, ahead * (1 - 1e-9))
+        is_rounded = (np.abs(multiple - np.rint(multiple)) < 1e-6) & (multiple < 1 / _FINEST_STEP + 0.5)
+        is_rounded &= filled.sum(axis=1) >= _STEPS_FILLED
+        steps[tied[is_rounded]] = step[is_rounded]
+    place = (np.arange(len(rows)) - np.repeat(firsts, counts) + 0.5) / np.repeat(counts, counts)
+    spread = recorded.copy()
+    spread[rows] += np.repeat(steps, counts) * (place - 0.5)
+    return spread
+
+
+def censoring_warnings(recorded: Floats, censored: Flags | None = None) -> Iterator[ModelWarning]:
+    """A warning if several losses share the largest amount, and are not marked as censored."""
+    exact = recorded if censored is None else recorded[~censored]
+    top = exact >= exact.max(initial=0.0) * (1 - 1e-12)
+    if _FEWEST_AT_A_LIMIT <= (count := int(top.sum())) < len(exact):
+        message = (
+            f"{count:,} losses share the largest amount, {format_amount(exact.max())}, as if they had been recorded "
+            "only up to a limit. They are taken as exact, so the tail may be far too light. If they were at least "
+            "that amount, mark them as `censored`."
+        )
+        yield ModelWarning("possible_censoring", message)
+
+
+def ramp(values: ArrayLike, start: float, end: float) -> Floats:
+    """0 up to `start` and 1 from `end`, with a straight line between."""
+    return np.asarray(np.clip((np.asarray(values) - start) / (end - start), 0.0, 1.0))
+
+
+def _described(amounts: Floats) -> str:
+    low, high = format_amount(amounts.min()), format_amount(amounts.max())
+    span = low if low == high else f"{low} to {high}"
+    return f"1 loss of {span} is" if len(amounts) == 1 else f"{len(amounts):,} losses of {span} are"
+
+
+def _heaped(logs: Floats) -> Floats:
+    """A heap holds many times more losses than the windows beside it, and has ordinary losses above it."""
+    order = np.argsort(logs)
+    ordered = logs[order] - logs[order[0]]
+    ones, edge = np.ones(len(logs)), _WINDOW / 2
+    crowd = _count_below(ordered, ones, ordered + edge) - _count_below(ordered, ones, ordered - edge)
+    rows = np.flatnonzero(crowd > np.maximum(6, 0.03 * np.arange(len(logs), 0, -1) - 0.03 * crowd))
+    edges = ordered[rows, None] + _WINDOW * (np.arange(-_WINDOWS_BESIDE, _WINDOWS_BESIDE + 2) - 0.5)
+    windows = np.diff(_count_below(ordered, ones, edges), axis=1)
+    beside = np.maximum(
+        *(np.median(side, axis=1) for side in (windows[:, :_WINDOWS_BESIDE], windows[:, -_WINDOWS_BESIDE:]))
+    )
+    crowded = np.zeros(len(logs))
+    crowded[rows] = ramp(crowd[rows] / (beside + 0.5), 12, 24)
+    above = (1 - crowded).sum() - _count_below(ordered, 1 - crowded, ordered + edge)
+    heaped = np.empty(len(logs))
+    heaped[order] = crowded * ramp(crowd / (crowd + above), 0.03, 0.06) * ramp(above, 3, 8)
+    return heaped
+
+
+def _count_below(ordered: Floats, weights: Floats, at: Floats) -> Floats:
+    """The weight below each point. A loss crosses a point gradually, so the count is continuous in the losses."""
+    totals, moments = np.append(0.0, np.cumsum(weights)), np.append(0.0, np.cumsum(weights * ordered))
+
+    def area(end: Floats) -> Floats:
+        place = np.searchsorted(ordered, end)
+        return np.asarray(end * totals[place] - moments[place])
+
+    half = _WINDOW / 6
+    return (area(at + half) - area(at - half)) / (2 * half)
+
+
+def _below_gap(logs: Floats) -> Floats:
+    """A gap parts the losses if it is very wide, or far wider than the spacing of the losses on either side."""
+    order = np.argsort(logs)
+    ordered = logs[order]
+    gaps, below = np.diff(ordered), np.arange(1, len(logs))
+    above = len(logs) - below
+    spread = np.maximum(np.cumsum(ordered[::-1])[-2::-1] / above - ordered[1:], 1.0)
+    # In a sample from one smooth law this is about a standard exponential, or less.
+    surprise = gaps * below * above / len(logs) / spread
+    # And this is about 1: the gap over the mean spacing of the nearest losses below it.
+    nearest = np.clip(2 * above, 1, np.maximum(below - 1, 1))
+    cliff = gaps * nearest / np.maximum(ordered[:-1] - ordered[np.maximum(below - 1 - nearest, 0)], 1e-9)
+    is_empty = np.maximum(ramp(surprise, 12, 24), ramp(cliff, 50, 100) * ramp(below, 10, 20))
+    is_empty *= ramp(gaps, np.log(1.5), np.log(2))
+    is_wide = ramp(gaps / spread, 1, 2) * ramp(gaps, np.log(20), np.log(100))
+    parting = np.append(np.maximum(is_empty, is_wide) * ramp(above, 5, 10), 0.0)
+    shares = np.empty(len(logs))
+    shares[order] = np.maximum.accumulate(parting[::-1])[::-1]
+    return shares
