@@ -7,15 +7,18 @@ points to each doubling of 1 + |latent|, so that a draw is a look-up on the bits
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import reduce
+from operator import add
 
 import numpy as np
 
-from oprisk.aggregation.distribution import AnnualDistribution
-from oprisk.aggregation.monte_carlo import sample_estimate
-from oprisk.aggregation.ordered_years import OrderedYears, YearCollector
-from oprisk.aggregation.results import CURVE_PROBABILITIES, Estimate, exceedance_probability
+from oprisk.aggregation.results import Estimate, exceedance_probability
+from oprisk.capital.bank.copula import Copula
+from oprisk.capital.bank.importance import ImportanceSampler
 from oprisk.capital.bank.insurance import Claims, Cover
-from oprisk.capital.dependence import Copula, Dependence
+from oprisk.capital.bank.margins import RAREST, Factors, Margin, stretched
+from oprisk.capital.bank.weighted_years import WeightedYears, place_cuts
+from oprisk.capital.dependence import Dependence
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.compiled import kernel
 from oprisk.runtime.streams import stream
@@ -24,44 +27,33 @@ from oprisk.runtime.work import iterate_chunks
 _STEP_BITS = 8
 _DROPPED_BITS = 52 - _STEP_BITS
 _FIRST_NODE = 1023 << _STEP_BITS
-_RAREST = 1e-13
-_LARGEST_LOSS = 1e300
 _CHUNK_DRAWS = 2_000_000
 _CHUNK_YEARS = 100_000
-_BLOCK_YEARS = 2**21
-
-
-@dataclass(frozen=True, eq=False)
-class Margin:
-    distribution: AnnualDistribution
-    highest_moment: float
-
-    def excess_mean(self, floor: float) -> float:
-        """E max(S − floor, 0): the integral of the quantiles above it, with a Pareto's beyond the table's end."""
-        start = float(self.distribution.survival(floor))
-        if start <= _RAREST:
-            return 0.0
-        probabilities = np.geomspace(_RAREST, start, 4001)
-        amounts = self.distribution.inverse_survival(probabilities)
-        inside = np.trapezoid(np.maximum(amounts - floor, 0) * probabilities, np.log(probabilities))
-        return float(inside + _RAREST * max(amounts[0] / (1 - 1 / self.highest_moment) - floor, 0))
+_PILOT_YEARS = 16_384
 
 
 @dataclass(frozen=True, eq=False)
 class JointYears:
-    """Annual totals before and after insurance, and what was gathered from the cells' own losses on the way."""
+    """Annual totals, and what was gathered from the cells' own losses on the way."""
 
-    gross: OrderedYears
-    net: OrderedYears
+    gross: WeightedYears
+    net: WeightedYears
+    stretched: WeightedYears
+    """The gross totals of the same years, with the stretched margins."""
     shares: Floats
-    """For each level and cell, its part of the total in the years around the VaR."""
+    """For each level and cell, its weighted part of the total in the years around the VaR."""
     floors: Floats
     excesses: Floats
-    """For each level, the simulated mean of Σ max(cell − floor, 0)."""
+    """For each level, the weighted sum over the years of Σ max(cell − floor, 0)."""
+
+    def __add__(self, other: "JointYears") -> "JointYears":
+        totals = self.gross + other.gross, self.net + other.net, self.stretched + other.stretched
+        return JointYears(*totals, self.shares + other.shares, self.floors, self.excesses + other.excesses)
 
 
 def simulate_bank(
     margins: Sequence[Margin],
+    factors: Sequence[Factors | None],
     dependence: Dependence,
     levels: Sequence[float],
     years: int,
@@ -71,31 +63,39 @@ def simulate_bank(
 ) -> JointYears:
     """Draw the bank's years. `claims` holds simulated claims for each cell whose policy has terms for each loss."""
     copula = Copula(dependence, len(margins))
-    tables = _tabulate(margins, copula)
+    nodes = _nodes(copula)
     tails = np.array([exceedance_probability(level) for level in levels])
-    floors = np.max([margin.distribution.inverse_survival(tails) for margin in margins], axis=0)
-    count = math.ceil(years / min(_CHUNK_YEARS, max(_CHUNK_DRAWS // len(margins), 1)))
-    edges = [years * number // count for number in range(count + 1)]
+    sampler = ImportanceSampler(copula, margins, tails.min(), nodes)
+    tables = _tabulate(margins, factors, copula.survival(np.concatenate((-nodes[::-1], nodes))), sampler)
+    floors = np.max([margin.quantiles(tails) for margin in margins], axis=0)
+    is_stretched = any(each is not None for each in factors)
 
-    def run(number: int) -> tuple[Floats, Floats, Floats]:
-        generator = stream(seed, "copula", number)
-        losses = copula.draw(generator, edges[number + 1] - edges[number])
-        totals, excesses = _look_up(losses, tables, floors)
-        net = [np.maximum(totals - _recoveries(losses, covers, claims, generator), 0.0)] if covers else []
-        return np.array([totals, *net]), _tail_shares(losses, totals, tails), excesses
+    def draw(generator: np.random.Generator, count: int) -> tuple[Floats, dict[str, Floats], Floats]:
+        """The cells' losses, each kind of total that differs from the gross one, and the weights."""
+        losses = sampler.draw(generator, count)
+        gross, raised, densities = _look_up(losses, tables)
+        totals = {"gross": gross, "stretched": raised} if is_stretched else {"gross": gross}
+        if covers:
+            totals["net"] = np.maximum(gross - _recoveries(losses, covers, claims, generator), 0.0)
+        return losses, totals, sampler.weights(densities) / max(years, _PILOT_YEARS)
 
-    collectors = [YearCollector([*tails, *CURVE_PROBABILITIES], years) for _ in range(2 if covers else 1)]
-    shares, excesses, block = np.zeros((len(levels), len(margins))), np.zeros(len(levels)), []
-    for done, (totals, chunk_shares, chunk_excesses) in enumerate(iterate_chunks(run, range(count)), 1):
-        shares += chunk_shares
-        excesses += chunk_excesses / years
-        block.append(totals)
-        if done == count or len(block) * totals.shape[1] >= _BLOCK_YEARS:
-            for collector, row in zip(collectors, np.concatenate(block, axis=1), strict=True):
-                collector.add(row)
-            block.clear()
-    ordered = [collector.ordered() for collector in collectors]
-    return JointYears(ordered[0], ordered[-1], shares, floors, excesses)
+    # A few years of their own place the histograms' bins, and the amounts between which years count for allocation.
+    _, pilot, pilot_weights = draw(stream(seed, "copula", "pilot"), _PILOT_YEARS)
+    cuts = {kind: place_cuts(totals) for kind, totals in pilot.items()}
+    rough, reach = WeightedYears.of(cuts["gross"], pilot["gross"], pilot_weights), np.minimum(tails, 1 - tails) / 2
+    windows = np.array([[rough.amount(each) for each in ends] for ends in np.transpose([tails + reach, tails - reach])])
+    chunks = math.ceil(years / min(_CHUNK_YEARS, max(_CHUNK_DRAWS // len(margins), 1)))
+
+    def run(number: int) -> JointYears:
+        count = years * (number + 1) // chunks - years * number // chunks
+        losses, totals, weights = draw(stream(seed, "copula", number), count)
+        binned = {kind: WeightedYears.of(cuts[kind], each, weights) for kind, each in totals.items()}
+        shares, excesses = _tail_sums(losses, totals["gross"], weights, windows, floors)
+        gross = binned["gross"]
+        return JointYears(gross, binned.get("net", gross), binned.get("stretched", gross), shares, floors, excesses)
+
+    joint: JointYears = reduce(add, iterate_chunks(run, range(chunks)))
+    return joint
 
 
 def gross_estimates(years: JointYears, margins: Sequence[Margin], levels: Sequence[float]) -> list[Estimate]:
@@ -106,59 +106,85 @@ def gross_estimates(years: JointYears, margins: Sequence[Margin], levels: Sequen
     """
     estimates = []
     for level, floor, simulated in zip(levels, years.floors.tolist(), years.excesses.tolist(), strict=True):
-        found = sample_estimate(years.gross, level)
+        found = years.gross.estimate(level)
         shortfall = math.inf
         if all(math.isfinite(margin.distribution.mean) for margin in margins):
-            missed = sum(margin.excess_mean(floor) for margin in margins) - simulated
+            missed = sum(margin.excess_mean(floor) for margin in margins) - simulated / years.gross.weight
             shortfall = max(found.shortfall + missed / exceedance_probability(level), found.var)
         estimates.append(Estimate(found.var, found.low, found.high, shortfall))
     return estimates
 
 
-def _tabulate(margins: Sequence[Margin], copula: Copula) -> Floats:
-    """Annual losses by cell, by the latent variable's sign (positive first), and by node."""
+def _nodes(copula: Copula) -> Floats:
+    """The latent values of the tables, from 0 up."""
     doublings = 1
-    while copula.survival(np.array(2.0**doublings - 1)) > _RAREST:
+    while copula.survival(np.array(2.0**doublings - 1)) > RAREST:
         doublings += 1
-    nodes = ((_FIRST_NODE + np.arange((doublings << _STEP_BITS) + 1)) << _DROPPED_BITS).view(np.float64) - 1
-    probabilities = np.clip(copula.survival(np.array([nodes, -nodes])), _RAREST, 1 - _RAREST)
-    return np.minimum([margin.distribution.inverse_survival(probabilities) for margin in margins], _LARGEST_LOSS)
+    return ((_FIRST_NODE + np.arange((doublings << _STEP_BITS) + 1)) << _DROPPED_BITS).view(np.float64) - 1
+
+
+def _tabulate(
+    margins: Sequence[Margin], factors: Sequence[Factors | None], probabilities: Floats, sampler: ImportanceSampler
+) -> Floats:
+    """By cell, the latent variable's sign (positive first) and node: the loss, the stretched loss, chance × density.
+
+    `probabilities` are those of the negative nodes and then the positive ones, falling.
+    """
+    probabilities, half = np.clip(probabilities, RAREST, 1 - RAREST), len(probabilities) // 2
+    tables = np.zeros((len(margins), 2, half, 3))
+    for table, margin, own, chance in zip(tables, margins, factors, sampler.chances, strict=True):
+        amounts = margin.quantiles(probabilities)
+        both = np.transpose([stretched(amounts, probabilities, each) for each in (None, own)])
+        table[0, :, :2], table[1, :, :2] = both[half:], both[half - 1 :: -1]
+        table[0, :, 2] = chance * sampler.densities
+    return tables
 
 
 @kernel()
-def _look_up(latent: Floats, tables: Floats, floors: Floats) -> tuple[Floats, Floats]:
-    """Turn the latent variables into losses, in place. Gives each year's total, and the excesses over each floor."""
-    totals, excesses = np.zeros(latent.shape[1]), np.zeros(len(floors))
-    shifted = np.empty(latent.shape[1])
-    bits = shifted.view(np.int64)
-    last, lowest_floor = tables.shape[2] - 2, floors.min()
+def _look_up(latent: Floats, tables: Floats) -> tuple[Floats, Floats, Floats]:
+    """Turn the latent variables into losses, in place. Gives each year's sums of the tables' three columns."""
+    years, nodes = latent.shape[1], tables.shape[2]
+    totals, raised, densities = np.zeros(years), np.zeros(years), np.zeros(years)
+    fractions, places = np.empty(years), np.empty(years, dtype=np.uint32)
+    bits = fractions.view(np.int64)
     for cell in range(latent.shape[0]):
-        row, table = latent[cell], tables[cell]
-        for year in range(len(row)):
-            shifted[year] = 1.0 + abs(row[year])
-        for year in range(len(row)):
-            side = int(row[year] < 0)
-            node = min(((bits[year] >> _DROPPED_BITS) & ((1 << 11 + _STEP_BITS) - 1)) - _FIRST_NODE, last)
-            fraction = (bits[year] & ((1 << _DROPPED_BITS) - 1)) / (1 << _DROPPED_BITS)
-            loss = table[side, node] + fraction * (table[side, node + 1] - table[side, node])
+        row, table = latent[cell], tables[cell].reshape(2 * nodes, 3)
+        slopes = table[1:] - table[:-1]
+        for year in range(years):
+            fractions[year] = 1.0 + abs(row[year])
+        for year in range(years):
+            node = min(((bits[year] >> _DROPPED_BITS) & ((1 << 11 + _STEP_BITS) - 1)) - _FIRST_NODE, nodes - 2)
+            places[year] = node + nodes * (row[year] < 0)
+            # The dropped bits, as the mantissa of a number from 1 to 2.
+            bits[year] = ((bits[year] & ((1 << _DROPPED_BITS) - 1)) << _STEP_BITS) | (1023 << 52)
+        for year in range(years):
+            place, fraction = places[year], fractions[year] - 1.0
+            loss = table[place, 0] + fraction * slopes[place, 0]
             row[year] = loss
             totals[year] += loss
-            if loss > lowest_floor:
-                for level in range(len(floors)):
-                    excesses[level] += max(loss - floors[level], 0.0)
-    return totals, excesses
+            raised[year] += table[place, 1] + fraction * slopes[place, 1]
+            densities[year] += table[place, 2] + fraction * slopes[place, 2]
+    return totals, raised, densities
 
 
-def _tail_shares(losses: Floats, totals: Floats, tails: Floats) -> Floats:
-    """Each cell's share of the total, summed over the years from half as rare to one and a half times as common."""
-    years = len(totals)
-    reach = np.minimum(tails, 1 - tails) / 2
-    firsts = ((tails - reach) * years).astype(np.int64)
-    ends = np.clip(np.ceil((tails + reach) * years).astype(np.int64), firsts + 1, years)
-    worst = np.argpartition(-totals, ends.max() - 1)[: ends.max()]
-    worst = worst[np.lexsort((worst, -totals[worst]))]
-    shares = losses[:, worst] / np.maximum(totals[worst], math.ulp(0.0))
-    return np.array([shares[:, first:end].sum(axis=1) for first, end in zip(firsts, ends, strict=True)])
+@kernel()
+def _tail_sums(
+    losses: Floats, totals: Floats, weights: Floats, windows: Floats, floors: Floats
+) -> tuple[Floats, Floats]:
+    """For each level, weighted sums: of each cell's share of the totals in its window, and of excesses over its floor."""
+    shares, excesses = np.zeros((len(floors), len(losses))), np.zeros(len(floors))
+    for level in range(len(floors)):
+        near = np.flatnonzero((totals >= windows[level, 0]) & (totals <= windows[level, 1]) & (totals > 0))
+        beyond = np.flatnonzero(totals > floors[level])
+        for cell in range(len(losses)):
+            row, share, excess = losses[cell], 0.0, 0.0
+            for year in near:
+                share += weights[year] * (row[year] / totals[year])
+            for year in beyond:
+                excess += weights[year] * max(row[year] - floors[level], 0.0)
+            shares[level, cell] = share
+            excesses[level] += excess
+    return shares, excesses
 
 
 def _recoveries(

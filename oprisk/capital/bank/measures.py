@@ -1,7 +1,7 @@
 """From the cells' models to their figures and the bank's."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -10,16 +10,20 @@ import numpy as np
 from oprisk.aggregation import Aggregation, Compound, CurvePoint, Insurance, Measure, aggregate_parts
 from oprisk.aggregation.distribution import annual_distribution
 from oprisk.aggregation.insurance import relief_warnings, with_relief
-from oprisk.aggregation.monte_carlo import sample_curve, sample_estimate, sample_warnings
-from oprisk.aggregation.results import Estimate
+from oprisk.aggregation.results import Estimate, exceedance_probability
 from oprisk.capital.bank.insurance import Cover, simulate_claims
-from oprisk.capital.bank.joint import JointYears, Margin, gross_estimates, simulate_bank
+from oprisk.capital.bank.joint import JointYears, gross_estimates, simulate_bank
+from oprisk.capital.bank.margins import Factors, Margin
+from oprisk.capital.bank.predictive import ratios, ratios_of_independent, ratios_of_sum
 from oprisk.capital.cells.modelled import ModelledCell
 from oprisk.capital.settings import CapitalSettings
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount, naming
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import derive_seed
 from oprisk.runtime.work import map_chunks, stage
+
+Stretch = Callable[[Sequence[Aggregation]], Sequence[Factors | None]]
+"""From the cells' own figures to each one's factors, or None where its predictive quantiles are the fitted ones."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +34,19 @@ class BankFigures:
     """Whether the total is the cells' figures added up."""
     allocated: Floats
     """By cell and level."""
+    predictive: Floats | None = None
+    """The total's VaR at each level with the stretched margins, if a stretch was given."""
 
 
 def measure_bank(
-    cells: Sequence[ModelledCell], covers: Sequence[Cover], settings: CapitalSettings, allocate: bool = True
+    cells: Sequence[ModelledCell], covers: Sequence[Cover], settings: CapitalSettings, allocate: bool = True, stretch: Stretch | None = None,
 ) -> BankFigures:
     """Each cell on its own, then all together. Without `allocate`, no years are simulated for that alone."""
     is_sum = settings.dependence.family == "sum" or len(cells) == 1
     with stage(0.9 if is_sum else 0.35):
         alone = _measure_cells(cells, covers, settings)
-    bank = _Bank(cells, alone, covers, settings, is_sum)
+    factors = stretch(alone) if stretch else [None] * len(cells)
+    bank = _Bank(cells, alone, factors, covers, settings, is_sum)
     total = bank.gross()
     if covers:
         measures = tuple(map(with_relief, total.measures, bank.net(total)))
@@ -48,7 +55,8 @@ def measure_bank(
     own = np.array([[measure.var for measure in cell.measures] for cell in alone])
     allocated = own if is_sum or not allocate else _allocate(bank.years.shares.T, own, total)
     warnings = (*total.warnings, *(() if is_sum else _dependence_warnings(alone, total, settings)))
-    return BankFigures(_share_relief(alone, total), replace(total, warnings=warnings), is_sum, allocated)
+    predictive = bank.predictive_ratios() * [measure.var for measure in total.measures] if stretch else None
+    return BankFigures(_share_relief(alone, total), replace(total, warnings=warnings), is_sum, allocated, predictive)
 
 
 def _aggregate(parts: Sequence[Compound], insurance: Insurance | None, settings: CapitalSettings) -> Aggregation:
@@ -79,6 +87,7 @@ def _measure_cells(
 class _Bank:
     cells: Sequence[ModelledCell]
     alone: Sequence[Aggregation]
+    factors: Sequence[Factors | None]
     covers: Sequence[Cover]
     settings: CapitalSettings
     is_sum: bool
@@ -105,7 +114,7 @@ class _Bank:
             claims = dict(zip(terms, map_chunks(lambda job: simulate_claims(*job), jobs), strict=True))
         with stage(1.0):
             return simulate_bank(
-                margins, settings.dependence, settings.levels, settings.simulated_years, settings.seed, paying, claims
+                margins, self.factors, settings.dependence, settings.levels, settings.simulated_years, settings.seed, paying, claims
             )
 
     def gross(self) -> Aggregation:
@@ -120,11 +129,23 @@ class _Bank:
             return replace(exact, warnings=tuple(warning for warning in exact.warnings if warning.code not in told))
         else:
             estimates = gross_estimates(self.years, self.margins, levels)
-            warnings = sample_warnings(self.settings.simulated_years, levels)
-            total = Aggregation("monte_carlo", mean, (), sample_curve(self.years.gross), warnings)
+            warnings = self.years.gross.warnings(self.settings.simulated_years, max(levels))
+            total = Aggregation("monte_carlo", mean, (), self.years.gross.curve(), warnings)
         if not all(math.isfinite(estimate.var) for estimate in estimates):
             raise ModelError("The cells' total is too large for a computer's numbers. Use a larger currency unit.")
         return replace(total, measures=tuple(Measure.of(*pair, mean) for pair in zip(levels, estimates, strict=True)))
+
+    def predictive_ratios(self) -> Floats:
+        """At each level, the total's VaR with the stretched margins over that with the fitted ones."""
+        levels = self.settings.levels
+        if all(each is None for each in self.factors):
+            return np.ones(len(levels))
+        if self.is_sum:
+            return ratios_of_sum(self.alone, self.factors)
+        if self.settings.dependence.family == "independent":
+            return ratios_of_independent(self.margins, self.factors, levels)
+        years, tails = self.years, list(map(exceedance_probability, levels))
+        return ratios(list(map(years.stretched.amount, tails)), list(map(years.gross.amount, tails)))
 
     def net(self, gross: Aggregation) -> list[Estimate]:
         """Exactly where that can be done; otherwise in the proportion that simulated years show."""
@@ -140,14 +161,14 @@ class _Bank:
 
     def _simulated_net(self, gross: Measure) -> Estimate:
         years = self.years
-        before, after = sample_estimate(years.gross, gross.level), sample_estimate(years.net, gross.level)
+        before, after = years.gross.estimate(gross.level), years.net.estimate(gross.level)
         var = gross.var * after.var / before.var if before.var else 0.0
         relieved = {place for cover in self.covers if cover.terms.removes_the_tail for place in cover.places}
         means = [cell.mean for place, cell in enumerate(self.alone) if place not in relieved]
         shortfall = math.inf if math.inf in means else after.shortfall
-        if math.isfinite(gross.expected_shortfall) and years.gross.totals[-1] > 0:
+        if math.isfinite(gross.expected_shortfall) and years.gross.largest > 0:
             # The simulation misses the rarest years. The bank keeps as much of them as of the worst one drawn.
-            shortfall += (gross.expected_shortfall - before.shortfall) * years.net.totals[-1] / years.gross.totals[-1]
+            shortfall += (gross.expected_shortfall - before.shortfall) * (years.net.largest / years.gross.largest)
         return Estimate(var, None, None, max(float(shortfall), var))
 
 

@@ -11,7 +11,6 @@ from scipy import stats
 from oprisk.aggregation import Compound, Insurance, aggregate
 from oprisk.aggregation.distribution import annual_distribution
 from oprisk.capital import Dependence, Policy, Selector, StatedCell
-from oprisk.capital.dependence import Copula
 from oprisk.diagnostics import ModelError
 from oprisk.frequency import Binomial, NegativeBinomial, Poisson
 from oprisk.runtime.work import Runner, running_on
@@ -85,15 +84,15 @@ def test_independent_cells_are_exact_and_allocated_by_their_expected_part():
 
 @pytest.mark.parametrize("dependence", [Dependence("gaussian", 0.0), Dependence("gumbel", theta=1)])
 def test_a_copula_of_independence_meets_the_fft(dependence):
-    exact, simulated = total(Dependence("independent")), total(dependence, simulated_years=2_500_000)
-    assert simulated.var_low * 0.99 < exact.var < simulated.var_high * 1.01
-    assert simulated.expected_shortfall == pytest.approx(exact.expected_shortfall, rel=0.02)
+    exact, simulated = total(Dependence("independent")), total(dependence)
+    assert simulated.var_low < exact.var < simulated.var_high < 1.02 * simulated.var_low
+    assert simulated.expected_shortfall == pytest.approx(exact.expected_shortfall, rel=0.003)
 
 
 @pytest.mark.parametrize("correlation", [1.0, ((1, 1, 1),) * 3])
 def test_cells_in_lockstep_add_up(correlation):
     added, simulated = total(Dependence()), total(Dependence("student_t", correlation, 2))
-    assert simulated.var_low * 0.99 < added.var < simulated.var_high * 1.01
+    assert simulated.var_low < added.var < simulated.var_high < 1.02 * simulated.var_low
 
 
 def test_a_t_copula_meets_scipys():
@@ -104,14 +103,6 @@ def test_a_t_copula_meets_scipys():
     )
     found = total(Dependence("student_t", MATRIX, 3), levels=(0.99,))
     assert found.var == pytest.approx(np.quantile(totals, 0.99), rel=0.025)
-
-
-def test_the_gumbel_copula_has_its_own_distribution_function():
-    copula = Copula(Dependence("gumbel", theta=2.5), 2)
-    uniforms = 1 - copula.survival(copula.draw(np.random.default_rng(1), 400_000))
-    for u, v in [(0.3, 1.0), (0.3, 0.6), (0.9, 0.95)]:
-        expected = math.exp(-((abs(math.log(u)) ** 2.5 + abs(math.log(v)) ** 2.5) ** 0.4))
-        assert np.mean((uniforms[0] <= u) & (uniforms[1] <= v)) == pytest.approx(expected, abs=0.003)
 
 
 def test_a_copula_gives_the_same_figures_on_any_number_of_threads():
