@@ -82,11 +82,12 @@ class AnnualDistribution:
         return np.where(given < 0, 1.0, self.chance_of_loss * expit(log_odds))
 
 
-def annual_distribution(parts: Sequence[Compound]) -> AnnualDistribution:
+def annual_distribution(parts: Sequence[Compound], tolerance: float = _DISTRIBUTION_TOLERANCE) -> AnnualDistribution:
     """Tabulate the distribution of the annual loss, to draw years from or to join by a copula.
 
     Args:
         parts: The independent compound losses to add up.
+        tolerance: The relative error allowed in the amounts.
 
     Returns:
         A table with `survival` and `inverse_survival`, down to a probability of about 1e-12. It blurs jumps a little.
@@ -95,5 +96,5 @@ def annual_distribution(parts: Sequence[Compound]) -> AnnualDistribution:
         ModelError: If the annual loss overflows.
     """
     loss = AnnualLoss.of(parts)
-    amounts = multigrid_quantiles(loss, loss.chance_of_loss * expit(_LOG_ODDS), _DISTRIBUTION_TOLERANCE)
+    amounts = multigrid_quantiles(loss, loss.chance_of_loss * expit(_LOG_ODDS), tolerance)
     return AnnualDistribution(loss.mean, loss.chance_of_loss, np.log(np.maximum(amounts, math.ulp(0.0))))

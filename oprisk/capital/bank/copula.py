@@ -7,11 +7,16 @@ probability. Sources: McNeil, Frey and Embrechts (2015), chapter 7; Marshall and
 import math
 
 import numpy as np
-from scipy.special import ndtr, stdtr
+from scipy.special import ndtr, ndtri, stdtr
 
 from oprisk.capital.dependence import CORRELATION_ROUNDING, Dependence
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.compiled import kernel
+
+# Normal quantiles at 256 probabilities to each halving, from 2⁻⁵⁴ to a half, indexed by the bits of the probability.
+_DROPPED_BITS = 44
+_FIRST_NODE = (1023 - 54) << 8
+_NORMAL_QUANTILES = ndtri(((_FIRST_NODE + np.arange((53 << 8) + 2)) << _DROPPED_BITS).view(np.float64))
 
 
 class Copula:
@@ -50,8 +55,8 @@ class Copula:
             # Given one t variable, the chi-square that they share has one more degree of freedom, and is smaller.
             scales[:given] = np.sqrt((freedom + values**2) / generator.chisquare(freedom + 1, given))
             scales[given:] = np.sqrt(freedom / generator.chisquare(freedom, years - given))
-        latent = np.empty((self._count, years))
-        _fill_normals(generator, self._common, latent)
+        latent, shared = generator.random((self._count, years)), generator.standard_normal(years)
+        _to_normals(latent, _NORMAL_QUANTILES, math.sqrt(1 - self._common), math.sqrt(self._common) * shared)
         if self._factor is not None:
             _mix_in_place(self._factor, latent)
         shifts = values / scales[:given] - latent[cells, np.arange(given)]
@@ -117,12 +122,19 @@ def _mix_in_place(factor: Floats, normals: Floats) -> None:
 
 
 @kernel()
-def _fill_normals(generator: np.random.Generator, correlation: float, normals: Floats) -> None:
-    """Standard normals with one correlation between every two rows."""
-    shared, own = math.sqrt(correlation) * generator.standard_normal(normals.shape[1]), math.sqrt(1 - correlation)
-    for cell in range(normals.shape[0]):
-        for year in range(normals.shape[1]):
-            normals[cell, year] = shared[year] + own * generator.standard_normal()
+def _to_normals(uniforms: Floats, quantiles: Floats, scale: float, shared: Floats) -> None:
+    """shared + scale · Φ⁻¹(uniform), in place. The table is good to 2e-6, and is faster than drawing normals."""
+    tails = np.empty(len(shared))
+    bits = tails.view(np.int64)
+    for cell in range(len(uniforms)):
+        row = uniforms[cell]
+        for year in range(len(row)):
+            tails[year] = max(min(row[year], 1 - row[year]), 2.0**-54)
+        for year in range(len(row)):
+            node = np.uint32((bits[year] >> _DROPPED_BITS) - _FIRST_NODE)
+            fraction = (bits[year] & ((1 << _DROPPED_BITS) - 1)) / (1 << _DROPPED_BITS)
+            normal = quantiles[node] + fraction * (quantiles[node + np.uint32(1)] - quantiles[node])
+            row[year] = shared[year] + scale * math.copysign(normal, row[year] - 0.5)
 
 
 @kernel()

@@ -16,7 +16,7 @@ from oprisk.aggregation.results import Estimate, exceedance_probability
 from oprisk.capital.bank.copula import Copula
 from oprisk.capital.bank.importance import ImportanceSampler
 from oprisk.capital.bank.insurance import Claims, Cover
-from oprisk.capital.bank.margins import RAREST, Factors, Margin, stretched
+from oprisk.capital.bank.margins import RAREST, TOLERANCE, Factors, Margin, stretched
 from oprisk.capital.bank.weighted_years import WeightedYears, place_cuts
 from oprisk.capital.dependence import Dependence
 from oprisk.runtime.arrays import Floats
@@ -99,7 +99,7 @@ def simulate_bank(
 
 
 def gross_estimates(years: JointYears, margins: Sequence[Margin], levels: Sequence[float]) -> list[Estimate]:
-    """The VaR and shortfall at each level.
+    """The VaR and shortfall at each level. The bounds allow for the tables' error too.
 
     A heavy tail's simulated shortfall is usually too low, for want of the rarest years. Those years belong to single
     cells, whose excesses are known exactly, so the gap between the exact and the simulated ones is added back.
@@ -111,7 +111,8 @@ def gross_estimates(years: JointYears, margins: Sequence[Margin], levels: Sequen
         if all(math.isfinite(margin.distribution.mean) for margin in margins):
             missed = sum(margin.excess_mean(floor) for margin in margins) - simulated / years.gross.weight
             shortfall = max(found.shortfall + missed / exceedance_probability(level), found.var)
-        estimates.append(Estimate(found.var, found.low, found.high, shortfall))
+        low, high = (found.low or 0.0) * (1 - TOLERANCE), (found.high or 0.0) * (1 + TOLERANCE)
+        estimates.append(Estimate(found.var, low, high, shortfall))
     return estimates
 
 

@@ -1,15 +1,19 @@
 """A cell's annual distribution, as the bank's total needs it: fitted, or stretched into a predictive one."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
-from oprisk.aggregation.distribution import AnnualDistribution
+from oprisk.aggregation import Compound
+from oprisk.aggregation.distribution import AnnualDistribution, annual_distribution
 from oprisk.runtime.arrays import Floats
 
 RAREST = 1e-13
 """The exceedance probability at which tables of quantiles end."""
+TOLERANCE = 1e-3
+"""Of the tables' amounts. Their usual error is a twentieth of it, and a tenth of it takes over twice as long."""
 _LARGEST_LOSS = 1e300
 
 Factors = Callable[[Floats], Floats]
@@ -20,6 +24,10 @@ Factors = Callable[[Floats], Floats]
 class Margin:
     distribution: AnnualDistribution
     highest_moment: float
+
+    @classmethod
+    def of(cls, parts: Sequence[Compound]) -> Self:
+        return cls(annual_distribution(parts, TOLERANCE), min(part.severity.highest_moment for part in parts))
 
     def quantiles(self, probabilities: Floats) -> Floats:
         """The amounts exceeded with these probabilities, kept small enough to add up."""

@@ -8,7 +8,6 @@ from functools import cached_property
 import numpy as np
 
 from oprisk.aggregation import Aggregation, Compound, CurvePoint, Insurance, Measure, aggregate_parts
-from oprisk.aggregation.distribution import annual_distribution
 from oprisk.aggregation.insurance import relief_warnings, with_relief
 from oprisk.aggregation.results import Estimate, exceedance_probability
 from oprisk.capital.bank.insurance import Cover, simulate_claims
@@ -39,7 +38,11 @@ class BankFigures:
 
 
 def measure_bank(
-    cells: Sequence[ModelledCell], covers: Sequence[Cover], settings: CapitalSettings, allocate: bool = True, stretch: Stretch | None = None,
+    cells: Sequence[ModelledCell],
+    covers: Sequence[Cover],
+    settings: CapitalSettings,
+    allocate: bool = True,
+    stretch: Stretch | None = None,
 ) -> BankFigures:
     """Each cell on its own, then all together. Without `allocate`, no years are simulated for that alone."""
     is_sum = settings.dependence.family == "sum" or len(cells) == 1
@@ -98,11 +101,8 @@ class _Bank:
 
     @cached_property
     def margins(self) -> list[Margin]:
-        def tabulate(parts: list[Compound]) -> Margin:
-            return Margin(annual_distribution(parts), min(part.severity.highest_moment for part in parts))
-
         with stage(0.25):
-            return map_chunks(tabulate, [cell.compounds for cell in self.cells])
+            return map_chunks(Margin.of, [cell.compounds for cell in self.cells])
 
     @cached_property
     def years(self) -> JointYears:
@@ -114,7 +114,14 @@ class _Bank:
             claims = dict(zip(terms, map_chunks(lambda job: simulate_claims(*job), jobs), strict=True))
         with stage(1.0):
             return simulate_bank(
-                margins, self.factors, settings.dependence, settings.levels, settings.simulated_years, settings.seed, paying, claims
+                margins,
+                self.factors,
+                settings.dependence,
+                settings.levels,
+                settings.simulated_years,
+                settings.seed,
+                paying,
+                claims,
             )
 
     def gross(self) -> Aggregation:

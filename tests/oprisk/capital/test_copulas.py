@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 from oprisk.aggregation import Compound, aggregate_parts
-from oprisk.aggregation.distribution import annual_distribution
 from oprisk.capital import Dependence, StatedCell
 from oprisk.capital.bank.copula import Copula
 from oprisk.capital.bank.joint import gross_estimates, simulate_bank
@@ -32,7 +31,7 @@ COPULAS = [
 
 @cache
 def margins():
-    return [Margin(annual_distribution([part]), part.severity.highest_moment) for part in PARTS]
+    return [Margin.of([part]) for part in PARTS]
 
 
 def simulate(dependence, levels, years, seed=1):
@@ -95,13 +94,20 @@ def test_cells_in_lockstep_are_allocated_their_own_var(dependence):
     assert years.shares[0] / years.shares[0].sum() == pytest.approx(own / own.sum(), rel=0.01)
 
 
+def test_gaussian_latent_variables_are_normal_quantiles_of_the_uniforms():
+    drawn = Copula(Dependence("gaussian", 0.0), 2).draw(
+        np.random.default_rng(1), 100_000, np.empty(0, int), np.empty(0)
+    )
+    assert np.abs(drawn - stats.norm.ppf(np.random.default_rng(1).random((2, 100_000)))).max() < 2e-6
+
+
 def test_the_gumbel_copula_has_its_own_conditional_distribution():
     copula, count, theta, u = Copula(Dependence("gumbel", theta=2.5), 2), 200_000, 2.5, 0.6
     given = np.full(count, -math.log(-math.log(u)))
     uniforms = 1 - copula.survival(copula.draw(np.random.default_rng(1), count, np.zeros(count, dtype=int), given))
     assert uniforms[0] == pytest.approx(np.full(count, u))
     for v in (0.3, 0.6, 0.9):
-        joint = [math.exp(-math.fsum(abs(math.log(x)) ** theta for x in (at, v)) ** 0.4) for at in (u, u + 1e-6)]
+        joint = [math.exp(-(math.fsum(abs(math.log(x)) ** theta for x in (at, v)) ** 0.4)) for at in (u, u + 1e-6)]
         assert np.mean(uniforms[1] <= v) == pytest.approx((joint[1] - joint[0]) / 1e-6, abs=0.004)
 
 

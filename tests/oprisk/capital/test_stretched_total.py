@@ -22,8 +22,8 @@ def paretos(*indices):
     return tuple(StatedCell(str(at), once, GPD(xi=xi, scale=xi, location=1)) for at, xi in enumerate(indices))
 
 
-def measure(cells, dependence, factors=None):
-    settings = CapitalSettings(cells=cells, dependence=dependence, levels=LEVELS, simulated_years=100_000)
+def measure(cells, dependence, factors=None, levels=LEVELS):
+    settings = CapitalSettings(cells=cells, dependence=dependence, levels=levels, simulated_years=100_000)
     stretch = factors and (lambda _: factors)
     return measure_bank(assemble(None, None, settings).cells, (), settings, allocate=False, stretch=stretch)
 
@@ -63,6 +63,12 @@ def test_one_factor_for_all_scales_the_var(dependence, rate):
 def test_stretched_quantiles_never_fall_and_never_overflow(dependence):
     cells = paretos(0.5, 0.5)
     falling = measure(cells, dependence, [lambda p: np.where(p > 0.005, 100.0, 1.0)] * 2)
-    assert falling.predictive[1] > 90 * 2 * 0.007**-0.5 / 2
+    assert falling.predictive[1] > 100 * 0.007**-0.5  # What one cell alone reaches before its factor ends.
     endless = measure(cells, dependence, [lambda p: np.where(p < 1e-9, np.inf, 1.0)] * 2)
     assert endless.predictive == pytest.approx(var(endless), rel=1e-3)
+
+
+def test_independent_cells_are_stretched_at_the_lowest_and_highest_levels():
+    independent, levels = Dependence("independent"), (0.01, 1 - 1e-9)
+    found = measure(paretos(0.5, 0.7), independent, [lambda p: p**-0.4, None], levels)
+    assert found.predictive == pytest.approx(var(measure(paretos(0.9, 0.7), independent, None, levels)), rel=0.002)
