@@ -73,4 +73,4 @@ def _chances(margins: Sequence[Margin], tail: float) -> Floats:
     def shares(sizes: Floats) -> Floats:
         return sizes / sizes.sum() if sizes.sum() > 0 else even
 
-    return 0.5 * shares(np.array(alone)) + 0.25 * shares(np.sqrt(spreads)) + 0.25 * even
+    return np.asarray(0.5 * shares(np.array(alone)) + 0.25 * shares(np.sqrt(spreads)) + 0.25 * even)

@@ -172,7 +172,7 @@ def _look_up(latent: Floats, tables: Floats) -> tuple[Floats, Floats, Floats]:
 def _tail_sums(
     losses: Floats, totals: Floats, weights: Floats, windows: Floats, floors: Floats
 ) -> tuple[Floats, Floats]:
-    """For each level, weighted sums: of each cell's share of the totals in its window, and of excesses over its floor."""
+    """By level, weighted sums of each cell's share of the totals in the window, and of excesses over the floor."""
     shares, excesses = np.zeros((len(floors), len(losses))), np.zeros(len(floors))
     for level in range(len(floors)):
         near = np.flatnonzero((totals >= windows[level, 0]) & (totals <= windows[level, 1]) & (totals > 0))

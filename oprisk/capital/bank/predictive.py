@@ -80,4 +80,4 @@ def _masses(amounts: Floats, step: float) -> Floats:
     before = amounts.searchsorted(points, side="right") - 1
     survival = (_PROBABILITIES[before] + np.interp(points, amounts, _PROBABILITIES)) / 2
     limited = areas[before] + (np.minimum(points, amounts[-1]) - amounts[before]) * survival
-    return -np.diff(np.diff(limited) / step, prepend=1.0)
+    return np.asarray(-np.diff(np.diff(limited) / step, prepend=1.0))

@@ -53,7 +53,7 @@ class WeightedYears:
         return float(top - part * (top - bottom))
 
     def estimate(self, level: float) -> Estimate:
-        """The bounds are the amounts at 1.96 standard errors of the exceedance probability (Woodruff 1952).
+        """The bounds are the amounts at 1.96 standard errors of the exceedance probability.
 
         That error is the one of independent years. Stratified years do better, so the bounds err on the wide side.
         """
