@@ -5,12 +5,13 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise, product
 
 import numpy as np
+from scipy.special import xlogy
 
 from oprisk.diagnostics import ModelError, format_amount
 from oprisk.fitting.fit import SeverityFit, fit_severity, fit_tail
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.selection import best_fit, fit_families
-from oprisk.runtime.arrays import Floats
+from oprisk.runtime.arrays import Flags, Floats
 from oprisk.runtime.work import map_chunks, stage
 from oprisk.severity import Severity
 
@@ -26,11 +27,23 @@ PieceRange = tuple[int, float | None, float | None]
 
 def losses_between(sample: Sample, lower: float | None, upper: float | None) -> Sample:
     """The losses above one break and up to the next; None is the sample's own bound."""
-    rows = (sample.amounts > (lower or 0.0)) & (sample.amounts <= (upper or math.inf))
-    part = sample.part(rows & (sample.thresholds < (upper or math.inf)), lower or 0.0, upper or sample.upper)
+    part = sample.part(_rows_between(sample, lower, upper), lower or 0.0, upper or sample.upper)
     if not len(part):
         raise ModelError("It holds no losses.", code="too_few_losses")
     return part
+
+
+def _rows_between(sample: Sample, lower: float | None, upper: float | None) -> Flags:
+    """A loss censored below a break may lie on either side. The piece takes the product-limit estimate's share."""
+    end = upper or math.inf
+    rows = (sample.amounts > (lower or 0.0)) & (sample.amounts <= end) & (sample.thresholds < end)
+    if sample.censored is not None and upper:
+        unsure = np.flatnonzero(rows & sample.censored)
+        unsure = unsure[np.argsort(sample.amounts[unsure], kind="stable")]
+        places = np.searchsorted(sample.sorted_amounts, np.append(sample.amounts[unsure], upper), side="right")
+        survival = np.append(1.0, sample.product_limit)[places]
+        rows[unsure] = np.diff(np.rint(np.cumsum(1 - survival[-1] / survival[:-1])), prepend=0) > 0
+    return rows
 
 
 def piece_fitter(lower: float | None) -> Callable[[str, Sample], SeverityFit]:
@@ -79,7 +92,11 @@ def _between_losses(sample: Sample, ranks: Floats) -> list[float]:
     amounts = sample.sorted_amounts
     below = amounts[(np.rint(ranks).astype(np.int64) - 1).clip(0, len(amounts) - 1)]
     below = np.unique(below[below < sample.largest])
-    return [float(cut) for cut in (below + amounts[np.searchsorted(amounts, below, side="right")]) / 2]
+    cuts = (below + amounts[np.searchsorted(amounts, below, side="right")]) / 2
+    if sample.rounded:  # At the end of a rounded amount's interval, so as not to cut it.
+        ends = sample.rounded.highs[np.argsort(sample.amounts)][np.searchsorted(amounts, below)]
+        cuts = np.unique(np.where(ends > below, ends, cuts))
+    return [float(cut) for cut in cuts if cut < sample.largest]
 
 
 def _score(sample: Sample, choices: Sequence[tuple[str, ...]], span: PieceRange) -> float:
@@ -100,23 +117,49 @@ def _score(sample: Sample, choices: Sequence[tuple[str, ...]], span: PieceRange)
 def piece_probability(sample: Sample, severity: Severity, lower: float | None, upper: float) -> tuple[float, float]:
     """Estimate h = P(a loss is in this piece | it is not in a lower one). Gives h and its log-likelihood.
 
-    A loss whose threshold leaves the share S of the piece lies in it with probability h·S / (h·S + 1 − h).
+    A loss whose threshold leaves the share S of the piece lies in it with probability h·S / (h·S + 1 − h). One that is
+    censored where S is left has the probability h·S + 1 − h.
     """
     could = (sample.amounts > (lower or 0.0)) & (sample.thresholds < upper)
-    stops = sample.amounts[could] <= upper
-    if stops.all():
+    stops = could & (sample.amounts <= upper)
+    unsure = np.zeros(len(sample), np.bool_) if sample.censored is None else stops & sample.censored
+    stops, passing = stops & ~unsure, np.count_nonzero(could & ~stops)
+    if not passing:
         raise ModelError(
             f"No loss above the break at {format_amount(upper)} has a threshold below it.", code="too_few_losses"
         )
     thresholds, group = np.unique(sample.thresholds[could].clip(lower or 0.0), return_inverse=True)
-    counts, inside = np.bincount(group), np.bincount(group, stops)
-    left, share = np.ones(1), float(stops.mean())
-    if len(thresholds) > 1:
+    taken = _rows_between(sample, lower, upper)
+    counts, inside = np.bincount(group), np.bincount(group, taken[could])
+    left, beyond, share = np.ones(1), np.empty(0), float(stops.sum() / could.sum())
+    if len(thresholds) > 1 or unsure.any():
         from scipy.optimize import brentq
 
-        left = severity.survival(thresholds).clip(1e-300)
-        share = brentq(lambda h: counts @ (h * left / (h * left + 1 - h)) - stops.sum(), 0.0, 1 - 1e-15, xtol=1e-15)
+        left = severity.survival(thresholds).clip(1e-300) if len(thresholds) > 1 else left
+        beyond = severity.survival(sample.amounts[unsure]).clip(1e-300)
+
+        def surplus(h: float) -> float:
+            expected, censored = (h * each / (h * each + 1 - h) for each in (left, beyond))
+            return float(counts @ expected - stops.sum() - censored.sum())
+
+        share = brentq(surplus, 0.0, 1 - 1e-15, xtol=1e-15)
     log_likelihood = (
-        inside @ np.log(share * left) + (~stops).sum() * math.log1p(-share) - counts @ np.log(share * left + 1 - share)
+        inside @ np.log(left)
+        + xlogy(stops.sum(), share)
+        + passing * math.log1p(-share)
+        - counts @ np.log(share * left + 1 - share)
+        + np.log(share * beyond + 1 - share).sum()
+        # The piece's own fit has counted the censored losses that it took.
+        - np.log(beyond[taken[unsure]]).sum()
     )
-    return share, float(log_likelihood)
+    return share, float(log_likelihood) - _log_chance_of_sides(sample, upper)
+
+
+def _log_chance_of_sides(sample: Sample, cut: float) -> float:
+    """The pieces' likelihoods take it as known on which side of a break each rounded loss lies. This is that part."""
+    if sample.rounded is None:
+        return 0.0
+    rows = (sample.rounded.lows < cut) & (cut < sample.rounded.highs)
+    lows, highs = sample.rounded.lows[rows], sample.rounded.highs[rows]
+    below = np.log(cut / lows) / np.log(highs / lows)
+    return float(np.log(np.where(sample.amounts[rows] <= cut, below, 1 - below)).sum())

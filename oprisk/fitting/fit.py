@@ -1,8 +1,11 @@
-"""Maximum likelihood for one family: Σ ln f(x) − ln P(threshold ≤ X ≤ upper), as in Dionne and Dahen's (4) and (5)."""
+"""Maximum likelihood for one family: Σ ln f(x) − ln P(threshold ≤ X ≤ upper), as in Dionne and Dahen's (4) and (5).
+
+A censored or rounded loss has the probability of its interval in place of f(x).
+"""
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +13,7 @@ from numpy.typing import ArrayLike
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount
 from oprisk.fitting.likelihoods import fitter_of
 from oprisk.fitting.likelihoods.fitter import Fitter, Limit, Optimum
+from oprisk.fitting.likelihoods.intervals import exact_stand_in, maximise_intervals
 from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
@@ -111,7 +115,7 @@ class SeverityFit:
 
 
 def fit_severity(family: str, sample: Sample, start: SeverityFit | None = None) -> SeverityFit:
-    """Fit one family by maximum likelihood, allowing for the sample's thresholds and upper bound.
+    """Fit one family by maximum likelihood, allowing for the sample's thresholds, upper bound, censoring and rounding.
 
     Args:
         family: A name from `oprisk.severity.FAMILIES`.
@@ -134,7 +138,8 @@ def fit_severity(family: str, sample: Sample, start: SeverityFit | None = None) 
         raise ModelError(f"A {start.family} fit cannot be the start of a {family} fit.")
     _check(fitter, sample)
     scaler = start.scaler.around(sample)
-    optimum = fitter.maximise_from(sample, scaler, start.parameters.tolist())
+    maximise = fitter.maximise_from if sample.is_exact else partial(maximise_intervals, fitter)
+    optimum = maximise(sample, scaler, start.parameters.tolist())
     return _search(fitter, sample, scaler) if optimum is None else _build_fit(fitter, sample, scaler, optimum)
 
 
@@ -159,9 +164,16 @@ def check_fittable(sample: Sample, needed: int = FEWEST_LOSSES, purpose: str = "
             f"{purpose} needs at least {needed} losses, and has {len(sample)}. Add losses, or pool cells.",
             code="too_few_losses",
         )
-    if sample.largest - sample.smallest <= _NARROWEST_RANGE * sample.largest:
+    if (known := len(sample) - int(sample.sorted_censored.sum())) < needed:
         raise ModelError(
-            f"All {len(sample)} losses are equal ({format_amount(sample.largest)}), so no distribution can be fitted "
+            f"{purpose} needs at least {needed} losses that are not censored, and has {known}. Add losses, or pool "
+            "cells.",
+            code="too_few_losses",
+        )
+    figures = sample.rounded.figures if sample.rounded else sample.amounts
+    if np.ptp(figures) <= _NARROWEST_RANGE * sample.largest:
+        raise ModelError(
+            f"All {len(sample)} losses are equal ({format_amount(figures[0])}), so no distribution can be fitted "
             "to them. Add losses of other sizes, or state an empirical severity.",
             code="equal_losses",
         )
@@ -172,13 +184,22 @@ def _check(fitter: Fitter, sample: Sample) -> None:
 
 
 def _search(fitter: Fitter, sample: Sample, scaler: Scaler) -> SeverityFit:
+    exact = sample if sample.is_exact else exact_stand_in(sample)
+
     def fitted(other: str) -> Family | None:
         try:
-            return fit_severity(other, sample).base
+            return fit_severity(other, exact).base
         except ModelError:
             return None
 
-    optimum = fitter.search(sample, scaler, fitted)
+    optimum = fitter.search(exact, scaler if sample.is_exact else scaler.around(exact), fitted)
+    if not sample.is_exact:
+        optimum = optimum and maximise_intervals(fitter, sample, scaler, optimum.theta)
+        # Far along a ridge the likelihood is too flat to show the way back.
+        if optimum is None or not optimum.is_maximum:
+            again = maximise_intervals(fitter, sample, scaler, fitter.plain_start(sample, scaler))
+            if again and (optimum is None or again.log_likelihood > optimum.log_likelihood):
+                optimum = again
     if optimum is None:
         raise _out_of_range(fitter)
     return _build_fit(fitter, sample, scaler, optimum)

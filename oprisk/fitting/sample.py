@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +12,17 @@ from oprisk.diagnostics import ModelError, format_amount
 from oprisk.runtime.arrays import Flags, Floats, Integers
 
 SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-150, 1e150
+
+
+class RoundedAmounts(NamedTuple):
+    """For each loss, the interval that its figure stands for. An exact loss has one of no width."""
+
+    lows: Floats
+    highs: Floats
+    figures: Floats
+    """The amounts as they were given."""
+    stated_thresholds: Floats
+    """The thresholds before the rounding moved them."""
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -25,6 +36,8 @@ class Sample:
         weights: How often each loss counts. Default: once.
         restated_by: The factor by which an index multiplied each loss.
         lower: Where the fitted severity starts, if below the lowest threshold.
+        censored: Whether each loss is known only to be at least its amount.
+        rounded: The intervals of rounded amounts. `with_rounding` finds them.
 
     Raises:
         ModelError: If a loss is zero, not finite or outside its bounds, or the arrays differ in length.
@@ -38,6 +51,9 @@ class Sample:
     weights: Floats | None
     """How often each loss counts, as in a resample. Losses of weight zero are dropped."""
     restated_by: Floats | None
+    censored: Flags | None
+    """None if no loss is."""
+    rounded: RoundedAmounts | None
     memo: dict[Any, Any] = field(repr=False)
     """Fits already made to this sample, from which the larger families start."""
 
@@ -49,15 +65,22 @@ class Sample:
         weights: ArrayLike | None = None,
         restated_by: ArrayLike | None = None,
         lower: float = math.inf,
+        censored: ArrayLike | None = None,
+        rounded: RoundedAmounts | None = None,
     ) -> None:
         losses = np.array(amounts, dtype=np.float64).ravel()
         given = {"amounts": losses, "thresholds": thresholds, "weights": weights, "restated_by": restated_by}
+        given["censored"] = censored
         columns = {name: _column(name, values, len(losses)) for name, values in given.items() if values is not None}
         lower = float(columns["thresholds"].min(initial=lower))
         if weights is not None and not (counted := columns["weights"] > 0).all():
             columns = {name: values[counted] for name, values in columns.items()}
+            rounded = rounded and RoundedAmounts(*(column[counted] for column in rounded))
         upper = None if upper is None or upper == math.inf else float(upper)
         vars(self).update({name: columns.get(name) for name in given}, lower=lower, upper=upper, memo={})
+        # A loss that is at least the upper bound is exactly that.
+        flags = None if self.censored is None else (self.censored > 0) & (self.amounts < (upper or math.inf))
+        vars(self).update(censored=flags if flags is not None and flags.any() else None, rounded=rounded)
         if len(self):
             self._check_bounds()
 
@@ -123,6 +146,35 @@ class Sample:
         distinct, group = np.unique(np.append(self.thresholds, self.lower), return_inverse=True)
         return distinct, np.bincount(group[:-1], self.weights).astype(np.float64)
 
+    @property
+    def is_exact(self) -> bool:
+        return self.censored is None and self.rounded is None
+
+    @cached_property
+    def intervals(self) -> tuple[Floats, Floats]:
+        """The least and the most that each loss may have been."""
+        lows, highs = (self.rounded.lows, self.rounded.highs) if self.rounded else (self.amounts, self.amounts)
+        return lows, highs if self.censored is None else np.where(self.censored, self.upper or math.inf, highs)
+
+    @cached_property
+    def product_limit(self) -> Floats:
+        """The estimated survival after each of `sorted_amounts`, weights aside (Kaplan and Meier; Lynden-Bell 1971).
+
+        A loss is at risk only from its own threshold, and a censored one leaves without a step.
+        """
+        amounts = self.sorted_amounts
+        at_risk = np.searchsorted(np.sort(self.thresholds), amounts, side="right") - np.arange(len(amounts))
+        # Where one threshold's losses run out below the next threshold, the estimate would fall to zero for good.
+        at_risk = np.append(np.maximum(at_risk[:-1], 2), 1)
+        return np.cumprod(1 - ~self.sorted_censored / at_risk)
+
+    @cached_property
+    def sorted_censored(self) -> Flags:
+        """Which of `sorted_amounts` are censored. Among equal amounts those come last."""
+        if self.censored is None:
+            return np.zeros(len(self), np.bool_)
+        return self.censored[np.lexsort((self.censored, self.amounts))]
+
     def quantile(self, share: float) -> float:
         """The loss with about this share of the losses below it, weights aside."""
         return float(self.sorted_amounts[min(int(share * len(self)), len(self) - 1)])
@@ -131,10 +183,15 @@ class Sample:
         """These losses, as a sample of the range from `lower` to `upper`."""
         weights, factors = (None if column is None else column[rows] for column in (self.weights, self.restated_by))
         lower = max(lower, self.lower)
-        return Sample(self.amounts[rows], np.maximum(self.thresholds[rows], lower), upper, weights, factors, lower)
+        censored, rounded = None if self.censored is None else self.censored[rows], None
+        if self.rounded:
+            lows, highs, figures, stated = (column[rows] for column in self.rounded)
+            rounded = RoundedAmounts(lows.clip(lower), highs.clip(0, upper), figures, stated.clip(lower))
+        thresholds = np.maximum(self.thresholds[rows], lower)
+        return Sample(self.amounts[rows], thresholds, upper, weights, factors, lower, censored, rounded)
 
     def with_amounts(self, amounts: ArrayLike) -> "Sample":
-        """Other losses, collected as these were."""
+        """Other losses, all exact, collected as these were."""
         return Sample(amounts, self.thresholds, self.upper, self.weights, self.restated_by, self.lower)
 
 

@@ -10,6 +10,7 @@ from oprisk.fitting.fit import SeverityFit, check_fittable, fit_severity
 from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES, assess_fit
 from oprisk.fitting.goodness_of_fit.p_values import FitTests
 from oprisk.fitting.rounding.detection import detect_rounding
+from oprisk.fitting.rounding.intervals import with_rounding
 from oprisk.fitting.rounding.rules import Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.streams import DEFAULT_SEED
@@ -63,6 +64,7 @@ def fit_severities(
     """Fit and test each family, by default all. One that fails is listed with its reason; only all failing raises."""
     check_fittable(sample)
     rounding = detect_rounding(sample) if rounding is None else rounding
+    sample = with_rounding(sample, rounding)
     fits = fit_families(sample, families or tuple(FAMILIES), replicates=replicates, seed=seed, rounding=rounding)
     best = lowest_bic(each.fit for each in fits if each.fit)
     warnings = sample_size_warnings(sample)

@@ -8,11 +8,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part, naming
 from oprisk.fitting.breaks import EMPIRICAL, choose_breaks, losses_between, piece_fitter, piece_probability
 from oprisk.fitting.fit import SeverityFit, check_fittable
 from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES
 from oprisk.fitting.rounding.detection import detect_rounding
+from oprisk.fitting.rounding.intervals import with_rounding
 from oprisk.fitting.rounding.rules import Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.selection import FamilyFit, best_fit, fit_families, sample_size_warnings
@@ -36,7 +39,13 @@ class PieceFit:
 
     @property
     def severity(self) -> Severity:
-        return self.best.severity if self.best else Empirical(self.losses.amounts)
+        if self.best:
+            return self.best.severity
+        losses = self.losses
+        figures = losses.rounded.figures if losses.rounded else losses.amounts
+        # A figure just across a break stands for some losses on this side of it.
+        is_inside = (figures >= losses.lower) & (figures <= (losses.upper or math.inf))
+        return Empirical(np.where(is_inside, figures, losses.amounts))
 
     @property
     def warnings(self) -> tuple[ModelWarning, ...]:
@@ -88,10 +97,11 @@ def fit_splice(
     choices = [(each,) if isinstance(each, str) else tuple(each) for each in families]
     stated = [None] * (len(choices) - 1) if breaks is None else list(breaks)
     check_fittable(sample)
+    rounding = detect_rounding(sample) if rounding is None else rounding
+    sample = with_rounding(sample, rounding)
     _check(sample, choices, stated)
     with stage(0.5 if None in stated else 0.0):
         cuts = choose_breaks(sample, choices, stated)
-    rounding = detect_rounding(sample) if rounding is None else rounding
     pieces, spans = {}, pairwise([None, *cuts, None])
     for name, choice, span in zip(_PIECE_NAMES[len(choices)], choices, spans, strict=True):
         with stage((0.5 if None in stated else 1.0) / len(choices)), naming(name.replace("_", " ")):
@@ -126,7 +136,9 @@ def fit_piece(
             fitter = piece_fitter(lower)
             fits = fit_families(losses, families, fitter, replicates=replicates, seed=seed, rounding=rounding)
             return PieceFit(losses, fits, best_fit(fits))
-        if len(losses.groups[0]) > 1:
+        if losses.censored is not None:
+            raise ModelError("Censored losses have no empirical severity. Give this piece a family.")
+        if np.ptp(losses.rounded.stated_thresholds) if losses.rounded else len(losses.groups[0]) > 1:
             raise ModelError("Losses with different thresholds have no empirical severity. Give this piece a family.")
         return PieceFit(losses, (), None)
     except ModelError as error:

@@ -1,6 +1,7 @@
 """Goodness of fit by the parametric bootstrap (Dionne and Dahen, Appendix 2).
 
-Each replicate is drawn from the fit, truncated, rounded and refitted as the data were.
+Each replicate is drawn from the fit, truncated, rounded and refitted as the data were. A sample of censored
+losses, or one from `with_rounding`, is first made exact by imputation.
 """
 
 import math
@@ -9,7 +10,8 @@ from collections.abc import Callable
 import numpy as np
 
 from oprisk.diagnostics import ModelError
-from oprisk.fitting.fit import SeverityFit
+from oprisk.fitting.fit import SeverityFit, fit_severity, fit_tail
+from oprisk.fitting.goodness_of_fit.imputation import imputed
 from oprisk.fitting.goodness_of_fit.p_values import FEWEST_REPLICATES_TO_REJECT, FitTests, compute_p_values, is_decided
 from oprisk.fitting.goodness_of_fit.replicates import Sampler, Strata
 from oprisk.fitting.goodness_of_fit.statistics import compute_statistics
@@ -46,7 +48,8 @@ def assess_fit(
         sample: Its sample.
         replicates: The number of bootstrap samples.
         seed: Their random seed.
-        rounding: How the amounts were rounded: rules, a step, or 0 for not at all. Default: detected.
+        rounding: How the amounts were rounded: rules, a step, or 0 for not at all. Default: detected. A sample from
+            `with_rounding` has its own.
         max_size: The most losses in a replicate of unrounded data. This saves time and costs little accuracy, since
             the statistics' null distributions hardly depend on the size.
         stop_early: Whether to stop drawing replicates once it is clear whether the fit is rejected.
@@ -61,10 +64,15 @@ def assess_fit(
         raise ModelError("A test needs at least one replicate.")
     if sample.weights is not None:
         raise ModelError("A weighted sample cannot be tested. Repeat its losses instead.")
-    if rounding is None:
+    if sample.rounded:
+        rounding = EXACT
+    elif rounding is None:
         rounding = detect_rounding(sample)
     elif not isinstance(rounding, Rounding):
         rounding = Rounding.to_step(rounding) if rounding else EXACT
+    if not sample.is_exact:
+        sample = imputed(fit, sample, seed)
+        fit = (fit_tail if fit.scaler.location else fit_severity)(fit.family, sample)
     data = Strata.of(sample)
     is_thinned = max_size is not None and len(sample) > max_size and not rounding.rules
     sampler = sampler_for(fit, data.thinned(max_size or 0) if is_thinned else data, rounding)

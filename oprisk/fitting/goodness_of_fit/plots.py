@@ -43,17 +43,10 @@ def _points(amounts: Floats, empirical: Floats, fitted: Floats) -> tuple[PlotPoi
 
 
 def _plotting_positions(sample: Sample, most: int) -> tuple[Floats, Floats]:
-    """The middle of each step of the product-limit estimate (Lynden-Bell 1971).
-
-    It counts a loss as at risk only from its own threshold. With one threshold it is 1 − (rank − ½) / n.
-    """
-    amounts = sample.sorted_amounts
-    at_risk = np.searchsorted(np.sort(sample.thresholds), amounts, side="right") - np.arange(len(amounts))
-    # Where one threshold's losses run out below the next threshold, the estimate would fall to zero for good.
-    at_risk = np.append(np.maximum(at_risk[:-1], 2), 1)
-    after = np.cumprod(1 - 1 / at_risk)
-    rows = _thinned(len(amounts), most)
-    return amounts[rows], ((np.append(1.0, after[:-1]) + after) / 2)[rows]
+    """The middle of each step of the product-limit estimate: 1 − (rank − ½) / n with one threshold and no censoring."""
+    after, steps = sample.product_limit, np.flatnonzero(~sample.sorted_censored)
+    rows = steps[_thinned(len(steps), most)]
+    return sample.sorted_amounts[rows], ((np.append(1.0, after[:-1]) + after) / 2)[rows]
 
 
 def _thinned(count: int, most: int) -> Integers:

@@ -17,7 +17,7 @@ from oprisk.diagnostics import ModelError
 from oprisk.fitting.fit import SeverityFit, fit_severity
 from oprisk.fitting.goodness_of_fit.replicates import Sampler, Strata
 from oprisk.fitting.likelihoods import fitter_of
-from oprisk.fitting.rounding.rules import SAME_FIGURE, Rounding
+from oprisk.fitting.rounding.rules import SAME_FIGURE, Rounding, first_multiple, last_multiple
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import DEFAULT_SEED, stream
 
@@ -51,7 +51,7 @@ def _possible_starts(exact: Sampler) -> list[Floats]:
     lower = exact.starts[:, None] / factors
     steps, shares = exact.rounding.at(lower[:, 0])
     with np.errstate(all="ignore"):
-        whole, none = (_first_multiple(lower, steps) - 0.5) * steps, (_last_multiple(lower, steps) + 0.5) * steps
+        whole, none = (first_multiple(lower, steps) - 0.5) * steps, (last_multiple(lower, steps) + 0.5) * steps
     options = [np.where(steps > 0, each, lower) for each in (np.maximum(whole, lower), whole, none)]
     starts = [(each * shares * factors).sum(axis=1) for each in options]
     return starts[-1:] if np.allclose(starts[0], starts[-1], rtol=SAME_FIGURE, atol=0) else starts
@@ -64,7 +64,7 @@ def _possible_ends(exact: Sampler) -> list[float]:
     upper = np.array([exact.end])
     steps, shares = exact.rounding.at(upper)
     with np.errstate(all="ignore"):
-        whole, none = (_last_multiple(upper, steps) + 0.5) * steps, (_first_multiple(upper, steps) - 0.5) * steps
+        whole, none = (last_multiple(upper, steps) + 0.5) * steps, (first_multiple(upper, steps) - 0.5) * steps
     ends = [
         float((np.where(steps > 0, each, upper) * shares).sum()) for each in (np.minimum(whole, upper), whole, none)
     ]
@@ -109,11 +109,3 @@ def _log_likelihood_at_bounds(sampler: Sampler, inner_starts: Floats, inner_end:
     chances = (np.array([at_lower @ sizes, at_upper @ sizes]) / len(sample)).clip(1e-12, 1 - 1e-12)
     counts = np.array([np.sum(sample.amounts == sample.thresholds), np.sum(sample.amounts == sample.upper)])
     return float((xlogy(counts, chances) + xlog1py(len(sample) - counts, -chances)).sum())
-
-
-def _first_multiple(lower: Floats, step: Floats) -> Floats:
-    return np.maximum(np.ceil(lower * (1 - SAME_FIGURE) / step), 1.0)
-
-
-def _last_multiple(upper: Floats, step: Floats) -> Floats:
-    return np.asarray(np.floor(upper * (1 + SAME_FIGURE) / step))

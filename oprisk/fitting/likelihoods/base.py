@@ -37,12 +37,11 @@ class Likelihood(Fitter):
     a negative one allows a spike (see `is_spike`)."""
 
     @abstractmethod
-    def bounds(self, scaler: Scaler) -> Sequence[tuple[float, float]]:
-        """For each working parameter."""
-
-    @abstractmethod
     def starts(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Iterator[Theta]:
         """Starting points, with the fits of nested families. The first must be feasible for any replicate."""
+
+    def plain_start(self, sample: Sample, scaler: Scaler) -> Theta:
+        return next(self.starts(sample, scaler, lambda _: None))
 
     def is_spike(self, theta: Theta) -> bool:
         """Whether the likelihood is high here only because an infinite density sits on one loss."""
@@ -92,7 +91,7 @@ class Likelihood(Fitter):
     def refitter(self, like: Sample, scaler: Scaler, start: Theta, marks: Floats) -> Refit:
         addresses = likelihood_address(self.log_likelihood), hazard_address(self.hazard)
         points, box = pool_thresholds(scaler.points(like)), self._box(scaler)
-        starts = np.array([_padded(start), _padded(next(self.starts(like, scaler, lambda _: None)))])
+        starts = np.array([_padded(start), _padded(self.plain_start(like, scaler))])
         standard_marks = scaler.standardise(marks)
 
         def refit(amounts: Floats) -> Floats:

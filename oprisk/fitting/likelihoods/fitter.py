@@ -50,6 +50,14 @@ class Fitter(ABC):
         return self.estimated
 
     @abstractmethod
+    def bounds(self, scaler: Scaler) -> Sequence[tuple[float, float]]:
+        """For each working parameter."""
+
+    @abstractmethod
+    def plain_start(self, sample: Sample, scaler: Scaler) -> Theta:
+        """A starting point well inside the family."""
+
+    @abstractmethod
     def search(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Optimum | None:
         """Maximise the likelihood from several starts. None if it is zero at them all."""
 

@@ -4,7 +4,7 @@ Every parameter without a default is estimated, on losses divided by their media
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import MISSING
 from itertools import product
 
@@ -50,6 +50,12 @@ class GeneralFitter(Fitter):
         scaled = self._class(**values).scaled(scaler.unit)
         assert isinstance(scaled, Family)
         return scaled
+
+    def bounds(self, scaler: Scaler) -> Sequence[tuple[float, float]]:
+        return [(-_REACH, _REACH)] * len(self.estimated)
+
+    def plain_start(self, sample: Sample, scaler: Scaler) -> Theta:
+        return [0.0] * len(self.estimated)
 
     def search(self, sample: Sample, scaler: Scaler, fitted: Fitted) -> Optimum | None:
         cost = self._cost(sample, scaler)

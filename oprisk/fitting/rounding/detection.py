@@ -32,6 +32,8 @@ def detect_rounding(sample: Sample) -> Rounding:
 
 
 def _detect(sample: Sample) -> Rounding:
+    if sample.censored is not None:  # Limits are round figures, however the other losses were recorded.
+        return EXACT if sample.censored.all() else _detect(sample.part(~sample.censored, 0.0, sample.upper))
     ordered, lower = np.sort(sample.recorded), float((sample.thresholds / sample.factors).min())
     firsts = np.flatnonzero(np.diff(ordered, prepend=0.0) > SAME_FIGURE * ordered)
     values, counts = ordered[firsts], np.diff(firsts, append=len(ordered)).astype(np.float64)
@@ -45,15 +47,21 @@ def _detect(sample: Sample) -> Rounding:
         steps = steps[is_multiple(values, steps[:, None]).all(axis=1) | (steps == steps[0])]
     values, counts = _thinned(values[inside], counts[inside])
     chances = _chances(values, steps, curve, lower)
+    kept = _kept(steps, curve, lower)
     bands = [(0.0, _mixture(chances, counts))]
     decades = np.floor(np.log10(values * (1 + SAME_FIGURE)))
     if len(powers := np.unique(decades)) > 1 and len(powers) < 20:
-        parts = [(10.0**power, _mixture(chances[:, decades == power], counts[decades == power])) for power in powers]
+        parts = [(0.0, _mixture(chances[:, decades == powers[0]], counts[decades == powers[0]]))]
+        # Only the lowest band's steps decide which losses show above the threshold.
+        higher = chances * kept[:, None] * (parts[0][1][0] / kept).sum()
+        parts += [
+            (10.0**power, _mixture(higher[:, decades == power], counts[decades == power])) for power in powers[1:]
+        ]
         if sum(score for _, (_, score) in parts) > bands[0][1][1] + _GAIN_NEEDED:
-            bands = [(0.0, parts[0][1]), *parts[1:]]
+            bands = parts
     rules = []
     for (start, (shares, _)), end in zip(bands, [*(start for start, _ in bands[1:]), math.inf], strict=True):
-        shares = shares / _kept(steps, curve, lower)
+        shares = shares / (1.0 if start else kept)
         shares /= shares.sum()
         jumps = shares * chances[:, (values >= start) & (values < end)].max(axis=1, initial=0.0)
         used = np.flatnonzero(jumps * math.sqrt(len(sample)) > _HARMLESS_JUMP).tolist()

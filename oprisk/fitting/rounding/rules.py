@@ -1,4 +1,4 @@
-"""How amounts were rounded when they were recorded, so that replicates can be rounded likewise."""
+"""How amounts were rounded when they were recorded."""
 
 import math
 from dataclasses import dataclass
@@ -84,6 +84,8 @@ class Rounding:
         if not self.rules:
             return 0
         inside = (sample.amounts > sample.thresholds) & (sample.amounts < (sample.upper or math.inf))
+        if sample.censored is not None:
+            inside &= ~sample.censored
         steps, shares = self.at(recorded := sample.recorded[inside])
         possible = (steps == 0) | is_multiple(recorded[:, None], np.where(steps > 0, steps, 1.0))
         return int(np.count_nonzero(~(possible & (shares > 0)).any(axis=1)))
@@ -137,3 +139,11 @@ def _round(
 def is_multiple(amounts: Floats, steps: Floats) -> Flags:
     multiples = amounts / steps
     return np.asarray(np.abs(multiples - np.rint(multiples)) < SAME_FIGURE * multiples)
+
+
+def first_multiple(lower: Floats, step: Floats) -> Floats:
+    return np.maximum(np.ceil(lower * (1 - SAME_FIGURE) / step), 1.0)
+
+
+def last_multiple(upper: Floats, step: Floats) -> Floats:
+    return np.asarray(np.floor(upper * (1 + SAME_FIGURE) / step))
