@@ -17,9 +17,10 @@ from oprisk.fitting.likelihoods.intervals import exact_stand_in, maximise_interv
 from oprisk.fitting.likelihoods.scaler import Scaler
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
-from oprisk.severity import Family, Severity
+from oprisk.severity import GPD, Family, Severity
 
 FEWEST_LOSSES = 3
+LEAST_REGULAR_XI = -0.5
 _NARROWEST_RANGE = 1e-9
 _WIDEST_ERROR = 1e3  # In working parameters. Beyond it the likelihood is flat, and its curvature only rounding error.
 
@@ -83,7 +84,7 @@ class SeverityFit:
     @cached_property
     def standard_errors(self) -> dict[str, float] | None:
         """By the delta method. A Pareto's minimum, being the smallest loss, has none."""
-        if self.covariance is None:
+        if self.covariance is None or _is_irregular(self.base, self.scaler):
             return None
         names = fitter_of(self.family).estimated[: len(self.parameters)]
 
@@ -213,6 +214,9 @@ def _build_fit(fitter: Fitter, sample: Sample, scaler: Scaler, optimum: Optimum)
     covariance = _covariance(optimum) if optimum.is_maximum else None
     sound = covariance is not None
     limit = None if sound else fitter.limit(optimum.theta, scaler)
+    warnings = [] if sound else [_boundary_warning(fitter.family, limit)]
+    if sound and isinstance(base, GPD) and _is_irregular(base, scaler):
+        warnings.append(irregular_warning(base.xi))
     count, deviance = len(fitter.estimated_in(scaler)), -2 * optimum.log_likelihood
     return SeverityFit(
         family=fitter.family,
@@ -225,7 +229,7 @@ def _build_fit(fitter: Fitter, sample: Sample, scaler: Scaler, optimum: Optimum)
         parameters=np.array(optimum.theta),
         covariance=covariance,
         scaler=scaler,
-        warnings=() if sound else (_boundary_warning(fitter.family, limit),),
+        warnings=tuple(warnings),
     )
 
 
@@ -236,6 +240,20 @@ def _covariance(optimum: Optimum) -> Floats | None:
         return None
     variances = zip(covariance.diagonal().tolist(), optimum.theta, strict=True)
     return covariance if all(0 < each < (_WIDEST_ERROR * (1 + abs(at))) ** 2 for each, at in variances) else None
+
+
+def _is_irregular(base: Family, scaler: Scaler) -> bool:
+    """Only the end of a GPD's range makes it so, and an upper bound may cut that off."""
+    return isinstance(base, GPD) and base.xi < LEAST_REGULAR_XI and base.support[1] <= scaler.upper
+
+
+def irregular_warning(xi: float) -> ModelWarning:
+    """Below ξ = −0.5 the information is infinite, and the likelihood ratio is no longer χ² (Smith 1985)."""
+    message = (
+        f"ξ is {xi:.3g}. Below −0.5 the estimates hold, but their errors are not normal, so standard errors are left "
+        "out and intervals are only a guide. Check whether the losses are capped."
+    )
+    return ModelWarning("irregular_tail", message)
 
 
 def _boundary_warning(family: str, limit: Limit | None) -> ModelWarning:

@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 from oprisk.capital.settings import Grouping
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED
+from oprisk.data.collected import CollectedLosses
 from oprisk.data.events import LossEvents
 from oprisk.data.screening import screen
-from oprisk.diagnostics import ModelError, ModelWarning
-from oprisk.runtime.arrays import Floats, Labels
+from oprisk.diagnostics import ModelError
+from oprisk.runtime.arrays import Flags, Floats, Labels
 
 Column = Collection[Any]
 
@@ -32,12 +33,26 @@ def numbers(name: str, given: ArrayLike) -> Floats:
     return values
 
 
-def collected_losses(amounts: ArrayLike, threshold: ArrayLike) -> tuple[Floats, Floats, tuple[ModelWarning, ...]]:
-    """The amounts that a model may use, their thresholds, and warnings that count the others."""
-    losses, thresholds = _with_thresholds(amounts, threshold)
-    found = screen(losses, thresholds)
-    found.require_losses()
-    return losses[found.kept], thresholds[found.kept], found.warnings
+def collected_losses(
+    amounts: ArrayLike, threshold: ArrayLike | None, censored: ArrayLike | None, heaps: str
+) -> CollectedLosses:
+    """The losses that a model may use, with warnings that count the others."""
+    losses, thresholds = _with_thresholds(amounts, 0.0 if threshold is None else threshold)
+    given = CollectedLosses(
+        amounts=losses,
+        thresholds=thresholds,
+        threshold_is_stated=threshold is not None,
+        censored=None if censored is None else _censoring_flags(censored, len(losses)),
+    )
+    return given.screened().without_heaps(heaps, "heaps").checked_for_censoring()
+
+
+def _censoring_flags(given: ArrayLike, losses: int) -> Flags:
+    flags = np.array(given, ndmin=1)
+    if flags.ndim > 1 or not all(flag in (0, 1) for flag in flags.tolist()):
+        raise ModelError("censored must be one column of True and False.")
+    _require_one_each("censored flags", len(flags), losses)
+    return flags.astype(np.bool_)
 
 
 def events_from_columns(

@@ -1,14 +1,17 @@
 """Fitting severities, frequencies and tails to plain lists and arrays."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from numpy.typing import ArrayLike
 
 from oprisk import fitting, tails
+from oprisk.data.heaps import HeapTreatment
 from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.fitting.counts import CountFamily, Counts, FrequencyFit, fit_frequencies, stationarity
 from oprisk.fitting.counts.periods import whole_counts
+from oprisk.fitting.rounding.intervals import rounding_warnings
 from oprisk.fitting.selection import sample_size_warnings
 from oprisk.library.columns import collected_losses, numbers
 from oprisk.runtime.streams import DEFAULT_SEED
@@ -39,8 +42,11 @@ def fit_severity(
     amounts: ArrayLike,
     family: str | None = None,
     *,
-    threshold: ArrayLike = 0.0,
+    threshold: ArrayLike | None = None,
     upper: float | None = None,
+    censored: ArrayLike | None = None,
+    heaps: HeapTreatment = "set_apart",
+    rounding: float | None = None,
     replicates: int = 999,
     seed: int = DEFAULT_SEED,
 ) -> FittedSeverity:
@@ -49,8 +55,12 @@ def fit_severity(
     Args:
         amounts: The losses. Zeros and amounts below their threshold are left out, and counted in a warning.
         family: By default the one with the lowest BIC among the fits that have a maximum.
-        threshold: The amount from which losses were collected: one for all, or one for each.
+        threshold: The amount from which losses were collected: one for all, or one for each. If neither this nor
+            `family` is given and the losses plainly start at a threshold, that is taken, with a warning.
         upper: An amount that no loss can exceed.
+        censored: For each loss, whether it is known only to be at least its amount.
+        heaps: "set_apart" leaves out heaps of equal amounts and tokens, with a warning; "keep" fits them too.
+        rounding: The step to which the amounts were rounded, or 0 if they are exact. Default: detected.
         replicates: The number of bootstrap samples; 0 for no tests.
         seed: Of the bootstrap's random numbers.
 
@@ -60,12 +70,17 @@ def fit_severity(
     Raises:
         ModelError: If the family is unknown, or the losses are too few or too alike to fit.
     """
-    kept, thresholds, warnings = collected_losses(amounts, threshold)
-    sample = fitting.Sample(kept, thresholds, upper)
-    family = family or fitting.fit_severities(sample, replicates=0).selected
+    losses = collected_losses(amounts, threshold, censored, heaps)
+    losses = losses.with_apparent_threshold("threshold", up_to=0.0 if family else math.inf)
+    stated = None if rounding is None else fitting.Rounding.stated(rounding)
+    sample = fitting.with_rounding(
+        fitting.Sample(losses.amounts, losses.thresholds, upper, censored=losses.censored), stated
+    )
+    warnings = losses.warnings + (rounding_warnings(sample, "rounding") if stated is None else ())
+    family = family or fitting.fit_severities(sample, replicates=0, rounding=stated).selected
     if family is None:
         raise ModelError("No family has a maximum on these losses. Name one, to see how near it comes.", "fit_failed")
-    (candidate,) = fitting.fit_severities(sample, [family], replicates, seed).fits
+    (candidate,) = fitting.fit_severities(sample, [family], replicates, seed, stated).fits
     shared = FittedSeverity.__dataclass_fields__.keys() - {"tests", "warnings"}
     return FittedSeverity(
         **{name: getattr(candidate.fit, name) for name in shared},
@@ -125,7 +140,10 @@ def analyse_tail(
     amounts: ArrayLike,
     *,
     threshold: float | None = None,
-    collection_threshold: ArrayLike = 0.0,
+    collection_threshold: ArrayLike | None = None,
+    censored: ArrayLike | None = None,
+    heaps: HeapTreatment = "set_apart",
+    rounding: float | None = None,
     levels: Sequence[float] = (0.999,),
     seed: int = DEFAULT_SEED,
 ) -> TailAnalysis:
@@ -134,7 +152,11 @@ def analyse_tail(
     Args:
         amounts: The losses.
         threshold: Where the tail starts. By default it is chosen.
-        collection_threshold: The amount from which losses were collected: one for all, or one for each.
+        collection_threshold: The amount from which losses were collected: one for all, or one for each. If it is not
+            given and the losses plainly start at a threshold, that is taken, with a warning.
+        censored: For each loss, whether it is known only to be at least its amount.
+        heaps: "set_apart" leaves out heaps of equal amounts and tokens, with a warning; "keep" fits them too.
+        rounding: The step to which the amounts were rounded, or 0 if they are exact. Default: detected.
         levels: Those at which to give the quantile of one loss.
         seed: Of the bootstrap's random numbers.
 
@@ -144,9 +166,18 @@ def analyse_tail(
     Raises:
         ModelError: If too few losses exceed the threshold.
     """
-    kept, thresholds, warnings = collected_losses(amounts, collection_threshold)
-    found = tails.analyse_tail(kept, threshold, levels=tuple(levels), collection_thresholds=thresholds, seed=seed)
-    return replace(found, warnings=warnings + found.warnings)
+    losses = collected_losses(amounts, collection_threshold, censored, heaps)
+    losses = losses.with_apparent_threshold("collection_threshold", up_to=threshold or math.inf)
+    found = tails.analyse_tail(
+        losses.amounts,
+        threshold,
+        levels=tuple(levels),
+        collection_thresholds=losses.thresholds,
+        censored=losses.censored,
+        rounding=rounding,
+        seed=seed,
+    )
+    return replace(found, warnings=losses.warnings + found.warnings)
 
 
 def analyse_maxima(maxima: ArrayLike, return_periods: Sequence[float] = DEFAULT_RETURN_PERIODS) -> BlockMaxima:

@@ -7,9 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
+from oprisk.data.screening import losses_counted
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
-from oprisk.fitting import Rounding
-from oprisk.runtime.arrays import Floats
+from oprisk.fitting import Rounding, Sample, fit_severity, with_rounding
+from oprisk.fitting.rounding.intervals import rounding_warnings
+from oprisk.runtime.arrays import Flags, Floats
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.runtime.work import map_chunks, stage
 from oprisk.tails.curves import Curves, draw_curves
@@ -37,7 +39,8 @@ class ThinTail:
 
     rejected: bool
     p_value: float
-    dedh_p_value: float
+    dedh_p_value: float | None
+    """None with censored losses, when the GPD decides alone."""
     gpd_p_value: float
 
 
@@ -56,8 +59,8 @@ class TailAnalysis:
         threshold_choice: Where the tail starts, and the reason.
         peaks: The GPD, Pareto and lognormal tails fitted above that threshold.
         hill: Hill's estimate of the tail index ξ.
-        hkkp: Hill's estimate corrected for bias (Huisman et al.). None with too few losses.
-        dedh: The moment estimate of ξ (Dekkers et al.), which holds for thin tails too.
+        hkkp: Hill's estimate corrected for bias (Huisman et al.). None with too few losses, or censored ones.
+        dedh: The moment estimate of ξ (Dekkers et al.), which holds for thin tails too. None with censored losses.
         thin_tail: The test of ξ ≤ 0.
         largest_loss: The largest loss, and its empirical probability.
         sufficiency: For each level, whether there are enough exceedances.
@@ -71,7 +74,7 @@ class TailAnalysis:
     peaks: Peaks
     hill: TailIndex
     hkkp: Hkkp | None
-    dedh: TailIndex
+    dedh: TailIndex | None
     thin_tail: ThinTail
     largest_loss: LargestLoss
     sufficiency: tuple[Sufficiency, ...]
@@ -89,9 +92,11 @@ def analyse_tail(
     hkkp_exceedances: int | None = None,
     collection_thresholds: Floats | float = 0.0,
     restated_by: Floats | None = None,
+    censored: Flags | None = None,
     replicates: int | None = None,
     scan_replicates: int = SCAN_REPLICATES,
     rounding: Rounding | float | None = None,
+    rounding_setting: str = "rounding",
     seed: int = DEFAULT_SEED,
 ) -> TailAnalysis:
     """Choose a threshold, fit and test the tails above it, and estimate the tail index.
@@ -104,9 +109,11 @@ def analyse_tail(
         hkkp_exceedances: How many of the largest losses the HKKP estimate uses. Default: chosen.
         collection_thresholds: The amount from which losses were collected: one for all, or one for each.
         restated_by: The factor by which an index multiplied each loss.
+        censored: Whether each loss is known only to be at least its amount.
         replicates: The number of bootstrap samples for the tests. Default: 999, or fewer past 10,000 exceedances.
         scan_replicates: The same at each threshold of the scan. 0 skips those tests.
         rounding: How the amounts were rounded: rules, a step, or 0 for not at all. Default: detected.
+        rounding_setting: The option that states a step, for a warning to name.
         seed: The bootstrap's random seed.
 
     Returns:
@@ -120,41 +127,73 @@ def analyse_tail(
         raise ModelError("Give one level or more, each between 0 and 1, such as 0.999.")
     ordered = descending(amounts)
     collected_from = np.atleast_1d(collection_thresholds)
-    floor = _floor(ordered, collected_from)
-    factors = None if restated_by is None else restated_by[np.argsort(-np.asarray(amounts), kind="stable")]
-    scanning = Bootstrap(scan_replicates, seed, rounding, factors)
     if len(ordered):
         check_span(ordered)
+    largest, rows = ordered[:1], np.argsort(-np.asarray(amounts), kind="stable")[: len(ordered)]
+    factors, flags = (None if column is None else column[rows] for column in (restated_by, censored))
+    thresholds = np.minimum(np.broadcast_to(collected_from, np.shape(amounts))[rows], ordered)
+    recorded = Sample(ordered, thresholds, restated_by=factors, censored=flags)
+    losses = with_rounding(recorded, None if rounding is None else Rounding.stated(rounding))
+    inexact = None if losses.is_exact else _largest_first(losses)
+    ordered = ordered if inexact is None else inexact.amounts
+    floor = _floor(ordered, collected_from if inexact is None else inexact.thresholds)
+    scanning = Bootstrap(scan_replicates, seed, rounding, factors, inexact)
+    is_censored = scanning.censored is not None
     if threshold is None:
         with stage(0.1):
             choice = choose_threshold(ordered, threshold_rule, floor=floor, bootstrap=scanning)
     else:
-        choice = _stated(ordered, threshold, float(collected_from.min()))
+        choice = _stated(ordered, threshold, float(collected_from.min()), inexact)
     complete = ordered[ordered >= floor]
-    regression = hkkp(ordered, hkkp_exceedances) if hkkp_exceedances else hkkp(complete) if len(complete) > 3 else None
+    regression = None
+    if not is_censored and (hkkp_exceedances or len(complete) > 3):
+        regression = hkkp(ordered, hkkp_exceedances) if hkkp_exceedances else hkkp(complete)
     if replicates is None:
         replicates = 999 if choice.exceedances <= 10_000 else 199 if choice.exceedances <= 100_000 else 99
     with stage(0.3):
         peaks = fit_peaks(ordered, choice.threshold, levels, replace(scanning, replicates=replicates))
     with stage(0.55):
-        candidates = candidate_thresholds(ordered, floor)[0].tolist()
+        candidates = candidate_thresholds(ordered, floor, inexact)[0].tolist()
         scan = tuple(map_chunks(lambda candidate: fit_peaks(ordered, candidate, levels, scanning), candidates))
-    xi, moments = peaks.gpd.parameters["xi"], dedh(ordered, choice.threshold)
+    xi, moments = peaks.gpd.parameters["xi"], None if is_censored else dedh(ordered, choice.threshold)
     sufficiency = tuple(assess_sufficiency(peaks.exceedances, len(ordered), xi, level) for level in levels)
+    highest = float(collected_from.max())
+    highest = highest if inexact is None else min(highest, float(inexact.thresholds.max()))
     return TailAnalysis(
         count=len(ordered),
         threshold_choice=choice,
         peaks=peaks,
-        hill=hill(ordered, choice.threshold),
+        hill=hill(ordered, choice.threshold, scanning.censored),
         hkkp=regression,
         dedh=moments,
-        thin_tail=_thin_tail(ordered, peaks, moments),
-        largest_loss=LargestLoss(float(ordered[0]), 1 / len(ordered)),
+        thin_tail=_thin_tail(scanning.sample(ordered[: peaks.exceedances], peaks.threshold), peaks, moments),
+        largest_loss=LargestLoss(float(largest[0]), 1 / len(ordered)),
         sufficiency=sufficiency,
         threshold_scan=scan,
-        curves=draw_curves(ordered, floor, peaks, scan),
-        warnings=sufficiency_warnings(sufficiency, xi) + _warnings(ordered, peaks, float(collected_from.max())),
+        curves=draw_curves(ordered, floor, peaks, scan, scanning.censored),
+        warnings=(
+            *sufficiency_warnings(sufficiency, xi),
+            *_warnings(ordered, peaks, highest),
+            *_censoring_warnings(scanning.censored),
+            *(rounding_warnings(losses, rounding_setting) if rounding is None else ()),
+        ),
     )
+
+
+def _largest_first(losses: Sample) -> Sample:
+    """Among equal amounts, the censored ones come first."""
+    flags = np.zeros(len(losses)) if losses.censored is None else losses.censored
+    return losses.part(np.lexsort((flags, losses.amounts))[::-1], 0.0, None)
+
+
+def _censoring_warnings(censored: Flags | None) -> tuple[ModelWarning, ...]:
+    if censored is None:
+        return ()
+    message = (
+        f"{losses_counted(int(censored.sum()))} censored. The tails and Hill's estimate allow for that. The HKKP and "
+        "DEdH estimates and the mean excess need the largest losses' own amounts, and are left out."
+    )
+    return (ModelWarning("censored_losses", message),)
 
 
 def _floor(ordered: Floats, collected_from: Floats) -> float:
@@ -163,8 +202,12 @@ def _floor(ordered: Floats, collected_from: Floats) -> float:
     return highest if np.count_nonzero(ordered >= highest) > _FEWEST_COMPLETE else float(collected_from.min())
 
 
-def _stated(ordered: Floats, threshold: float, collected_from: float) -> ThresholdChoice:
+def _stated(ordered: Floats, threshold: float, collected_from: float, inexact: Sample | None) -> ThresholdChoice:
     count = len(exceedances_of(ordered, threshold))
+    if inexact is not None and collected_from * (1 - 1e-12) <= threshold < inexact.lower:
+        reason = f"The request stated {format_amount(threshold)}, but the rounded amounts stand for no loss below this."
+        return ThresholdChoice(inexact.lower, len(exceedances_of(ordered, inexact.lower)), "stated", reason)
+    collected_from = collected_from if inexact is None else min(collected_from, inexact.lower)
     if threshold < collected_from * (1 - 1e-12):
         raise ModelError(
             f"The tail threshold of {format_amount(threshold)} is below the collection threshold of "
@@ -176,13 +219,13 @@ def _stated(ordered: Floats, threshold: float, collected_from: float) -> Thresho
     return ThresholdChoice(threshold, count, "stated", "The request stated this threshold.")
 
 
-def _thin_tail(ordered: Floats, peaks: Peaks, moments: TailIndex) -> ThinTail:
+def _thin_tail(above: Sample, peaks: Peaks, moments: TailIndex | None) -> ThinTail:
     """At ξ = 0 the DEdH estimate has variance 1 / k, and the GPD is an exponential."""
-    count = peaks.exceedances
-    exponential = -count * (math.log(float(np.mean(ordered[:count] - peaks.threshold))) + 1)
+    exponential = fit_severity("exponential", above).log_likelihood
     root = math.copysign(math.sqrt(2 * max(peaks.gpd.log_likelihood - exponential, 0.0)), peaks.gpd.parameters["xi"])
-    by_dedh, by_gpd = float(special.ndtr(-moments.xi * math.sqrt(count))), float(special.ndtr(-root))
-    p_value = max(by_dedh, by_gpd)
+    by_dedh = None if moments is None else float(special.ndtr(-moments.xi * math.sqrt(len(above))))
+    by_gpd = float(special.ndtr(-root))
+    p_value = max(by_dedh or 0.0, by_gpd)
     return ThinTail(p_value <= (1 - INTERVAL_LEVEL) / 2, p_value, by_dedh, by_gpd)
 
 

@@ -11,10 +11,11 @@ import numpy as np
 from oprisk.data.events import LossEvents
 from oprisk.data.periods import PERIODS_PER_YEAR, calendar_of
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount
+from oprisk.fitting.fit import LEAST_REGULAR_XI, irregular_warning
 from oprisk.runtime.arrays import Floats
 from oprisk.tails.gev import GevFit, fit_gev
 from oprisk.tails.losses import CURVE_POINTS, INTERVAL_LEVEL, Amounts, check_span, descending, spread_counts
-from oprisk.tails.profile import Interval, irregular_warning, range_of
+from oprisk.tails.profile import Interval, range_of
 
 Block = Literal["month", "quarter", "year"]
 
@@ -39,11 +40,13 @@ class Maxima:
         amounts: One maximum for each whole block that has a loss.
         block: "month", "quarter" or "year", if known. Return periods are then also given in years.
         blocks: A summary of every block, if the maxima came from dated losses.
+        censored: How many of the maxima are only lower bounds. The fit takes them as exact, and warns.
     """
 
     amounts: Amounts
     block: Block | None = None
     blocks: tuple[BlockSummary, ...] = ()
+    censored: int = 0
 
     def count_of(self, status: str) -> int:
         return sum(block.status == status for block in self.blocks)
@@ -107,7 +110,9 @@ def maxima_of(events: LossEvents, block: Block = "year") -> Maxima:
             calendar.starts.tolist(), counts.tolist(), largest.tolist(), calendar.exposures, strict=True
         )
     )
-    return Maxima(largest[(calendar.exposures == 1) & (counts > 0)], block, blocks)
+    used = (calendar.exposures == 1) & (counts > 0)
+    censored = 0 if events.censored is None else int(used[np.unique(places[events.censored])].sum())
+    return Maxima(largest[used], block, blocks, censored)
 
 
 def analyse_maxima(maxima: Maxima, return_periods: Sequence[float] = DEFAULT_RETURN_PERIODS) -> BlockMaxima:
@@ -129,7 +134,8 @@ def analyse_maxima(maxima: Maxima, return_periods: Sequence[float] = DEFAULT_RET
     estimates = {name: float(values[0]) for name, values in fit.best.parameters().items()}
     intervals = {name: range_of(values, estimates[name]) for name, values in fit.boundary.parameters().items()}
     location, scale, xi = estimates.values()
-    gev = Gev(location, scale, xi, fit.standard_errors, intervals, fit.log_likelihood, fit.sound)
+    errors = dict.fromkeys(estimates, math.inf) if xi < LEAST_REGULAR_XI else fit.standard_errors
+    gev = Gev(location, scale, xi, errors, intervals, fit.log_likelihood, fit.sound)
     filled = len(ordered) / (len(ordered) + maxima.count_of("empty"))
     levels = tuple(
         ReturnLevel(
@@ -174,6 +180,12 @@ def _level(fit: GevFit, filled_blocks: float) -> tuple[float, float, float]:
 
 
 def _block_warnings(maxima: Maxima, largest_used: float) -> Iterator[ModelWarning]:
+    if maxima.censored:
+        message = (
+            f"{maxima.censored:,} of the maxima come from blocks with a censored loss, and may have been larger. The "
+            "GEV takes them as exact, so the return levels are too low. A tail analysis allows for censoring."
+        )
+        yield ModelWarning("censored_losses", message)
     if empty := maxima.count_of("empty"):
         message = (
             f"{empty:,} of the {empty + maxima.count_of('used'):,} whole {maxima.block}s have no loss. The GEV "
@@ -203,7 +215,7 @@ def _fit_warnings(gev: Gev, count: int, levels: Sequence[ReturnLevel]) -> Iterat
     if not gev.sound:
         message = f"The likelihood has no peak, and ξ stopped at its bound of {gev.xi:.3g}. Do not rely on this fit."
         yield ModelWarning("boundary_fit", message)
-    elif gev.xi < -0.5:
+    elif gev.xi < LEAST_REGULAR_XI:
         yield irregular_warning(gev.xi)
     if gev.xi >= 1:
         yield ModelWarning("infinite_mean", f"ξ is {gev.xi:.3g}, so the fitted maximum has an infinite mean.")

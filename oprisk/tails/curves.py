@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from oprisk.runtime.arrays import Floats
+from oprisk.fitting import Sample
+from oprisk.runtime.arrays import Flags, Floats
 from oprisk.runtime.work import checkpoint
 from oprisk.severity import Severity
 from oprisk.tails.hill_regression import hkkp_curve
@@ -61,17 +62,20 @@ class Curves:
     dedh: tuple[TailIndex, ...]
 
 
-def draw_curves(ordered: Floats, floor: float, peaks: Peaks, scan: Sequence[Peaks]) -> Curves:
-    """The curves over thresholds stop at `floor`, below which not every loss was collected."""
+def draw_curves(ordered: Floats, floor: float, peaks: Peaks, scan: Sequence[Peaks], censored: Flags | None) -> Curves:
+    """The curves over thresholds stop at `floor`, below which not every loss was collected.
+
+    Those that need the largest losses' own amounts are empty if any loss is censored.
+    """
     laws, complete = {name: tail.severity for name, tail in peaks.tails.items()}, ordered[ordered >= floor]
     return Curves(
-        tail=_survival_curve(ordered, peaks.threshold, laws),
-        qq=_quantile_curve(ordered[: peaks.exceedances], laws),
-        mean_excess=mean_excess_curve(complete),
+        tail=_survival_curve(ordered, peaks, laws, censored),
+        qq=_quantile_curve(ordered[: peaks.exceedances], laws, censored),
+        mean_excess=mean_excess_curve(complete) if censored is None else (),
         stability=tuple(map(_stability, scan)),
-        hill=hill_curve(complete),
-        hkkp=hkkp_curve(complete),
-        dedh=dedh_curve(complete),
+        hill=hill_curve(complete, censored),
+        hkkp=hkkp_curve(complete) if censored is None else (),
+        dedh=dedh_curve(complete) if censored is None else (),
     )
 
 
@@ -105,11 +109,14 @@ def mean_excess_curve(amounts: Amounts) -> tuple[MeanExcessPoint, ...]:
     return tuple(reversed(points))
 
 
-def _survival_curve(ordered: Floats, threshold: float, tails: Mapping[str, Severity]) -> tuple[ComparedPoint, ...]:
+def _survival_curve(
+    ordered: Floats, peaks: Peaks, tails: Mapping[str, Severity], censored: Flags | None
+) -> tuple[ComparedPoint, ...]:
     """The log-log plot: the share of all losses at least as large as each, and the tails' chance of a larger one."""
     amounts = np.unique(ordered[spread_counts(1, len(ordered)) - 1])
-    share = int(count_above(ordered, threshold)) / len(ordered)
-    observed = count_above(ordered, np.nextafter(amounts, 0)) / len(ordered)
+    threshold, share = peaks.threshold, peaks.gpd.weight
+    at_least = count_above(ordered, np.nextafter(amounts, 0))
+    observed = at_least / len(ordered) if censored is None else _kaplan_meier(ordered, censored)[at_least]
     fitted = {
         name: np.where(amounts > threshold, share * tail.survival(np.maximum(amounts, threshold)), np.nan)
         for name, tail in tails.items()
@@ -117,11 +124,21 @@ def _survival_curve(ordered: Floats, threshold: float, tails: Mapping[str, Sever
     return _points(amounts, observed, fitted)
 
 
-def _quantile_curve(above: Floats, tails: Mapping[str, Severity]) -> tuple[ComparedPoint, ...]:
+def _quantile_curve(above: Floats, tails: Mapping[str, Severity], censored: Flags | None) -> tuple[ComparedPoint, ...]:
     """The Q-Q plot: the i-th largest of k exceedances, and what each tail exceeds with chance (i − ½) / k."""
-    ranks = spread_counts(1, len(above))[::-1]
-    survival = (ranks - 0.5) / len(above)
+    if censored is None:
+        ranks = spread_counts(1, len(above))[::-1]
+        survival = (ranks - 0.5) / len(above)
+    else:
+        known, steps = np.flatnonzero(~censored[: len(above)]) + 1, _kaplan_meier(above, censored[: len(above)])
+        ranks = known[spread_counts(1, len(known))[::-1] - 1]
+        survival = (steps[ranks - 1] + steps[ranks]) / 2
     return _points(above[ranks - 1], survival, {name: tail.inverse_survival(survival) for name, tail in tails.items()})
+
+
+def _kaplan_meier(ordered: Floats, censored: Flags) -> Floats:
+    """The estimated share of all losses that the largest k stand for, with k from 0."""
+    return np.append(Sample(ordered, censored=censored).product_limit[::-1], 1.0)
 
 
 def _points(amounts: Floats, survival: Floats, fitted: Mapping[str, Floats]) -> tuple[ComparedPoint, ...]:

@@ -1,7 +1,8 @@
 """The likelihood-ratio test that groups of losses share one tail index (Fontnouvelle, Rosengren and Jordan 10.7).
 
 Over a common threshold, with k_g exceedances and Hill's estimate ξ_g in each group and ξ in all, the statistic is
-2 Σ k_g·ln(ξ / ξ_g). Its p-value has Bartlett's correction, since some groups have only a few exceedances.
+2 Σ k_g·ln(ξ / ξ_g). Its p-value has Bartlett's correction, since some groups have only a few exceedances. A
+censored loss adds its excess, but does not count in k_g.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from scipy import special
 
 from oprisk.diagnostics import ModelWarning
-from oprisk.runtime.arrays import Floats, Integers, Labels
+from oprisk.runtime.arrays import Flags, Floats, Integers, Labels
 from oprisk.tails.index import TailIndex, hill_of
 from oprisk.tails.losses import count_above, spread_counts, thresholds_near
 
@@ -43,7 +44,9 @@ class EqualTails:
     warnings: tuple[ModelWarning, ...]
 
 
-def compare_tails(by: str, amounts: Floats, labels: Labels, threshold: float) -> EqualTails | None:
+def compare_tails(
+    by: str, amounts: Floats, labels: Labels, threshold: float, censored: Flags | None = None
+) -> EqualTails | None:
     """None where all the losses carry one label."""
     names = sorted(set(labels.tolist()))
     if len(names) < 2:
@@ -52,20 +55,23 @@ def compare_tails(by: str, amounts: Floats, labels: Labels, threshold: float) ->
     ordered, groups = amounts[order], np.array([numbers[label] for label in labels.tolist()])[order]
     logs, count = np.log(ordered), int(count_above(ordered, threshold))
     log_excesses = logs[:count] - math.log(threshold)
-    members = {name: log_excesses[groups[:count] == number] for name, number in numbers.items()}
+    known = np.ones(len(amounts), np.bool_) if censored is None else ~censored[order]
+    members = {name: np.flatnonzero(groups[:count] == number) for name, number in numbers.items()}
     indices = tuple(
-        GroupIndex(**vars(hill_of(member, threshold)), name=name)
-        for name, member in members.items()
-        if len(member) >= _FEWEST_IN_A_GROUP
+        GroupIndex(**vars(hill_of(log_excesses[rows], threshold, int((~known[rows]).sum()))), name=name)
+        for name, rows in members.items()
+        if known[rows].sum() >= _FEWEST_IN_A_GROUP
     )
     thresholds, counts = thresholds_near(ordered, spread_counts(10, len(ordered) - 1, _CURVE_POINTS))
-    curve = (_test(logs[:k], groups[:k], u) for u, k in zip(thresholds.tolist(), counts.tolist(), strict=True))
-    test = _test(logs[:count], groups[:count], threshold)
+    curve = (
+        _test(logs[:k], groups[:k], known[:k], u) for u, k in zip(thresholds.tolist(), counts.tolist(), strict=True)
+    )
+    test = _test(logs[:count], groups[:count], known[:count], threshold)
     return EqualTails(by, test, indices, tuple(point for point in curve if point), _warnings(by, test, indices))
 
 
-def _test(logs: Floats, groups: Integers, threshold: float) -> EqualTailsTest | None:
-    counts, totals = np.bincount(groups), np.bincount(groups, logs - math.log(threshold))
+def _test(logs: Floats, groups: Integers, known: Flags, threshold: float) -> EqualTailsTest | None:
+    counts, totals = np.bincount(groups, known), np.bincount(groups, logs - math.log(threshold))
     compared = (counts >= _FEWEST_IN_A_GROUP) & (totals > 0)
     counts, totals = counts[compared], totals[compared]
     if (freedom := len(counts) - 1) < 1:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from oprisk.runtime.arrays import Floats
+from oprisk.runtime.arrays import Flags, Floats
 from oprisk.tails.losses import INTERVAL_LEVEL, Amounts, descending, exceedances_of, spread_counts, thresholds_near
 
 NORMAL_BOUND = float(special.ndtri((1 + INTERVAL_LEVEL) / 2))
@@ -31,9 +31,13 @@ def gamma_interval(xi: float, shape: float) -> tuple[float, float]:
     return xi * shape / float(high), xi * shape / float(low) if low > 0 else math.inf
 
 
-def hill(amounts: Amounts, threshold: float) -> TailIndex:
-    """The mean log excess over the threshold (Hill 1975). The interval is exact for a Pareto tail."""
-    return hill_of(np.log(exceedances_of(descending(amounts), threshold)) - math.log(threshold), threshold)
+def hill(amounts: Amounts, threshold: float, censored: Flags | None = None) -> TailIndex:
+    """The mean log excess over the threshold (Hill 1975). The interval is exact for a Pareto tail.
+
+    `censored` flags the losses from the largest down.
+    """
+    logs = np.log(exceedances_of(descending(amounts), threshold)) - math.log(threshold)
+    return hill_of(logs, threshold, 0 if censored is None else int(censored[: len(logs)].sum()))
 
 
 def dedh(amounts: Amounts, threshold: float) -> TailIndex:
@@ -44,9 +48,13 @@ def dedh(amounts: Amounts, threshold: float) -> TailIndex:
     return _dedh(np.log(exceedances_of(descending(amounts), threshold)) - math.log(threshold), threshold)
 
 
-def hill_curve(amounts: Amounts) -> tuple[TailIndex, ...]:
-    """Hill's estimate over the number of exceedances, thinned."""
-    return _curve(amounts, hill_of)
+def hill_curve(amounts: Amounts, censored: Flags | None = None) -> tuple[TailIndex, ...]:
+    """Hill's estimate over the number of exceedances, thinned. `censored` flags the losses from the largest down."""
+    if censored is None:
+        return _curve(amounts, hill_of)
+    hidden = np.append(0, censored.cumsum())
+    first = int(np.searchsorted((~censored).cumsum(), _FEWEST_ON_A_CURVE)) + 1
+    return _curve(amounts, lambda logs, threshold: hill_of(logs, threshold, int(hidden[len(logs)])), first)
 
 
 def dedh_curve(amounts: Amounts) -> tuple[TailIndex, ...]:
@@ -54,16 +62,21 @@ def dedh_curve(amounts: Amounts) -> tuple[TailIndex, ...]:
     return _curve(amounts, _dedh)
 
 
-def _curve(amounts: Amounts, estimator: Callable[[Floats, float], TailIndex]) -> tuple[TailIndex, ...]:
+def _curve(
+    amounts: Amounts, estimator: Callable[[Floats, float], TailIndex], first: int = _FEWEST_ON_A_CURVE
+) -> tuple[TailIndex, ...]:
     ordered = descending(amounts)
-    thresholds, counts = thresholds_near(ordered, spread_counts(_FEWEST_ON_A_CURVE, len(ordered) - 1))
-    logs = np.log(ordered)
-    return tuple(estimator(logs[:k] - logs[k], u) for u, k in zip(thresholds.tolist(), counts.tolist(), strict=True))
+    thresholds, counts = thresholds_near(ordered, spread_counts(first, len(ordered) - 1))
+    logs, points = np.log(ordered), zip(thresholds.tolist(), counts.tolist(), strict=True)
+    # Ties can leave fewer exceedances than were asked for, and those may all be censored.
+    return tuple(estimator(logs[:k] - logs[k], u) for u, k in points if k > first - _FEWEST_ON_A_CURVE)
 
 
-def hill_of(log_excesses: Floats, threshold: float) -> TailIndex:
-    xi, count = float(log_excesses.mean()), len(log_excesses)
-    return TailIndex(xi, xi / math.sqrt(count), *gamma_interval(xi, count), count, threshold)
+def hill_of(log_excesses: Floats, threshold: float, censored: int = 0) -> TailIndex:
+    """Censored losses add their excess but are not counted, as in the Pareto's likelihood (Beirlant et al. 2007)."""
+    known = len(log_excesses) - censored
+    xi = float(log_excesses.sum()) / known
+    return TailIndex(xi, xi / math.sqrt(known), *gamma_interval(xi, known), len(log_excesses), threshold)
 
 
 def _dedh(log_excesses: Floats, threshold: float) -> TailIndex:

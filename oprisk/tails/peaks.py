@@ -3,18 +3,22 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal
+
+import numpy as np
 
 from oprisk.diagnostics import ModelError, ModelWarning, from_part
 from oprisk.fitting import FitTests, Rounding, Sample, SeverityFit, assess_fit, fit_tail
-from oprisk.runtime.arrays import Floats
+from oprisk.runtime.arrays import Flags, Floats
 from oprisk.runtime.streams import DEFAULT_SEED, derive_seed
 from oprisk.runtime.work import stage
 from oprisk.severity import Severity
-from oprisk.tails.losses import INTERVAL_LEVEL, exceedances_of
-from oprisk.tails.profile import Interval, irregular_warning, range_of
+from oprisk.tails.losses import INTERVAL_LEVEL, count_above, exceedances_of
+from oprisk.tails.profile import Interval, range_of
 from oprisk.tails.quantiles import Quantile, quantile_of
 from oprisk.tails.regions import Region, gpd_region, lognormal_region, pareto_region
+from oprisk.tails.traced_regions import traced_region
 
 PeaksFamily = Literal["gpd", "pareto", "lognormal"]
 
@@ -30,7 +34,7 @@ _ESTIMATED = {"gpd": ("xi", "scale"), "pareto": ("alpha",), "lognormal": ("mu", 
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """How the tails are tested."""
+    """How the losses were recorded, and how the tails are tested."""
 
     replicates: int = 0
     seed: int = DEFAULT_SEED
@@ -38,9 +42,26 @@ class Bootstrap:
     """How amounts were rounded, or to what step. Default: detected."""
     restated_by: Floats | None = None
     """The factor by which an index multiplied each loss, largest loss first. It hides the round figures."""
+    inexact: Sample | None = None
+    """All the losses, largest first, if some are censored or the fits must allow for their rounding."""
+
+    @property
+    def censored(self) -> Flags | None:
+        return None if self.inexact is None else self.inexact.censored
+
+    @cached_property
+    def redistributed(self) -> Floats | None:
+        """The descending losses, with each censored one shared among those above it (Kaplan and Meier)."""
+        if self.inexact is None or self.censored is None:
+            return None
+        losses = Sample(self.inexact.amounts, censored=self.censored)
+        places = np.searchsorted(-losses.product_limit, -(np.arange(len(losses)) + 0.5) / len(losses))
+        return losses.sorted_amounts[places.clip(max=len(losses) - 1)]
 
     def sample(self, above: Floats, threshold: float) -> Sample:
         """A sample of the descending exceedances. Its rounding is detected once, for all the tails fitted to it."""
+        if self.inexact is not None:
+            return self.inexact.part(np.arange(len(above)), threshold, None)
         return Sample(
             above, threshold, restated_by=None if self.restated_by is None else self.restated_by[: len(above)]
         )
@@ -96,7 +117,8 @@ def fit_peaks(ordered: Floats, threshold: float, levels: Sequence[float], bootst
         with stage(1 / 3):
             return describe_tail(family, ordered, sample, levels, bootstrap)
 
-    gpd, pareto, centile = tail("gpd"), tail("pareto"), 1 - len(sample) / len(ordered)
+    gpd, pareto = tail("gpd"), tail("pareto")
+    centile = 1 - gpd.weight
     try:
         return Peaks(threshold, centile, len(sample), gpd, pareto, tail("lognormal"), ())
     except ModelError as error:
@@ -115,7 +137,14 @@ def describe_tail(
 ) -> TailFit:
     """One tail for `sample`, the exceedances among the descending losses."""
     fit, parameters = fit_above(family, sample)
-    region, weight = _REGIONS[family](sample.amounts, sample.lower, **parameters), len(sample) / len(ordered)
+    region = (
+        _REGIONS[family](sample.amounts, sample.lower, **parameters) if sample.is_exact else traced_region(fit, sample)
+    )
+    largest, exceedances = ordered[0], len(sample)
+    if bootstrap.redistributed is not None:
+        ordered = bootstrap.redistributed
+        exceedances = int(count_above(ordered, sample.lower))
+    weight = exceedances / len(ordered)
     estimates = dict(parameters)
     if family == "gpd":
         estimates["modified_scale"] = parameters["scale"] - parameters["xi"] * sample.lower
@@ -130,8 +159,8 @@ def describe_tail(
         sound=fit.sound,
         tests=None,
         replicates=0,
-        quantiles=tuple(quantile_of(level, ordered, len(sample), fit.severity, region) for level in levels),
-        largest_loss_probability=weight * float(fit.severity.survival(ordered[0])),
+        quantiles=tuple(quantile_of(level, ordered, exceedances, fit.severity, region) for level in levels),
+        largest_loss_probability=weight * float(fit.severity.survival(largest)),
         warnings=(),
     )
     warnings = (*fit.warnings, *_warnings(tail))
@@ -156,8 +185,6 @@ def _test_warnings(tests: FitTests) -> tuple[ModelWarning, ...]:
 
 
 def _warnings(tail: TailFit) -> Iterator[ModelWarning]:
-    if tail.sound and tail.parameters.get("xi", 0.0) < -0.5:
-        yield irregular_warning(tail.parameters["xi"])
     if tail.sound and any(math.isinf(interval.interval_high) for interval in tail.intervals.values()):
         message = "These losses cannot tell this tail from a Pareto, so its parameters' intervals are open on one side."
         yield ModelWarning("unbounded_interval", message)

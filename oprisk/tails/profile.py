@@ -12,7 +12,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import optimize, special
 
-from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Floats
 from oprisk.tails.losses import INTERVAL_LEVEL
 
@@ -85,9 +84,3 @@ def delinearise(values: Floats, taus: Floats) -> Floats:
 def log_jacobian(mean: float, tau: float) -> float:
     """The mean of ln dv/dy, given the mean of v."""
     return math.log(special.exprel(tau)) - tau * mean
-
-
-def irregular_warning(xi: float) -> ModelWarning:
-    """Below ξ = −0.5 the likelihood ratio is no longer χ² (Smith 1985)."""
-    message = f"ξ is {xi:.3g}. Below −0.5 the estimates hold, but standard errors and intervals are only a guide."
-    return ModelWarning("irregular_tail", message)

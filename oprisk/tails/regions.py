@@ -13,7 +13,7 @@ from oprisk.tails.profile import LIKELIHOOD_DROP, TAU_BOUNDS, linearise, log_jac
 
 _SLICES = 101
 # Truncated this many deviations above its centre, a lognormal is a Pareto to six digits.
-_FARTHEST_CUT = 1e3
+FARTHEST_CUT = 1e3
 
 
 class Region(Protocol):
@@ -63,7 +63,7 @@ class LognormalRegion:
 
     def parameters(self) -> dict[str, Floats]:
         # A region that reaches the Pareto limit has no bound on that side.
-        limit = self.cuts >= _FARTHEST_CUT * (1 - 1e-9)
+        limit = self.cuts >= FARTHEST_CUT * (1 - 1e-9)
         mu = math.log(self.threshold) - self.cuts * self.sigma
         return {"mu": np.where(limit, -np.inf, mu), "sigma": np.where(limit, np.inf, self.sigma)}
 
@@ -131,9 +131,9 @@ def lognormal_region(above: Floats, threshold: float, mu: float, sigma: float) -
         cuts = np.array(cut)
         return float(log_likelihood(cuts, likeliest(cuts)))
 
-    peak = min((math.log(threshold) - mu) / sigma, _FARTHEST_CUT)
+    peak = min((math.log(threshold) - mu) / sigma, FARTHEST_CUT)
     floor = profile(peak) - LIKELIHOOD_DROP / len(above)
-    cuts = np.tile(slices_above(profile, floor, peak, (min(peak, 0) * 1e3 - 1e3, _FARTHEST_CUT), _SLICES), 2)
+    cuts = np.tile(slices_above(profile, floor, peak, (min(peak, 0) * 1e3 - 1e3, FARTHEST_CUT), _SLICES), 2)
     inside = likeliest(cuts)
     outside = inside * np.repeat([1 / 20, 20], _SLICES)
     for _ in range(32):

@@ -9,7 +9,7 @@ from oprisk.diagnostics import ModelError, format_amount
 from oprisk.fitting import Sample
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.work import checkpoint, map_chunks
-from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, descending, spread_counts, thresholds_near
+from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, count_above, descending, spread_counts, thresholds_near
 from oprisk.tails.peaks import Bootstrap, fit_above
 
 ThresholdRule = Literal["stable_index", "highest_p_value", "top_tenth"]
@@ -24,6 +24,7 @@ _FEWEST_COMPARED = 25
 # These two were tuned on the laws of `benchmarks.threshold_rules`, with other seeds than it reports.
 _DEVIATIONS_ALLOWED = 2.5
 _DEPTH = 3.0
+_UNKNOWN_VARIANCE = 1e6
 
 
 @dataclass(frozen=True)
@@ -34,11 +35,17 @@ class ThresholdChoice:
     reason: str
 
 
-def candidate_thresholds(ordered: Floats, floor: float = 0.0) -> tuple[Floats, Integers]:
+def candidate_thresholds(ordered: Floats, floor: float = 0.0, inexact: Sample | None = None) -> tuple[Floats, Integers]:
     """Up to 30 rising thresholds, none below `floor`, with the number of the descending losses above each.
 
-    They run from the median, or lower if that leaves under 50 exceedances, up to the tenth-largest loss.
+    They run from the median, or lower if that leaves under 50 exceedances, up to the tenth-largest loss. If the losses
+    are those of an `inexact` sample, the thresholds are set among its recorded figures that are not censored.
     """
+    if inexact is not None:
+        figures = inexact.rounded.figures if inexact.rounded else inexact.amounts
+        known = figures if inexact.censored is None else figures[~inexact.censored]
+        thresholds = candidate_thresholds(descending(known), floor)[0]
+        return thresholds, count_above(ordered, thresholds)
     usable = ordered[ordered >= floor]
     most = min(max(len(ordered) // 2, _FEWEST_CHOSEN), _MOST_SCANNED, len(usable) - 1)
     fewest = max(min(_FEWEST_SCANNED, most // 2), FEWEST_EXCEEDANCES)
@@ -58,9 +65,9 @@ def candidate_thresholds(ordered: Floats, floor: float = 0.0) -> tuple[Floats, I
 def choose_threshold(
     amounts: Amounts, rule: ThresholdRule = DEFAULT_RULE, *, floor: float = 0.0, bootstrap: Bootstrap | None = None
 ) -> ThresholdChoice:
-    """One of `candidate_thresholds`, by the rule. Only `highest_p_value` uses `bootstrap`."""
-    ordered = descending(amounts)
-    thresholds, counts = candidate_thresholds(ordered, floor)
+    """One of `candidate_thresholds`, by the rule. Only `highest_p_value` draws replicates."""
+    ordered, bootstrap = descending(amounts), bootstrap or Bootstrap(SCAN_REPLICATES)
+    thresholds, counts = candidate_thresholds(ordered, floor, bootstrap.inexact)
     if not len(counts):
         raise ModelError(
             f"Too few distinct losses to find a tail among these {len(ordered):,}: it needs a threshold with at least "
@@ -76,9 +83,9 @@ def choose_threshold(
         place = int(np.argmin(np.abs(np.log(counts[:eligible] * 10 / len(ordered)))))
         why = f"Of the thresholds that leave {fewest} exceedances or more, it is nearest the 90th centile."
     elif rule == "highest_p_value":
-        place, why = _highest_p_value(ordered, thresholds[:eligible], counts, bootstrap or Bootstrap(SCAN_REPLICATES))
+        place, why = _highest_p_value(ordered, thresholds[:eligible], counts, bootstrap)
     else:
-        place, why = _stable_index(ordered, thresholds, counts, eligible)
+        place, why = _stable_index(ordered, thresholds, counts, eligible, bootstrap)
     threshold, count = float(thresholds[place]), int(counts[place])
     reason = (
         f"The threshold of {format_amount(threshold)} leaves {count:,} of the {len(ordered):,} losses above it. {why}"
@@ -102,20 +109,27 @@ def _highest_p_value(ordered: Floats, thresholds: Floats, counts: Integers, boot
     )
 
 
-def _stable_index(ordered: Floats, thresholds: Floats, counts: Integers, eligible: int) -> tuple[int, str]:
+def _stable_index(
+    ordered: Floats, thresholds: Floats, counts: Integers, eligible: int, bootstrap: Bootstrap
+) -> tuple[int, str]:
     """The lowest threshold whose ξ agrees with that of every higher one (Lepski's method).
 
     If the GPD holds from k exceedances up, ξ from j < k of them differs from ξ from k with variance
     (1 + ξ)²·(1/j − 1/k). A slow drift hides in that noise, so the search goes no deeper than about 3·n^(2/3) losses.
+    Censoring hides much of what the losses say of ξ, so the fits' own variances are then used where they are larger.
     """
     deepest = int(np.argmin(np.abs(np.log(counts[:eligible] / (_DEPTH * len(ordered) ** (2 / 3))))))
     compared = int(np.count_nonzero(counts >= _FEWEST_COMPARED))
-    indices = np.zeros(compared)
+    indices, variances = np.zeros((2, compared))
     for place in range(deepest, compared):
         checkpoint()
-        indices[place] = fit_above("gpd", Sample(ordered[: counts[place]], thresholds[place]))[1]["xi"]
+        fit, parameters = fit_above("gpd", bootstrap.sample(ordered[: counts[place]], float(thresholds[place])))
+        indices[place] = parameters["xi"]
+        if bootstrap.censored is not None:
+            variances[place] = _UNKNOWN_VARIANCE if fit.covariance is None else fit.covariance[0, 0]
     for place in range(deepest, eligible):
         spreads = max(1 + indices[place], 0.5) * np.sqrt(1 / counts[place:compared] - 1 / counts[place])
+        spreads = np.maximum(spreads, np.sqrt((variances[place:] - variances[place]).clip(0)))
         if np.all(np.abs(indices[place:] - indices[place]) <= _DEVIATIONS_ALLOWED * spreads):
             lower = (
                 "The rule goes no deeper into the losses than this."

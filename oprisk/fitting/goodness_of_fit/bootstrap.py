@@ -66,10 +66,7 @@ def assess_fit(
         raise ModelError("A weighted sample cannot be tested. Repeat its losses instead.")
     if sample.rounded:
         rounding = EXACT
-    elif rounding is None:
-        rounding = detect_rounding(sample)
-    elif not isinstance(rounding, Rounding):
-        rounding = Rounding.to_step(rounding) if rounding else EXACT
+    rounding = detect_rounding(sample) if rounding is None else Rounding.stated(rounding)
     if not sample.is_exact:
         sample = imputed(fit, sample, seed)
         fit = (fit_tail if fit.scaler.location else fit_severity)(fit.family, sample)

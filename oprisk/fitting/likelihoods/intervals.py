@@ -78,8 +78,8 @@ def evenly_mixed(count: int) -> Floats:
     return np.asarray((0.5 + np.arange(count) * (math.sqrt(5) - 1) / 2) % 1)
 
 
-def maximise_intervals(fitter: Fitter, sample: Sample, scaler: Scaler, start: Theta) -> Optimum | None:
-    """Maximise the likelihood from one start. None if it is zero there."""
+def log_likelihood_of(fitter: Fitter, sample: Sample, scaler: Scaler) -> Callable[[Floats], float]:
+    """As a function of the working parameters."""
     if (likelihood := sample.memo.get(IntervalLikelihood)) is None:
         likelihood = sample.memo[IntervalLikelihood] = IntervalLikelihood(sample)
 
@@ -90,9 +90,14 @@ def maximise_intervals(fitter: Fitter, sample: Sample, scaler: Scaler, start: Th
         except (ValueError, ArithmeticError):  # Outside the family.
             return -math.inf
 
+    return log_likelihood
+
+
+def maximise_intervals(fitter: Fitter, sample: Sample, scaler: Scaler, start: Theta) -> Optimum | None:
+    """Maximise the likelihood from one start. None if it is zero there."""
     lows, highs = np.array(fitter.bounds(scaler)).T
     theta = np.array([*start, *[0.0] * len(lows)])[: len(lows)].clip(lows, highs)
-    return _newton(log_likelihood, theta, lows, highs, sample.size)
+    return _newton(log_likelihood_of(fitter, sample, scaler), theta, lows, highs, sample.size)
 
 
 def _newton(

@@ -5,7 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from oprisk.diagnostics import ModelError
+from oprisk.diagnostics import Message, ModelError, ModelWarning, Option, format_amount
 from oprisk.fitting.fit import FEWEST_LOSSES, fit_severity
 from oprisk.fitting.likelihoods.intervals import evenly_mixed
 from oprisk.fitting.rounding.detection import detect_rounding
@@ -39,6 +39,16 @@ def with_rounding(sample: Sample, rounding: Rounding | None = None) -> Sample:
     if (key := (with_rounding, rounding)) not in sample.memo:
         sample.memo[key] = _likeliest_reading(sample, rounding)
     return sample.memo[key] or sample
+
+
+def rounding_warnings(sample: Sample, setting: str) -> tuple[ModelWarning, ...]:
+    """What a sample from `with_rounding` assumes, where that was detected. `setting` is the option that states a step."""
+    if sample.rounded is None:
+        return ()
+    text = f"The amounts look {detect_rounding(sample).describe()}, so each such figure stands for half a step on either side"
+    if not math.isclose(sample.lower, sample.rounded.stated_thresholds.min()):
+        text += f", and the losses start at {format_amount(sample.lower)}"
+    return (ModelWarning("rounded_amounts", Message(text, ". If they are exact, set ", Option(setting, ("0",)), ".")),)
 
 
 def _likeliest_reading(sample: Sample, rounding: Rounding) -> Sample | None:

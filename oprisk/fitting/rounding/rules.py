@@ -38,6 +38,13 @@ class Rounding:
         return cls((RoundingRule(0.0, step, 1.0),))
 
     @classmethod
+    def stated(cls, given: Self | float) -> Self:
+        """From rules, a step, or 0 for no rounding."""
+        if isinstance(given, Rounding):
+            return given
+        return cls.to_step(given) if given else cls(())
+
+    @classmethod
     def to_figures(cls, figures: int, smallest: float, largest: float) -> Self:
         """To so many significant figures, for losses around this range."""
         first, last = math.floor(math.log10(smallest)) - 1, math.floor(math.log10(largest)) + 1

@@ -22,7 +22,7 @@ class BlockMaximaRequest(JobRequest):
     )
 
     data: LossData
-    """A dataset; or `amounts`, which are then the maxima themselves."""
+    """A dataset; or `amounts`, which are then the maxima themselves, so that none is set apart."""
     block: Block | None = None
     """The length of a block. Default for a dataset: `year`."""
     return_periods: _ReturnPeriods = Field(default=list(DEFAULT_RETURN_PERIODS))

@@ -18,7 +18,7 @@ class GevResult(Result):
     xi: float
     """The tail index: above zero for a heavy tail, below for a bounded one."""
     standard_errors: dict[str, Figure]
-    """From the observed information; null where the fit is not sound."""
+    """From the observed information; null where the fit is not sound, or `xi` is below −0.5."""
     intervals: dict[str, IntervalResult]
     """For each parameter, from the profile likelihood."""
     interval_level: IntervalLevel

@@ -9,9 +9,11 @@ from service.jobs.kinds import Calculation
 
 def run_block_maxima(request: BlockMaximaRequest, database: Database) -> BlockMaximaResult:
     """Fit the GEV to monthly, quarterly or yearly maxima, and give return levels with profile-likelihood intervals."""
-    loaded = request.data.load(database)
+    loaded = request.data.load(database, amounts_may_heap=False).checked_for_censoring()
     if loaded.events is None:
-        maxima = Maxima(loaded.amounts, request.block)
+        maxima = Maxima(
+            loaded.amounts, request.block, censored=0 if loaded.censored is None else int(loaded.censored.sum())
+        )
     else:
         maxima = maxima_of(loaded.events, request.block or "year")
     result = analyse_maxima(maxima, request.return_periods)

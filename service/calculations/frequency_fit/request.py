@@ -30,7 +30,7 @@ class CountData(LossData):
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
-        if self.amounts is not None or self.threshold is not None or self.thresholds is not None:
+        if any(field is not None for field in (self.amounts, self.threshold, self.thresholds, self.censored)):
             raise ValueError("Amounts have no dates to count by. Give a dataset, or counts with no threshold.")
         if (self.dataset is None) == (self.counts is None):
             raise ValueError("Give either a dataset or counts.")

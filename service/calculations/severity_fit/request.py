@@ -57,7 +57,12 @@ class SeverityFitRequest(JobRequest):
     replicates: Replicates = DEFAULT_REPLICATES
     """For the tests of each fit; 0 for no tests."""
     rounding: StatedRounding | None = None
-    """Replicates are rounded likewise. Default: detected from the amounts."""
+    """A rounded amount stands for half a step on either side. Default: detected from the amounts."""
     plot_points: int = Field(default=PLOT_POINTS, ge=0, le=2000)
     """The most points in each plot; 0 for no plots."""
     seed: Seed
+
+    @property
+    def names_a_family(self) -> bool:
+        pieces = (self.splice.pieces if self.splice else None) or ()
+        return bool(self.families) or any(piece.families for piece in pieces)

@@ -45,7 +45,8 @@ class FamilyFit(Result):
     unconditional: SeverityModel | None = None
     """Of any loss, collected or not. It pairs with the corrected frequency. A splice has none."""
     standard_errors: dict[str, Figure] | None = None
-    """Of each estimated parameter, from the observed information. Only a sound fit has them."""
+    """Of each estimated parameter, from the observed information. Only a sound fit has them, and no GPD with `xi`
+    below −0.5."""
     log_likelihood: Figure = None
     """Of the losses, each given its threshold and the upper bound."""
     aic: Figure = None
@@ -145,5 +146,5 @@ class SeverityFitResult(Result):
     fits: list[WholeFit]
     """In the order asked for."""
     rounding: list[AppliedRounding]
-    """How the tests round their replicates, as stated or detected."""
+    """How the amounts were rounded, as stated or detected."""
     warnings: Warnings

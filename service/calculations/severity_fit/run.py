@@ -3,7 +3,6 @@
 import math
 from typing import Any
 
-from oprisk.data.indexing import restating_factors
 from oprisk.data.screening import losses_counted
 from oprisk.diagnostics import ModelWarning, format_amount, from_part
 from oprisk.fitting import (
@@ -19,8 +18,10 @@ from oprisk.fitting import (
     pp_points,
     qq_points,
     tail_points,
+    with_rounding,
 )
 from oprisk.fitting.fit import check_fittable
+from oprisk.fitting.rounding.intervals import rounding_warnings
 from oprisk.fitting.selection import lowest_bic
 from oprisk.runtime.work import stage
 from oprisk.severity import Severity
@@ -37,16 +38,15 @@ Fields = dict[str, Any]
 def run_severity_fit(request: SeverityFitRequest, database: Database) -> SeverityFitResult:
     """Fit severity families, or a splice, by maximum likelihood between the losses' thresholds and an upper bound.
 
-    Each fit is tested by a parametric bootstrap whose replicates are truncated, rounded and refitted as the data were.
+    A censored or rounded loss counts by the probability of its interval. Each fit is tested by a parametric bootstrap.
     A family whose likelihood has no maximum gets `boundary_fit`, and one that fails is listed with its reason.
     """
-    data = request.data.load(database)
-    sample, left_out = _sample(data, request)
+    data = request.data.load(database).for_severity(thresholds_up_to=0.0 if request.names_a_family else math.inf)
+    sample, rounding, warnings = _sample(data, request)
     families = request.families or (() if request.splice else FITTED_FAMILIES)
     pieces = request.splice.families() if request.splice else []
     effort = len(families) + max(map(len, pieces), default=0)
     check_limit("max_simulated_losses", len(sample) * request.replicates * effort)
-    rounding, warnings = _rounding(sample, request)
     fits: list[Fields] = []
     models: list[SeverityFit | SpliceFit] = []
     if families:
@@ -76,42 +76,44 @@ def run_severity_fit(request: SeverityFitRequest, database: Database) -> Severit
             "selected": selected and selected.family,
             "fits": fits,
             "rounding": rounding.rules,
-            "warnings": [*data.warnings, *left_out, *warnings],
+            "warnings": [*data.warnings, *warnings],
         }
     )
 
 
-def _sample(data: LoadedData, request: SeverityFitRequest) -> tuple[Sample, list[ModelWarning]]:
-    upper, factors = request.upper or math.inf, None
-    kept = (data.amounts <= upper) & (data.thresholds < upper)
-    if data.events and request.data.index:
-        factors = restating_factors(data.events, request.data.index)[kept]
-    sample = Sample(data.amounts[kept], data.thresholds[kept], request.upper, restated_by=factors)
-    if kept.all():
-        check_fittable(sample)
-        return sample, []
-    check_fittable(sample, purpose=f"A fit up to `upper` ({format_amount(upper)})")
-    message = (
-        f"{losses_counted(len(kept) - len(sample))} left out for lying above the upper bound of {format_amount(upper)}."
+def _sample(data: LoadedData, request: SeverityFitRequest) -> tuple[Sample, Rounding, list[ModelWarning]]:
+    """The losses up to `upper`, with their rounding allowed for."""
+    upper = request.upper or math.inf
+    is_cut = data.amounts.max() > upper or data.thresholds.max() >= upper
+    recorded = Sample(
+        data.amounts, data.thresholds, None if is_cut else upper, restated_by=data.restated_by, censored=data.censored
     )
-    return sample, [ModelWarning("above_upper", message)]
+    rounding = request.rounding.build(recorded) if request.rounding else detect_rounding(recorded)
+    sample = whole = with_rounding(recorded, rounding)
+    warnings = _rounding_warnings(recorded, whole, rounding, request)
+    if not is_cut:
+        check_fittable(sample)
+        return sample, rounding, warnings
+    sample = whole.part((whole.amounts <= upper) & (whole.thresholds < upper), 0.0, upper)
+    check_fittable(sample, purpose=f"A fit up to `upper` ({format_amount(upper)})")
+    message = f"{losses_counted(len(whole) - len(sample))} left out for lying above the upper bound of {format_amount(upper)}."
+    return sample, rounding, [ModelWarning("above_upper", message), *warnings]
 
 
-def _rounding(sample: Sample, request: SeverityFitRequest) -> tuple[Rounding, list[ModelWarning]]:
+def _rounding_warnings(
+    recorded: Sample, fitted: Sample, rounding: Rounding, request: SeverityFitRequest
+) -> list[ModelWarning]:
     if request.rounding:
-        rounding = request.rounding.build(sample)
-        if not (missed := rounding.count_unrounded(sample)):
-            return rounding, []
+        missed = rounding.count_unrounded(recorded)
         message = (
-            f"{missed:,} of the {len(sample):,} amounts are not round figures of the stated kind, so the tests are too "
-            "lenient. Leave out `rounding` to have it detected."
+            f"{missed:,} of the {len(recorded):,} amounts are not round figures of the stated kind, so the fits or "
+            "their tests may be wrong. Leave out `rounding` to have it detected."
         )
-        return rounding, [ModelWarning("rounding_mismatch", message)]
-    rounding = detect_rounding(sample)
-    if not (rounding.rules and request.replicates):
-        return rounding, []
+        return [ModelWarning("rounding_mismatch", message)] if missed else []
+    if fitted.rounded or not (rounding.rules and request.replicates):
+        return list(rounding_warnings(fitted, "rounding.step"))
     message = f"The amounts look {rounding.describe()}, so the tests round their replicates likewise."
-    return rounding, [ModelWarning("rounded_amounts", f"{message} State `rounding` if you know otherwise.")]
+    return [ModelWarning("rounded_amounts", f"{message} State `rounding` if you know otherwise.")]
 
 
 def _family_fields(candidate: FamilyFit) -> Fields:

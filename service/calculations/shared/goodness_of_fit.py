@@ -1,10 +1,10 @@
-"""Bootstrap tests of a severity: the rounding that they imitate, and their results."""
+"""The rounding that a severity's fit and tests allow for, and the results of those tests."""
 
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from oprisk.fitting import EXACT, Rounding, Sample
+from oprisk.fitting import Rounding, Sample
 from service.schemas.base import NonNegative, Result, Schema, example
 
 
@@ -25,8 +25,8 @@ class StatedRounding(Schema):
 
     def build(self, sample: Sample) -> Rounding:
         if self.significant_figures:
-            return Rounding.to_figures(self.significant_figures, sample.smallest, sample.largest)
-        return Rounding.to_step(self.step) if self.step else EXACT
+            return Rounding.to_figures(self.significant_figures, sample.recorded.min(), sample.recorded.max())
+        return Rounding.stated(self.step or 0.0)
 
 
 class SeverityTest(Result):

@@ -73,7 +73,7 @@ class CurvesResult(Result):
     qq: list[ComparedPointResult]
     """The exceedances against each tail's quantiles."""
     mean_excess: list[MeanExcessPointResult]
-    """A rising straight line marks a Pareto tail."""
+    """A rising straight line marks a Pareto tail. Empty with censored losses, as are `hkkp` and `dedh`."""
     stability: list[StabilityPointResult]
     """Over the scanned thresholds."""
     hill: list[TailIndexResult]

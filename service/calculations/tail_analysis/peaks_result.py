@@ -35,7 +35,7 @@ class TailResult(Result):
     weight: float
     """The share of the losses above the threshold: this tail's weight in a splice."""
     standard_errors: dict[str, Figure] | None
-    """Of the parameters; null where the fit has none."""
+    """Of the parameters; null where the fit is not sound, or `xi` is below −0.5."""
     intervals: dict[str, IntervalResult]
     """For each parameter, from the profile likelihood."""
     interval_level: IntervalLevel
@@ -76,7 +76,7 @@ class ParetoTailResult(TailResult):
     """The Pareto law whose minimum is the threshold."""
 
     alpha: float
-    """The inverse of Hill's estimate."""
+    """For amounts that are not rounded, the inverse of Hill's estimate."""
 
 
 class LognormalTailResult(TailResult):

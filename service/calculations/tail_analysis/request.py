@@ -33,7 +33,7 @@ class TailAnalysisRequest(JobRequest):
     scan_replicates: Replicates | None = None
     """For the tests at each scanned threshold. Default: 199, or `replicates` if that is fewer."""
     rounding: StatedRounding | None = None
-    """Replicates are rounded likewise. Default: detected from the amounts."""
+    """A rounded amount stands for half a step on either side. Default: detected from the amounts."""
     seed: Seed
 
     @model_validator(mode="after")

@@ -35,8 +35,8 @@ class ThinTailResult(Result):
     """Whether the tail is shown to be heavy: `p_value` is 0.025 or less."""
     p_value: float
     """The larger of the two below."""
-    dedh_p_value: float
-    """By the DEdH estimate, which leans towards a heavy tail at a low threshold."""
+    dedh_p_value: float | None
+    """By the DEdH estimate, which leans towards a heavy tail at a low threshold. Null with censored losses."""
     gpd_p_value: float
     """By the likelihood ratio of the GPD against the exponential."""
 
@@ -142,9 +142,9 @@ class TailAnalysisResult(PeaksResult):
     hill: TailIndexResult
     """The mean log excess over the threshold. It assumes a Pareto tail."""
     hkkp: HkkpResult | None
-    """Null with fewer than four losses."""
-    dedh: TailIndexResult
-    """The moment estimate, which holds for thin tails too."""
+    """Null with fewer than four losses, or with censored ones."""
+    dedh: TailIndexResult | None
+    """The moment estimate, which holds for thin tails too. Null with censored losses."""
     thin_tail: ThinTailResult
     """Whether a thin tail can be rejected."""
     largest_loss: LargestLossResult

@@ -1,6 +1,7 @@
 """The job behind `POST /v1/tail-analyses`."""
 
-from oprisk.data.indexing import restating_factors
+import math
+
 from oprisk.fitting import Sample
 from oprisk.runtime.work import stage
 from oprisk.tails import analyse_tail, compare_tails, describe_scaling
@@ -17,11 +18,11 @@ def run_tail_analysis(request: TailAnalysisRequest, database: Database) -> TailA
     Quantiles and shortfalls are those of one collected loss. A tail's `weight` and `severity` make a piece of a
     spliced severity for `/v1/aggregations`.
     """
-    loaded, scan_replicates = request.data.load(database), request.scan_replicates
+    loaded = request.data.load(database).for_severity(thresholds_up_to=request.threshold or math.inf)
+    scan_replicates = request.scan_replicates
     if scan_replicates is None:
         scan_replicates = SCAN_REPLICATES if request.replicates is None else min(request.replicates, SCAN_REPLICATES)
     events, index = loaded.events, request.data.index
-    factors = restating_factors(events, index) if events and index else None
     with stage(0.95):
         analysis = analyse_tail(
             loaded.amounts,
@@ -32,12 +33,19 @@ def run_tail_analysis(request: TailAnalysisRequest, database: Database) -> TailA
             collection_thresholds=loaded.thresholds,
             replicates=request.replicates,
             scan_replicates=scan_replicates,
-            restated_by=factors,
-            rounding=request.rounding.build(Sample(loaded.amounts)) if request.rounding else None,
+            restated_by=loaded.restated_by,
+            censored=loaded.censored,
+            rounding=request.rounding.build(Sample(loaded.amounts, restated_by=loaded.restated_by))
+            if request.rounding
+            else None,
+            rounding_setting="rounding.step",
             seed=request.seed,
         )
     labels = {"business_line": events.business_lines, "event_type": events.event_types} if events else {}
-    compared = (compare_tails(by, loaded.amounts, each, analysis.peaks.threshold) for by, each in labels.items())
+    compared = (
+        compare_tails(by, loaded.amounts, each, analysis.peaks.threshold, loaded.censored)
+        for by, each in labels.items()
+    )
     equal_tails = [each for each in compared if each]
     scaling = describe_scaling(events, index) if events and index else None
     warnings = loaded.warnings + analysis.warnings + (scaling.warnings if scaling else ())

@@ -37,7 +37,7 @@ def describe(source: Source) -> Report:
     ]
     warnings = summarise_warnings(result, [fit.adding(name=fit["family"]) for fit in fits])
     rounding = tabulate(
-        "Rounding assumed by the tests",
+        "Rounding allowed for",
         result.parts("rounding"),
         Column("From", "amount_from", "money"),
         Column("To the nearest", "step", "money"),

@@ -144,7 +144,7 @@ def test_a_splice_with_limits_on_both_sides_of_its_break():
     sample = Sample(np.minimum(amounts, limits), censored=amounts > limits)
     splice = fit_splice(sample, ["lognormal", "gpd"], [3e4], replicates=0)
     observed, probes = stats.ecdf(stats.CensoredData.right_censored(sample.amounts, sample.censored)), [1e4, 3e4, 1e5]
-    assert splice.severity.survival(probes) == pytest.approx(observed.sf.evaluate(probes), rel=0.05)
+    assert splice.severity.survival(probes) == pytest.approx(observed.sf.evaluate(probes), abs=0.005)
     law = splice.severity
     height = np.where(sample.censored, law.log_survival(sample.amounts), law.log_density(sample.amounts)).sum()
     assert splice.log_likelihood == pytest.approx(height, abs=1e-4)
