@@ -767,6 +767,16 @@ paths:
           description: Up to this gross amount in the dataset's currency, inclusive.
           title: Amount To
         description: Up to this gross amount in the dataset's currency, inclusive.
+      - name: censored
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Only the losses whose amount is a lower bound, or only the others.
+          title: Censored
+        description: Only the losses whose amount is a lower bound, or only the others.
       responses:
         '200':
           description: Successful Response
@@ -1530,6 +1540,17 @@ paths:
           description: The header to read `postings` from; empty for none.
           title: Column.Postings
         description: The header to read `postings` from; empty for none.
+      - name: column.censored
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: The header to read `censored` from; empty for none.
+          title: Column.Censored
+        description: The header to read `censored` from; empty for none.
       - name: Idempotency-Key
         in: header
         required: false
@@ -6461,6 +6482,13 @@ components:
             pattern: ^\d+(\.\d+)?$
           title: Collection Threshold
           description: Inclusive, in the dataset's currency.
+        from:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: From
+          description: 'The first day on which it holds, until the next entry with the same labels. Default: from the start.'
       additionalProperties: false
       type: object
       required:
@@ -6494,6 +6522,13 @@ components:
           type: string
           title: Collection Threshold
           description: Inclusive, in the dataset's currency.
+        from:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: From
+          description: 'The first day on which it holds, until the next entry with the same labels. Default: from the start.'
       additionalProperties: false
       type: object
       required:
@@ -7680,6 +7715,14 @@ components:
           - type: 'null'
           title: Collection Threshold
           description: Losses were collected from this amount up, inclusive.
+        threshold_changes:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/ThresholdChange-Input'
+            type: array
+          - type: 'null'
+          title: Threshold Changes
+          description: Later thresholds, each from its date.
         cell_thresholds:
           anyOf:
           - items:
@@ -7753,6 +7796,14 @@ components:
           title: Collection Threshold
           description: Losses were collected from this amount up, inclusive.
           default: '0'
+        threshold_changes:
+          items:
+            $ref: '#/components/schemas/ThresholdChange-Input'
+          type: array
+          maxItems: 100
+          title: Threshold Changes
+          description: Later thresholds, each from its date. `collection_threshold` holds before the first.
+          default: []
         cell_thresholds:
           items:
             $ref: '#/components/schemas/CellThreshold-Input'
@@ -10542,6 +10593,14 @@ components:
           title: Collection Threshold
           description: Losses were collected from this amount up, inclusive.
           default: '0'
+        threshold_changes:
+          items:
+            $ref: '#/components/schemas/ThresholdChange-Output'
+          type: array
+          maxItems: 100
+          title: Threshold Changes
+          description: Later thresholds, each from its date. `collection_threshold` holds before the first.
+          default: []
         cell_thresholds:
           items:
             $ref: '#/components/schemas/CellThreshold-Output'
@@ -11303,6 +11362,12 @@ components:
           - type: 'null'
           title: Postings
           description: In place of the three amounts. The earliest of kind `loss` gives `accounted_on`.
+        censored:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Censored
+          description: 'The loss was at least this, as when it is recorded only up to a policy''s limit. Default: false.'
       additionalProperties: false
       type: object
       title: LossRequest
@@ -11436,6 +11501,10 @@ components:
           type: array
           title: Postings
           description: In order of date. Empty if the loss was given by its amounts.
+        censored:
+          type: boolean
+          title: Censored
+          description: Whether the amount is only a lower bound.
         converted:
           $ref: '#/components/schemas/ConvertedAmounts'
           description: The amounts that summaries and models use.
@@ -11469,6 +11538,7 @@ components:
       - description
       - attributes
       - postings
+      - censored
       - converted
       - change
       title: LossVersion
@@ -11488,6 +11558,7 @@ components:
         currency: EUR
         recovery_amount: '0'
         insurance_recovery_amount: '0'
+        censored: false
         attributes: {}
         postings: []
         converted:
@@ -13204,6 +13275,7 @@ components:
             - description
             - attributes
             - postings
+            - censored
           type: object
           title: Columns
           description: The header that each field was read from.
@@ -15487,6 +15559,14 @@ components:
           title: Collection Threshold
           description: Losses were collected from this amount up, inclusive.
           default: '0'
+        threshold_changes:
+          items:
+            $ref: '#/components/schemas/ThresholdChange-Output'
+          type: array
+          maxItems: 100
+          title: Threshold Changes
+          description: Later thresholds, each from its date. `collection_threshold` holds before the first.
+          default: []
         cell_thresholds:
           items:
             $ref: '#/components/schemas/CellThreshold-Output'
@@ -15664,6 +15744,10 @@ components:
           type: array
           title: Postings
           description: In order of date. Empty if the loss was given by its amounts.
+        censored:
+          type: boolean
+          title: Censored
+          description: Whether the amount is only a lower bound.
         converted:
           $ref: '#/components/schemas/ConvertedAmounts'
           description: The amounts that summaries and models use.
@@ -15689,6 +15773,7 @@ components:
       - description
       - attributes
       - postings
+      - censored
       - converted
       title: StoredLoss
       description: A version of a loss. Money is exact, in decimal strings.
@@ -15707,6 +15792,7 @@ components:
         currency: EUR
         recovery_amount: '0'
         insurance_recovery_amount: '0'
+        censored: false
         attributes: {}
         postings: []
         converted:
@@ -16586,6 +16672,46 @@ components:
       - gpd_p_value
       title: ThinTailResult
       description: Two one-sided tests of ξ ≤ 0.
+    ThresholdChange-Input:
+      properties:
+        from:
+          type: string
+          format: date
+          title: From
+          description: The first day on which it holds.
+        collection_threshold:
+          anyOf:
+          - type: number
+            minimum: 0.0
+          - type: string
+            pattern: ^\d+(\.\d+)?$
+          title: Collection Threshold
+          description: Inclusive, in the dataset's currency.
+      additionalProperties: false
+      type: object
+      required:
+      - from
+      - collection_threshold
+      title: ThresholdChange
+      description: The dataset's collection threshold from a date on, until the next change.
+    ThresholdChange-Output:
+      properties:
+        from:
+          type: string
+          format: date
+          title: From
+          description: The first day on which it holds.
+        collection_threshold:
+          type: string
+          title: Collection Threshold
+          description: Inclusive, in the dataset's currency.
+      additionalProperties: false
+      type: object
+      required:
+      - from
+      - collection_threshold
+      title: ThresholdChange
+      description: The dataset's collection threshold from a date on, until the next change.
     ThresholdChoiceResult:
       properties:
         rule:

@@ -14,6 +14,7 @@ from service.losses.columns import read_columns
 from service.losses.coverage import observed_period
 from service.losses.datasets import Dataset
 from service.losses.postings import PostedLoss, iterate_postings
+from service.losses.thresholds import threshold_steps
 from service.losses.values import EXACT, quoted
 from service.problems import Problem
 
@@ -41,8 +42,9 @@ def read_loss_tables(
         least = format_amount(regime.loss_threshold, 10)
         message = f"{below:,} of the events have a net total under {least}, and are left out."
         warnings.append(ModelWarning("below_threshold", message))
-    settings, cells = dataset.settings, dataset.settings.cell_thresholds
-    collected_from = max(map(float, (settings.collection_threshold, *(cell.collection_threshold for cell in cells))))
+    settings, span = dataset.settings, (date(years[0], 1, 1), date(years[-1], 12, 31))
+    cells = [{}, *(entry.labels for entry in settings.cell_thresholds)]
+    collected_from = float(max(amount for cell in cells for _, amount in threshold_steps(settings, *span, cell)))
     if collected_from > regime.loss_threshold:
         message = (
             f"Some or all losses were collected only from {format_amount(collected_from, 10)}, but the rule counts "

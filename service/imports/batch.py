@@ -65,7 +65,9 @@ class Batch:
         return [column[place] for column in self.cells]
 
     def flag(self, place: int, name: FieldName | None, detail: str) -> None:
-        self.faults.setdefault(place, []).append(CellFault(name, detail))
+        faults = self.faults.setdefault(place, [])
+        if (name, detail) not in faults:
+            faults.append(CellFault(name, detail))
 
     def read(self, name: FieldName, keys: Sequence[Key], memo: Memo[Key, Value]) -> list[Value | None]:
         """Parse each row's key through `memo`, and flag the rows where that fails."""

@@ -15,17 +15,18 @@ from service.imports.files.sheet import cell_text
 from service.imports.identity import Identities
 from service.imports.money import Currencies, Signs, failed_formula, read_amounts
 from service.imports.non_losses import NonLosses
-from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FieldName
+from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, ORIGINAL_FIELDS, FieldName
 from service.imports.postings import with_postings
 from service.imports.results import MAX_LISTED, IgnoredRow
 from service.imports.scan import ScannedFile, label_test
 from service.imports.texts import Texts
+from service.imports.values.booleans import read_boolean
 from service.imports.values.dates import readings_of, without_times
 from service.imports.values.words import is_blank
 from service.losses import values
 from service.losses.datasets import Dataset
 from service.losses.rates import Rates
-from service.losses.rows import LossRow, PlainRow
+from service.losses.rows import BOOLEAN_FIELDS, LossRow, PlainRow
 from service.problems import Fault, invalid_value
 
 Fields = dict[str, list[Any]]
@@ -63,6 +64,7 @@ class Conversion:
             },
             **{field: Memo(partial(self._read_category, field)) for field in _CATEGORY_FIELDS},
         }
+        self._booleans = Memo(read_boolean)
         self._aliases = dataset.settings.aliases
         self._texts = Texts(exact=file.columns.is_export, escaped=isinstance(file.layout.sheet, DelimitedText))
         self._non_losses = NonLosses(file.layout, file.last_loss_row, label_test(self._aliases))
@@ -119,6 +121,8 @@ class Conversion:
                 fields[field] = batch.read(field, without_times(batch[field]), self._memos[field])
             elif field in _CATEGORY_FIELDS:
                 fields[field] = batch.read(field, batch[field], self._memos[field])
+            elif field in BOOLEAN_FIELDS:
+                fields[field] = batch.read(field, batch[field], self._booleans)
             elif field in _TEXT_FIELDS:
                 fields[field] = self._texts.read(batch, field)
         fields["currency"] = self._currencies.read(batch, signs)
@@ -184,8 +188,16 @@ class Conversion:
             field = "currency" if "currency" in batch else "gross_amount"
             batch.read(field, wanted, self._rates)
 
+    def _identifying(self, batch: Batch, fields: Fields) -> Fields:
+        """What a row's id is made from. The columns of later fields count as attributes, as they did in stored ids."""
+        original: Fields = {name: column for name, column in fields.items() if name in ORIGINAL_FIELDS}
+        later = [index for field, index in batch.columns.fields.items() if field not in ORIGINAL_FIELDS]
+        if later and None in fields["id"]:
+            original["attributes"] = self._texts.attributes(batch, later)
+        return original
+
     def _good_rows(self, batch: Batch, fields: Fields, days: list[str | None], left_out: Set[int]) -> list[PlainRow]:
-        fields["id"] = self.identities.assign(batch, fields, days, left_out)
+        fields["id"] = self.identities.assign(batch, self._identifying(batch, fields), days, left_out)
         rows: list[PlainRow] = list(zip(*fields.values(), strict=True))
         if batch.faults or left_out:
             rows = [row for place, row in enumerate(rows) if place not in batch.faults and place not in left_out]

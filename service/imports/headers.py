@@ -7,11 +7,13 @@ from functools import lru_cache
 
 from oprisk.diagnostics import Message, ModelWarning, Option
 from service.imports.files.sheet import Row, cell_text, column_letters
-from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS, FieldName
+from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS, ORIGINAL_FIELDS, FieldName
 from service.imports.synonyms import HINTS, SYNONYMS, YEARS
 from service.imports.values.amounts import parse_shape, shapes_of
+from service.imports.values.booleans import is_boolean
 from service.imports.values.currencies import split_unit
 from service.imports.values.words import is_blank, words
+from service.losses.rows import BOOLEAN_FIELDS
 from service.problems import Problem
 
 LabelTest = Callable[[FieldName, str], bool]
@@ -119,7 +121,7 @@ class Columns:
     @property
     def is_export(self) -> bool:
         """Whether this service wrote the headers, so that the text under them is exact."""
-        return all(field in self.fields and self.name_of(field) == field for field in FIELDS)
+        return all(field in self.fields and self.name_of(field) == field for field in ORIGINAL_FIELDS)
 
 
 def assign_columns(
@@ -187,6 +189,8 @@ def _fits(field: FieldName, rank: int, sample: list[str], is_known_label: LabelT
         return True
     if field in ("attributes", "postings"):
         return any(cell.lstrip().startswith(("{", "[")) for cell in sample)
+    if field in BOOLEAN_FIELDS:
+        return any(map(is_boolean, sample))
     if rank < _VAGUE:
         return True
     if field in ("business_line", "event_type"):

@@ -23,8 +23,11 @@ FieldName = Literal[
     "description",
     "attributes",
     "postings",
+    "censored",
 ]
 FIELDS: tuple[FieldName, ...] = get_args(FieldName)
+ORIGINAL_FIELDS = FIELDS[: FIELDS.index("postings") + 1]
+"""Every export has these, whichever version wrote it, and the ids that are made for rows depend on them alone."""
 DATE_FIELDS: tuple[FieldName, ...] = ("accounted_on", "discovered_on", "occurred_on")
 AMOUNT_FIELDS: tuple[FieldName, ...] = ("gross_amount", "recovery_amount", "insurance_recovery_amount")
 

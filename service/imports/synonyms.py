@@ -80,6 +80,7 @@ SYNONYMS: dict[FieldName, tuple[str, ...]] = {
     ),
     "attributes": (),
     "postings": (),
+    "censored": ("is censored, censored flag, right censored",),
 }
 
 YEARS = "year, accounting year, booking year, loss year, jahr, annee, an, ano, anno, jaar, rok, год"

@@ -48,10 +48,10 @@ class Texts:
             return [text if text.strip() else None for text in texts]
         return [text or None for text in texts]
 
-    def attributes(self, batch: Batch) -> list[str | None]:
-        """Each row's attributes: the columns that match no field, merged with any `attributes` column."""
+    def attributes(self, batch: Batch, also: Sequence[int] = ()) -> list[str | None]:
+        """Each row's attributes: the columns of no field and those in `also`, merged with any `attributes` column."""
         # Sorted, so that the order of a file's columns does not change the ids made from its rows.
-        indexes = sorted(batch.columns.attributes, key=batch.columns.names.__getitem__)
+        indexes = sorted([*batch.columns.attributes, *also], key=batch.columns.names.__getitem__)
         filled = {batch.columns.names[index]: self._cleaned(batch.cells[index]) for index in indexes}
         filled = {name: texts for name, texts in filled.items() if any(texts)}
         stated = batch["attributes"] if "attributes" in batch and any(batch["attributes"]) else None

@@ -46,12 +46,17 @@ class LossColumns:
     units: Labels
     group_ids: Labels
     """Empty for a loss that stands alone."""
+    censored: Flags
 
     def __len__(self) -> int:
         return len(self.ids)
 
     def take(self, rows: Flags | Integers) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def day(self, row: int | np.intp) -> str:
+        """A loss's date, or its year alone."""
+        return str(self.dates[row])[: 4 if self.year_only[row] else None]
 
     def matches(
         self, business_line: str | None = None, event_type: str | None = None, unit: str | None = None
@@ -92,6 +97,7 @@ def read_columns(connection: Connection, dataset: Dataset) -> LossColumns:
         "business_lines": table.business_line,
         "event_types": table.event_type,
         "group_ids": func.coalesce(table.group_id, ""),
+        "censored": func.coalesce(table.censored, ""),
     }
     # A unit may hold any character, so it alone travels as JSON.
     as_json = func.json_agg if connection.dialect.name == "postgresql" else func.json_group_array
@@ -118,6 +124,7 @@ def read_columns(connection: Connection, dataset: Dataset) -> LossColumns:
         event_types=_parse_distinct(column("event_types"), str),
         units=_parse_distinct(orjson.loads(joined.pop("units") or "[]"), lambda unit: unit or UNASSIGNED),
         group_ids=_array(column("group_ids"), len(ids)),
+        censored=_parse_distinct(column("censored"), bool, np.bool_),
     )
     _convert(losses, column("currencies"), days, Rates(connection, dataset), dataset.currency)
     if all(map(operator.lt, ids, islice(ids, 1, None))):

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from service.database import upsert, utc_now
 from service.losses.datasets import Author, Change, Dataset, find_dataset, read_dataset, record_revision
 from service.losses.rates import RateTable, replace_rates
-from service.losses.settings import DatasetSettings
+from service.losses.settings import StoredSettings
 from service.losses.tables import datasets
 from service.losses.values import UNPRINTABLE, quoted
 from service.losses.writer import has_held_losses
@@ -18,7 +18,7 @@ MAX_NAME_LENGTH = 200
 
 
 def create_dataset(
-    connection: Connection, name: str, settings: DatasetSettings, rates: RateTable, author: Author
+    connection: Connection, name: str, settings: StoredSettings, rates: RateTable, author: Author
 ) -> Dataset | None:
     """Create a dataset, or return None if the name is taken. Of two concurrent requests, the second waits here."""
     if not name.strip() or len(name) > MAX_NAME_LENGTH or "/" in name or UNPRINTABLE.search(name):
@@ -39,7 +39,7 @@ def create_dataset(
 
 
 def configure_dataset(
-    connection: Connection, locked: Dataset, settings: DatasetSettings, rates: RateTable, author: Author
+    connection: Connection, locked: Dataset, settings: StoredSettings, rates: RateTable, author: Author
 ) -> Dataset:
     """Replace the settings and rates, reopening an archived dataset. Makes no revision if nothing changes."""
     if settings.currency != locked.currency and has_held_losses(connection, locked):
@@ -56,8 +56,8 @@ def configure_dataset(
     return read_dataset(connection, locked.name)
 
 
-def _normalised(settings: DatasetSettings) -> dict[str, Any]:
+def _normalised(settings: StoredSettings) -> dict[str, Any]:
     stated = settings.model_dump()
-    for holder in (stated, *stated["cell_thresholds"]):
+    for holder in (stated, *stated["threshold_changes"], *stated["cell_thresholds"]):
         holder["collection_threshold"] = Decimal(holder["collection_threshold"])
     return stated

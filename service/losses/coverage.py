@@ -1,12 +1,13 @@
-"""What a dataset's collection covers: its observed period, and the threshold of each cell."""
+"""A dataset's observed period: as stated, or as its losses show it."""
 
 from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
+from oprisk.data.outlying_dates import outlying_date_warning, outlying_dates
 from oprisk.diagnostics import Message, ModelWarning, Option
-from oprisk.runtime.arrays import Dates, Flags, Floats
+from oprisk.runtime.arrays import Dates, Flags, Integers
 from service.losses.columns import LossColumns
 from service.losses.settings import DatasetSettings
 
@@ -33,14 +34,22 @@ def _last_days(losses: LossColumns) -> Dates:
     return days
 
 
+def _stated_period(settings: DatasetSettings) -> Period:
+    return Period(settings.observed_from or date.min, settings.observed_to or date.max, ())
+
+
 def observed_period(settings: DatasetSettings, losses: LossColumns) -> Period | None:
-    """The stated period, with an open end closed at the whole month of the outermost loss. None with no such loss."""
+    """The stated period, with an open end closed at the whole month of the outermost loss. None with no such loss.
+
+    An outlying date does not move an open end.
+    """
     first, last = settings.observed_from, settings.observed_to
     if first and last:
         return Period(first, last, ())
-    counted = (losses.amounts > 0) & Period(first or date.min, last or date.max, ()).holds(losses)
+    counted = (losses.amounts > 0) & _stated_period(settings).holds(losses)
     if not counted.any():
         return None
+    counted[counted] = ~outlying_dates(losses.dates[counted])
     unstated = Message.joined(
         " and ", [Option(name) for name in ("observed_from", "observed_to") if getattr(settings, name) is None]
     )
@@ -57,8 +66,14 @@ def observed_period(settings: DatasetSettings, losses: LossColumns) -> Period | 
     return Period(first, last, (ModelWarning("assumed_period", message),))
 
 
-def collection_thresholds(settings: DatasetSettings, losses: LossColumns) -> Floats:
-    thresholds = np.full(len(losses), float(settings.collection_threshold))
-    for entry in sorted(settings.cell_thresholds, key=lambda one: (len(one.labels), float(one.collection_threshold))):
-        thresholds[losses.matches(**entry.labels)] = float(entry.collection_threshold)
-    return thresholds
+def outlying_losses(settings: DatasetSettings, period: Period | None, losses: LossColumns) -> Flags:
+    """The losses that lie beyond an open end of the period."""
+    if period is None:
+        return np.zeros(len(losses), np.bool_)
+    return (losses.amounts > 0) & _stated_period(settings).holds(losses) & ~period.holds(losses)
+
+
+def outlying_warning(period: Period, losses: LossColumns, rows: Integers, count: int) -> ModelWarning:
+    early = losses.dates[rows] < np.datetime64(period.first)
+    ends = [name for name, passed in (("observed_from", early), ("observed_to", ~early)) if passed.any()]
+    return outlying_date_warning(losses.ids[rows].tolist(), list(map(losses.day, rows)), count, ends)

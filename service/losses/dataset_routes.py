@@ -25,7 +25,7 @@ from service.losses.dataset_schemas import (
 from service.losses.datasets import Dataset, dataset_from, read_dataset, record_revision, select_datasets
 from service.losses.queries import CellFilters
 from service.losses.rates import read_rates
-from service.losses.settings import DatasetKind, DatasetSettings
+from service.losses.settings import DatasetKind, DatasetSettings, StoredSettings
 from service.losses.summary import summarise
 from service.losses.summary_schemas import Summary
 from service.losses.tables import dataset_revisions, datasets
@@ -110,15 +110,15 @@ def list_datasets(
 )
 def put_dataset(body: DatasetRequest, edit: DatasetEditDep) -> Response:
     """The losses stay as they are. An archived dataset is reopened, with its losses."""
-    settings, author = body.settings(), edit.author
+    author = edit.author
     rates = rate_table(body.exchange_rates, body.currency)
 
     def work(connection: Connection) -> Answer:
-        if created := create_dataset(connection, edit.name, settings, rates, author):
+        if created := create_dataset(connection, edit.name, body.settings(), rates, author):
             edit.preconditions.require(f"Dataset {quoted(edit.name)}", None)
             return _answer(connection, created, created=True)
         locked = edit.lock(connection, even_archived=True)
-        return _answer(connection, configure_dataset(connection, locked, settings, rates, author))
+        return _answer(connection, configure_dataset(connection, locked, body.settings(locked.settings), rates, author))
 
     return edit.perform(work)
 
@@ -129,7 +129,8 @@ def patch_dataset(body: DatasetPatch, edit: DatasetEditDep) -> Response:
 
     def work(connection: Connection) -> Answer:
         locked = edit.lock(connection)
-        settings = validated(_SETTINGS, body.merged_with(locked.settings))
+        merged = validated(_SETTINGS, body.merged_with(locked.settings))
+        settings = StoredSettings.of(merged, threshold_is_stated=body.states_threshold(locked.settings))
         if "exchange_rates" in body.model_fields_set:
             rates = rate_table(body.exchange_rates or [], settings.currency)
         else:

@@ -3,15 +3,15 @@
 from collections.abc import Iterable
 from datetime import datetime
 from decimal import Decimal
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Self
 
-from pydantic import Field
+from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from oprisk.diagnostics import Message, Option
 from service.losses.datasets import Change, Dataset
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, Rate, Rewritable, WholeDate
 from service.losses.rates import RateTable
-from service.losses.settings import CellThreshold, DatasetKind, DatasetSettings
+from service.losses.settings import CellThreshold, DatasetKind, DatasetSettings, StoredSettings, ThresholdChange
 from service.problems import Problem
 from service.schemas.base import Result, Schema, Text, example
 
@@ -67,8 +67,21 @@ class DatasetRequest(DatasetSettings, Rewritable):
     exchange_rates: ExchangeRates = Field(default=[])
     """Needed for losses in other currencies."""
 
-    def settings(self) -> DatasetSettings:
-        return DatasetSettings.model_validate(self.model_dump(exclude={"exchange_rates"}))
+    _is_copy: bool = False
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _note_copy(cls, given: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        request = handler(given)
+        request._is_copy |= isinstance(given, dict) and "revision" in given
+        return request
+
+    def settings(self, held: StoredSettings | None = None) -> StoredSettings:
+        """An answer shows the default threshold as zero, so a copy of one that is sent back states nothing new."""
+        stated = "collection_threshold" in self.model_fields_set
+        if self._is_copy:
+            stated &= held is not None and held.threshold_is_stated
+        return StoredSettings.of(self, threshold_is_stated=stated)
 
 
 class AliasesPatch(Schema):
@@ -94,6 +107,8 @@ class DatasetPatch(Rewritable):
     """What the dataset holds, and where it came from."""
     collection_threshold: Amount | None = None
     """Losses were collected from this amount up, inclusive."""
+    threshold_changes: list[ThresholdChange] | None = None
+    """Later thresholds, each from its date."""
     cell_thresholds: list[CellThreshold] | None = None
     """Other thresholds for chosen cells."""
     observed_from: WholeDate | None = None
@@ -105,9 +120,14 @@ class DatasetPatch(Rewritable):
     exchange_rates: ExchangeRates | None = None
     """Replaces all the rates. To add some, post them to `exchange-rates`."""
 
-    def merged_with(self, settings: DatasetSettings) -> Any:
+    def merged_with(self, settings: StoredSettings) -> Any:
         patch = self.model_dump(mode="json", exclude_unset=True, exclude={"exchange_rates"})
-        return _merge(settings.model_dump(mode="json"), patch)
+        return _merge(settings.shown(), patch)
+
+    def states_threshold(self, held: StoredSettings) -> bool:
+        if "collection_threshold" in self.model_fields_set:
+            return self.collection_threshold is not None
+        return held.threshold_is_stated
 
 
 def _merge(held: Any, patch: Any) -> Any:
@@ -144,7 +164,7 @@ class StoredDataset(ListedDataset):
 
 
 def listed_dataset(dataset: Dataset) -> ListedDataset:
-    return ListedDataset(**dataset.settings.model_dump(), **{name: getattr(dataset, name) for name in _STATE})
+    return ListedDataset(**dataset.settings.shown(), **{name: getattr(dataset, name) for name in _STATE})
 
 
 def stored_dataset(dataset: Dataset, rates: RateTable) -> StoredDataset:

@@ -8,7 +8,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection, Row, Select, and_, insert, select, update
 
 from service.database import utc_now
-from service.losses.settings import DatasetKind, DatasetSettings
+from service.losses.settings import DatasetKind, StoredSettings
 from service.losses.tables import dataset_revisions, datasets
 from service.losses.values import UNPRINTABLE, quoted
 from service.problems import Problem
@@ -36,7 +36,7 @@ class Dataset:
     loss_count: int
     archived: bool
     settings_revision: int
-    settings: DatasetSettings
+    settings: StoredSettings
 
     @property
     def currency(self) -> str:
@@ -67,8 +67,8 @@ def select_datasets(revision: int | None = None) -> Select[Any]:
 
 
 @lru_cache(maxsize=64)
-def _parse_settings(stored: str) -> DatasetSettings:
-    return DatasetSettings.model_validate_json(stored)
+def _parse_settings(stored: str) -> StoredSettings:
+    return StoredSettings.model_validate_json(stored)
 
 
 def dataset_from(row: Row[Any]) -> Dataset:
@@ -129,7 +129,7 @@ def record_revision(
     author: Author,
     change: Change,
     *,
-    settings: DatasetSettings | None = None,
+    settings: StoredSettings | None = None,
     created: int = 0,
     updated: int = 0,
     withdrawn: int = 0,

@@ -66,20 +66,23 @@ def load_events(
     screened = screen_stored(dataset, losses, cell, basis)
     if screened.period is None or not screened.kept.any():
         raise _no_losses(dataset, cell, screened.warnings)
-    events = _events_of(screened, screened.period)
+    events = _events_of(screened, screened.period, dataset.settings.threshold_is_stated)
+    # Asked before an index makes every schedule change, so that such a run keeps its digest.
+    changing = any(len(schedule.changes) for schedule in events.schedules)
     if index is not None:
         events = restate(events, index)
-    return LoadedEvents(events, dataset.currency, dataset.kind, dataset.revision, _digest(events), screened.left_out)
+    digest = _digest(events, with_schedules=changing, zero_is_stated=dataset.settings.zero_threshold_stated)
+    return LoadedEvents(events, dataset.currency, dataset.kind, dataset.revision, digest, screened.left_out)
 
 
-def _events_of(screened: Screened, period: Period) -> LossEvents:
+def _events_of(screened: Screened, period: Period, threshold_is_stated: bool) -> LossEvents:
     rows = np.flatnonzero(screened.kept)
     rows = rows[np.argsort(screened.events.dates[rows], kind="stable")]
-    events = screened.events
+    events, thresholds = screened.events, screened.thresholds.take(rows)
     return LossEvents(
         ids=events.ids[rows],
         amounts=events.amounts[rows],
-        thresholds=screened.thresholds[rows],
+        thresholds=thresholds.on(events.dates[rows]),
         # A year alone is dated 1 January, which a period that starts in that year need not hold.
         dates=np.maximum(events.dates[rows], np.datetime64(period.first)),
         year_only=events.year_only[rows],
@@ -89,6 +92,10 @@ def _events_of(screened: Screened, period: Period) -> LossEvents:
         observed_from=period.first,
         observed_to=period.last,
         warnings=period.warnings + screened.warnings,
+        censored=events.censored[rows] if events.censored[rows].any() else None,
+        schedules=thresholds.schedules,
+        sources=thresholds.sources,
+        threshold_is_stated=threshold_is_stated,
     )
 
 
@@ -106,10 +113,18 @@ def _no_losses(dataset: Dataset, cell: dict[str, str], warnings: tuple[ModelWarn
     )
 
 
-def _digest(events: LossEvents) -> str:
+def _digest(events: LossEvents, *, with_schedules: bool, zero_is_stated: bool) -> str:
+    """Stored runs hold digests, so what only some datasets have is added only where they have it."""
     digest = hashlib.sha256(f"{len(events)} {events.observed_from} {events.observed_to}".encode())
     for numbers in (events.amounts, events.thresholds, events.dates.astype(np.int64), events.year_only):
         digest.update(numbers.astype("<f8").tobytes())
     for labels in (events.business_lines, events.event_types, events.units):
         digest.update("\0".join([*labels.tolist(), ""]).encode())
+    if events.censored is not None:
+        digest.update(b"censored" + events.censored.tobytes())
+    if with_schedules and events.sources is not None:
+        steps = [(each.amounts.tolist(), each.changes.astype(str).tolist()) for each in events.schedules]
+        digest.update(f"schedules {steps}".encode() + events.sources.astype("<i8").tobytes())
+    if zero_is_stated:
+        digest.update(b"zero threshold stated")
     return digest.hexdigest()

@@ -9,8 +9,8 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 from oprisk.data.categories import UNASSIGNED
 from service.losses.dataset_schemas import Recorded
 from service.losses.fields import Amount, Currency, Day, Description, Label, LossId, Rewritable, SignedAmount
-from service.losses.rows import AMOUNT_FIELDS, LossRow, Posting, PostingKind, encode_attributes
-from service.losses.values import MAX_POSTINGS
+from service.losses.rows import AMOUNT_FIELDS, BOOLEAN_FIELDS, LossRow, Posting, PostingKind, encode_attributes
+from service.losses.values import MAX_POSTINGS, TRUE
 from service.schemas.base import Result, Schema, example
 from service.settings import within_limit
 
@@ -26,6 +26,7 @@ _STORED: dict[str, Any] = {
     **dict.fromkeys(("discovered_on", "occurred_on", "unit", "group_id", "description", "job_id")),
     **_LOSS,
     **_AMOUNTS,
+    **dict.fromkeys(BOOLEAN_FIELDS, False),
     "attributes": {},
     "postings": [],
     "converted": {**_AMOUNTS, "rate": "1"},
@@ -104,6 +105,8 @@ class LossRequest(Rewritable):
     """Anything else that the bank keeps with the loss."""
     postings: list[LossPosting] | None = Field(default=None, max_length=MAX_POSTINGS)
     """In place of the three amounts. The earliest of kind `loss` gives `accounted_on`."""
+    censored: bool | None = None
+    """The loss was at least this, as when it is recorded only up to a policy's limit. Default: false."""
 
     @model_validator(mode="before")
     @classmethod
@@ -136,7 +139,9 @@ class LossRequest(Rewritable):
 
     def row(self, loss_id: str, business_line: str = UNASSIGNED, event_type: str = UNASSIGNED) -> LossRow:
         """The categories come resolved, since that takes the dataset's aliases."""
-        row = LossRow(**{name: getattr(self, name) for name in LossRow._fields})._replace(
+        given = {name: getattr(self, name) for name in LossRow._fields}
+        given |= {name: TRUE if given[name] else None for name in BOOLEAN_FIELDS}
+        row = LossRow(**given)._replace(
             id=loss_id,
             gross_amount=self.gross_amount or "0",
             business_line=business_line,
@@ -222,6 +227,8 @@ class StoredLoss(Recorded):
     """Anything else that the bank keeps with the loss."""
     postings: list[LossPosting]
     """In order of date. Empty if the loss was given by its amounts."""
+    censored: bool
+    """Whether the amount is only a lower bound."""
     converted: ConvertedAmounts
     """The amounts that summaries and models use."""
 

@@ -16,7 +16,7 @@ from service.losses.events import cell_filter
 from service.losses.fields import Amount, Day, Label, LossId
 from service.losses.loss_schemas import LossVersion, StoredLoss
 from service.losses.rates import Rates
-from service.losses.rows import AMOUNT_FIELDS, DAY, ROW_COLUMNS, LossRow
+from service.losses.rows import AMOUNT_FIELDS, BOOLEAN_FIELDS, DAY, ROW_COLUMNS, LossRow
 from service.losses.tables import dataset_revisions, loss_versions
 from service.losses.tables import standing as standing_at
 from service.losses.values import converted, first_day, last_day, quoted
@@ -55,6 +55,8 @@ class LossFilters(CellFilters):
     """From this gross amount in the dataset's currency, inclusive."""
     amount_to: Amount | None = None
     """Up to this gross amount in the dataset's currency, inclusive."""
+    censored: bool | None = None
+    """Only the losses whose amount is a lower bound, or only the others."""
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
@@ -71,6 +73,9 @@ class LossFilters(CellFilters):
             yield func.coalesce(table[field], UNASSIGNED) == label
         if self.group_id:
             yield table.group_id == self.group_id
+        for field in BOOLEAN_FIELDS:
+            if (wanted := getattr(self, field)) is not None:
+                yield table[field].is_not(None) if wanted else table[field].is_(None)
         if self.date_from:
             yield or_(day >= first_day(self.date_from), day == self.date_from[:4])
         if self.date_to:
@@ -189,6 +194,7 @@ def _content(loss: LossRow, dataset: Dataset, rates: Rates) -> dict[str, Any]:
     return {
         **loss._asdict(),
         **amounts,
+        **{name: bool(getattr(loss, name)) for name in BOOLEAN_FIELDS},
         "currency": loss.currency or dataset.currency,
         "attributes": orjson.loads(loss.attributes or "{}"),
         "postings": orjson.loads(loss.postings or "[]"),

@@ -15,6 +15,7 @@ PostingKind = Literal["loss", "recovery", "insurance_recovery"]
 AMOUNT_FIELDS: dict[PostingKind, str] = dict(
     zip(get_args(PostingKind), ("gross_amount", "recovery_amount", "insurance_recovery_amount"), strict=True)
 )
+BOOLEAN_FIELDS = ("censored",)
 
 
 class Posting(NamedTuple):
@@ -49,6 +50,7 @@ class LossRow(NamedTuple):
     """A JSON object."""
     postings: str | None = None
     """A JSON array, set by `with_postings`."""
+    censored: str | None = None
 
     @property
     def day(self) -> str:

@@ -1,6 +1,7 @@
 """Which of the stored losses are events that a model may use, and why the others are not."""
 
 from dataclasses import dataclass, replace
+from datetime import date
 from decimal import localcontext
 from typing import Literal
 
@@ -10,8 +11,9 @@ from oprisk.data.screening import screen
 from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Flags, Floats, Integers
 from service.losses.columns import LossColumns
-from service.losses.coverage import Period, collection_thresholds, observed_period
+from service.losses.coverage import Period, observed_period, outlying_losses, outlying_warning
 from service.losses.datasets import Dataset
+from service.losses.thresholds import Thresholds, collection_thresholds
 from service.losses.values import EXACT
 
 Basis = Literal["gross", "net"]
@@ -22,7 +24,7 @@ class Screened:
     period: Period | None
     events: LossColumns
     """All that are above zero, with `amounts` on the basis asked for."""
-    thresholds: Floats
+    thresholds: Thresholds
     kept: Flags
     warnings: tuple[ModelWarning, ...]
     left_out: dict[str, int]
@@ -33,30 +35,37 @@ def screen_stored(dataset: Dataset, stored: LossColumns, cell: dict[str, str], b
     """Screen stored losses. Groups are merged first, so thresholds, the period and the cell apply to whole events."""
     period = observed_period(dataset.settings, stored)
     events, sizes = merge_groups(stored)
-    thresholds = collection_thresholds(dataset.settings, events)
+    first, last = (period.first, period.last) if period else (date.min, date.max)
+    thresholds = collection_thresholds(dataset.settings, events, first, last)
+    chosen = events.matches(**cell)
+    outlying = chosen & outlying_losses(dataset.settings, period, events)
     amounts = _net_amounts(events) if basis == "net" else events.amounts
     found = screen(
         events.amounts,
-        thresholds,
-        among=events.matches(**cell),
+        thresholds.on(events.dates),
+        among=chosen & ~outlying,
         outside=~period.holds(events) if period else np.ones(len(events), np.bool_),
         period=f"{period.first} to {period.last}" if period else "",
         net_amounts=amounts,
         sizes=sizes,
         currency=dataset.currency,
     )
+    warnings, left_out = found.warnings, found.left_out
+    if period and (count := int(sizes[outlying].sum())):
+        warnings = (outlying_warning(period, events, np.flatnonzero(outlying), count), *warnings)
+        left_out = {"outlying_date": count, **left_out}
     positive, kept = events.amounts > 0, found.kept
     events = replace(events, amounts=amounts)
     if not positive.all():
-        events, thresholds, kept = events.take(positive), thresholds[positive], kept[positive]
-    return Screened(period, events, thresholds, kept, found.warnings, found.left_out)
+        events, thresholds, kept = events.take(positive), thresholds.take(np.flatnonzero(positive)), kept[positive]
+    return Screened(period, events, thresholds, kept, warnings, left_out)
 
 
 def merge_groups(losses: LossColumns) -> tuple[LossColumns, Integers]:
     """One row for each event, and how many losses it holds.
 
-    A group has the sum of its losses, their earliest date, and the id and the cell of the largest. A loss of
-    zero stays a row of its own.
+    A group has the sum of its losses, their earliest date, and the id and the cell of the largest. It is censored
+    if any of them is. A loss of zero stays a row of its own.
     """
     sizes = np.ones(len(losses), dtype=np.int64)
     members = np.flatnonzero(losses.group_ids.astype(np.bool_) & (losses.amounts > 0))
@@ -72,6 +81,7 @@ def merge_groups(losses: LossColumns) -> tuple[LossColumns, Integers]:
     with localcontext(EXACT):
         merged.gross[largest] = np.add.reduceat(losses.gross[by_size], starts)
         merged.recovered[largest] = np.add.reduceat(losses.recovered[by_size], starts)
+    merged.censored[largest] = np.logical_or.reduceat(losses.censored[by_size], starts)
     merged.amounts[largest] = merged.gross[largest].astype(np.float64)
     merged.dates[largest], merged.year_only[largest] = losses.dates[earliest], losses.year_only[earliest]
     sizes[members] = 0

@@ -1,9 +1,10 @@
 """A dataset's settings: what its losses mean, and which of them models may use."""
 
+from decimal import Decimal
 from functools import cached_property
-from typing import Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
 from oprisk.diagnostics import Option
@@ -59,8 +60,21 @@ class Aliases(Schema):
         )
 
 
+class ThresholdChange(Schema):
+    """The dataset's collection threshold from a date on, until the next change."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+
+    starts_on: WholeDate = Field(alias="from")
+    """The first day on which it holds."""
+    collection_threshold: Amount
+    """Inclusive, in the dataset's currency."""
+
+
 class CellThreshold(Schema):
     """Another collection threshold for the losses that match every label given."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
 
     business_line: Label | None = None
     """A Basel name or code, or an alias."""
@@ -70,6 +84,8 @@ class CellThreshold(Schema):
     """The bank's own category."""
     collection_threshold: Amount
     """Inclusive, in the dataset's currency."""
+    starts_on: WholeDate | None = Field(default=None, alias="from", exclude_if=lambda day: day is None)
+    """The first day on which it holds, until the next entry with the same labels. Default: from the start."""
 
     @property
     def labels(self) -> dict[str, str]:
@@ -93,6 +109,8 @@ class DatasetSettings(Schema):
     """What the dataset holds, and where it came from."""
     collection_threshold: Amount = "0"
     """Losses were collected from this amount up, inclusive."""
+    threshold_changes: list[ThresholdChange] = Field(default=[], max_length=100)
+    """Later thresholds, each from its date. `collection_threshold` holds before the first."""
     cell_thresholds: list[CellThreshold] = Field(default=[], max_length=500)
     """Other thresholds for chosen cells. The entry that names the most labels applies; of several, the highest."""
     observed_from: WholeDate | None = None
@@ -111,12 +129,40 @@ class DatasetSettings(Schema):
                 Option("observed_to"),
                 f" ({self.observed_to}). Correct one of them.",
             )
+        if len({change.starts_on for change in self.threshold_changes}) < len(self.threshold_changes):
+            raise ValueError("threshold_changes has two entries from one date. Keep one.")
         seen = set()
         for entry in self.cell_thresholds:
             for field in TAXONOMIES.keys() & entry.labels.keys():
                 setattr(entry, field, self.aliases.resolve(field, entry.labels[field]))
-            cell = tuple(entry.labels.items())
+            cell = (entry.starts_on, *entry.labels.items())
             if cell in seen:
-                raise ValueError(f"cell_thresholds names {', '.join(entry.labels.values())} twice. Keep one entry.")
+                raise ValueError(
+                    f"cell_thresholds names {', '.join(entry.labels.values())} twice. Keep one entry, or give each "
+                    "its own `from`."
+                )
             seen.add(cell)
         return self
+
+
+class StoredSettings(DatasetSettings):
+    """The settings, with what the service knows about how they were given."""
+
+    zero_threshold_stated: bool = False
+    """Whether `collection_threshold` is zero because the client said so, and not by default."""
+
+    @classmethod
+    def of(cls, settings: DatasetSettings, *, threshold_is_stated: bool) -> Self:
+        is_zero = not Decimal(settings.collection_threshold)
+        return cls(**_public(settings), zero_threshold_stated=threshold_is_stated and is_zero)
+
+    @property
+    def threshold_is_stated(self) -> bool:
+        return self.zero_threshold_stated or bool(Decimal(self.collection_threshold))
+
+    def shown(self) -> dict[str, Any]:
+        return _public(self)
+
+
+def _public(settings: DatasetSettings) -> dict[str, Any]:
+    return settings.model_dump(mode="json", include=set(DatasetSettings.model_fields))

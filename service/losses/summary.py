@@ -40,8 +40,8 @@ def summarise(dataset: Dataset, stored: LossColumns, cell: dict[str, str]) -> Su
             **tally.with_counts(np.arange(len(losses))),
             "near_miss_count": int((losses.amounts == 0).sum()),
             "total_net_amount": format(EXACT.subtract(_total(losses.gross), _total(losses.recovered)), "f"),
-            "first_date": _day(losses, losses.dates.argmin()) if len(losses) else None,
-            "last_date": _day(losses, losses.dates.argmax()) if len(losses) else None,
+            "first_date": losses.day(losses.dates.argmin()) if len(losses) else None,
+            "last_date": losses.day(losses.dates.argmax()) if len(losses) else None,
             "observed_from": period.first if period else dataset.settings.observed_from,
             "observed_to": period.last if period else dataset.settings.observed_to,
             "cells": [labels(rows) | tally.with_counts(rows) for rows in _split(cells)],
@@ -113,7 +113,3 @@ def _split(codes: Integers) -> list[Integers]:
 def _total(amounts: Decimals) -> Decimal:
     with localcontext(EXACT):
         return Decimal(amounts.sum())
-
-
-def _day(losses: LossColumns, row: np.intp) -> str:
-    return str(losses.dates[row])[: 4 if losses.year_only[row] else None]

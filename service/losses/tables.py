@@ -72,6 +72,7 @@ loss_versions = Table(
     Column("description", Text),
     Column("attributes", Text),
     Column("postings", Text),
+    Column("censored", Text),
     sqlite_with_rowid=False,
 )
 

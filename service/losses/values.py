@@ -18,6 +18,9 @@ MAX_ATTRIBUTES_LENGTH = 30_000
 """Of `attributes` as JSON. Like a description, it must fit a spreadsheet's cell."""
 MAX_POSTINGS = 1_000
 
+TRUE = "true"
+"""A yes-or-no field that is set. One that is not is null."""
+
 EXACT = Context(prec=200)
 """Wide enough that sums of amounts times rates never round."""
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")

@@ -21,6 +21,7 @@ class _Event(NamedTuple):
     amount: float
     date: str
     cell: str
+    censored: bool
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,8 @@ def read_snapshot(connection: Connection, dataset: Dataset, basis: Basis, group_
     dates = np.datetime_as_string(events.dates)
     dates = np.where(events.year_only, dates.astype("U4"), dates)
     checkpoint()
-    by_id = dict(zip(events.ids.tolist(), map(_Event, events.amounts.tolist(), dates.tolist(), cells), strict=True))
+    described = map(_Event, events.amounts.tolist(), dates.tolist(), cells, events.censored.tolist())
+    by_id = dict(zip(events.ids.tolist(), described, strict=True))
     return Snapshot(set(stored.ids.tolist()), by_id, set(events.ids[screened.kept].tolist()))
 
 

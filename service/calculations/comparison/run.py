@@ -21,7 +21,15 @@ from service.settings import check_limit
 
 # These name the data, or ask for figures other than capital.
 _IGNORED_SETTINGS = {"dataset", "revision", "formula", "sensitivities", "uncertainty"}
-_SCREENING_SETTINGS = {"kind", "collection_threshold", "cell_thresholds", "observed_from", "observed_to"}
+_SCREENING_SETTINGS = {
+    "kind",
+    "collection_threshold",
+    "zero_threshold_stated",
+    "threshold_changes",
+    "cell_thresholds",
+    "observed_from",
+    "observed_to",
+}
 
 
 def run_comparison(request: ComparisonRequest, database: Database) -> ComparisonResult:

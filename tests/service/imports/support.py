@@ -11,7 +11,7 @@ AMOUNTS = ("gross_amount", "recovery_amount", "insurance_recovery_amount")
 CONTENT = (
     *AMOUNTS,
     *("id", "currency", "accounted_on", "discovered_on", "occurred_on", "business_line", "event_type", "unit"),
-    *("group_id", "description", "attributes", "postings"),
+    *("group_id", "description", "attributes", "postings", "censored"),
 )
 
 

@@ -53,6 +53,7 @@ labels = {
     "event_type": st.sampled_from(EVENT_TYPES.names),
     "discovered_on": days,
     "unit": texts,
+    "censored": st.booleans(),
     "group_id": ids,
     "description": texts,
     "attributes": st.dictionaries(texts, json_values, max_size=3),
