@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from oprisk.capital import CapitalSettings, CellModel, Override, Selector
-from oprisk.capital.cells.choice import choose_severity
+from oprisk.capital.cells.choice import fit_candidates
 from oprisk.capital.cells.grouping import CellRows, severity_task, split_cells
 from oprisk.capital.settings import CellKey, FrequencyFamily, Tail
 from oprisk.data.events import LossEvents
@@ -53,7 +53,7 @@ class Choices:
             try:
                 model = self._held(cell.key, settings).with_defaults()
                 if events.amounts[cell.rows].max() >= (model.threshold or 0.0):
-                    choose_severity(severity_task(cell, cells, events, model), settings.seed)
+                    fit_candidates(severity_task(cell, cells, events, model), settings.seed)
             except ModelError:
                 names.append(cell.key.name)
         return names

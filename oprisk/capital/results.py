@@ -7,6 +7,7 @@ from oprisk.aggregation import CurvePoint
 from oprisk.capital.settings import SensitivityKind, Truncation
 from oprisk.diagnostics import ModelWarning
 from oprisk.fitting import FitTests
+from oprisk.fitting.smooth.evidence import SmoothTail
 from oprisk.formulas.credibility import CredibilityBlend
 from oprisk.frequency import Frequency
 from oprisk.severity import Severity
@@ -23,6 +24,7 @@ class CapitalMeasure:
     expected_shortfall: float | None
     unexpected_loss: float | None
     capital: float
+    predictive_var: float | None = None
     net_var: float | None = None
     net_expected_shortfall: float | None = None
     interval_low: float | None = None
@@ -106,6 +108,7 @@ class Cell:
     parts: tuple[Part, ...]
     description: str
     reason: str | None
+    tail: SmoothTail | None
     candidates: tuple[Candidate, ...]
     credibility: CredibilityBlend | None
     method: str

@@ -1,12 +1,15 @@
 """A whole bank's capital from its losses."""
 
-from collections.abc import Callable, Sequence
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import fields, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from oprisk.aggregation import Aggregation, Measure
+from oprisk.aggregation.insurance import RELIEF_CAP
 from oprisk.capital.bank.insurance import Cover, place_policies
 from oprisk.capital.bank.measures import BankFigures, measure_bank
 from oprisk.capital.cells.grouping import observed_years, split_cells
@@ -16,9 +19,11 @@ from oprisk.capital.sensitivities import Baseline
 from oprisk.capital.settings import CapitalSettings
 from oprisk.capital.sources.assembly import Assembly, assemble
 from oprisk.capital.uncertainty.intervals import INTERVAL_LEVEL, Draws, cell_draws, combine
+from oprisk.capital.uncertainty.observed_years import years_above_warnings
+from oprisk.capital.uncertainty.predictive import predictive_factors
 from oprisk.data.events import LossEvents
-from oprisk.data.unstated_threshold import threshold_warnings
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
+from oprisk.runtime.arrays import Floats
 from oprisk.runtime.work import stage
 
 ENOUGH_YEARS = 5
@@ -49,7 +54,9 @@ def run_capital(
         if check_simulation:
             check_simulation(_simulated_losses(cells, covers, settings))
         with stage(0.25 if assembly.without_external else 1.0):
-            figures = measure_bank(cells, covers, settings)
+            figures = measure_bank(
+                cells, covers, settings, stretch=partial(predictive_factors, cells) if settings.predictive else None
+            )
         without = assembly.without_external and measure_bank(assembly.without_external, (), settings, allocate=False)
     run = _report(events, assembly, figures, without or None, settings)
     if settings.sensitivities is None:
@@ -80,19 +87,22 @@ def _report(
     settings: CapitalSettings,
 ) -> CapitalRun:
     own = np.array([[measure.var for measure in cell.measures] for cell in figures.cells])
-    draws = [
-        cell_draws(cell, settings.levels, var, settings.seed) for cell, var in zip(assembly.cells, own, strict=True)
-    ]
+    draws = [cell_draws(cell, settings.levels, var) for cell, var in zip(assembly.cells, own, strict=True)]
+    allocated = figures.allocated
+    if settings.capital_basis == "predictive":
+        allocated = _predictive_allocation(figures, own)
     cells = []
     for place, (cell, found) in enumerate(zip(assembly.cells, figures.cells, strict=True)):
-        shared = _measures(found, draws[place], without.cells[place] if without else None, settings)
-        allocated = figures.allocated[place].tolist()
-        measures = [CellMeasure(**each, allocated=share) for each, share in zip(shared, allocated, strict=True)]
+        alone = without.cells[place] if without else None
+        shared = _measures(found, draws[place], figures.cell_predictive[place], alone, settings)
+        measures = [
+            CellMeasure(**each, allocated=share) for each, share in zip(shared, allocated[place].tolist(), strict=True)
+        ]
         cells.append(_cell(cell, found, tuple(measures)))
 
     total = figures.total
     total_draws = combine(draws, own, [measure.var for measure in total.measures])
-    shared = _measures(total, total_draws, without.total if without else None, settings)
+    shared = _measures(total, total_draws, figures.predictive, without.total if without else None, settings)
     totals = []
     for each, column in zip(shared, own.T.tolist(), strict=True):
         added, saved = sum(column), sum(column) - each["var"]
@@ -104,6 +114,7 @@ def _report(
         *(() if events is None else _history_warnings(events)),
         *assembly.warnings,
         *total.warnings,
+        *_total_years_warnings(assembly.cells, total),
         *(warning for cell in cells for warning in from_part(cell.name, cell.warnings)),
     )
     return CapitalRun(
@@ -116,8 +127,36 @@ def _report(
     )
 
 
+def _predictive_allocation(figures: BankFigures, own: Floats) -> Floats:
+    """Each cell's share of the total grows as its own figure does."""
+    predictive = np.array(
+        [var if each is None else each for each, var in zip(figures.cell_predictive, own, strict=True)]
+    )
+    grown = figures.allocated * np.divide(predictive, own, out=np.ones_like(own), where=own != 0)
+    total = grown.sum(axis=0)
+    return np.asarray(
+        grown
+        * np.divide(
+            total if figures.predictive is None else figures.predictive,
+            total,
+            out=np.ones_like(total),
+            where=total != 0,
+        )
+    )
+
+
+def _total_years_warnings(cells: Sequence[ModelledCell], total: Aggregation) -> Iterator[ModelWarning]:
+    if len(cells) > 1:
+        losses = sum((Counter(cell.annual_losses) for cell in cells), Counter[int]())
+        yield from years_above_warnings(losses, max(cell.years for cell in cells), total)
+
+
 def _measures(
-    found: Aggregation, draws: Draws | None, without: Aggregation | None, settings: CapitalSettings
+    found: Aggregation,
+    draws: Draws | None,
+    predictive: Floats | None,
+    without: Aggregation | None,
+    settings: CapitalSettings,
 ) -> list[dict[str, Any]]:
     """The fields that a cell's measures and the total's have in common, for each level."""
     measures = []
@@ -126,10 +165,16 @@ def _measures(
         if draws is not None:
             low, high = draws.bounds(measure.var, at)
             shared |= {"interval_low": low, "interval_high": high, "interval_level": INTERVAL_LEVEL}
+        if predictive is not None:
+            shared["predictive_var"] = float(predictive[at])
+            if settings.capital_basis == "predictive":
+                shared["capital"] = max(
+                    float(predictive[at]) - (measure.var - measure.capital), (1 - RELIEF_CAP) * float(predictive[at])
+                )
         if without is not None:
             shared["var_without_external"] = without.measures[at].var
         if settings.assets is not None:
-            shared["share_of_assets"] = measure.capital / settings.assets
+            shared["share_of_assets"] = shared["capital"] / settings.assets
         measures.append(shared)
     return measures
 
@@ -151,13 +196,19 @@ def _cell(cell: ModelledCell, found: Aggregation, measures: tuple[CellMeasure, .
         parts=() if is_plain else parts,
         description=cell.description,
         reason=cell.reason,
+        tail=cell.tail,
         candidates=cell.candidates,
         credibility=cell.credibility,
         method=found.method,
         mean=found.mean,
         measures=measures,
         curve=found.curve,
-        warnings=(*cell.warnings, *found.warnings, *_exceeded_warnings(cell, found)),
+        warnings=(
+            *cell.warnings,
+            *found.warnings,
+            *_exceeded_warnings(cell, found),
+            *years_above_warnings(cell.annual_losses, cell.years, found),
+        ),
     )
 
 
@@ -173,7 +224,7 @@ def _exceeded_warnings(cell: ModelledCell, found: Aggregation) -> list[ModelWarn
 
 
 def _history_warnings(events: LossEvents) -> list[ModelWarning]:
-    warnings = [*events.warnings, *threshold_warnings(events.amounts, events.thresholds)]
+    warnings = list(events.warnings)
     years = observed_years(events)
     if years < ENOUGH_YEARS - 0.005:  # Five calendar years can be a leap day short.
         message = (

@@ -6,6 +6,7 @@ from typing import Any, Literal, Self, get_args
 
 from oprisk.aggregation import Insurance, MethodName
 from oprisk.capital.dependence import Dependence
+from oprisk.data.heaps import HeapTreatment
 from oprisk.data.periods import Period
 from oprisk.diagnostics import Message, ModelError, Option
 from oprisk.formulas.credibility import ExpertView, ExternalView
@@ -17,12 +18,14 @@ from oprisk.severity import Severity
 Grouping = Literal["business_line", "event_type", "unit"]
 Truncation = Literal["ignore", "adjust_frequency", "adjust_severity", "adjust_both", "above_threshold"]
 TailFamily = Literal["gpd", "pareto", "lognormal", "hkkp"]
-FrequencyFamily = Literal["auto", "poisson", "negative_binomial", "binomial", "geometric"]
-Selection = Literal["central", "lowest_bic"]
+FrequencyFamily = Literal["auto", "poisson", "negative_binomial", "binomial", "geometric", "recent"]
+Selection = Literal["smooth", "central", "lowest_bic"]
+CapitalBasis = Literal["var", "predictive"]
 SensitivityKind = Literal["largest_removed", "largest_repeated", "tail_index", "thresholds", "truncation", "naive"]
 
 PLAUSIBLE_SHARE_BELOW = 0.9
 DEFAULT_REPLICATES = 1000
+THIN_CELL = 20
 _SHAPE = ("families", "body", "tail", "breaks")
 
 
@@ -58,15 +61,24 @@ class CellModel:
     period: Period | None = None
     selection: Selection | None = None
     minimum_losses: int | None = None
-    """A cell with fewer borrows its severity from its kin."""
+    """A cell with fewer takes its severity from a pool of its kin. The smooth default borrows by degrees instead."""
+    heaps: HeapTreatment | None = None
+    """Whether heaps of equal losses and tiny amounts are set apart, or kept in the fit."""
 
     def __post_init__(self) -> None:
         if self.families is not None and self.body is not None:
             raise ModelError("Give model.families or model.body, not both: with a tail, each names the body's family.")
         if self.families == ():
             raise ModelError("model.families is empty. Name at least one family, or leave it out.")
-        if self.truncation not in (None, *get_args(Truncation)):
-            raise ModelError(f"model.truncation is one of {', '.join(get_args(Truncation))}, not {self.truncation!r}.")
+        choices = {
+            "truncation": Truncation,
+            "selection": Selection,
+            "frequency": FrequencyFamily,
+            "heaps": HeapTreatment,
+        }
+        for name, known in choices.items():
+            if (given := getattr(self, name)) not in (None, *get_args(known)):
+                raise ModelError(f"model.{name} is one of {', '.join(get_args(known))}, not {given!r}.")
         if self.breaks and self.body == "empirical":
             raise ModelError("model.breaks cannot cut an empirical body. Leave one of the two out.")
         if self.share_below_threshold is not None and not 0 <= self.share_below_threshold < 1:
@@ -80,6 +92,16 @@ class CellModel:
     def is_automatic(self) -> bool:
         """Whether the severity's shape is left to the run."""
         return not any(getattr(self, name) for name in _SHAPE)
+
+    @property
+    def is_smooth(self) -> bool:
+        """Whether the severity is the smooth default, and no named family."""
+        return self.is_automatic and self.selection in (None, "smooth")
+
+    @property
+    def has_empirical_body(self) -> bool:
+        is_hkkp = self.tail is not None and self.tail.family == "hkkp"
+        return self.body == "empirical" or (is_hkkp and not (self.families or self.body or self.breaks))
 
     @property
     def is_one_family(self) -> bool:
@@ -100,10 +122,12 @@ class CellModel:
             "truncation": "adjust_both",
             "max_share_below_threshold": PLAUSIBLE_SHARE_BELOW if self.truncation is None else 1.0,
             "frequency": "auto",
-            "selection": "central",
-            "minimum_losses": 20,
+            "minimum_losses": None if self.is_smooth else THIN_CELL,
+            "heaps": "set_apart",
         }
-        return replace(self, **{name: value for name, value in defaults.items() if getattr(self, name) is None})
+        unset = {name: value for name, value in defaults.items() if getattr(self, name) is None}
+        selection: Selection = "lowest_bic" if self.selection == "lowest_bic" else "central"
+        return replace(self, selection="smooth" if self.is_smooth else selection, **unset)
 
 
 @dataclass(frozen=True)
@@ -237,6 +261,9 @@ class CapitalSettings:
     dependence: Dependence = field(default_factory=Dependence)
     replicates: int = DEFAULT_REPLICATES
     """For the intervals; 0 for none."""
+    predictive: bool = True
+    """Whether to give the quantiles of next year's loss too."""
+    capital_basis: CapitalBasis = "var"
     insurance: tuple[Policy, ...] = ()
     external: External | None = None
     scenarios: tuple[Scenario, ...] = ()
@@ -256,5 +283,9 @@ class CapitalSettings:
             )
         if self.replicates < 0:
             raise ModelError("uncertainty.replicates cannot be negative. Give 0 for no intervals.")
+        if self.capital_basis not in get_args(CapitalBasis):
+            raise ModelError(f"capital_basis is one of {', '.join(get_args(CapitalBasis))}.")
+        if self.capital_basis == "predictive" and not self.predictive:
+            raise ModelError("capital_basis is predictive, but uncertainty.predictive is false. Change one of them.")
         if self.assets is not None and not self.assets > 0:
             raise ModelError("assets must be above zero.")

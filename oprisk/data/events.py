@@ -1,6 +1,7 @@
 """Loss events as the models see them: columns of numbers and labels, with the period that they cover."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Self
 
@@ -41,6 +42,8 @@ class LossEvents:
     """The distinct schedules of thresholds. If empty, they are read off the events' own thresholds."""
     sources: Integers | None = None
     """Each event's place in `schedules`."""
+    unit_thresholds: Mapping[str, float] = field(default_factory=dict)
+    """The thresholds stated for whole units, which may have no events."""
     threshold_is_stated: bool = False
     """Whether a threshold of zero was stated, and so is not just the default."""
 

@@ -48,6 +48,12 @@ class Heaps:
         """How far it is set apart, but still adds its amount to the year's loss."""
         return np.maximum(1 - self.kept - self.negligible, 0.0)
 
+    def with_tokens(self, tokens: Floats) -> "Heaps":
+        """With these shares negligible too, unless that would leave no losses."""
+        tokens = tokens * min(float(self.kept @ (1 - tokens)), 1.0)
+        below_gap, negligible = np.maximum(self.below_gap, tokens), np.maximum(self.negligible, tokens)
+        return Heaps(self.amounts, self.heaped, below_gap, negligible)
+
     def warnings(self, setting: str) -> Iterator[ModelWarning]:
         """`setting` is the option that keeps these losses in the fit."""
         cure = " To fit them with the rest, set ", Option(setting, ("keep",)), "."
@@ -185,7 +191,8 @@ def _below_gap(logs: Floats) -> Floats:
     is_empty = np.maximum(ramp(surprise, 12, 24), ramp(cliff, 50, 100) * ramp(below, 10, 20))
     is_empty *= ramp(gaps, np.log(1.5), np.log(2))
     is_wide = ramp(gaps / spread, 1, 2) * ramp(gaps, np.log(20), np.log(100))
-    parting = np.append(np.maximum(is_empty, is_wide) * ramp(above, 5, 10), 0.0)
+    is_vast = ramp(gaps, np.log(1e5), np.log(1e6)) * ramp(above, 1, 3)
+    parting = np.append(np.maximum(np.maximum(is_empty, is_wide) * ramp(above, 5, 10), is_vast), 0.0)
     shares = np.empty(len(logs))
     shares[order] = np.maximum.accumulate(parting[::-1])[::-1]
     return shares

@@ -46,12 +46,15 @@ def _roundest_below(smallest: float, slack: float) -> float:
 def threshold_warnings(amounts: Floats, thresholds: Floats) -> tuple[ModelWarning, ...]:
     """A warning if the losses that are said to be complete do not look it."""
     figure = apparent_threshold(amounts[thresholds == 0])
-    if figure is None:
-        return ()
+    return () if figure is None else (unstated_threshold_warning(figure, is_used=False),)
+
+
+def unstated_threshold_warning(figure: float, is_used: bool) -> ModelWarning:
+    course = "taken as collected from there" if is_used else "modelled as if no smaller loss ever happened"
     message = Message(
         f"The losses seem to start at a threshold of {format_amount(figure, 10)}, but none was given, so they are "
-        "modelled as if no smaller loss ever happened. If they were collected from that amount up, state it as ",
+        f"{course}. If they were collected from that amount up, state it as ",
         Option("collection_threshold", (f"{figure:.15g}",), "the collection threshold"),
-        ".",
+        "; if all losses were collected, state 0.",
     )
-    return (ModelWarning("unstated_threshold", message),)
+    return ModelWarning("unstated_threshold", message)

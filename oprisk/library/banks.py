@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from oprisk import capital
 from oprisk.capital import CapitalRun, CellModel, Dependence, StatedCell
-from oprisk.capital.settings import DEFAULT_REPLICATES, Grouping
+from oprisk.capital.settings import DEFAULT_REPLICATES, CapitalBasis, Grouping
 from oprisk.library.columns import Column, events_from_columns
 from oprisk.runtime.streams import DEFAULT_SEED
 
@@ -18,7 +18,8 @@ def run_capital(
     *,
     observed_from: date | str,
     observed_to: date | str,
-    threshold: ArrayLike = 0.0,
+    threshold: ArrayLike | None = None,
+    censored: ArrayLike | None = None,
     business_lines: Column | None = None,
     event_types: Column | None = None,
     units: Column | None = None,
@@ -26,6 +27,7 @@ def run_capital(
     model: CellModel | None = None,
     dependence: Dependence | None = None,
     replicates: int = DEFAULT_REPLICATES,
+    capital_basis: CapitalBasis = "var",
     seed: int = DEFAULT_SEED,
 ) -> CapitalRun:
     """A bank's capital from its losses. There is a cell for each combination of the labels given.
@@ -35,7 +37,9 @@ def run_capital(
         dates: The date of each, or its year.
         observed_from: The first day on which losses were collected.
         observed_to: The last such day.
-        threshold: The amount from which losses were collected: one for all, or one for each.
+        threshold: The amount from which losses were collected: one for all, or one for each. By default it is 0, or
+            the amount at which the losses plainly start.
+        censored: Whether each loss is known only to be at least its amount.
         business_lines: A label for each loss.
         event_types: A label for each loss.
         units: A label of the bank's own for each loss.
@@ -43,6 +47,7 @@ def run_capital(
         model: What to fix of each cell's model. The rest is taken from the losses.
         dependence: How the cells move together. By default their figures are added.
         replicates: The number of draws behind the 90% intervals; 0 for none.
+        capital_basis: Whether `capital` rests on `var` or on `predictive_var`.
         seed: Of the random numbers.
 
     Returns:
@@ -53,13 +58,14 @@ def run_capital(
     """
     given: dict[Grouping, Column | None] = {"business_line": business_lines, "event_type": event_types, "unit": units}
     labels = {name: column for name, column in given.items() if column is not None}
-    events = events_from_columns(amounts, dates, threshold, observed_from, observed_to, labels)
+    events = events_from_columns(amounts, dates, threshold, observed_from, observed_to, labels, censored)
     settings = capital.CapitalSettings(
         levels=tuple(levels),
         group_by=tuple(labels),
         model=model or CellModel(),
         dependence=dependence or Dependence(),
         replicates=replicates,
+        capital_basis=capital_basis,
         seed=seed,
     )
     return capital.run_capital(events, settings)

@@ -58,12 +58,14 @@ def _censoring_flags(given: ArrayLike, losses: int) -> Flags:
 def events_from_columns(
     amounts: ArrayLike,
     dates: Column,
-    threshold: ArrayLike,
+    threshold: ArrayLike | None,
     observed_from: date | str,
     observed_to: date | str,
     labels: Mapping[Grouping, Column],
+    censored: ArrayLike | None = None,
 ) -> LossEvents:
-    losses, thresholds = _with_thresholds(amounts, threshold)
+    losses, thresholds = _with_thresholds(amounts, 0.0 if threshold is None else threshold)
+    flags = None if censored is None else _censoring_flags(censored, len(losses))
     for name, column in (("date", dates), *labels.items()):
         _require_one_each(f"{name}s", len(column), len(losses))
     first, last = _moment("observed_from", observed_from), _moment("observed_to", observed_to)
@@ -92,6 +94,8 @@ def events_from_columns(
         observed_from=first.item(),
         observed_to=last.item(),
         warnings=found.warnings,
+        censored=flags[rows] if flags is not None and flags[rows].any() else None,
+        threshold_is_stated=threshold is not None,
     )
 
 

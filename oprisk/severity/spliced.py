@@ -60,12 +60,22 @@ class Spliced(Severity):
     @cached_property
     def components(self) -> tuple[tuple[float, Severity], ...]:
         """The probability and severity of each piece, with inner splices opened, from the smallest losses up."""
+        return self._opened(lambda severity: severity.components if isinstance(severity, Spliced) else None)
+
+    @cached_property
+    def _terms(self) -> tuple[tuple[float, Severity], ...]:
+        """Like `components`, but a subclass stays whole, since it evaluates all its pieces at once."""
+        return self._opened(lambda severity: severity._terms if type(severity) is Spliced else None)
+
+    def _opened(
+        self, inner: Callable[[Severity], tuple[tuple[float, Severity], ...] | None]
+    ) -> tuple[tuple[float, Severity], ...]:
         weights = np.array([piece.weight for piece in self.pieces])
         weights /= weights.max()
         found: list[tuple[float, Severity]] = []
         for share, piece in zip((weights / weights.sum()).tolist(), self.pieces, strict=True):
-            inner = piece.severity.components if isinstance(piece.severity, Spliced) else ((1.0, piece.severity),)
-            found += [(max(share * part, 5e-324), severity) for part, severity in inner]
+            parts = inner(piece.severity) or ((1.0, piece.severity),)
+            found += [(max(share * part, 5e-324), severity) for part, severity in parts]
         return tuple(sorted(found, key=lambda component: component[1].support))
 
     @property
@@ -74,44 +84,44 @@ class Spliced(Severity):
 
     @cached_property
     def support(self) -> tuple[float, float]:
-        return self.components[0][1].support[0], max(severity.support[1] for _, severity in self.components)
+        return self._terms[0][1].support[0], max(severity.support[1] for _, severity in self._terms)
 
     @property
     def highest_moment(self) -> float:
-        return min(severity.highest_moment for _, severity in self.components)
+        return min(severity.highest_moment for _, severity in self._terms)
 
     @cached_property
     def atoms(self) -> tuple[Floats, Floats]:
-        amounts = np.concatenate([severity.atoms[0] for _, severity in self.components])
-        masses = np.concatenate([share * severity.atoms[1] for share, severity in self.components])
+        amounts = np.concatenate([severity.atoms[0] for _, severity in self._terms])
+        masses = np.concatenate([share * severity.atoms[1] for share, severity in self._terms])
         distinct, position = np.unique(amounts, return_inverse=True)
         return distinct, np.bincount(position, masses).astype(np.float64)
 
     @property
     def breaks(self) -> Floats:
-        return np.unique(np.concatenate([severity.breaks for _, severity in self.components]))
+        return np.unique(np.concatenate([severity.breaks for _, severity in self._terms]))
 
     @cached_property
     def mean(self) -> float:
-        return sum(share * severity.mean for share, severity in self.components)
+        return sum(share * severity.mean for share, severity in self._terms)
 
     def to_dict(self) -> dict[str, Any]:
         pieces = [{"weight": piece.weight, "severity": piece.severity.to_dict()} for piece in self.pieces]
         return {"family": self.family, "pieces": pieces}
 
     def _mixed(self, figure: Callable[[Severity], Floats]) -> Floats:
-        return reduce(np.add, (share * figure(severity) for share, severity in self.components))
+        return reduce(np.add, (share * figure(severity) for share, severity in self._terms))
 
     def _mixed_logs(self, logs: Iterable[Any]) -> Any:
-        weighted = (math.log(share) + log for (share, _), log in zip(self.components, logs, strict=True))
+        weighted = (math.log(share) + log for (share, _), log in zip(self._terms, logs, strict=True))
         return reduce(np.logaddexp, weighted)
 
     def _log_density(self, x: Floats) -> Floats:
         # Where one piece ends and the next begins, the amount belongs to the one that ends.
-        ends = {severity.support[1] for _, severity in self.components if severity.breaks.size}
+        ends = {severity.support[1] for _, severity in self._terms if severity.breaks.size}
         logs = (
             np.where((x == severity.support[0]) & (severity.support[0] in ends), -np.inf, severity._log_density(x))
-            for _, severity in self.components
+            for _, severity in self._terms
         )
         return np.asarray(self._mixed_logs(logs))
 
@@ -119,22 +129,22 @@ class Spliced(Severity):
         return np.where(x < self.support[0], 1.0, np.minimum(self._mixed(lambda piece: piece._survival(x)), 1.0))
 
     def _log_tails(self, x: Floats) -> LogTails:
-        belows, aboves = zip(*(severity._log_tails(x) for _, severity in self.components), strict=True)
+        belows, aboves = zip(*(severity._log_tails(x) for _, severity in self._terms), strict=True)
         return from_smaller_tail(self._mixed_logs(belows), self._mixed_logs(aboves))
 
     def _invert(self, below: Floats, above: Floats) -> Floats:
-        overlap = any(a.support[1] > b.support[0] for (_, a), (_, b) in pairwise(self.components))
+        overlap = any(a.support[1] > b.support[0] for (_, a), (_, b) in pairwise(self._terms))
         return self._invert_by_search(below, above) if overlap else self._invert_by_piece(below, above)
 
     def _invert_by_piece(self, below: Floats, above: Floats) -> Floats:
-        shares = np.array([share for share, _ in self.components])
+        shares = np.array([share for share, _ in self._terms])
         before = np.log(np.append(0.0, np.cumsum(shares)))
         after = np.log(np.append(np.cumsum(shares[::-1])[::-1], 0.0))
         from_below = np.searchsorted(before[1:-1], below - _ROUNDING)
         from_above = np.searchsorted(-after[1:-1], -above - _ROUNDING)
         chosen = np.where(below < above, from_below, from_above)
         x = np.empty_like(below)
-        for index, (share, severity) in enumerate(self.components):
+        for index, (share, severity) in enumerate(self._terms):
             if (here := chosen == index).any():
                 low = np.minimum(_log_difference(below[here], before[index]) - math.log(share), 0.0)
                 high = np.minimum(_log_difference(above[here], after[index + 1]) - math.log(share), 0.0)
@@ -146,7 +156,7 @@ class Spliced(Severity):
 
     def _invert_by_search(self, below: Floats, above: Floats) -> Floats:
         """Quantiles of overlapping pieces, by bisecting the floats' bit patterns, which lands exactly on any atom."""
-        quantiles = np.array([severity._invert(below, above) for _, severity in self.components]) + 0.0
+        quantiles = np.array([severity._invert(below, above) for _, severity in self._terms]) + 0.0
         low, high = quantiles.min(axis=0).view(np.int64), quantiles.max(axis=0).view(np.int64)
         high = np.where(np.isinf(below), low, high)
         low = np.where(np.isinf(above), high, low)
@@ -170,14 +180,14 @@ class Spliced(Severity):
         return self._mixed(lambda severity: severity._excess_mean(x))
 
     def _log_moment(self, order: int) -> float:
-        return float(self._mixed_logs(severity.log_moment(order) for _, severity in self.components))
+        return float(self._mixed_logs(severity.log_moment(order) for _, severity in self._terms))
 
     def _variance(self) -> float:
-        spreads = (share * (piece.variance + np.square(piece.mean - self.mean)) for share, piece in self.components)
+        spreads = (share * (piece.variance + np.square(piece.mean - self.mean)) for share, piece in self._terms)
         return float(sum(spreads))
 
     def _log_probability(self, lower: float, upper: float) -> float:
-        return float(self._mixed_logs(severity._log_probability(lower, upper) for _, severity in self.components))
+        return float(self._mixed_logs(severity._log_probability(lower, upper) for _, severity in self._terms))
 
     def _between(self, lower: float | None, upper: float | None) -> Severity:
         logs = np.array(

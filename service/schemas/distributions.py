@@ -27,7 +27,7 @@ from oprisk.frequency import FREQUENCIES, Frequency, frequency_from_dict
 from oprisk.severity import FAMILIES, Empirical, Piece, Severity, Spliced, severity_from_dict
 from service.schemas.base import NonNegative, Positive, Schema, example, generated_config
 
-_MOST_PIECES = 100
+_MOST_PIECES = 400
 _DEEPEST_SPLICE = 8
 
 

@@ -33,6 +33,8 @@ class BankFigures:
     """Whether the total is the cells' figures added up."""
     allocated: Floats
     """By cell and level."""
+    cell_predictive: list[Floats | None]
+    """Each stretched cell's own VaR at each level."""
     predictive: Floats | None = None
     """The total's VaR at each level with the stretched margins, if a stretch was given."""
 
@@ -59,7 +61,11 @@ def measure_bank(
     allocated = own if is_sum or not allocate else _allocate(bank.years.shares.T, own, total)
     warnings = (*total.warnings, *(() if is_sum else _dependence_warnings(alone, total, settings)))
     predictive = bank.predictive_ratios() * [measure.var for measure in total.measures] if stretch else None
-    return BankFigures(_share_relief(alone, total), replace(total, warnings=warnings), is_sum, allocated, predictive)
+    tails = np.array([exceedance_probability(level) for level in settings.levels])
+    stretched = [None if each is None else var * each(tails) for each, var in zip(factors, own, strict=True)]
+    return BankFigures(
+        _share_relief(alone, total), replace(total, warnings=warnings), is_sum, allocated, stretched, predictive
+    )
 
 
 def _aggregate(parts: Sequence[Compound], insurance: Insurance | None, settings: CapitalSettings) -> Aggregation:

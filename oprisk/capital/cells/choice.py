@@ -1,63 +1,101 @@
-"""Choosing one severity for a cell or a pool, and saying why."""
+"""The severities that are tried for a cell, and the choice of one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
+import numpy as np
+from scipy.special import softmax
+
+from oprisk.aggregation import Compound, value_at_risk
 from oprisk.capital.cells.fitted import SeverityModel, from_fit, from_losses
 from oprisk.capital.cells.grouping import SeverityTask, has_no_spread
-from oprisk.capital.cells.splices import stated_splice, trial_splices
-from oprisk.capital.cells.weighing import Weighing, weigh
+from oprisk.capital.cells.smooth import rounding_warning, smooth_reason
+from oprisk.capital.cells.splices import stated_splice
 from oprisk.capital.results import Candidate
-from oprisk.diagnostics import ModelError, ModelWarning, format_amount
-from oprisk.fitting import REJECTION_LEVEL, Sample, SeverityFit
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, naming
+from oprisk.fitting import FamilyFit, Sample, SeverityFit, with_rounding
 from oprisk.fitting.fit import FEWEST_LOSSES
-from oprisk.fitting.selection import FamilyFit, best_fit, fit_families, lowest_bic
-from oprisk.runtime.work import stage
+from oprisk.fitting.selection import best_fit, fit_families, lowest_bic
+from oprisk.fitting.smooth.evidence import SmoothTail, describe_tail
+from oprisk.runtime.work import map_chunks, stage
 
 DEFAULT_FAMILIES = ("lognormal", "weibull", "gpd", "loglogistic", "burr", "loggamma")
 # A plain Pareto is the limit of most of those, and is listed only where it comes this near the best BIC.
 _PARETO_MARGIN = 10.0
 _FEWEST_FOR_THREE_PARAMETERS = 20
+# The choice is always made at this level, so that a cell's model does not depend on the levels asked for.
+_LEVEL = 0.999
+
+Pairing = Callable[[SeverityModel], Sequence[Compound]]
+"""The cell's annual loss, were it to have this severity."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidates:
+    """The named severities that were fitted to a cell or a pool."""
+
+    name: str
+    fitted_from: float
+    tried: tuple[SeverityModel, ...]
+    failed: tuple[Candidate, ...] = ()
+    reason: str | None = None
+    """Set where there is nothing to choose."""
+
+    @classmethod
+    def only(cls, task: SeverityTask, fitted: SeverityModel, reason: str, *warnings: ModelWarning) -> Self:
+        fitted = replace(fitted, warnings=(*fitted.warnings, *warnings))
+        return cls(task.name, float(task.thresholds.min()), (fitted,), reason=reason)
+
+    def collected_from(self, threshold: float) -> Self:
+        """For a cell whose threshold may lie above its pool's. A severity with no losses up there is dropped."""
+        tried = tuple(each for each in self.tried if each.collected.support[1] >= threshold)
+        return replace(self, tried=tuple(each.collected_from(threshold, self.fitted_from) for each in tried))
 
 
 @dataclass(frozen=True, eq=False)
 class Choice:
     name: str
     """Of the cell or pool."""
-    threshold: float
     tried: tuple[SeverityModel, ...]
     weights: tuple[float, ...]
-    place: int
+    chosen: SeverityModel
     reason: str
     failed: tuple[Candidate, ...] = ()
-    own_warnings: tuple[ModelWarning, ...] = ()
-
-    @property
-    def chosen(self) -> SeverityModel:
-        return self.tried[self.place]
-
-    @property
-    def warnings(self) -> tuple[ModelWarning, ...]:
-        return (*self.chosen.warnings, *self.own_warnings)
+    tail: SmoothTail | None = None
 
 
 def sample_of(task: SeverityTask) -> Sample:
-    ignores_threshold = task.model.truncation in ("ignore", "adjust_frequency")
-    return Sample(task.amounts, 0.0 if ignores_threshold else task.thresholds, task.model.upper)
+    model = task.model
+    thresholds = 0.0 if model.truncation in ("ignore", "adjust_frequency") else task.thresholds
+    sample = Sample(task.amounts, thresholds, model.upper, restated_by=task.restated_by, censored=task.censored)
+    # An empirical body repeats the amounts as they were recorded.
+    return sample if model.has_empirical_body else with_rounding(sample)
 
 
-def only_choice(task: SeverityTask, fitted: SeverityModel, reason: str, *warnings: ModelWarning) -> Choice:
-    tried = (fitted.collected_from(task.thresholds),)
-    return Choice(task.name, float(task.thresholds.min()), tried, (1.0,), 0, reason, own_warnings=warnings)
+def fit_all_candidates(tasks: Sequence[SeverityTask], seed: int) -> list[Candidates]:
+    """The candidates of each task. The cells of one pool share one fit."""
+
+    def fit(task: SeverityTask) -> Candidates:
+        with naming(task.name):
+            return fit_candidates(task, seed)
+
+    # The largest first, so that no thread is left with one at the end.
+    distinct = {(task.members, task.model): task for task in sorted(tasks, key=lambda task: -len(task.amounts))}
+    found = dict(zip(distinct, map_chunks(fit, list(distinct.values())), strict=True))
+    return [found[task.members, task.model] for task in tasks]
 
 
-def choose_severity(task: SeverityTask, seed: int) -> Choice:
+def fit_candidates(task: SeverityTask, seed: int) -> Candidates:
     model = task.model
     if model.tail or model.breaks:
-        return only_choice(task, stated_splice(sample_of(task), model, seed), "The request fixed this splice.")
+        sample = sample_of(task)
+        splice = stated_splice(sample, model, seed)
+        return Candidates.only(task, splice, "The request fixed this splice.", *_recording_warnings(task, sample))
     if model.body == "empirical":
-        return only_choice(task, from_losses(task.amounts), "The request fixed it.", _no_tail(task))
+        warnings = _no_tail(task), *_recording_warnings(task, sample_of(task))
+        return Candidates.only(task, from_losses(task.amounts), "The request fixed it.", *warnings)
     if len(task.amounts) < FEWEST_LOSSES:
         raise ModelError(
             f"A severity needs at least {FEWEST_LOSSES} losses, and the whole bank has {len(task.amounts)}. "
@@ -66,24 +104,100 @@ def choose_severity(task: SeverityTask, seed: int) -> Choice:
         )
     if has_no_spread(task.amounts):
         reason = "The amounts are too alike for any family to be fitted."
-        return only_choice(task, from_losses(task.amounts), reason, _no_tail(task))
+        return Candidates.only(task, from_losses(task.amounts), reason, _no_tail(task))
 
-    sample = sample_of(task)
-    fits, last_resort, failed = _usable_fits(sample, model.families or (model.body and (model.body,)) or None)
+    sample, lowest = sample_of(task), float(task.thresholds.min())
+    try:
+        fits, last_resort, failed = _usable_fits(sample, model.families or (model.body and (model.body,)) or None)
+    except ModelError as refusal:
+        if not model.is_smooth:
+            raise
+        return Candidates(task.name, lowest, (), (Candidate(name="named families", family="", dropped=str(refusal)),))
+    recording = tuple(_recording_warnings(task, sample))
     if len(fits) + len(failed) == 1:
-        return only_choice(task, from_fit(fits[0], sample, seed), "The request fixed this family.")
+        return Candidates.only(task, from_fit(fits[0], sample, seed), "The request fixed this family.", *recording)
     tried = []
     for fit in fits:
-        with stage(0.3 / len(fits)):
-            fitted = from_fit(fit, sample, seed, tested=fit.sound or fit is last_resort)
-        tried.append(replace(fitted, unsound=None) if fit is last_resort else fitted)
-    choice = _choose_among(task, tried)
-    if model.is_automatic and model.selection == "central" and (objection := _objection(choice)):
-        splices = trial_splices(sample, seed)
-        if splices:
-            choice = _choose_among(task, [*tried, *splices])
-            choice = replace(choice, reason=f"{objection}, so splices were tried too. {choice.reason}")
-    return replace(choice, failed=failed)
+        # Beside the smooth default the families are only for comparison, and are spared the bootstrap.
+        with stage(0.6 / len(fits)):
+            fitted = from_fit(fit, sample, seed, tested=not model.is_smooth and (fit.sound or fit is last_resort))
+        unsound = None if fit is last_resort else fitted.unsound
+        tried.append(replace(fitted, unsound=unsound, warnings=(*fitted.warnings, *recording)))
+    return Candidates(task.name, lowest, tuple(tried), failed)
+
+
+def choose(candidates: Candidates, smooth: SeverityModel, selection: str | None, pair: Pairing) -> Choice:
+    """The smooth curve itself, or the named family that `selection` picks."""
+    tried, failed = candidates.tried, candidates.failed
+    if candidates.reason:
+        return Choice(candidates.name, tried, (1.0,), tried[0], candidates.reason)
+    if selection == "smooth" and smooth.smooth:
+        tail, weights = describe_tail(smooth.smooth), (1.0, *(0.0 for _ in tried))
+        return Choice("", (smooth, *tried), weights, smooth, smooth_reason(tail, smooth.size), failed, tail)
+    sound = [each for each in tried if each.sound]
+    if selection == "lowest_bic":
+        chosen = lowest_bic(sound) or sound[0]
+        reason = f"The {chosen.name} has the lowest BIC among the {len(sound)} sound candidates."
+    else:
+        aim = value_at_risk(pair(smooth), _LEVEL)
+        chosen = min(sound, key=lambda each: _distance(pair(each), aim))
+        reason = (
+            f"Of the {len(sound)} sound candidates, the {chosen.name} has the VaR at {_LEVEL:.1%} that is nearest to "
+            f"the smooth curve's, {format_amount(aim, 3)}."
+        )
+    odds = softmax([-(each.bic or 0.0) / 2 if each.sound else -math.inf for each in tried])
+    return Choice(candidates.name, tried, tuple(odds.tolist()), chosen, reason, failed)
+
+
+def list_candidates(choice: Choice, pair: Pairing, level: float) -> tuple[Candidate, ...]:
+    """Each severity tried, with the VaR that it would give."""
+
+    def describe(fitted: SeverityModel, weight: float) -> Candidate:
+        selected, capital = fitted is choice.chosen, None
+        dropped = None if selected else fitted.unsound
+        if dropped is None:
+            try:
+                capital = value_at_risk(pair(fitted), level)
+            except ModelError as refusal:
+                dropped = str(refusal)
+        return Candidate(
+            name=fitted.name,
+            family=fitted.collected.family,
+            selected=selected,
+            severity=None if fitted.complete is None else fitted.collected,
+            log_likelihood=fitted.log_likelihood,
+            aic=fitted.aic,
+            bic=fitted.bic,
+            weight=weight,
+            tests=fitted.tests,
+            rejected=fitted.is_rejected if fitted.tests else None,
+            has_mean=fitted.has_mean,
+            share_below_threshold=None if fitted.complete is None else fitted.share_below,
+            level=level,
+            capital=capital,
+            dropped=dropped,
+        )
+
+    listed = map(describe, choice.tried, choice.weights)
+    return (*sorted(listed, key=lambda each: -math.inf if each.bic is None else each.bic), *choice.failed)
+
+
+def _distance(parts: Sequence[Compound], aim: float) -> float:
+    try:
+        return abs(float(np.diff(np.log(np.maximum([value_at_risk(parts, _LEVEL), aim], 1e-300)))[0]))
+    except ModelError:
+        return math.inf
+
+
+def _recording_warnings(task: SeverityTask, sample: Sample) -> Iterator[ModelWarning]:
+    if sample.rounded is not None:
+        yield rounding_warning(int(np.count_nonzero(sample.rounded.highs > sample.rounded.lows)))
+    if sample.censored is not None and task.model.has_empirical_body:
+        message = (
+            f"An empirical severity takes each of the {int(sample.censored.sum()):,} censored losses at its recorded "
+            "amount, so capital may be too low. Leave out model.body, or name a family."
+        )
+        yield ModelWarning("possible_censoring", message)
 
 
 def _no_tail(task: SeverityTask) -> ModelWarning:
@@ -111,62 +225,3 @@ def _usable_fits(
         elif stated or each.family != "pareto" or not usable or each.fit.bic < best_fit(usable).bic + _PARETO_MARGIN:
             usable.append(each)
     return [each.fit for each in usable if each.fit], best_fit(usable), tuple(dropped)
-
-
-def _objection(choice: Choice) -> str | None:
-    chosen = choice.chosen
-    if all(each.is_rejected or each.unsound for each in choice.tried):
-        return "The tests reject every single family"
-    if chosen.is_rejected:
-        return f"The tests reject the {chosen.name}"
-    if chosen.tests and chosen.tests.ad_upper.p_value <= REJECTION_LEVEL:
-        return f"The tests reject the tail of the {chosen.name}"
-    return None
-
-
-def _choose_among(task: SeverityTask, tried: Sequence[SeverityModel]) -> Choice:
-    weighing = weigh(tried, len(task.amounts) / task.years)
-    sound = [place for place, each in enumerate(tried) if not each.unsound]
-    lowest = tried.index(lowest_bic(tried))
-    if task.model.selection == "lowest_bic":
-        place, warnings = lowest, []
-        reason = f"The {tried[place].name} has the lowest BIC among the {len(sound)} sound candidates."
-    else:
-        place, reason = _central(tried, weighing, sound)
-        heavy = next((other for other in (weighing.central, lowest) if not tried[other].has_mean), None)
-        warnings = [_passed_over(tried, weighing, heavy, place)] if heavy is not None and tried[place].has_mean else []
-    anchored = tuple(each.collected_from(task.thresholds) for each in tried)
-    weights = tuple(weighing.weights.tolist())
-    return Choice(
-        task.name, float(task.thresholds.min()), anchored, weights, place, reason, own_warnings=tuple(warnings)
-    )
-
-
-def _central(tried: Sequence[SeverityModel], weighing: Weighing, sound: Sequence[int]) -> tuple[int, str]:
-    place = weighing.central
-    if not tried[place].has_mean:
-        accepted = [other for other in sound if tried[other].tests and not tried[other].is_rejected]
-        # A short tail of its own can seldom be rejected, so a splice may stand in only where no single family holds.
-        singles = [other for other in accepted if tried[other].collected.family != "spliced"]
-        if with_mean := [other for other in singles or accepted if tried[other].has_mean]:
-            other = weighing.nearest(with_mean)
-            return other, (
-                f"The central candidate, the {tried[place].name}, has no mean. The {tried[other].name} is the "
-                "nearest to it that has one and that the tests do not reject."
-            )
-    if len(sound) == 1:
-        return place, f"The {tried[place].name} is the only candidate that can be used."
-    return place, (
-        f"The {tried[place].name} is the central candidate: of the {len(sound)} sound ones, weighted by how well they "
-        f"fit, it gives a capital near their average. It holds {weighing.weights[place]:.0%} of the weight."
-    )
-
-
-def _passed_over(tried: Sequence[SeverityModel], weighing: Weighing, heavy: int, chosen: int) -> ModelWarning:
-    ratio = math.exp(min(weighing.log_capitals[heavy] - weighing.log_capitals[chosen], 700.0))
-    message = (
-        f"The {tried[heavy].name} fits these losses too, but has no mean, and would give about "
-        f"{format_amount(ratio, 3)} times the capital. The {tried[chosen].name} was preferred; both are among the "
-        "candidates."
-    )
-    return ModelWarning("finite_mean_preferred", message)

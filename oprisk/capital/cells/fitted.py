@@ -10,6 +10,7 @@ import numpy as np
 
 from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.fitting import FitTests, Sample, SeverityFit, assess_fit, fit_severity
+from oprisk.fitting.smooth.fit import SmoothFit
 from oprisk.runtime.arrays import Floats
 from oprisk.severity import Empirical, Severity
 
@@ -30,9 +31,9 @@ class SeverityModel:
     complete: Severity | None
     """The same, extended below the threshold; None where that cannot be done."""
     size: int
-    perturbed: tuple[Severity, ...]
+    perturbed: tuple[Severity, ...] = ()
     """`collected`, moved by `DIFFERENCE_STEP` along each independent direction of its estimation error."""
-    degrees_of_freedom: int
+    degrees_of_freedom: int = 2
     """The degrees of freedom of that error."""
     heaviest: "SeverityModel | None" = None
     """The Pareto fit, if this family has the Pareto as its heaviest limit. It bounds the interval."""
@@ -41,8 +42,8 @@ class SeverityModel:
     unsound: str | None = None
     tests: FitTests | None = None
     share_below: float = 0.0
-    completion: float = 1.0
-    """What the count is multiplied by because some years had a higher threshold than the lowest."""
+    smooth: SmoothFit | None = None
+    """The smooth default's fit, whose errors come from its posterior and not from `perturbed`."""
     warnings: tuple[ModelWarning, ...] = ()
 
     @property
@@ -65,16 +66,26 @@ class SeverityModel:
     def is_rejected(self) -> bool:
         return self.tests is not None and self.tests.rejected
 
-    def collected_from(self, thresholds: Floats) -> Self:
-        """Set the share below the lowest threshold, and the Horvitz-Thompson factor for losses with higher ones."""
-        lowest = float(thresholds.min())
-        if self.complete is None:
-            return self
-        completion = 1.0
-        if thresholds.max() > lowest:
-            missed = self.collected.log_survival(lowest) - self.collected.log_survival(thresholds)
-            completion = float(np.exp(np.minimum(missed, 20.0)).mean())
-        return replace(self, share_below=float(self.complete.cdf(lowest)), completion=completion)
+    def collected_from(self, threshold: float, fitted_from: float) -> Self:
+        """As the law of the losses from `threshold` up, which may lie above the lowest threshold of the fit."""
+        model = self
+        if fitted_from < threshold:
+            model = replace(
+                self,
+                collected=self.collected.between(threshold),
+                perturbed=tuple(each.between(threshold) for each in self.perturbed),
+                heaviest=self.heaviest and self.heaviest.collected_from(threshold, fitted_from),
+            )
+        return (
+            model
+            if self.complete is None
+            else replace(model, share_below=float(self.complete.cdf(model.cut(threshold))))
+        )
+
+    def cut(self, threshold: float) -> float:
+        """Where the collected losses start: at the threshold, or half a step lower if amounts were rounded up to it."""
+        start = self.collected.support[0]
+        return start if threshold / 2 <= start < threshold else threshold
 
 
 def from_fit(fit: SeverityFit, sample: Sample, seed: int, tested: bool = True) -> SeverityModel:

@@ -8,10 +8,10 @@ from itertools import combinations
 import numpy as np
 
 from oprisk.capital.results import Pool
-from oprisk.capital.settings import CellKey, CellModel, Grouping
+from oprisk.capital.settings import THIN_CELL, CellKey, CellModel, Grouping
 from oprisk.data.events import LossEvents
 from oprisk.diagnostics import ModelError, format_amount
-from oprisk.runtime.arrays import Floats, Integers
+from oprisk.runtime.arrays import Flags, Floats, Integers
 
 WHOLE_BANK = "all"
 FEWEST_TAIL_LOSSES = 5
@@ -24,6 +24,8 @@ _KINSHIP: tuple[Grouping, ...] = ("event_type", "business_line", "unit")
 class CellRows:
     key: CellKey
     rows: Integers
+    stratum: int = 0
+    """Tells apart the losses of one cell that were collected from different thresholds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,9 +35,12 @@ class SeverityTask:
     name: str
     amounts: Floats
     thresholds: Floats
-    years: float
     model: CellModel
     pool: Pool | None = None
+    censored: Flags | None = None
+    restated_by: Floats | None = None
+    members: tuple[tuple[str, int], ...] = ()
+    """The cell and stratum of each part of the losses."""
 
 
 def observed_years(events: LossEvents) -> float:
@@ -60,7 +65,8 @@ def from_threshold(events: LossEvents, threshold: float | None) -> LossEvents:
     if threshold is None:
         return events
     kept = events.take(events.amounts >= threshold)
-    return replace(kept, thresholds=np.maximum(kept.thresholds, threshold))
+    schedules = tuple(replace(each, amounts=np.maximum(each.amounts, threshold)) for each in kept.schedules)
+    return replace(kept, thresholds=np.maximum(kept.thresholds, threshold), schedules=schedules)
 
 
 def check_against_losses(model: CellModel, events: LossEvents, name: str) -> None:
@@ -76,23 +82,29 @@ def check_against_losses(model: CellModel, events: LossEvents, name: str) -> Non
         )
 
 
-def severity_task(
-    cell: CellRows, cells: Sequence[CellRows], events: LossEvents, model: CellModel, may_pool: bool = True
-) -> SeverityTask:
+def severity_task(cell: CellRows, cells: Sequence[CellRows], events: LossEvents, model: CellModel) -> SeverityTask:
     """The cell's own losses if they are enough; else those of its nearest kin that are; else the whole bank's."""
 
     def gather(name: str, members: Sequence[CellRows]) -> SeverityTask:
-        rows = np.concatenate([member.rows for member in members])
-        amounts, thresholds = events.amounts[rows], np.maximum(events.thresholds[rows], model.threshold or 0.0)
-        kept = (amounts >= (model.threshold or 0.0)) & (amounts <= (model.upper or np.inf))
+        losses = from_threshold(events.take(np.concatenate([member.rows for member in members])), model.threshold)
         # Sorted, so that no figure depends on the order in which the losses were stored.
-        order = np.lexsort((thresholds[kept], amounts[kept]))
-        pool = Pool(name, tuple(member.key.name for member in members), len(order)) if len(members) > 1 else None
-        label = f"pool {name}" if pool else cell.key.name
-        return SeverityTask(label, amounts[kept][order], thresholds[kept][order], observed_years(events), model, pool)
+        order = np.lexsort((losses.thresholds, losses.amounts))
+        losses = losses.take(order[losses.amounts[order] <= (model.upper or np.inf)])
+        names = tuple(dict.fromkeys(member.key.name for member in members))
+        pool = Pool(name, names, len(losses)) if len(names) > 1 else None
+        return SeverityTask(
+            name=f"pool {name}" if pool else cell.key.name,
+            amounts=losses.amounts,
+            thresholds=losses.thresholds,
+            model=model,
+            pool=pool,
+            censored=losses.censored,
+            restated_by=losses.restated_by,
+            members=tuple((member.key.name, member.stratum) for member in members),
+        )
 
     task = gather(cell.key.name, [cell])
-    for shared in _kinships(cell.key) if may_pool else ():
+    for shared in _kinships(cell.key):
         if _is_enough(task):
             break
         kin = [other for other in cells if all(getattr(other.key, name) == getattr(cell.key, name) for name in shared)]
@@ -100,10 +112,20 @@ def severity_task(
     return task
 
 
+def kinship(keys: Sequence[CellKey]) -> Floats:
+    """How much each cell guides each other one: 1 for the same event type, and half as much at each remove."""
+
+    def same(name: str) -> Flags:
+        labels = np.array([getattr(key, name) or "" for key in keys])
+        return np.asarray((labels[:, None] == labels) & (labels != ""))
+
+    return np.where(same("name") | same("event_type"), 1.0, np.where(same("business_line") | same("unit"), 0.5, 0.25))
+
+
 def _kinships(key: CellKey) -> list[tuple[Grouping, ...]]:
-    """The labels that kin share, nearest kin first. The last is none: the whole bank."""
+    """The labels that kin share, nearest kin first: all of them for its own strata, and at last none."""
     labels = [name for name in _KINSHIP if getattr(key, name) is not None]
-    subsets = [subset for size in range(len(labels)) for subset in combinations(labels, size)]
+    subsets = [subset for size in range(len(labels) + 1) for subset in combinations(labels, size)]
     return sorted(subsets, key=lambda subset: [name not in subset for name in labels])
 
 
@@ -116,4 +138,4 @@ def _is_enough(task: SeverityTask) -> bool:
     tail = task.model.tail
     if tail and tail.threshold and np.count_nonzero(task.amounts > tail.threshold) < FEWEST_TAIL_LOSSES:
         return False
-    return len(task.amounts) >= (task.model.minimum_losses or 1)
+    return len(task.amounts) >= (task.model.minimum_losses or THIN_CELL)

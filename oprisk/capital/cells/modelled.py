@@ -1,16 +1,18 @@
 """A cell whose model is settled, before any annual loss is computed."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtri, softmax
 
 from oprisk.aggregation import Compound
 from oprisk.capital.results import Candidate, Part, Pool, Source
 from oprisk.capital.settings import CellKey, Truncation
 from oprisk.diagnostics import ModelWarning
+from oprisk.fitting.smooth.evidence import SmoothTail
 from oprisk.formulas.credibility import CredibilityBlend
 from oprisk.frequency import Poisson
 from oprisk.runtime.arrays import Floats
@@ -20,13 +22,23 @@ from oprisk.severity import Exponential
 _NEGLIGIBLE = 1e-12
 
 
+PREDICTIVE_LEVELS = (0.5, 0.8, 0.9, 0.97, 0.99, 0.999, 0.9999, 0.99999, 1 - 1e-7)
+NORMAL_SCORES = np.linspace(-4.5, 4.5, 73)
+SCORE_WEIGHTS = softmax(-(NORMAL_SCORES**2) / 2)
+
+
 @dataclass(frozen=True, eq=False)
 class ErrorQuantiles:
-    """The law of ln(true VaR / fitted VaR): its quantiles at evenly spread probabilities, a column for each level."""
+    """The law of ln(true VaR / fitted VaR), with a column for each level."""
 
-    quantiles: Floats
+    quantiles: Floats | None
+    """At evenly spread probabilities, and the run's levels. None if no interval is wanted."""
+    predictive: Floats | None
+    """At `NORMAL_SCORES` and `PREDICTIVE_LEVELS`. The truth is next year's, whose rate may have drifted."""
     fit: str
     """Parts with the same name here rest on one fit, and so err together."""
+    shared: float = 0.0
+    """The share of the variance that comes from what the bank's cells lend each other."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +46,7 @@ class ModelledPart:
     part: Part
     description: str
     errors: ErrorQuantiles | None = None
-    """None for figures that were stated, or where no interval is wanted."""
+    """None for figures that were stated."""
 
     @property
     def compound(self) -> Compound:
@@ -49,9 +61,13 @@ class ModelledPart:
         # With the tail gone, what is left to doubt is the sum of the losses seen below the join.
         severity = below.part.severity
         spread = math.exp(severity.log_moment(2) - 2 * severity.log_moment(1)) / max(self.part.loss_count * share, 1)
-        count, levels = self.errors.quantiles.shape
-        column = ndtri(even_probabilities(count)) * math.sqrt(min(spread, 1.0))
-        return replace(below, errors=ErrorQuantiles(np.tile(column[:, None], levels), self.errors.fit))
+        error, errors = math.sqrt(min(spread, 1.0)), self.errors
+        if errors.quantiles is not None:
+            scores = ndtri(even_probabilities(len(errors.quantiles)))
+            errors = replace(errors, quantiles=np.outer(scores, np.full(errors.quantiles.shape[1], error)))
+        if errors.predictive is not None:
+            errors = replace(errors, predictive=np.outer(NORMAL_SCORES, np.full(len(PREDICTIVE_LEVELS), error)))
+        return replace(below, errors=errors)
 
     def above(self, join: float) -> Self | None:
         return self._narrowed(float(self.part.severity.survival(join)), join, None)
@@ -72,11 +88,14 @@ class ModelledCell:
     loss_count: int = 0
     largest_loss: float = 0.0
     years: float = 0.0
+    annual_losses: Mapping[int, float] = field(default_factory=dict)
+    """The sum of its losses in each calendar year that has any."""
     threshold: float | None = None
     truncation: Truncation | None = None
     share_below_threshold: float | None = None
     pool: Pool | None = None
     reason: str | None = None
+    tail: SmoothTail | None = None
     candidates: tuple[Candidate, ...] = ()
     credibility: CredibilityBlend | None = None
     warnings: tuple[ModelWarning, ...] = ()

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 
@@ -21,10 +20,7 @@ from oprisk.severity import Empirical, Pareto, Piece, Severity, Spliced
 from oprisk.tails import choose_threshold, hkkp
 
 BODY_FAMILIES = ("lognormal", "weibull", "loglogistic", "gpd", "burr", "pareto")
-TAIL_FAMILIES = ("lognormal", "pareto", "gpd")
 ENOUGH_EXCEEDANCES = 50
-_FEWEST_TO_SPLICE = 100
-_TAIL_SHARES = (0.1, 0.03, 0.01)
 
 
 def stated_splice(sample: Sample, model: CellModel, seed: int) -> SeverityModel:
@@ -42,12 +38,8 @@ def stated_splice(sample: Sample, model: CellModel, seed: int) -> SeverityModel:
             f"collection threshold of {format_amount(sample.lower)}. For one family over all the losses, use "
             "model.families."
         )
-    is_hkkp = model.tail is not None and model.tail.family == "hkkp"
-    families = (
-        model.families
-        or (model.body and (model.body,))
-        or (("empirical",) if is_hkkp and not model.breaks else BODY_FAMILIES)
-    )
+    default = ("empirical",) if model.has_empirical_body else BODY_FAMILIES
+    families = model.families or (model.body and (model.body,)) or default
     spans = list(pairwise([None, *cuts] if tail else [None, *cuts, None]))
     pieces = [_piece(sample, lower, upper, families, seed) for lower, upper in spans]
     return _joined(sample, [*pieces, tail] if tail else pieces, cuts)
@@ -68,41 +60,6 @@ def _without_body(below: Floats, tail: SeverityModel, cut: float) -> SeverityMod
         heaviest=None,
         log_likelihood=None if len(below) else tail.log_likelihood,
     )
-
-
-def trial_splices(sample: Sample, seed: int) -> list[SeverityModel]:
-    """One body under each kind of tail, from the lowest of a few centiles above which the tests accept a GPD."""
-    if len(sample) < _FEWEST_TO_SPLICE:
-        return []
-    counts = {max(int(share * len(sample)), min(ENOUGH_EXCEEDANCES, len(sample) // 3)) for share in _TAIL_SHARES}
-    tried = []
-    for count in sorted(counts, reverse=True):
-        with suppress(ModelError):
-            cut = _cut_below(sample, count)
-            tried.append((cut, _tail(sample, "gpd", cut, seed)))
-            if not tried[-1][1].is_rejected:
-                break
-    if not tried:
-        return []
-    cut, gpd = tried[0] if tried[-1][1].is_rejected else tried[-1]
-    splices = []
-    with suppress(ModelError):
-        body = _piece(sample, None, cut, BODY_FAMILIES, seed)
-        for family in TAIL_FAMILIES:
-            with suppress(ModelError):
-                splices.append(
-                    _joined(sample, [body, gpd if family == "gpd" else _tail(sample, family, cut, seed)], [cut])
-                )
-    return splices
-
-
-def _cut_below(sample: Sample, count: int) -> float:
-    """Between two losses, with at most `count` above: a break on a heap of ties would flatter a piece."""
-    amounts = sample.sorted_amounts
-    above = amounts[amounts > amounts[-count - 1]]
-    if not len(above):
-        raise ModelError("The largest losses are all equal.")
-    return float(amounts[-count - 1] + above[0]) / 2
 
 
 def _stated_tail(sample: Sample, tail: Tail, seed: int) -> tuple[float, SeverityModel]:

@@ -13,6 +13,7 @@ from dataclasses import dataclass
 from oprisk.aggregation import Compound
 from oprisk.capital.cells.fitted import SeverityModel
 from oprisk.capital.settings import PLAUSIBLE_SHARE_BELOW, CellModel, Truncation
+from oprisk.data.heaps import ramp
 from oprisk.diagnostics import ModelWarning, format_amount
 from oprisk.frequency import Frequency
 from oprisk.severity import Beta, Piece, Severity, Spliced
@@ -20,6 +21,7 @@ from oprisk.severity import Beta, Piece, Severity, Spliced
 # Past this, the corrected frequency is millions of times the observed one, whatever was asked for.
 _HIGHEST_SHARE = 1 - 1e-6
 _TOLERATED_RATIO = 1.1
+_FADING = 0.2
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Treated:
 def treat(fitted: SeverityModel, observed: Frequency, threshold: float, model: CellModel) -> Treated:
     """Pair a severity with the frequency that the treatment gives it."""
     truncation, stated = model.truncation or "adjust_both", model.share_below_threshold
-    collected = Compound(observed.scaled(fitted.completion), fitted.collected)
+    collected = Compound(observed, fitted.collected)
     if truncation == "above_threshold" or fitted.complete is None:
         warnings = (*_unused_share(stated, "only collected losses are modelled"), *_unused_treatment(truncation))
         return Treated(collected, "above_threshold", None, warnings)
@@ -46,7 +48,8 @@ def treat(fitted: SeverityModel, observed: Frequency, threshold: float, model: C
     share = fitted.share_below if stated is None else stated
     limit = 1.0 if model.max_share_below_threshold is None else model.max_share_below_threshold
     is_plausible = fitted.share_below <= min(limit, _HIGHEST_SHARE)
-    found = f"The {fitted.name} puts {share:.2%} of all losses below the threshold of {format_amount(threshold)}"
+    name = fitted.description if fitted.smooth else fitted.name
+    found = f"The {name} puts {share:.2%} of all losses below the threshold of {format_amount(threshold)}"
     if stated is None and not is_plausible:
         message = (
             f"{found}, which is not plausible, so only the collected losses are modelled (above_threshold). "
@@ -60,7 +63,12 @@ def treat(fitted: SeverityModel, observed: Frequency, threshold: float, model: C
         if model.is_one_family and is_plausible:
             warnings += _contradicted(fitted, stated)
         else:
-            severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, stated, threshold)
+            severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, stated, fitted.cut(threshold))
+    elif fitted.smooth and truncation == "adjust_both" and limit < 1:
+        # The small losses fade out as their share nears the limit, so that the fallback is no jump.
+        odds = share / (1 - share) * (1 - float(ramp(share, limit - _FADING, limit)))
+        share = odds / (1 + odds)
+        severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, share, fitted.cut(threshold))
     if stated is None and share > PLAUSIBLE_SHARE_BELOW:
         message = f"{found}, so the corrected frequency is mostly extrapolation. Compare with above_threshold."
         warnings += (ModelWarning("truncation_unstable", message),)

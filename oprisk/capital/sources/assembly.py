@@ -29,7 +29,7 @@ def assemble(events: LossEvents | None, external_events: LossEvents | None, sett
     if (settings.external is None) != (external_events is None):
         raise ModelError("External losses need both the events and settings.external, which says how to scale them.")
     with stage(0.7 if settings.external else 1.0):
-        own = [] if events is None else model_internal_cells(events, settings)
+        own, warnings = ([], ()) if events is None else model_internal_cells(events, settings)
     if own and not any(cell.parts for cell in own):
         raise ModelError("No loss reaches model.threshold. Lower it.", code="too_few_losses")
     stated = [_stated(cell) for cell in settings.cells]
@@ -44,10 +44,13 @@ def assemble(events: LossEvents | None, external_events: LossEvents | None, sett
         return whole
 
     if settings.external is None or external_events is None:
-        return Assembly(completed(own))
+        return Assembly(completed(own), warnings=warnings)
     joined = join_external(own, external_events, settings.external, settings)
     return Assembly(
-        completed(joined.with_external), completed(joined.without_external), joined.scaling, joined.warnings
+        completed(joined.with_external),
+        completed(joined.without_external),
+        joined.scaling,
+        (*warnings, *joined.warnings),
     )
 
 

@@ -2,26 +2,35 @@
 
 from dataclasses import replace
 
-from oprisk.capital.cells.choice import Choice, only_choice, sample_of
+import numpy as np
+
+from oprisk.capital.cells.choice import Candidates, sample_of
 from oprisk.capital.cells.fitted import DIFFERENCE_STEP, SeverityModel
 from oprisk.capital.cells.grouping import SeverityTask
 from oprisk.capital.settings import Credibility
 from oprisk.data.events import LossEvents
+from oprisk.data.heaps import spread_rounded
 from oprisk.diagnostics import ModelError
 from oprisk.fitting import fit_severity
+from oprisk.fitting.goodness_of_fit.uniformity import assess_given
 from oprisk.formulas.credibility import CredibilityBlend, InternalView, blend_views
 from oprisk.severity import Lognormal, Severity
 
 _KNOWN = 10**6
+_CONTRADICTED = (
+    "The cell's own losses contradict the blended lognormal: the tests together give a p-value of {:.2g}. Check the "
+    "stated sigma and the other views, or leave sigma out to have it fitted."
+)
 
 
-def blended_choice(
+def blended_candidates(
     name: str, own: LossEvents, task: SeverityTask, asked: Credibility
-) -> tuple[Choice, CredibilityBlend]:
+) -> tuple[Candidates, CredibilityBlend]:
     """`mu` rests on the cell's `own` losses; an unstated `sigma` on the task's, for a thin cell its pool's."""
     sigma, sigma_error = (asked.sigma, 0.0) if asked.sigma else _fitted_sigma(task)
     degrees_of_freedom = _KNOWN if asked.sigma else max(len(task.amounts) - 2, 2)
-    task = replace(task, name=name, amounts=own.amounts, thresholds=own.thresholds)
+    own = own.take(np.lexsort((own.thresholds, own.amounts)))
+    task = replace(task, name=name, amounts=own.amounts, thresholds=own.thresholds, censored=None, restated_by=None)
     sample = sample_of(task)
 
     def blend_at(spread: float) -> CredibilityBlend:
@@ -47,7 +56,16 @@ def blended_choice(
     reason = (
         f"Credibility makes the cell lognormal, and gives its own losses {blend.weights.internal:.0%} of the say in mu."
     )
-    return only_choice(task, fitted, reason), blend
+    censored = np.zeros(len(own), np.bool_) if own.censored is None else own.censored
+    factors = 1.0 if own.restated_by is None else own.restated_by
+    spread = np.maximum(spread_rounded(own.amounts / factors, own.censored) * factors, own.thresholds)
+    tests = assess_given("blended lognormal", fitted.collected, spread, own.thresholds, censored)
+    misfits = (
+        [replace(each, message=_CONTRADICTED.format(tests.combined.p_value)) for each in tests.warnings]
+        if tests
+        else []
+    )
+    return Candidates.only(task, replace(fitted, tests=tests), reason, *misfits), blend
 
 
 def _fitted_sigma(task: SeverityTask) -> tuple[float, float]:

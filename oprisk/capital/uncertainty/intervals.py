@@ -36,8 +36,8 @@ class Draws:
         return low, high
 
 
-def cell_draws(cell: ModelledCell, levels: Sequence[float], var: Sequence[float], seed: int) -> Draws | None:
-    parts = [_shuffled(part.errors, seed) for part in cell.parts]
+def cell_draws(cell: ModelledCell, levels: Sequence[float], var: Sequence[float]) -> Draws | None:
+    parts = [_shuffled(part.errors) for part in cell.parts]
     draws = parts[0] if parts else None
     if len(parts) > 1 and any(parts):
         alone = np.array([[value_at_risk([part.compound], level) for level in levels] for part in cell.parts])
@@ -49,10 +49,13 @@ def cell_draws(cell: ModelledCell, levels: Sequence[float], var: Sequence[float]
     return Draws(np.maximum(draws.lower, np.minimum(floors, 0.0)), np.maximum(draws.upper, floors))
 
 
-def _shuffled(errors: ErrorQuantiles | None, seed: int) -> Draws | None:
-    if errors is None:
+def _shuffled(errors: ErrorQuantiles | None) -> Draws | None:
+    """The quantiles in a fixed order that pairs them with other cells'. It owes nothing to the run's seed."""
+    if errors is None or errors.quantiles is None:
         return None
-    drawn = errors.quantiles[stream(seed, "errors", errors.fit).permutation(len(errors.quantiles))]
+    own, bank = (stream(0, "errors", *name).standard_normal(len(errors.quantiles)) for name in ([errors.fit], []))
+    scores = math.sqrt(1 - errors.shared) * own + math.sqrt(errors.shared) * bank
+    drawn = errors.quantiles[np.argsort(np.argsort(scores))]
     return Draws(drawn, drawn)
 
 

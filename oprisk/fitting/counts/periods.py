@@ -1,6 +1,7 @@
 """Losses counted by period."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,9 @@ from oprisk.runtime.arrays import Dates, Floats, Integers
 
 LARGEST_COUNT = 10**9
 _COUNTS_WANTED = 10
+
+Coverage = Callable[[Dates], Floats]
+"""For each day, the share of the losses above the lowest threshold that were above that day's threshold."""
 
 
 def whole_counts(values: object) -> Integers:
@@ -35,6 +39,7 @@ class Counts:
         warnings: Any that arose in counting.
         starts: The first day of each period.
         observed_shares: The share of each period that was observed. Default: all of it.
+        coverage: The share of each period's losses that its threshold let be seen, relative to the lowest threshold.
 
     Raises:
         ModelError: If there are no counts, one is not a whole number from 0, or another argument is out of range.
@@ -46,6 +51,7 @@ class Counts:
     warnings: tuple[ModelWarning, ...] = ()
     starts: Dates | None = None
     observed_shares: Floats | None = None
+    coverage: Floats | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", whole_counts(self.values))
@@ -56,6 +62,11 @@ class Counts:
 
     @property
     def exposures(self) -> Floats:
+        """Each period's expected count, relative to that of a whole period at the lowest threshold."""
+        return self.durations if self.coverage is None else self.durations * self.coverage
+
+    @property
+    def durations(self) -> Floats:
         return np.ones(len(self.values)) if self.observed_shares is None else self.observed_shares
 
     @property
@@ -71,7 +82,7 @@ class Counts:
 
     @property
     def years(self) -> float:
-        return float(self.exposures.sum()) / self.periods_per_year
+        return float(self.durations.sum()) / self.periods_per_year
 
 
 def usable_periods(events: LossEvents) -> tuple[Period, ...]:
@@ -79,7 +90,7 @@ def usable_periods(events: LossEvents) -> tuple[Period, ...]:
     return ("year",) if events.year_only.any() else tuple(PERIODS_PER_YEAR)
 
 
-def count_events(events: LossEvents, period: Period | None = None) -> Counts:
+def count_events(events: LossEvents, period: Period | None = None, coverage: Coverage | None = None) -> Counts:
     """Count by `period`; by default, by the longest that gives ten whole counts.
 
     A part period at either end keeps its losses, and weighs as the share of it that was observed.
@@ -100,7 +111,16 @@ def count_events(events: LossEvents, period: Period | None = None) -> Counts:
             f"against that share, not against a whole {period}."
         )
         warnings = (ModelWarning("part_period", message),)
-    return Counts(values, period, PERIODS_PER_YEAR[period], warnings, calendar.starts, calendar.exposures)
+    seen = None
+    if coverage is not None:
+        days = observed_days(events)
+        places = calendar.locate(days)
+        seen = np.clip(np.bincount(places, coverage(days)) / np.bincount(places), 1e-9, 1.0)
+    return Counts(values, period, PERIODS_PER_YEAR[period], warnings, calendar.starts, calendar.exposures, seen)
+
+
+def observed_days(events: LossEvents) -> Dates:
+    return np.arange(np.datetime64(events.observed_from), np.datetime64(events.observed_to) + 1)
 
 
 def _longest_with_enough_counts(events: LossEvents) -> Period:

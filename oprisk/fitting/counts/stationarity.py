@@ -69,7 +69,7 @@ def assess_stationarity(counts: Counts) -> Stationarity:
     firsts = np.unique(np.linspace(0, len(counts.values), _MOST_RUNS, endpoint=False).astype(np.int64))
     values = np.add.reduceat(counts.values, firsts).astype(np.float64)
     years = np.add.reduceat(counts.exposures, firsts) / counts.periods_per_year
-    trend = _trend(values, years)
+    trend = _trend(values, years, np.add.reduceat(counts.durations, firsts) / counts.periods_per_year)
     split, statistic, p_value = _likeliest_break(values, years)
     step = Break(
         position=int(firsts[split]),
@@ -90,9 +90,10 @@ def _evidence(values: Floats, years: Floats, fitted: Floats) -> float:
     return math.sqrt(max(drop, 0.0) / max(pearson / (len(values) - 2), 1.0))
 
 
-def _trend(values: Floats, years: Floats) -> Trend:
-    span = float(years.sum())
-    times = (np.cumsum(years) - years / 2) / span
+def _trend(values: Floats, years: Floats, durations: Floats) -> Trend:
+    """`years` are the exposures, which fall short of the `durations` where the threshold was higher."""
+    span = float(durations.sum())
+    times = (np.cumsum(durations) - durations / 2) / span
 
     def fitted(slope: float) -> Floats:
         line: Floats = values.sum() * special.softmax(slope * times + np.log(years))
@@ -146,6 +147,6 @@ def _warnings(trend: Trend, step: Break, annual_mean: float) -> tuple[ModelWarni
         )
     advice = (
         f"The fitted frequency is the average of the whole history, {annual_mean:,.1f} a year. If collection or the "
-        "business changed, fit the recent years alone."
+        "business changed, fit the recent years alone, or give a capital run the frequency `recent`."
     )
     return (ModelWarning("frequency_trend", f"{change} {advice}"),)

@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from oprisk.capital import settings
 from oprisk.capital.settings import FrequencyFamily, Selection, TailFamily, Truncation
 from oprisk.data.categories import TAXONOMIES
+from oprisk.data.heaps import HeapTreatment
 from oprisk.data.periods import Period
 from oprisk.fitting import FITTED_FAMILIES
 from service.schemas.base import Name, Positive, Schema, example
@@ -70,13 +71,18 @@ class CellModel(Buildable):
     max_share_below_threshold: float | None = Field(default=None, ge=0, le=1)
     """Above this estimated share, `adjust_both` falls back. Default: 0.9, or 1 if `truncation` is stated."""
     frequency: FrequencyFamily | None = None
-    """Default `auto`: the negative binomial where it beats the Poisson at 5%."""
+    """Default `auto`: the negative binomial where the counts vary more than a Poisson's would. `recent` follows a
+    changing rate, by giving recent years more weight."""
     period: Period | None = None
-    """The period by which losses are counted. Default: the longest that gives ten counts."""
+    """The period by which losses are counted. Default: years, and months too in a history under ten years."""
     selection: Selection | None = None
-    """How one candidate is chosen. Default: `central`."""
+    """Default `smooth`: a smooth curve and no named family. `central` is the named family whose capital is nearest to
+    that, and the default among stated `families`."""
     minimum_losses: int | None = Field(default=None, ge=1, le=10**9)
-    """A cell with fewer losses is pooled with related cells for severity. Default: 20."""
+    """A cell with fewer losses takes the severity of a pool of related cells. Default: 20 for named families; the
+    smooth curve borrows by degrees instead."""
+    heaps: HeapTreatment | None = None
+    """Default `set_apart`: heaps of equal losses add their sum but are not fitted, and tiny amounts are left out."""
 
     @field_validator("body")
     @classmethod

@@ -24,7 +24,10 @@ class CapitalMeasure(Result):
     unexpected_loss: Figure
     """`var` less the mean."""
     capital: Figure
-    """`var` less the insurance relief allowed: at most 20% of the bank's total."""
+    """`var`, or `predictive_var` if that is the `capital_basis`, less insurance relief of at most 20% of the total."""
+    predictive_var: Figure = None
+    """The quantile of next year's loss, allowing for the doubt about the model and for drift in the rate. Null for a
+    cell in which nothing was fitted."""
     net_var: Figure
     """After insurance, before the cap; null without insurance."""
     net_expected_shortfall: Figure
@@ -45,7 +48,7 @@ class CellMeasure(CapitalMeasure):
     """A cell's figures on its own, and its part of the bank's."""
 
     allocated: Figure
-    """The cell's share of the total `var`. These add up to it."""
+    """The cell's share of the total `var`, or of `predictive_var` on that basis. These add up to it."""
 
 
 class CandidateTest(Result):
@@ -54,7 +57,7 @@ class CandidateTest(Result):
     statistic: Figure
     """Larger is worse."""
     p_value: Figure
-    """By parametric bootstrap."""
+    """By parametric bootstrap. The smooth curve and a blend are taken as given, and so pass more easily."""
 
 
 class CandidateTests(Result):
@@ -80,7 +83,7 @@ class CandidateResult(Result):
     """A severity that was tried, and the capital that it would give."""
 
     name: str
-    """Such as `lognormal` or `lognormal + gpd`; unique in its list."""
+    """Such as `smooth`, `lognormal` or `lognormal + gpd`; unique in its list."""
     family: str
     """A family, or `spliced`."""
     selected: bool
@@ -88,15 +91,15 @@ class CandidateResult(Result):
     severity: SeverityModel | None
     """Of the collected losses. Left out where it lists the losses themselves."""
     log_likelihood: Figure
-    """Of the collected losses; null for an empirical body."""
+    """Of the collected losses; null for an empirical body and the smooth curve."""
     aic: Figure
     """Lower is better."""
     bic: Figure
     """Lower is better."""
     weight: float
-    """Its weight in the choice and in the interval. The weights add up to 1."""
+    """Its weight in the interval. The weights add up to 1."""
     tests: CandidateTests | None
-    """Null for a candidate that was dropped or is empirical."""
+    """Null for a candidate that was dropped, is empirical, or is only shown beside the smooth curve."""
     rejected: bool | None
     """Whether the tests reject it."""
     has_mean: bool | None
@@ -139,6 +142,47 @@ class PoolResult(Result):
     """Their losses together."""
 
 
+class TailIndexPoint(Result):
+    """The tail index at one amount."""
+
+    amount: Figure
+    """The size of a loss."""
+    probability: float
+    """That a collected loss is larger."""
+    xi: Figure
+    """The local tail index. The last point's holds for all larger losses; from 1 up there is no mean."""
+    interval_low: Figure
+    """With `interval_high`, an interval for `xi`."""
+    interval_high: Figure
+    """See `interval_low`."""
+    interval_level: float
+    """0.9."""
+    extrapolated: bool
+    """Whether the amount lies beyond the largest loss."""
+
+
+class TailSources(Result):
+    """What the tail beyond the largest loss rests on: shares of its precision, which add up to 1."""
+
+    losses: float
+    """The cell's own losses."""
+    kin: float
+    """The bank's other losses."""
+    prior: float
+    """What is believed of operational losses before any is seen."""
+
+
+class SmoothTailResult(Result):
+    """The evidence behind the smooth default severity."""
+
+    curve: list[TailIndexPoint]
+    """The tail index along the amounts."""
+    hypotheses: dict[str, float]
+    """The probability of a `power` tail, a `lognormal` one and any `other`, given the losses."""
+    sources: TailSources
+    """How much comes from the losses, and how much from the prior."""
+
+
 class CellResult(Result):
     """One cell: its model, how that was chosen, and its figures."""
 
@@ -161,7 +205,7 @@ class CellResult(Result):
     share_below_threshold: Figure
     """The share of all losses that the model puts below the threshold."""
     pool: PoolResult | None
-    """Set where the severity was fitted to a pool of cells."""
+    """Set where the cell is thin, and its severity comes from a pool of cells or leans on one."""
     frequency: FrequencyModel | None
     """With `severity`, gives the cell's figures in `/v1/aggregations`. Null where there are several `parts`."""
     severity: SeverityModel | None
@@ -172,8 +216,10 @@ class CellResult(Result):
     """The model in a few words."""
     reason: str | None
     """Why this severity was chosen."""
+    tail: SmoothTailResult | None = None
+    """Set where the severity is the smooth default."""
     candidates: list[CandidateResult]
-    """The severities tried for the bank's own losses, best BIC first."""
+    """The severities tried for the bank's own losses: the smooth curve, then by rising BIC."""
     credibility: BlendResult | None
     """Set where `mu` was blended."""
     method: str

@@ -8,7 +8,7 @@ from oprisk.aggregation import MethodName
 from oprisk.aggregation.methods import DEFAULT_YEARS
 from oprisk.capital import CapitalSettings, Dependence, Sensitivities
 from oprisk.capital.dependence import DependenceFamily
-from oprisk.capital.settings import DEFAULT_REPLICATES, Grouping, SensitivityKind
+from oprisk.capital.settings import DEFAULT_REPLICATES, CapitalBasis, Grouping, SensitivityKind
 from service.calculations.capital_run.cell_request import Buildable, CellModel, OverrideModel
 from service.calculations.capital_run.formula_comparison import REGULATORY_LEVEL, FormulaInputs
 from service.calculations.capital_run.sources_request import (
@@ -20,6 +20,7 @@ from service.calculations.capital_run.sources_request import (
 )
 from service.calculations.shared.annual_loss import SimulatedYears
 from service.calculations.shared.loss_data import IndexByYear
+from service.losses.fields import WholeDate
 from service.schemas.base import Amount, DatasetReference, JobRequest, Levels, Replicates, Schema, Seed, example
 from service.settings import within_limit
 
@@ -47,10 +48,12 @@ class DependenceModel(Buildable):
 
 
 class UncertaintyModel(Schema):
-    """The 90% interval for the true figure."""
+    """The 90% interval for the true figure, and the quantiles of next year's loss."""
 
     replicates: Replicates = DEFAULT_REPLICATES
     """Draws of the parameters and of the choice of model; 0 for no interval."""
+    predictive: bool = True
+    """Whether to give `predictive_var`."""
 
 
 class SensitivityModel(Schema):
@@ -76,6 +79,10 @@ class CapitalOptions(DatasetReference):
     levels: Levels
     group_by: list[Grouping] = Field(default=["event_type"], max_length=3)
     """What makes a cell; `[]` is the whole bank as one."""
+    date_from: WholeDate | None = None
+    """Use only the losses and the observed period from this day on."""
+    date_to: WholeDate | None = None
+    """Use only the losses and the observed period up to this day, inclusive."""
     basis: Literal["gross", "net"] = "gross"
     """`net` takes off recoveries other than insurance."""
     index: IndexByYear | None = None
@@ -90,6 +97,8 @@ class CapitalOptions(DatasetReference):
     """How the cells' annual losses are combined into the bank's."""
     uncertainty: UncertaintyModel = Field(default_factory=UncertaintyModel)
     """The interval around each figure that rests on fitted cells."""
+    capital_basis: CapitalBasis = "var"
+    """Whether `capital` rests on `var`, the best estimate, or on `predictive_var`."""
     insurance: PolicyModel | Annotated[list[PolicyModel], _PER_CELL] = Field(default=[])
     """One policy or several, at most one to a cell. Relief is capped at 20% of the bank's total."""
     external: ExternalModel | None = None
@@ -115,8 +124,14 @@ class CapitalOptions(DatasetReference):
         if self.dataset is None:
             if not self.cells and not self.scenarios:
                 raise ValueError("There is nothing to model. Give a `dataset`, stated `cells` or `scenarios`.")
-            if needing := [name for name in ("revision", "index", "external") if getattr(self, name) is not None]:
+            if needing := [
+                name
+                for name in ("revision", "index", "external", "date_from", "date_to")
+                if getattr(self, name) is not None
+            ]:
                 raise ValueError(f"`{needing[0]}` applies to a dataset. Name one in `dataset`, or leave it out.")
+        if self.date_from and self.date_to and self.date_from > self.date_to:
+            raise ValueError("`date_from` is after `date_to`. Correct one of them.")
         if self.external and not (self.external.size or self.assets):
             raise ValueError("External losses are scaled to this bank's size. Give `external.size` or `assets`.")
         if self.formula and REGULATORY_LEVEL not in self.levels:
@@ -135,6 +150,8 @@ class CapitalOptions(DatasetReference):
             cells=tuple(cell.build() for cell in self.cells),
             dependence=self.dependence.build(),
             replicates=self.uncertainty.replicates,
+            predictive=self.uncertainty.predictive,
+            capital_basis=self.capital_basis,
             insurance=tuple(policy.policy() for policy in policies),
             external=self.external.build(self.assets or 0.0) if self.external else None,
             scenarios=tuple(scenario.build() for scenario in self.scenarios),

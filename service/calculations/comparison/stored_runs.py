@@ -81,6 +81,8 @@ def _chosen(cell: _Json) -> Chosen:
     own = next((part for part in cell["parts"] if part["source"] == "internal"), cell)
     selected = next((each for each in cell["candidates"] if each["selected"]), None)
     frequency = own["frequency"]["family"] if own["frequency"] else None
+    if cell.get("tail"):  # The smooth default chooses nothing.
+        return Chosen((), None, None)
     if selected is None or cell["credibility"]:
         return Chosen((), None, frequency)
     severity = severity_from_dict(stated) if (stated := selected["severity"] or cell["severity"]) else None

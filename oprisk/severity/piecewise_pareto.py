@@ -1,0 +1,122 @@
+"""A splice of Paretos that meet end to end: the log survival is a broken line in the log amount."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy.special import exprel
+
+from oprisk.runtime.arrays import Floats, Integers
+from oprisk.severity.base import Severity
+from oprisk.severity.pareto_families import Pareto
+from oprisk.severity.special import LogTails, log1mexp
+from oprisk.severity.spliced import Piece, Spliced
+
+
+class PiecewisePareto(Spliced):
+    """To the API it is a plain splice. This class only makes its many pieces as quick to evaluate as one.
+
+    Args:
+        amounts: The rising amounts at which the pieces start.
+        hazards: −ln survival at each of them, rising from 0.
+        alpha: Of the last piece, which has no end.
+    """
+
+    amounts: Floats
+    hazards: Floats
+    alphas: Floats
+
+    def __init__(self, amounts: Floats, hazards: Floats, alpha: float) -> None:
+        alphas = np.append(np.diff(hazards) / np.log(amounts[1:] / amounts[:-1]), alpha)
+        vars(self).update(amounts=amounts, hazards=hazards, alphas=alphas)
+
+    @cached_property
+    def pieces(self) -> tuple[Piece, ...]:
+        weights = -np.diff(np.exp(-self.hazards), append=0.0)
+        columns = weights.tolist(), self.alphas.tolist(), self.amounts.tolist(), [*self.amounts[1:].tolist(), None]
+        return tuple(
+            Piece(weight, Pareto(alpha, start).between(upper=end))
+            for weight, alpha, start, end in zip(*columns, strict=True)
+        )
+
+    @cached_property
+    def support(self) -> tuple[float, float]:
+        return float(self.amounts[0]), math.inf
+
+    @property
+    def highest_moment(self) -> float:
+        return float(self.alphas[-1])
+
+    @cached_property
+    def atoms(self) -> tuple[Floats, Floats]:
+        return np.empty(0), np.empty(0)
+
+    @property
+    def breaks(self) -> Floats:
+        """Only the start: the pieces follow one smooth curve, and no join marks the start of another law."""
+        return self.amounts[:1]
+
+    @cached_property
+    def mean(self) -> float:
+        return float(self.amounts[0] + self._areas.sum())
+
+    @cached_property
+    def _areas(self) -> Floats:
+        """The integral of the survival function over each piece."""
+        widths, alpha = np.log(self.amounts[1:] / self.amounts[:-1]), self.alphas[-1]
+        last = 1 / (alpha - 1) if alpha > 1 else math.inf
+        lengths = np.append(widths * exprel((1 - self.alphas[:-1]) * widths), last)
+        return np.asarray(self.amounts * np.exp(-self.hazards) * lengths)
+
+    def _locate(self, x: Floats) -> tuple[Integers, Floats]:
+        """Each amount's piece, and its log distance from that piece's start."""
+        piece = np.searchsorted(self.amounts[1:], x)
+        start = self.amounts[piece]
+        return piece, np.log(np.maximum(x, start) / start)
+
+    def _log_survival(self, x: Floats) -> Floats:
+        piece, distance = self._locate(x)
+        return -self.hazards[piece] - self.alphas[piece] * distance
+
+    def _survival(self, x: Floats) -> Floats:
+        return np.exp(self._log_survival(x))
+
+    def _log_tails(self, x: Floats) -> LogTails:
+        above = self._log_survival(x)
+        return log1mexp(above), above
+
+    def _log_density(self, x: Floats) -> Floats:
+        inside = self._log_survival(x) + np.log(self.alphas[self._locate(x)[0]] / x)
+        return np.where(x < self.amounts[0], -np.inf, inside)
+
+    def _invert(self, below: Floats, above: Floats) -> Floats:
+        piece = np.searchsorted(self.hazards[1:], -above)
+        return self.amounts[piece] * np.exp((-above - self.hazards[piece]) / self.alphas[piece])
+
+    def _limited_mean(self, x: Floats) -> Floats:
+        piece, distance = self._locate(x)
+        heights, before = self.amounts * np.exp(-self.hazards), np.append(0.0, np.cumsum(self._areas[:-1]))
+        inside = heights[piece] * distance * exprel((1 - self.alphas[piece]) * distance)
+        return np.where(x == math.inf, self.mean, np.minimum(x, self.amounts[0]) + before[piece] + inside)
+
+    def _excess_mean(self, x: Floats) -> Floats:
+        if self.alphas[-1] <= 1:
+            return np.full_like(x, math.inf)
+        piece, distance = self._locate(x)
+        growth = 1 - self.alphas[piece]
+        height = self.amounts[piece] * np.exp(growth * distance - self.hazards[piece])
+        left = np.append(np.log(self.amounts[1:] / self.amounts[:-1]), 0.0)[piece] - distance
+        rest = np.where(piece == len(self.amounts) - 1, -1 / growth, left * exprel(growth * left))
+        after = np.append(np.cumsum(self._areas[:0:-1])[::-1], 0.0)
+        return np.asarray(np.maximum(self.amounts[0] - x, 0.0) + height * rest + after[piece])
+
+    def _between(self, lower: float | None, upper: float | None) -> Severity:
+        if upper is not None or lower is None:
+            return super()._between(lower, upper)
+        start = max(lower, self.support[0])
+        later = self.amounts > start * (1 + 1e-9)
+        hazards = np.append(0.0, self.hazards[later] + self.log_survival(start))
+        return PiecewisePareto(np.append(start, self.amounts[later]), hazards, self.highest_moment)
+
+    def _scaled(self, factor: float) -> Severity:
+        return PiecewisePareto(self.amounts * factor, self.hazards, self.highest_moment)
