@@ -1787,7 +1787,7 @@ paths:
         bound.
 
 
-        Each fit is tested by a parametric bootstrap whose replicates are truncated, rounded and refitted as the data were.
+        A censored or rounded loss counts by the probability of its interval. Each fit is tested by a parametric bootstrap.
 
         A family whose likelihood has no maximum gets `boundary_fit`, and one that fails is listed with its reason.'
       operationId: submit_severity_fit
@@ -4673,7 +4673,7 @@ components:
           default: {}
         data:
           $ref: '#/components/schemas/LossData'
-          description: A dataset; or `amounts`, which are then the maxima themselves.
+          description: A dataset; or `amounts`, which are then the maxima themselves, so that none is set apart.
         block:
           anyOf:
           - type: string
@@ -5052,7 +5052,7 @@ components:
         name:
           type: string
           title: Name
-          description: Such as `lognormal` or `lognormal + gpd`; unique in its list.
+          description: Such as `smooth`, `lognormal` or `lognormal + gpd`; unique in its list.
         family:
           type: string
           title: Family
@@ -5101,7 +5101,7 @@ components:
           - type: number
           - type: 'null'
           title: Log Likelihood
-          description: Of the collected losses; null for an empirical body.
+          description: Of the collected losses; null for an empirical body and the smooth curve.
         aic:
           anyOf:
           - type: number
@@ -5117,12 +5117,12 @@ components:
         weight:
           type: number
           title: Weight
-          description: Its weight in the choice and in the interval. The weights add up to 1.
+          description: Its weight in the interval. The weights add up to 1.
         tests:
           anyOf:
           - $ref: '#/components/schemas/CandidateTests'
           - type: 'null'
-          description: Null for a candidate that was dropped or is empirical.
+          description: Null for a candidate that was dropped, is empirical, or is only shown beside the smooth curve.
         rejected:
           anyOf:
           - type: boolean
@@ -5192,7 +5192,7 @@ components:
           - type: number
           - type: 'null'
           title: P Value
-          description: By parametric bootstrap.
+          description: By parametric bootstrap. The smooth curve and a blend are taken as given, and so pass more easily.
       type: object
       required:
       - statistic
@@ -5463,6 +5463,20 @@ components:
           description: What makes a cell; `[]` is the whole bank as one.
           default:
           - event_type
+        date_from:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: Date From
+          description: Use only the losses and the observed period from this day on.
+        date_to:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: Date To
+          description: Use only the losses and the observed period up to this day, inclusive.
         basis:
           type: string
           enum:
@@ -5504,6 +5518,14 @@ components:
         uncertainty:
           $ref: '#/components/schemas/UncertaintyModel'
           description: The interval around each figure that rests on fitted cells.
+        capital_basis:
+          type: string
+          enum:
+          - var
+          - predictive
+          title: Capital Basis
+          description: Whether `capital` rests on `var`, the best estimate, or on `predictive_var`.
+          default: var
         insurance:
           anyOf:
           - $ref: '#/components/schemas/PolicyModel'
@@ -5988,7 +6010,17 @@ components:
           - type: number
           - type: 'null'
           title: Capital
-          description: '`var` less the insurance relief allowed: at most 20% of the bank''s total.'
+          description: '`var`, or `predictive_var` if that is the `capital_basis`, less insurance relief of at most 20% of
+            the total.'
+        predictive_var:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Predictive Var
+          description: 'The quantile of next year''s loss, allowing for the doubt about the model and for drift in the rate.
+            Null for a
+
+            cell in which nothing was fitted.'
         net_var:
           anyOf:
           - type: number
@@ -6036,7 +6068,7 @@ components:
           - type: number
           - type: 'null'
           title: Allocated
-          description: The cell's share of the total `var`. These add up to it.
+          description: The cell's share of the total `var`, or of `predictive_var` on that basis. These add up to it.
       type: object
       required:
       - level
@@ -6169,9 +6201,13 @@ components:
             - negative_binomial
             - binomial
             - geometric
+            - recent
           - type: 'null'
           title: Frequency
-          description: 'Default `auto`: the negative binomial where it beats the Poisson at 5%.'
+          description: 'Default `auto`: the negative binomial where the counts vary more than a Poisson''s would. `recent`
+            follows a
+
+            changing rate, by giving recent years more weight.'
         period:
           anyOf:
           - type: string
@@ -6183,16 +6219,20 @@ components:
             - year
           - type: 'null'
           title: Period
-          description: 'The period by which losses are counted. Default: the longest that gives ten counts.'
+          description: 'The period by which losses are counted. Default: years, and months too in a history under ten years.'
         selection:
           anyOf:
           - type: string
             enum:
+            - smooth
             - central
             - lowest_bic
           - type: 'null'
           title: Selection
-          description: 'How one candidate is chosen. Default: `central`.'
+          description: 'Default `smooth`: a smooth curve and no named family. `central` is the named family whose capital
+            is nearest to
+
+            that, and the default among stated `families`.'
         minimum_losses:
           anyOf:
           - type: integer
@@ -6200,7 +6240,20 @@ components:
             minimum: 1.0
           - type: 'null'
           title: Minimum Losses
-          description: 'A cell with fewer losses is pooled with related cells for severity. Default: 20.'
+          description: 'A cell with fewer losses takes the severity of a pool of related cells. Default: 20 for named families;
+            the
+
+            smooth curve borrows by degrees instead.'
+        heaps:
+          anyOf:
+          - type: string
+            enum:
+            - set_apart
+            - keep
+          - type: 'null'
+          title: Heaps
+          description: 'Default `set_apart`: heaps of equal losses add their sum but are not fitted, and tiny amounts are
+            left out.'
       additionalProperties: false
       type: object
       title: CellModel
@@ -6275,7 +6328,7 @@ components:
           anyOf:
           - $ref: '#/components/schemas/PoolResult'
           - type: 'null'
-          description: Set where the severity was fitted to a pool of cells.
+          description: Set where the cell is thin, and its severity comes from a pool of cells or leans on one.
         frequency:
           anyOf:
           - oneOf:
@@ -6344,12 +6397,17 @@ components:
           - type: 'null'
           title: Reason
           description: Why this severity was chosen.
+        tail:
+          anyOf:
+          - $ref: '#/components/schemas/SmoothTailResult'
+          - type: 'null'
+          description: Set where the severity is the smooth default.
         candidates:
           items:
             $ref: '#/components/schemas/CandidateResult'
           type: array
           title: Candidates
-          description: The severities tried for the bank's own losses, best BIC first.
+          description: 'The severities tried for the bank''s own losses: the smooth curve, then by rising BIC.'
         credibility:
           anyOf:
           - $ref: '#/components/schemas/BlendResult'
@@ -7285,7 +7343,10 @@ components:
             minimum: 0.0
           - type: 'null'
           title: Threshold
-          description: 'The amount from which `amounts` were collected, inclusive. Default: 0.'
+          description: 'The amount from which `amounts` were collected, inclusive. Default: 0, or with no family named, the
+            amount at
+
+            which they plainly start.'
         thresholds:
           anyOf:
           - items:
@@ -7296,6 +7357,26 @@ components:
           - type: 'null'
           title: Thresholds
           description: A collection threshold for each of `amounts`, where they differ.
+        censored:
+          anyOf:
+          - items:
+              type: boolean
+            type: array
+            minItems: 1
+          - type: 'null'
+          title: Censored
+          description: For each of `amounts`, whether the loss is known only to be at least that.
+        heaps:
+          type: string
+          enum:
+          - set_apart
+          - keep
+          title: Heaps
+          description: '`set_apart` leaves out heaps of equal amounts, such as fees, and tokens that stand for no loss, and
+            counts them
+
+            in a warning. `keep` fits them with the rest.'
+          default: set_apart
         counts:
           anyOf:
           - items:
@@ -7645,7 +7726,7 @@ components:
             $ref: '#/components/schemas/MeanExcessPointResult'
           type: array
           title: Mean Excess
-          description: A rising straight line marks a Pareto tail.
+          description: A rising straight line marks a Pareto tail. Empty with censored losses, as are `hkkp` and `dedh`.
         stability:
           items:
             $ref: '#/components/schemas/StabilityPointResult'
@@ -8591,7 +8672,10 @@ components:
             type: object
           - type: 'null'
           title: Standard Errors
-          description: Of each estimated parameter, from the observed information. Only a sound fit has them.
+          description: 'Of each estimated parameter, from the observed information. Only a sound fit has them, and no GPD
+            with `xi`
+
+            below −0.5.'
         log_likelihood:
           anyOf:
           - type: number
@@ -9570,7 +9654,7 @@ components:
             - type: 'null'
           type: object
           title: Standard Errors
-          description: From the observed information; null where the fit is not sound.
+          description: From the observed information; null where the fit is not sound, or `xi` is below −0.5.
         intervals:
           additionalProperties:
             $ref: '#/components/schemas/IntervalResult'
@@ -9649,7 +9733,7 @@ components:
             type: object
           - type: 'null'
           title: Standard Errors
-          description: Of the parameters; null where the fit has none.
+          description: Of the parameters; null where the fit is not sound, or `xi` is below −0.5.
         intervals:
           additionalProperties:
             $ref: '#/components/schemas/IntervalResult'
@@ -10874,7 +10958,7 @@ components:
             type: object
           - type: 'null'
           title: Standard Errors
-          description: Of the parameters; null where the fit has none.
+          description: Of the parameters; null where the fit is not sound, or `xi` is below −0.5.
         intervals:
           additionalProperties:
             $ref: '#/components/schemas/IntervalResult'
@@ -11112,7 +11196,10 @@ components:
             minimum: 0.0
           - type: 'null'
           title: Threshold
-          description: 'The amount from which `amounts` were collected, inclusive. Default: 0.'
+          description: 'The amount from which `amounts` were collected, inclusive. Default: 0, or with no family named, the
+            amount at
+
+            which they plainly start.'
         thresholds:
           anyOf:
           - items:
@@ -11123,6 +11210,26 @@ components:
           - type: 'null'
           title: Thresholds
           description: A collection threshold for each of `amounts`, where they differ.
+        censored:
+          anyOf:
+          - items:
+              type: boolean
+            type: array
+            minItems: 1
+          - type: 'null'
+          title: Censored
+          description: For each of `amounts`, whether the loss is known only to be at least that.
+        heaps:
+          type: string
+          enum:
+          - set_apart
+          - keep
+          title: Heaps
+          description: '`set_apart` leaves out heaps of equal amounts, such as fees, and tokens that stand for no loss, and
+            counts them
+
+            in a warning. `keep` fits them with the rest.'
+          default: set_apart
       additionalProperties: false
       type: object
       title: LossData
@@ -12444,7 +12551,7 @@ components:
             type: object
           - type: 'null'
           title: Standard Errors
-          description: Of the parameters; null where the fit has none.
+          description: Of the parameters; null where the fit is not sound, or `xi` is below −0.5.
         intervals:
           additionalProperties:
             $ref: '#/components/schemas/IntervalResult'
@@ -12499,7 +12606,7 @@ components:
         alpha:
           type: number
           title: Alpha
-          description: The inverse of Hill's estimate.
+          description: For amounts that are not rounded, the inverse of Hill's estimate.
       type: object
       required:
       - severity
@@ -14279,7 +14386,7 @@ components:
           anyOf:
           - $ref: '#/components/schemas/StatedRounding'
           - type: 'null'
-          description: 'Replicates are rounded likewise. Default: detected from the amounts.'
+          description: 'A rounded amount stands for half a step on either side. Default: detected from the amounts.'
         plot_points:
           type: integer
           maximum: 2000.0
@@ -14342,7 +14449,7 @@ components:
             $ref: '#/components/schemas/AppliedRounding'
           type: array
           title: Rounding
-          description: How the tests round their replicates, as stated or detected.
+          description: How the amounts were rounded, as stated or detected.
         warnings:
           items:
             $ref: '#/components/schemas/ResultWarning'
@@ -14806,6 +14913,30 @@ components:
       - likelihood_ratio
       title: SizeRegressionResult
       description: Counts regressed on the size of the bank.
+    SmoothTailResult:
+      properties:
+        curve:
+          items:
+            $ref: '#/components/schemas/TailIndexPoint'
+          type: array
+          title: Curve
+          description: The tail index along the amounts.
+        hypotheses:
+          additionalProperties:
+            type: number
+          type: object
+          title: Hypotheses
+          description: The probability of a `power` tail, a `lognormal` one and any `other`, given the losses.
+        sources:
+          $ref: '#/components/schemas/TailSources'
+          description: How much comes from the losses, and how much from the prior.
+      type: object
+      required:
+      - curve
+      - hypotheses
+      - sources
+      title: SmoothTailResult
+      description: The evidence behind the smooth default severity.
     Solvency2Request:
       properties:
         earned_life:
@@ -15145,7 +15276,7 @@ components:
           items:
             $ref: '#/components/schemas/SplicePiece-Input'
           type: array
-          maxItems: 100
+          maxItems: 400
           minItems: 1
           title: Pieces
           description: The pieces, in any order.
@@ -15196,7 +15327,7 @@ components:
           items:
             $ref: '#/components/schemas/SplicePiece-Output'
           type: array
-          maxItems: 100
+          maxItems: 400
           minItems: 1
           title: Pieces
           description: The pieces, in any order.
@@ -16259,7 +16390,7 @@ components:
           anyOf:
           - $ref: '#/components/schemas/StatedRounding'
           - type: 'null'
-          description: 'Replicates are rounded likewise. Default: detected from the amounts.'
+          description: 'A rounded amount stands for half a step on either side. Default: detected from the amounts.'
         seed:
           type: integer
           exclusiveMaximum: 9.223372036854776e+18
@@ -16396,10 +16527,12 @@ components:
           anyOf:
           - $ref: '#/components/schemas/HkkpResult'
           - type: 'null'
-          description: Null with fewer than four losses.
+          description: Null with fewer than four losses, or with censored ones.
         dedh:
-          $ref: '#/components/schemas/TailIndexResult'
-          description: The moment estimate, which holds for thin tails too.
+          anyOf:
+          - $ref: '#/components/schemas/TailIndexResult'
+          - type: 'null'
+          description: The moment estimate, which holds for thin tails too. Null with censored losses.
         thin_tail:
           $ref: '#/components/schemas/ThinTailResult'
           description: Whether a thin tail can be rejected.
@@ -16575,6 +16708,55 @@ components:
         equal_tails: []
         scaling: null
         warnings: []
+    TailIndexPoint:
+      properties:
+        amount:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Amount
+          description: The size of a loss.
+        probability:
+          type: number
+          title: Probability
+          description: That a collected loss is larger.
+        xi:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Xi
+          description: The local tail index. The last point's holds for all larger losses; from 1 up there is no mean.
+        interval_low:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Interval Low
+          description: With `interval_high`, an interval for `xi`.
+        interval_high:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Interval High
+          description: See `interval_low`.
+        interval_level:
+          type: number
+          title: Interval Level
+          description: 0.9.
+        extrapolated:
+          type: boolean
+          title: Extrapolated
+          description: Whether the amount lies beyond the largest loss.
+      type: object
+      required:
+      - amount
+      - probability
+      - xi
+      - interval_low
+      - interval_high
+      - interval_level
+      - extrapolated
+      title: TailIndexPoint
+      description: The tail index at one amount.
     TailIndexResult:
       properties:
         interval_low:
@@ -16646,6 +16828,27 @@ components:
       examples:
       - family: gpd
         threshold: 250000
+    TailSources:
+      properties:
+        losses:
+          type: number
+          title: Losses
+          description: The cell's own losses.
+        kin:
+          type: number
+          title: Kin
+          description: The bank's other losses.
+        prior:
+          type: number
+          title: Prior
+          description: What is believed of operational losses before any is seen.
+      type: object
+      required:
+      - losses
+      - kin
+      - prior
+      title: TailSources
+      description: 'What the tail beyond the largest loss rests on: shares of its precision, which add up to 1.'
     ThinTailResult:
       properties:
         rejected:
@@ -16657,9 +16860,11 @@ components:
           title: P Value
           description: The larger of the two below.
         dedh_p_value:
-          type: number
+          anyOf:
+          - type: number
+          - type: 'null'
           title: Dedh P Value
-          description: By the DEdH estimate, which leans towards a heavy tail at a low threshold.
+          description: By the DEdH estimate, which leans towards a heavy tail at a low threshold. Null with censored losses.
         gpd_p_value:
           type: number
           title: Gpd P Value
@@ -16776,7 +16981,17 @@ components:
           - type: number
           - type: 'null'
           title: Capital
-          description: '`var` less the insurance relief allowed: at most 20% of the bank''s total.'
+          description: '`var`, or `predictive_var` if that is the `capital_basis`, less insurance relief of at most 20% of
+            the total.'
+        predictive_var:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Predictive Var
+          description: 'The quantile of next year''s loss, allowing for the doubt about the model and for drift in the rate.
+            Null for a
+
+            cell in which nothing was fitted.'
         net_var:
           anyOf:
           - type: number
@@ -16931,10 +17146,15 @@ components:
           title: Replicates
           description: Draws of the parameters and of the choice of model; 0 for no interval.
           default: 1000
+        predictive:
+          type: boolean
+          title: Predictive
+          description: Whether to give `predictive_var`.
+          default: true
       additionalProperties: false
       type: object
       title: UncertaintyModel
-      description: The 90% interval for the true figure.
+      description: The 90% interval for the true figure, and the quantiles of next year's loss.
     WeibullSeverity:
       properties:
         family:
@@ -17082,7 +17302,10 @@ components:
             type: object
           - type: 'null'
           title: Standard Errors
-          description: Of each estimated parameter, from the observed information. Only a sound fit has them.
+          description: 'Of each estimated parameter, from the observed information. Only a sound fit has them, and no GPD
+            with `xi`
+
+            below −0.5.'
         log_likelihood:
           anyOf:
           - type: number
