@@ -22,6 +22,7 @@ from oprisk.severity import Beta, Piece, Severity, Spliced
 _HIGHEST_SHARE = 1 - 1e-6
 _TOLERATED_RATIO = 1.1
 _FADING = 0.2
+_HALF_TRUSTED = 100
 
 
 @dataclass(frozen=True)
@@ -65,8 +66,10 @@ def treat(fitted: SeverityModel, observed: Frequency, threshold: float, model: C
         else:
             severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, stated, fitted.cut(threshold))
     elif fitted.smooth and truncation == "adjust_both" and limit < 1:
-        # The small losses fade out as their share nears the limit, so that the fallback is no jump.
-        odds = share / (1 - share) * (1 - float(ramp(share, limit - _FADING, limit)))
+        # The small losses fade out as their share nears the limit, so that the fallback is no jump. They also fade out
+        # where the losses are too few to tell that share.
+        trust = (1 - float(ramp(share, limit - _FADING, limit))) / (1 + (_HALF_TRUSTED / fitted.smooth.spacings.size) ** 2)
+        odds = trust * share / (1 - share)
         share = odds / (1 + odds)
         severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, share, fitted.cut(threshold))
     if stated is None and share > PLAUSIBLE_SHARE_BELOW:

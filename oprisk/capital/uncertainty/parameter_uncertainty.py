@@ -25,11 +25,12 @@ from oprisk.runtime.arrays import Floats
 FEWEST_REPLICATES = 200
 _LEAST_WEIGHT = 0.002
 _WIDEST_ERROR = 50.0
+# A standard error in ln VaR for each unit of ln amount by which the smooth curve is extrapolated.
+_UNSEEN_SHAPES = 0.08
 # The scores at which the smooth default's VaR is computed in full. Straight lines join them.
 _COMPUTED_SCORES = np.array([-4.5, -3, -2, -1, 0, 1, 1.5, 2, 2.5, 3, 3.5, 4.5])
 _BETWEEN_SCORES = np.array([np.interp(NORMAL_SCORES, _COMPUTED_SCORES, row) for row in np.eye(len(_COMPUTED_SCORES))]).T
 
-_UNSEEN_SHAPES = 0.15
 UNSEEN_MODELS = 0.15
 """The error allowed for truths that are none of the candidates, where the run chose a named family."""
 BORROWED_SEVERITY = 0.5

@@ -19,7 +19,7 @@ _DECLINE = -np.log((1 + KNOTS) / (1 + _REFERENCE))
 # shapes take that up, so that the many small losses do not decide the far tail.
 _BODY = 1 / (1 + 2 * KNOTS) - 1 / (1 + 2 * _REFERENCE)
 _LOWER_BODY = np.exp(-1.5 * KNOTS)
-_BODY_MEAN, _BODY_DEVIATION, _LOWER_BODY_DEVIATION = 0.9, 0.4, 0.5
+_BODY_MEAN, _BODY_DEVIATION, _LOWER_BODY_DEVIATION = 1.2, 0.4, 0.5
 _WIGGLE_LENGTH = 2.0
 
 
@@ -34,7 +34,7 @@ class Hypothesis:
     decline: float
     """The power of 1 + t with which the index falls."""
     decline_deviation: float = 0.0
-    wiggle: float = 0.1
+    wiggle: float = 0.15
     """The deviation of a Matérn 3/2 process, which lets the curve follow many losses wherever they lead."""
 
     @cached_property
@@ -52,9 +52,9 @@ class Hypothesis:
 
 
 # The index levels off, as a GPD's or a Burr's does.
-POWER = Hypothesis("power", 0.45, index=0.85, deviation=0.3, decline=0.0)
+POWER = Hypothesis("power", 0.5, index=0.8, deviation=0.28, decline=0.0)
 # A lognormal's index falls as 1 / √t.
-LOGNORMAL = Hypothesis("lognormal", 0.45, index=0.58, deviation=0.4, decline=0.5)
+LOGNORMAL = Hypothesis("lognormal", 0.45, index=0.55, deviation=0.45, decline=0.5)
 # Almost anything, so that losses which clearly fit neither of those overrule them.
-OTHER = Hypothesis("other", 0.1, index=0.7, deviation=1.0, decline=0.25, decline_deviation=0.5, wiggle=0.4)
+OTHER = Hypothesis("other", 0.05, index=0.6, deviation=1.0, decline=0.25, decline_deviation=0.4, wiggle=0.3)
 HYPOTHESES = (POWER, LOGNORMAL, OTHER)
