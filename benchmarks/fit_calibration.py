@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from oprisk.fitting import Sample, assess_fit, fit_severity
+from oprisk.fitting import Sample, assess_fit, fit_severity, with_rounding
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import stream
 from oprisk.runtime.work import map_chunks
@@ -55,6 +55,7 @@ class Case:
     rounded: Callable[[Floats, Generator], Floats] | None = None
     rounded_first: bool = False
     truth: str | None = None
+    limit: float = np.inf
 
     def sample(self, random: Generator) -> Sample:
         amounts = LAWS[self.truth or self.family](random, 8 * self.count)
@@ -62,7 +63,10 @@ class Case:
         recorded = self.rounded(amounts, random) if self.rounded else amounts
         judged = recorded if self.rounded_first else amounts
         kept = np.flatnonzero((judged >= thresholds) & (judged <= self.upper) & (recorded > 0))[: self.count]
-        return Sample(recorded[kept], thresholds[kept], self.upper)
+        censored = recorded[kept] > self.limit
+        return with_rounding(
+            Sample(recorded[kept].clip(max=self.limit), thresholds[kept], self.upper, censored=censored)
+        )
 
     def rejections(self, number: int) -> list[bool]:
         sample = self.sample(stream(1, self.name, self.family, number))
@@ -94,6 +98,9 @@ TRUE_MODELS = [
     Case("rounded to 1,000, two bounds", "lognormal", 300, ABOVE, 50_000, THOUSANDS, rounded_first=True),
     Case("truncated, rounded to two figures", "lognormal", 300, ABOVE, rounded=to_two_figures),
     Case("truncated, half rounded to 1,000 or 5,000", "lognormal", 300, ABOVE, rounded=by_several_clerks),
+    Case("censored at 200,000", "lognormal", 300, ABOVE, limit=200_000),
+    Case("censored at 100,000", "gpd", 150, ABOVE, limit=100_000),
+    Case("rounded to 1,000, censored", "weibull", 300, ABOVE, rounded=THOUSANDS, rounded_first=True, limit=150_000),
 ]
 WRONG_MODELS = [
     Case("plain lognormal losses", "weibull", 200, truth="lognormal"),

@@ -203,6 +203,8 @@ def _floor(ordered: Floats, collected_from: Floats) -> float:
 
 
 def _stated(ordered: Floats, threshold: float, collected_from: float, inexact: Sample | None) -> ThresholdChoice:
+    if inexact is not None and inexact.rounded:  # Spread over their step, equal figures would pass for a tail.
+        exceedances_of(descending(inexact.rounded.figures), threshold)
     count = len(exceedances_of(ordered, threshold))
     if inexact is not None and collected_from * (1 - 1e-12) <= threshold < inexact.lower:
         reason = f"The request stated {format_amount(threshold)}, but the rounded amounts stand for no loss below this."

@@ -42,10 +42,10 @@ def with_rounding(sample: Sample, rounding: Rounding | None = None) -> Sample:
 
 
 def rounding_warnings(sample: Sample, setting: str) -> tuple[ModelWarning, ...]:
-    """What a sample from `with_rounding` assumes, where that was detected. `setting` is the option that states a step."""
+    """What `with_rounding` assumed from the rounding that it detected. `setting` is the option that states a step."""
     if sample.rounded is None:
         return ()
-    text = f"The amounts look {detect_rounding(sample).describe()}, so each such figure stands for half a step on either side"
+    text = f"The amounts look {detect_rounding(sample).describe()}. A round figure stands for half a step either way"
     if not math.isclose(sample.lower, sample.rounded.stated_thresholds.min()):
         text += f", and the losses start at {format_amount(sample.lower)}"
     return (ModelWarning("rounded_amounts", Message(text, ". If they are exact, set ", Option(setting, ("0",)), ".")),)

@@ -96,7 +96,8 @@ def _sample(data: LoadedData, request: SeverityFitRequest) -> tuple[Sample, Roun
         return sample, rounding, warnings
     sample = whole.part((whole.amounts <= upper) & (whole.thresholds < upper), 0.0, upper)
     check_fittable(sample, purpose=f"A fit up to `upper` ({format_amount(upper)})")
-    message = f"{losses_counted(len(whole) - len(sample))} left out for lying above the upper bound of {format_amount(upper)}."
+    left_out = losses_counted(len(whole) - len(sample))
+    message = f"{left_out} left out for lying above the upper bound of {format_amount(upper)}."
     return sample, rounding, [ModelWarning("above_upper", message), *warnings]
 
 

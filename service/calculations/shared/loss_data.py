@@ -91,7 +91,7 @@ class LossData(DatasetReference):
             raise ValueError(f"{sent} are used as they are sent. Leave out {', '.join(stray) or 'basis'}.")
 
     def load(self, database: Database, amounts_may_heap: bool = True) -> LoadedData:
-        """The amounts above zero and at or above their thresholds, less any heaps. Refuses a choice that leaves none."""
+        """The amounts above zero and at or above their thresholds, less any heaps. Refuses to leave none."""
         if self.dataset is None:
             return self._from_amounts().without_heaps(self.heaps if amounts_may_heap else "keep", "data.heaps")
         choice = self.model_dump(include={"business_line", "event_type", "unit", "basis", "index"})

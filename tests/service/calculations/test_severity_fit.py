@@ -80,8 +80,11 @@ def test_an_index_restates_each_loss_and_its_threshold(client):
     factors = np.array([100 / index[year] for year in years])
     restated = {"amounts": (amounts * factors).tolist(), "thresholds": (5000 * factors).tolist()}
     indexed = calculate(client, PATH, {"data": {"dataset": name, "index": index}, "families": ["lognormal"]})
-    by_hand = calculate(client, PATH, {"data": restated, "families": ["lognormal"], "replicates": 0})
-    assert indexed["fits"][0]["severity"] == pytest.approx(by_hand["fits"][0]["severity"])
+    exact = {"families": ["lognormal"], "replicates": 0, "rounding": {"step": 0}}
+    as_exact = calculate(client, PATH, {"data": {"dataset": name, "index": index}, **exact})
+    by_hand = calculate(client, PATH, {"data": restated, **exact})
+    assert as_exact["fits"][0]["severity"] == pytest.approx(by_hand["fits"][0]["severity"])
+    assert indexed["fits"][0]["severity"]["lower"] == 4500
     assert (indexed["currency"], indexed["rounding"][0]["step"]) == ("EUR", 1000)
     assert "poor_fit" not in codes(indexed)
 
