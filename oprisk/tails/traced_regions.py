@@ -18,7 +18,7 @@ from oprisk.runtime.work import checkpoint
 from oprisk.tails.profile import LIKELIHOOD_DROP
 from oprisk.tails.regions import FARTHEST_CUT, GpdRegion, LognormalRegion, ParetoRegion, Region
 
-_RAYS = (12, 60)
+_RAYS = (12, 48)
 _LONGEST_RAY = 1e4
 _EDGE = math.sqrt(2 * LIKELIHOOD_DROP)
 
@@ -66,7 +66,7 @@ def _edge(log_likelihood: Callable[[Floats], float], fit: SeverityFit, bounds: F
             if outside > _LONGEST_RAY:
                 return at(outside)
             inside, outside = outside, 3 * outside
-        return at(optimize.brentq(beyond, inside, outside, xtol=1e-9, rtol=1e-4))
+        return at(optimize.brentq(beyond, inside, outside, xtol=1e-9, rtol=1e-3))
 
     shape = np.eye(len(fit.parameters)) / size if fit.covariance is None else _EDGE**2 * fit.covariance
     if len(shape) == 1:

@@ -126,7 +126,7 @@ def _newton(
             gain = reached - value
             if is_newton and expected < _TOLERANCE:
                 break
-            radius = 0.3 * length if gain < 0.25 * expected else min(max(radius, 3 * length), 4.0)
+            radius = 0.3 * length if gain < max(0.25 * expected, 0.0) else min(max(radius, 3 * length), 4.0)
         if gain >= 0:
             theta, value = trial, reached
         reaches_bound = gain >= 0 and bool(((step != 0) & ((trial == lows) | (trial == highs))).any())

@@ -12,7 +12,7 @@ import numpy as np
 
 from oprisk.fitting.rounding.rules import EXACT, SAME_FIGURE, Rounding, RoundingRule, is_multiple
 from oprisk.fitting.sample import Sample
-from oprisk.runtime.arrays import Floats
+from oprisk.runtime.arrays import Flags, Floats
 
 _ROUND_MANTISSAS = np.array([1.0, 2.0, 2.5, 4.0, 5.0])
 _FINEST = 1e-7  # Of the median loss. Finer steps count as no rounding.
@@ -51,12 +51,18 @@ def _detect(sample: Sample) -> Rounding:
     bands = [(0.0, _mixture(chances, counts))]
     decades = np.floor(np.log10(values * (1 + SAME_FIGURE)))
     if len(powers := np.unique(decades)) > 1 and len(powers) < 20:
-        parts = [(0.0, _mixture(chances[:, decades == powers[0]], counts[decades == powers[0]]))]
+        is_repeated = np.count_nonzero(chances[:, counts > 1], axis=1) >= _FEWEST_FIGURES
+
+        def band(rows: Flags, chances: Floats) -> tuple[Floats, float]:
+            """A heap that is alone in its band is no sign of a step that is seen nowhere else."""
+            is_seen = is_repeated | (np.count_nonzero(chances[:, rows], axis=1) >= _FEWEST_FIGURES)
+            is_seen[0] = True
+            return _mixture(chances[:, rows] * is_seen[:, None], counts[rows])
+
+        parts = [(0.0, band(decades == powers[0], chances))]
         # Only the lowest band's steps decide which losses show above the threshold.
         higher = chances * kept[:, None] * (parts[0][1][0] / kept).sum()
-        parts += [
-            (10.0**power, _mixture(higher[:, decades == power], counts[decades == power])) for power in powers[1:]
-        ]
+        parts += [(10.0**power, band(decades == power, higher)) for power in powers[1:]]
         if sum(score for _, (_, score) in parts) > bands[0][1][1] + _GAIN_NEEDED:
             bands = parts
     rules = []

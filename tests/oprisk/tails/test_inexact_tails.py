@@ -42,7 +42,7 @@ def test_intervals_end_where_the_profile_likelihood_says(analysis, end):
     drops = [
         drop_at(gpd, lambda scale: stats.genpareto(xi, START, scale), (1e4, 1e5)),
         drop_at(gpd, lambda free: stats.genpareto(free, START, excess * free / (depth**free - 1)), (0.05, 1.5)),
-        drop_at(lognormal, lambda mu: stats.lognorm(sigma, scale=math.exp(mu)), (0, 12)),
+        drop_at(lognormal, lambda mu: stats.lognorm(sigma, scale=math.exp(mu)), (-300, 12)),
         2 * (pareto.log_likelihood - log_likelihood(stats.pareto(getattr(pareto.intervals["alpha"], end), 0, START))),
     ]
     assert drops == pytest.approx([stats.chi2(1).ppf(0.95)] * 4, rel=0.02)

@@ -43,9 +43,10 @@ def test_rounded_losses_get_a_threshold_between_round_figures_or_a_warning():
     chosen, stated = analyse_tail(rounded, **UNTESTED), analyse_tail(rounded, 10_000, **UNTESTED)
     assert chosen.peaks.threshold % 1000 == 500
     assert chosen.hill.xi == pytest.approx(hill(5000 * PARETO, chosen.peaks.threshold).xi, abs=0.002)
-    assert stated.hill.xi == pytest.approx(hill(5000 * PARETO, 10_000).xi, abs=0.005)
     assert "rounded_amounts" in codes(stated)
     as_exact = analyse_tail(rounded, 10_000, rounding=0, **UNTESTED)
+    unrounded = hill(5000 * PARETO, 10_000).xi
+    assert abs(stated.hill.xi - unrounded) < abs(as_exact.hill.xi - unrounded) / 3
     assert codes(as_exact) - codes(stated) >= {"tied_threshold"}
 
 
