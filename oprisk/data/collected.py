@@ -8,8 +8,8 @@ import numpy as np
 
 from oprisk.data.heaps import HeapTreatment, censoring_warnings, find_heaps
 from oprisk.data.screening import screen
-from oprisk.data.unstated_threshold import apparent_threshold
-from oprisk.diagnostics import Message, ModelError, ModelWarning, Option, format_amount
+from oprisk.data.unstated_threshold import apparent_threshold, unstated_threshold_warning
+from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.arrays import Flags, Floats
 
 
@@ -68,13 +68,7 @@ class CollectedLosses:
         figure = None if self.threshold_is_stated else apparent_threshold((self.amounts / self.factors)[unstated])
         if figure is None:
             return self
-        start = f"The losses seem to start at a threshold of {format_amount(figure, 10)}, but none was given, so "
-        thresholds = np.where(unstated, np.minimum(figure * self.factors, self.amounts), self.thresholds)
-        if figure <= up_to:
-            text = "they are taken to have been collected from that amount up. If no smaller loss ever happened, state "
-            message = Message(start, text, Option(setting, ("0",)), ".")
-        else:
-            text = "they are modelled as if no smaller loss ever happened. If they were collected from there up, state "
-            message, thresholds = Message(start, text, Option(setting, (f"{figure:.15g}",)), "."), self.thresholds
-        warnings = (*self.warnings, ModelWarning("unstated_threshold", message))
+        is_used = figure <= up_to
+        thresholds = np.where(unstated & is_used, np.minimum(figure * self.factors, self.amounts), self.thresholds)
+        warnings = (*self.warnings, unstated_threshold_warning(figure, is_used, setting))
         return replace(self, thresholds=thresholds, warnings=warnings)

@@ -49,12 +49,12 @@ def threshold_warnings(amounts: Floats, thresholds: Floats) -> tuple[ModelWarnin
     return () if figure is None else (unstated_threshold_warning(figure, is_used=False),)
 
 
-def unstated_threshold_warning(figure: float, is_used: bool) -> ModelWarning:
+def unstated_threshold_warning(figure: float, is_used: bool, setting: str = "collection_threshold") -> ModelWarning:
     course = "taken as collected from there" if is_used else "modelled as if no smaller loss ever happened"
     message = Message(
         f"The losses seem to start at a threshold of {format_amount(figure, 10)}, but none was given, so they are "
         f"{course}. If they were collected from that amount up, state it as ",
-        Option("collection_threshold", (f"{figure:.15g}",), "the collection threshold"),
+        Option(setting, (f"{figure:.15g}",), "the collection threshold" if setting == "collection_threshold" else ""),
         "; if all losses were collected, state 0.",
     )
     return ModelWarning("unstated_threshold", message)
