@@ -4,8 +4,8 @@ from oprisk.fitting.fit import SeverityFit, fit_severity, fit_tail
 from oprisk.fitting.goodness_of_fit.bootstrap import assess_fit
 from oprisk.fitting.goodness_of_fit.p_values import REJECTION_LEVEL, FitTest, FitTests
 from oprisk.fitting.goodness_of_fit.plots import pp_points, qq_points, tail_points
+from oprisk.fitting.rounded_sample import with_rounding
 from oprisk.fitting.rounding.detection import detect_rounding
-from oprisk.fitting.rounding.intervals import with_rounding
 from oprisk.fitting.rounding.rules import EXACT, Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.selection import FamilyFit, fit_severities

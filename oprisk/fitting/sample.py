@@ -166,7 +166,7 @@ class Sample:
         at_risk = np.searchsorted(np.sort(self.thresholds), amounts, side="right") - np.arange(len(amounts))
         # Where one threshold's losses run out below the next threshold, the estimate would fall to zero for good.
         at_risk = np.append(np.maximum(at_risk[:-1], 2), 1)
-        return np.cumprod(1 - ~self.sorted_censored / at_risk)
+        return np.cumprod(1 - ~self.sorted_censored / at_risk, dtype=np.float64)
 
     @cached_property
     def sorted_censored(self) -> Flags:

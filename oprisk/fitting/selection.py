@@ -9,8 +9,8 @@ from oprisk.diagnostics import ModelError, ModelWarning, from_part
 from oprisk.fitting.fit import SeverityFit, check_fittable, fit_severity
 from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES, assess_fit
 from oprisk.fitting.goodness_of_fit.p_values import FitTests
+from oprisk.fitting.rounded_sample import with_rounding
 from oprisk.fitting.rounding.detection import detect_rounding
-from oprisk.fitting.rounding.intervals import with_rounding
 from oprisk.fitting.rounding.rules import Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.streams import DEFAULT_SEED

@@ -14,8 +14,8 @@ from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_par
 from oprisk.fitting.breaks import EMPIRICAL, choose_breaks, losses_between, piece_fitter, piece_probability
 from oprisk.fitting.fit import SeverityFit, check_fittable
 from oprisk.fitting.goodness_of_fit.bootstrap import DEFAULT_REPLICATES
+from oprisk.fitting.rounded_sample import with_rounding
 from oprisk.fitting.rounding.detection import detect_rounding
-from oprisk.fitting.rounding.intervals import with_rounding
 from oprisk.fitting.rounding.rules import Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.selection import FamilyFit, best_fit, fit_families, sample_size_warnings

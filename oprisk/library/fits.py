@@ -11,7 +11,7 @@ from oprisk.data.heaps import HeapTreatment
 from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.fitting.counts import CountFamily, Counts, FrequencyFit, fit_frequencies, stationarity
 from oprisk.fitting.counts.periods import whole_counts
-from oprisk.fitting.rounding.intervals import rounding_warnings
+from oprisk.fitting.rounded_sample import rounding_warnings
 from oprisk.fitting.selection import sample_size_warnings
 from oprisk.library.columns import collected_losses, numbers
 from oprisk.runtime.streams import DEFAULT_SEED

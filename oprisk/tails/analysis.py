@@ -9,8 +9,8 @@ from scipy import special
 
 from oprisk.data.screening import losses_counted
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
-from oprisk.fitting import Rounding, Sample, fit_severity, with_rounding
-from oprisk.fitting.rounding.intervals import rounding_warnings
+from oprisk.fitting import Rounding, Sample, detect_rounding, fit_severity, with_rounding
+from oprisk.fitting.rounded_sample import moves_a_fit, rounding_warnings
 from oprisk.runtime.arrays import Flags, Floats
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.runtime.work import map_chunks, stage
@@ -130,10 +130,11 @@ def analyse_tail(
     if len(ordered):
         check_span(ordered)
     largest, rows = ordered[:1], np.argsort(-np.asarray(amounts), kind="stable")[: len(ordered)]
-    factors, flags = (None if column is None else column[rows] for column in (restated_by, censored))
+    factors = None if restated_by is None else restated_by[rows]
+    flags = None if censored is None else censored[rows]
     thresholds = np.minimum(np.broadcast_to(collected_from, np.shape(amounts))[rows], ordered)
     recorded = Sample(ordered, thresholds, restated_by=factors, censored=flags)
-    losses = with_rounding(recorded, None if rounding is None else Rounding.stated(rounding))
+    losses = _with_rounding(recorded, rounding, threshold)
     inexact = None if losses.is_exact else _largest_first(losses)
     ordered = ordered if inexact is None else inexact.amounts
     floor = _floor(ordered, collected_from if inexact is None else inexact.thresholds)
@@ -178,6 +179,16 @@ def analyse_tail(
             *(rounding_warnings(losses, rounding_setting) if rounding is None else ()),
         ),
     )
+
+
+def _with_rounding(losses: Sample, stated: Rounding | float | None, threshold: float | None) -> Sample:
+    """Rounding that is coarse for the small losses may be too fine to matter above the threshold, or the median."""
+    if not len(losses):
+        return losses
+    rounding = detect_rounding(losses) if stated is None else Rounding.stated(stated)
+    start = threshold or losses.quantile(0.5)
+    is_coarse = moves_a_fit(losses.part(losses.amounts >= start, start, None), rounding)
+    return with_rounding(losses, rounding) if is_coarse else losses
 
 
 def _largest_first(losses: Sample) -> Sample:

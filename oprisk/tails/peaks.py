@@ -56,7 +56,7 @@ class Bootstrap:
             return None
         losses = Sample(self.inexact.amounts, censored=self.censored)
         places = np.searchsorted(-losses.product_limit, -(np.arange(len(losses)) + 0.5) / len(losses))
-        return losses.sorted_amounts[places.clip(max=len(losses) - 1)]
+        return losses.sorted_amounts.take(places, mode="clip")
 
     def sample(self, above: Floats, threshold: float) -> Sample:
         """A sample of the descending exceedances. Its rounding is detected once, for all the tails fitted to it."""

@@ -21,7 +21,7 @@ from oprisk.fitting import (
     with_rounding,
 )
 from oprisk.fitting.fit import check_fittable
-from oprisk.fitting.rounding.intervals import rounding_warnings
+from oprisk.fitting.rounded_sample import rounding_warnings
 from oprisk.fitting.selection import lowest_bic
 from oprisk.runtime.work import stage
 from oprisk.severity import Severity

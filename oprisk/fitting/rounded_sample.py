@@ -13,7 +13,7 @@ from oprisk.fitting.rounding.rules import SAME_FIGURE, Rounding, first_multiple,
 from oprisk.fitting.sample import RoundedAmounts, Sample
 from oprisk.runtime.arrays import Floats
 
-_HARMLESS = 0.1  # About twice the standard errors by which the rounding could move an estimate.
+_HARMLESS = 0.25  # About how many standard errors the rounding may move an estimate, and still be ignored.
 _EVIDENCE_NEEDED = 2.0  # In log-likelihood, to leave the usual reading of a bound.
 
 
@@ -31,14 +31,26 @@ def with_rounding(sample: Sample, rounding: Rounding | None = None) -> Sample:
     Returns:
         The sample itself if the rounding is too fine to move a fit, or is already allowed for.
     """
-    if sample.rounded is not None or len(sample) < FEWEST_LOSSES or sample.smallest == sample.largest:
+    if sample.rounded is not None or len(sample) < FEWEST_LOSSES:
         return sample
     rounding = detect_rounding(sample) if rounding is None else rounding
-    if not rounding.rules:
+    if not moves_a_fit(sample, rounding):
         return sample
     if (key := (with_rounding, rounding)) not in sample.memo:
         sample.memo[key] = _likeliest_reading(sample, rounding)
-    return sample.memo[key] or sample
+    reading: Sample = sample.memo[key]
+    return reading
+
+
+def moves_a_fit(sample: Sample, rounding: Rounding) -> bool:
+    """Rounding shifts the threshold by half a step, and adds step² / 12 to the variance (Sheppard)."""
+    if not rounding.rules or len(sample) < FEWEST_LOSSES or sample.smallest == sample.largest:
+        return False
+    steps, steps_at_threshold = _steps(sample, rounding)
+    spread, lower = float(np.log(sample.amounts).std()), sample.thresholds / sample.factors
+    shifts = np.where(lower > 0, steps_at_threshold / 2 / np.maximum(lower, steps_at_threshold).clip(1e-300), 0.0)
+    bias = shifts.mean() * spread + np.square(steps / sample.recorded).mean() / 12
+    return bool(bias * math.sqrt(len(sample)) > _HARMLESS * spread**2)
 
 
 def rounding_warnings(sample: Sample, setting: str) -> tuple[ModelWarning, ...]:
@@ -51,12 +63,10 @@ def rounding_warnings(sample: Sample, setting: str) -> tuple[ModelWarning, ...]:
     return (ModelWarning("rounded_amounts", Message(text, ". If they are exact, set ", Option(setting, ("0",)), ".")),)
 
 
-def _likeliest_reading(sample: Sample, rounding: Rounding) -> Sample | None:
+def _likeliest_reading(sample: Sample, rounding: Rounding) -> Sample:
     """Of the ways in which the bounds may have been applied, the one that a lognormal finds likeliest."""
     steps, steps_at_threshold = _steps(sample, rounding)
     recorded, factors = sample.recorded, sample.factors
-    if (steps / recorded).mean() * math.sqrt(len(sample)) < _HARMLESS * np.log(sample.amounts).std():
-        return None
     lows = np.where(steps > 0, _lower_edges(recorded, steps, rounding) * factors, sample.amounts)
     highs = np.where(steps > 0, (recorded + steps / 2) * factors, sample.amounts)
 
