@@ -114,6 +114,12 @@ def spread_rounded(recorded: Floats, censored: Flags | None = None) -> Floats:
         is_rounded = (np.abs(multiple - np.rint(multiple)) < 1e-6) & (multiple < 1 / _FINEST_STEP + 0.5)
         is_rounded &= filled.sum(axis=1) >= _STEPS_FILLED
         steps[tied[is_rounded]] = step[is_rounded]
+    # Converted from another unit and rounded again, figures are no multiples, but still lie nearly evenly.
+    starts = tied[(steps[tied] == 0) & (tied + _STEPS_AHEAD < len(values))]
+    runs = starts[:, None] + np.arange(_STEPS_AHEAD + 1)
+    gaps = np.diff(values[runs], axis=1)
+    is_even = (counts[runs] >= _FEWEST_TIES).all(axis=1) & (gaps.max(axis=1) < 1.9 * gaps.min(axis=1))
+    steps[starts[is_even]] = np.minimum(gaps.mean(axis=1), values[starts])[is_even]
     place = (np.arange(len(rows)) - np.repeat(firsts, counts) + 0.5) / np.repeat(counts, counts)
     spread = recorded.copy()
     spread[rows] += np.repeat(steps, counts) * (place - 0.5)

@@ -37,7 +37,7 @@ def with_rounding(sample: Sample, rounding: Rounding | None = None) -> Sample:
     if not moves_a_fit(sample, rounding):
         return sample
     if (key := (with_rounding, rounding)) not in sample.memo:
-        sample.memo[key] = _likeliest_reading(sample, rounding)
+        sample.memo[key] = as_intervals(sample, rounding)
     reading: Sample = sample.memo[key]
     return reading
 
@@ -63,8 +63,8 @@ def rounding_warnings(sample: Sample, setting: str) -> tuple[ModelWarning, ...]:
     return (ModelWarning("rounded_amounts", Message(text, ". If they are exact, set ", Option(setting, ("0",)), ".")),)
 
 
-def _likeliest_reading(sample: Sample, rounding: Rounding) -> Sample:
-    """Of the ways in which the bounds may have been applied, the one that a lognormal finds likeliest."""
+def as_intervals(sample: Sample, rounding: Rounding) -> Sample:
+    """`with_rounding`, however fine the steps. The bounds are read in the way that a lognormal finds likeliest."""
     steps, steps_at_threshold = _steps(sample, rounding)
     recorded, factors = sample.recorded, sample.factors
     lows = np.where(steps > 0, _lower_edges(recorded, steps, rounding) * factors, sample.amounts)

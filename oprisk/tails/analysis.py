@@ -9,8 +9,8 @@ from scipy import special
 
 from oprisk.data.screening import losses_counted
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
-from oprisk.fitting import Rounding, Sample, detect_rounding, fit_severity, with_rounding
-from oprisk.fitting.rounded_sample import moves_a_fit, rounding_warnings
+from oprisk.fitting import Rounding, Sample, detect_rounding, fit_severity
+from oprisk.fitting.rounded_sample import as_intervals, moves_a_fit, rounding_warnings
 from oprisk.runtime.arrays import Flags, Floats
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.runtime.work import map_chunks, stage
@@ -188,7 +188,7 @@ def _with_rounding(losses: Sample, stated: Rounding | float | None, threshold: f
     rounding = detect_rounding(losses) if stated is None else Rounding.stated(stated)
     start = threshold or losses.quantile(0.5)
     is_coarse = moves_a_fit(losses.part(losses.amounts >= start, start, None), rounding)
-    return with_rounding(losses, rounding) if is_coarse else losses
+    return as_intervals(losses, rounding) if is_coarse else losses
 
 
 def _largest_first(losses: Sample) -> Sample:

@@ -68,7 +68,9 @@ def treat(fitted: SeverityModel, observed: Frequency, threshold: float, model: C
     elif fitted.smooth and truncation == "adjust_both" and limit < 1:
         # The small losses fade out as their share nears the limit, so that the fallback is no jump. They also fade out
         # where the losses are too few to tell that share.
-        trust = (1 - float(ramp(share, limit - _FADING, limit))) / (1 + (_HALF_TRUSTED / fitted.smooth.spacings.size) ** 2)
+        trust = (1 - float(ramp(share, limit - _FADING, limit))) / (
+            1 + (_HALF_TRUSTED / fitted.smooth.spacings.size) ** 2
+        )
         odds = trust * share / (1 - share)
         share = odds / (1 + odds)
         severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, share, fitted.cut(threshold))

@@ -56,3 +56,8 @@ def test_a_pile_at_the_top_is_pointed_out_unless_it_is_marked():
     capped = np.minimum(REAL, np.sort(REAL)[-4])
     assert [warning.message[:8] for warning in censoring_warnings(capped)] == ["4 losses"]
     assert list(censoring_warnings(capped, capped == capped.max())) == list(censoring_warnings(REAL)) == []
+
+
+def test_figures_converted_and_rounded_again_are_no_heaps():
+    amounts = (np.ceil(np.random.default_rng(1).weibull(0.8, 9000) * 20) * 0.254).round(1)
+    assert find_heaps(amounts).kept.min() > 0.5
