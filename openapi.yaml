@@ -724,7 +724,9 @@ paths:
         schema:
           anyOf:
           - type: string
-            pattern: ^\d{4}(-\d\d-\d\d)?$
+            format: date
+          - type: string
+            pattern: ^\d{4}$
           - type: 'null'
           description: From this date or year, inclusive. A loss is dated by accounting, else discovery, else occurrence.
           title: Date From
@@ -735,7 +737,9 @@ paths:
         schema:
           anyOf:
           - type: string
-            pattern: ^\d{4}(-\d\d-\d\d)?$
+            format: date
+          - type: string
+            pattern: ^\d{4}$
           - type: 'null'
           description: Up to this date or year, inclusive. A loss known by its year alone matches if any day of that year
             does.
@@ -1635,14 +1639,6 @@ paths:
                   format: binary
               required:
               - file
-          text/csv:
-            schema:
-              type: string
-            example: 'id,date,amount
-
-              L-001,2024-03-15,12500.00
-
-              '
           application/octet-stream:
             schema:
               type: string
@@ -2207,7 +2203,7 @@ paths:
       tags:
       - jobs
       summary: List jobs
-      description: Newest first, without their results.
+      description: Newest first, without their results. A capital run shows its `headline` figure.
       operationId: list_jobs
       security:
       - key: []
@@ -2253,6 +2249,20 @@ paths:
           description: Only jobs that use this dataset.
           title: Dataset
         description: Only jobs that use this dataset.
+      - name: metadata
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: array
+            items:
+              type: string
+              maxLength: 10000
+            maxItems: 50
+          - type: 'null'
+          description: Only jobs whose `metadata` has this `NAME=VALUE`. Repeat it to ask for several.
+          title: Metadata
+        description: Only jobs whose `metadata` has this `NAME=VALUE`. Repeat it to ask for several.
       - name: limit
         in: query
         required: false
@@ -2469,6 +2479,14 @@ paths:
           - wait=10
           title: Prefer
         description: '`wait=N` answers as soon as the job ends, waiting at most N seconds (up to 300).'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              anyOf:
+              - $ref: '#/components/schemas/ReplayRequest'
+              - type: 'null'
+              title: ' Body'
       responses:
         '202':
           description: The job is stored, and will run.
@@ -2647,6 +2665,331 @@ paths:
           content:
             text/html: {}
             application/vnd.openxmlformats-officedocument.spreadsheetml.sheet: {}
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/datasets/{name}/capital:
+    get:
+      tags:
+      - figures
+      summary: Read the approved capital
+      description: 'The approved figure with the latest `as_of`: who approved it, whether it is stale, where the appetite
+        limits
+
+        stand, and how unusual this year''s losses are. 404 until a figure has been approved.'
+      operationId: read_capital
+      security:
+      - key: []
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          maxLength: 1000
+          description: The dataset's name.
+          examples:
+          - bank
+          title: Name
+        description: The dataset's name.
+      - name: as_of
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          description: 'The figure in force on this date, and the year''s losses up to it. Default: the latest figure, and
+            today.'
+          title: As Of
+        description: 'The figure in force on this date, and the year''s losses up to it. Default: the latest figure, and today.'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/ApprovedCapital'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/datasets/{name}/capital-figures:
+    post:
+      tags:
+      - figures
+      summary: Propose a capital figure
+      description: Puts a finished capital run of this dataset forward. It counts once another person has approved it.
+      operationId: propose_capital_figure
+      security:
+      - key: []
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          maxLength: 1000
+          description: The dataset's name.
+          examples:
+          - bank
+          title: Name
+        description: The dataset's name.
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/ProposalRequest'
+      responses:
+        '201':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CapitalFigure'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+    get:
+      tags:
+      - figures
+      summary: List capital figures
+      description: Every figure ever proposed, newest first, with who took each step, when and why.
+      operationId: list_capital_figures
+      security:
+      - key: []
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          maxLength: 1000
+          description: The dataset's name.
+          examples:
+          - bank
+          title: Name
+        description: The dataset's name.
+      - name: limit
+        in: query
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+          description: Entries on a page.
+          default: 100
+          title: Limit
+        description: Entries on a page.
+      - name: cursor
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 200
+          - type: 'null'
+          description: The last page's `next_cursor`.
+          title: Cursor
+        description: The last page's `next_cursor`.
+      - name: state
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - enum:
+            - proposed
+            - approved
+            - rejected
+            type: string
+          - type: 'null'
+          description: Only figures in this state.
+          title: State
+        description: Only figures in this state.
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_CapitalFigure_'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/datasets/{name}/capital-figures/{id}:
+    get:
+      tags:
+      - figures
+      summary: Read a capital figure
+      description: One figure in any state, with its cells and run, and whether it is stale.
+      operationId: read_capital_figure
+      security:
+      - key: []
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          maxLength: 1000
+          description: The dataset's name.
+          examples:
+          - bank
+          title: Name
+        description: The dataset's name.
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          description: The figure's `id`.
+          title: Id
+        description: The figure's `id`.
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CapitalFigureDetail'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/datasets/{name}/capital-figures/{id}/approve:
+    post:
+      tags:
+      - figures
+      summary: Approve a capital figure
+      description: It is final. Whoever proposed the figure gets 403, even as an admin or with another key.
+      operationId: approve_capital_figure
+      security:
+      - key: []
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          maxLength: 1000
+          description: The dataset's name.
+          examples:
+          - bank
+          title: Name
+        description: The dataset's name.
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          description: The figure's `id`.
+          title: Id
+        description: The figure's `id`.
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              anyOf:
+              - $ref: '#/components/schemas/DecisionRequest'
+              - type: 'null'
+              title: Body
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CapitalFigure'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/datasets/{name}/capital-figures/{id}/reject:
+    post:
+      tags:
+      - figures
+      summary: Reject a capital figure
+      description: It is final, and the figure stays in the history. Whoever proposed it gets 403.
+      operationId: reject_capital_figure
+      security:
+      - key: []
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          maxLength: 1000
+          description: The dataset's name.
+          examples:
+          - bank
+          title: Name
+        description: The dataset's name.
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          description: The figure's `id`.
+          title: Id
+        description: The figure's `id`.
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              anyOf:
+              - $ref: '#/components/schemas/DecisionRequest'
+              - type: 'null'
+              title: Body
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CapitalFigure'
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -3080,6 +3423,206 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+  /v1/keys:
+    post:
+      tags:
+      - keys
+      summary: Create a key
+      description: 'The answer holds the key''s secret, this once: only its hash is kept.'
+      operationId: create_key
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/KeyRequest'
+      responses:
+        '201':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/IssuedKey'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+    get:
+      tags:
+      - keys
+      summary: List keys
+      description: Oldest first, with those that have ended. The admin key of the settings is not among them.
+      operationId: list_keys
+      security:
+      - key: []
+      parameters:
+      - name: limit
+        in: query
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+          description: Entries on a page.
+          default: 100
+          title: Limit
+        description: Entries on a page.
+      - name: cursor
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 200
+          - type: 'null'
+          description: The last page's `next_cursor`.
+          title: Cursor
+        description: The last page's `next_cursor`.
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/Page_StoredKey_'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/keys/{id}:
+    get:
+      tags:
+      - keys
+      summary: Read a key
+      description: Its rights and its state.
+      operationId: read_key
+      security:
+      - key: []
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          description: The key's `id`.
+          title: Id
+        description: The key's `id`.
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/StoredKey'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+    delete:
+      tags:
+      - keys
+      summary: Revoke a key
+      description: It stops working at once, in every process, and stays in the list. Revoking twice changes nothing.
+      operationId: revoke_key
+      security:
+      - key: []
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          description: The key's `id`.
+          title: Id
+        description: The key's `id`.
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/StoredKey'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/keys/{id}/rotate:
+    post:
+      tags:
+      - keys
+      summary: Rotate a key
+      description: Makes a key with the same name, rights and holder. The old one works until the overlap ends.
+      operationId: rotate_key
+      security:
+      - key: []
+      parameters:
+      - name: id
+        in: path
+        required: true
+        schema:
+          type: string
+          description: The key's `id`.
+          title: Id
+        description: The key's `id`.
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              anyOf:
+              - $ref: '#/components/schemas/RotationRequest'
+              - type: 'null'
+              title: Body
+      responses:
+        '201':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/IssuedKey'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
   /v1/audit-log:
     get:
       tags:
@@ -3339,6 +3882,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -3401,6 +3949,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -3431,6 +3980,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -3775,6 +4325,116 @@ components:
       - kurtosis
       title: AmountFigures
       description: Statistics of gross amounts. One that too few losses, or equal ones, cannot give is null.
+    AppetiteLimit-Input:
+      properties:
+        measure:
+          type: string
+          enum:
+          - capital
+          - year_to_date_losses
+          title: Measure
+          description: The approved capital, or the gross losses of the calendar year so far.
+        business_line:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Business Line
+          description: A Basel name or code, or an alias.
+        event_type:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Event Type
+          description: A Basel name or code, or an alias.
+        unit:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Unit
+          description: The bank's own category.
+        amber:
+          anyOf:
+          - type: number
+            minimum: 0.0
+          - type: string
+            pattern: ^\d+(\.\d+)?$
+          - type: 'null'
+          title: Amber
+          description: From this amount up, the status is amber. In the dataset's currency.
+        red:
+          anyOf:
+          - type: number
+            minimum: 0.0
+          - type: string
+            pattern: ^\d+(\.\d+)?$
+          - type: 'null'
+          title: Red
+          description: From this amount up, it is red.
+      additionalProperties: false
+      type: object
+      required:
+      - measure
+      title: AppetiteLimitInput
+      description: Limits on one measure, for the losses that match every label given; with none, for the bank.
+      examples:
+      - measure: capital
+        amber: '40000000'
+        red: '50000000'
+    AppetiteLimit-Output:
+      properties:
+        measure:
+          type: string
+          enum:
+          - capital
+          - year_to_date_losses
+          title: Measure
+          description: The approved capital, or the gross losses of the calendar year so far.
+        business_line:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Business Line
+          description: A Basel name or code, or an alias.
+        event_type:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Event Type
+          description: A Basel name or code, or an alias.
+        unit:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Unit
+          description: The bank's own category.
+        amber:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Amber
+          description: From this amount up, the status is amber. In the dataset's currency.
+        red:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Red
+          description: From this amount up, it is red.
+      additionalProperties: false
+      type: object
+      required:
+      - measure
+      title: AppetiteLimitOutput
+      description: Limits on one measure, for the losses that match every label given; with none, for the bank.
+      examples:
+      - measure: capital
+        amber: '40000000'
+        red: '50000000'
     AppliedRounding:
       properties:
         amount_from:
@@ -3796,6 +4456,237 @@ components:
       - share
       title: AppliedRounding
       description: 'A rounding rule: `share` of the losses from `amount_from` up to the next rule''s are multiples of `step`.'
+    ApprovedCapital:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: Its name in paths.
+        dataset:
+          type: string
+          title: Dataset
+          description: The dataset's name.
+        as_of:
+          type: string
+          format: date
+          title: As Of
+          description: The date from which it is in force, once approved.
+        state:
+          type: string
+          enum:
+          - proposed
+          - approved
+          - rejected
+          title: State
+          description: '`approved` and `rejected` are final.'
+        currency:
+          type: string
+          title: Currency
+          description: Of all its amounts.
+        level:
+          type: number
+          title: Level
+          description: 'The level of `capital`: 0.999 if the run has it, or else the run''s highest.'
+        model_capital:
+          type: number
+          title: Model Capital
+          description: The run's `capital` at that level.
+        overlay:
+          anyOf:
+          - $ref: '#/components/schemas/Overlay'
+          - type: 'null'
+          description: Management's addition.
+        capital:
+          type: number
+          title: Capital
+          description: 'The official figure: `model_capital` plus any overlay.'
+        measures:
+          items:
+            $ref: '#/components/schemas/TotalMeasure'
+          type: array
+          title: Measures
+          description: The bank's figures as the run gave them, without the overlay.
+        basel3:
+          anyOf:
+          - $ref: '#/components/schemas/Basel3Result'
+          - type: 'null'
+          title: Basel3
+          description: The Basel III figure that stands beside the model's.
+        basel3_inputs:
+          anyOf:
+          - additionalProperties: true
+            type: object
+          - type: 'null'
+          title: Basel3 Inputs
+          description: Sent to `/v1/formulas/basel3`, they give that figure.
+        job:
+          type: string
+          title: Job
+          description: The id of the capital run.
+        revision:
+          type: integer
+          title: Revision
+          description: The revision of the dataset that the run read.
+        proposal:
+          $ref: '#/components/schemas/FigureStep'
+          description: Who put it forward.
+        approval:
+          anyOf:
+          - $ref: '#/components/schemas/FigureStep'
+          - type: 'null'
+          description: Set once it is approved.
+        rejection:
+          anyOf:
+          - $ref: '#/components/schemas/FigureStep'
+          - type: 'null'
+          description: Set once it is rejected.
+        superseded_by:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Superseded By
+          description: 'The approved figure that follows this one: with a later `as_of`, or with the same and a later approval.'
+        cells:
+          items:
+            $ref: '#/components/schemas/FigureCell'
+          type: array
+          title: Cells
+          description: Each cell's figures.
+        run:
+          $ref: '#/components/schemas/FigureRun'
+          description: Where the figures come from.
+        report:
+          type: string
+          title: Report
+          description: The path of the run's report.
+        stale:
+          type: boolean
+          title: Stale
+          description: Whether losses or settings that the run used have changed since. The figure stands all the same.
+        changes:
+          items:
+            $ref: '#/components/schemas/InputChange'
+          type: array
+          title: Changes
+          description: How they changed. Empty unless `stale`.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+        appetite:
+          items:
+            $ref: '#/components/schemas/LimitStatus'
+          type: array
+          title: Appetite
+          description: One for each of the limits that the dataset has today.
+        year_to_date:
+          $ref: '#/components/schemas/YearToDate'
+          description: How unusual the year's losses are.
+      type: object
+      required:
+      - id
+      - dataset
+      - as_of
+      - state
+      - currency
+      - level
+      - model_capital
+      - overlay
+      - capital
+      - measures
+      - basel3
+      - basel3_inputs
+      - job
+      - revision
+      - proposal
+      - approval
+      - rejection
+      - superseded_by
+      - cells
+      - run
+      - report
+      - stale
+      - changes
+      - warnings
+      - appetite
+      - year_to_date
+      title: ApprovedCapital
+      description: The figure in force, and where the bank stands against it.
+      examples:
+      - id: 7c1d2a90-44e1-4b0c-8a55-6f0d3b9e21aa
+        dataset: bank
+        as_of: '2024-12-31'
+        state: approved
+        currency: EUR
+        level: 0.999
+        model_capital: 5853.06
+        overlay:
+          amount: '500'
+          reason: A new product, with no losses yet
+        capital: 6353.06
+        measures:
+        - level: 0.999
+          var: 5853.06
+          var_low: 5853.0
+          var_high: 5853.12
+          expected_shortfall: 9470.71
+          unexpected_loss: 5114.15
+          capital: 5853.06
+          net_var: null
+          net_expected_shortfall: null
+          var_without_external: null
+          share_of_assets: null
+          interval_low: null
+          interval_high: null
+          interval_level: null
+          sum_of_cells: 5853.06
+          diversification: 0
+          diversification_share: 0
+        job: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        revision: 12
+        proposal:
+          at: '2025-01-15T09:30:00Z'
+          key_id: 3f9a1c0b7d2e
+          key_name: modelling
+          holder: null
+          note: null
+        approval:
+          at: '2025-01-16T14:00:00Z'
+          key_id: 9b04e6d1c3a8
+          key_name: risk committee
+          holder: null
+          note: null
+        basel3: null
+        basel3_inputs: null
+        rejection: null
+        superseded_by: null
+        cells: []
+        run:
+          id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+          path: /v1/jobs/0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+          finished_at: '2025-01-15T09:00:00Z'
+          version: 0.1.0
+          digest: 9f2c…
+          observed_from: '2015-01-01'
+          observed_to: '2024-12-31'
+        report: /v1/jobs/0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10/report
+        stale: false
+        changes: []
+        warnings: []
+        appetite: []
+        year_to_date:
+          date_from: '2025-01-01'
+          date_to: '2025-03-31'
+          basis: gross
+          loss_count: 31
+          amount: 780.5
+          expected_amount: 182.2
+          exceedance_probability: 0.3
+          probability_bound: null
+          left_out: {}
+          cells: []
     AskedPiece:
       properties:
         families:
@@ -3883,15 +4774,15 @@ components:
         key_id:
           type: string
           title: Key Id
-          description: The key's id; `admin` for the admin key, and `command-line` for `oprisk keys`.
+          description: The key's id; `admin` for the admin key, `command-line` for `oprisk keys`, `oidc:SUBJECT` for a token.
         key_name:
           type: string
           title: Key Name
-          description: The key's name.
+          description: The key's name, or the token's subject.
         action:
           type: string
           title: Action
-          description: The method and path, or `create key` or `revoke key`.
+          description: The method and path, or `create key`, `rotate key` or `revoke key`.
         dataset:
           anyOf:
           - type: string
@@ -4549,6 +5440,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -4611,6 +5507,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -4648,6 +5545,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -5234,6 +6132,374 @@ components:
       - replicates
       title: CandidateTests
       description: Tests of fit. For a splice, each is that of the piece that fits worst by it.
+    CapitalFigure:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: Its name in paths.
+        dataset:
+          type: string
+          title: Dataset
+          description: The dataset's name.
+        as_of:
+          type: string
+          format: date
+          title: As Of
+          description: The date from which it is in force, once approved.
+        state:
+          type: string
+          enum:
+          - proposed
+          - approved
+          - rejected
+          title: State
+          description: '`approved` and `rejected` are final.'
+        currency:
+          type: string
+          title: Currency
+          description: Of all its amounts.
+        level:
+          type: number
+          title: Level
+          description: 'The level of `capital`: 0.999 if the run has it, or else the run''s highest.'
+        model_capital:
+          type: number
+          title: Model Capital
+          description: The run's `capital` at that level.
+        overlay:
+          anyOf:
+          - $ref: '#/components/schemas/Overlay'
+          - type: 'null'
+          description: Management's addition.
+        capital:
+          type: number
+          title: Capital
+          description: 'The official figure: `model_capital` plus any overlay.'
+        measures:
+          items:
+            $ref: '#/components/schemas/TotalMeasure'
+          type: array
+          title: Measures
+          description: The bank's figures as the run gave them, without the overlay.
+        basel3:
+          anyOf:
+          - $ref: '#/components/schemas/Basel3Result'
+          - type: 'null'
+          title: Basel3
+          description: The Basel III figure that stands beside the model's.
+        basel3_inputs:
+          anyOf:
+          - additionalProperties: true
+            type: object
+          - type: 'null'
+          title: Basel3 Inputs
+          description: Sent to `/v1/formulas/basel3`, they give that figure.
+        job:
+          type: string
+          title: Job
+          description: The id of the capital run.
+        revision:
+          type: integer
+          title: Revision
+          description: The revision of the dataset that the run read.
+        proposal:
+          $ref: '#/components/schemas/FigureStep'
+          description: Who put it forward.
+        approval:
+          anyOf:
+          - $ref: '#/components/schemas/FigureStep'
+          - type: 'null'
+          description: Set once it is approved.
+        rejection:
+          anyOf:
+          - $ref: '#/components/schemas/FigureStep'
+          - type: 'null'
+          description: Set once it is rejected.
+        superseded_by:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Superseded By
+          description: 'The approved figure that follows this one: with a later `as_of`, or with the same and a later approval.'
+      type: object
+      required:
+      - id
+      - dataset
+      - as_of
+      - state
+      - currency
+      - level
+      - model_capital
+      - overlay
+      - capital
+      - measures
+      - basel3
+      - basel3_inputs
+      - job
+      - revision
+      - proposal
+      - approval
+      - rejection
+      - superseded_by
+      title: CapitalFigure
+      description: A figure that was put forward, and what became of it.
+      examples:
+      - id: 7c1d2a90-44e1-4b0c-8a55-6f0d3b9e21aa
+        dataset: bank
+        as_of: '2024-12-31'
+        state: approved
+        currency: EUR
+        level: 0.999
+        model_capital: 5853.06
+        overlay:
+          amount: '500'
+          reason: A new product, with no losses yet
+        capital: 6353.06
+        measures:
+        - level: 0.999
+          var: 5853.06
+          var_low: 5853.0
+          var_high: 5853.12
+          expected_shortfall: 9470.71
+          unexpected_loss: 5114.15
+          capital: 5853.06
+          net_var: null
+          net_expected_shortfall: null
+          var_without_external: null
+          share_of_assets: null
+          interval_low: null
+          interval_high: null
+          interval_level: null
+          sum_of_cells: 5853.06
+          diversification: 0
+          diversification_share: 0
+        job: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        revision: 12
+        proposal:
+          at: '2025-01-15T09:30:00Z'
+          key_id: 3f9a1c0b7d2e
+          key_name: modelling
+          holder: null
+          note: null
+        approval:
+          at: '2025-01-16T14:00:00Z'
+          key_id: 9b04e6d1c3a8
+          key_name: risk committee
+          holder: null
+          note: null
+        basel3: null
+        basel3_inputs: null
+        rejection: null
+        superseded_by: null
+    CapitalFigureDetail:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: Its name in paths.
+        dataset:
+          type: string
+          title: Dataset
+          description: The dataset's name.
+        as_of:
+          type: string
+          format: date
+          title: As Of
+          description: The date from which it is in force, once approved.
+        state:
+          type: string
+          enum:
+          - proposed
+          - approved
+          - rejected
+          title: State
+          description: '`approved` and `rejected` are final.'
+        currency:
+          type: string
+          title: Currency
+          description: Of all its amounts.
+        level:
+          type: number
+          title: Level
+          description: 'The level of `capital`: 0.999 if the run has it, or else the run''s highest.'
+        model_capital:
+          type: number
+          title: Model Capital
+          description: The run's `capital` at that level.
+        overlay:
+          anyOf:
+          - $ref: '#/components/schemas/Overlay'
+          - type: 'null'
+          description: Management's addition.
+        capital:
+          type: number
+          title: Capital
+          description: 'The official figure: `model_capital` plus any overlay.'
+        measures:
+          items:
+            $ref: '#/components/schemas/TotalMeasure'
+          type: array
+          title: Measures
+          description: The bank's figures as the run gave them, without the overlay.
+        basel3:
+          anyOf:
+          - $ref: '#/components/schemas/Basel3Result'
+          - type: 'null'
+          title: Basel3
+          description: The Basel III figure that stands beside the model's.
+        basel3_inputs:
+          anyOf:
+          - additionalProperties: true
+            type: object
+          - type: 'null'
+          title: Basel3 Inputs
+          description: Sent to `/v1/formulas/basel3`, they give that figure.
+        job:
+          type: string
+          title: Job
+          description: The id of the capital run.
+        revision:
+          type: integer
+          title: Revision
+          description: The revision of the dataset that the run read.
+        proposal:
+          $ref: '#/components/schemas/FigureStep'
+          description: Who put it forward.
+        approval:
+          anyOf:
+          - $ref: '#/components/schemas/FigureStep'
+          - type: 'null'
+          description: Set once it is approved.
+        rejection:
+          anyOf:
+          - $ref: '#/components/schemas/FigureStep'
+          - type: 'null'
+          description: Set once it is rejected.
+        superseded_by:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Superseded By
+          description: 'The approved figure that follows this one: with a later `as_of`, or with the same and a later approval.'
+        cells:
+          items:
+            $ref: '#/components/schemas/FigureCell'
+          type: array
+          title: Cells
+          description: Each cell's figures.
+        run:
+          $ref: '#/components/schemas/FigureRun'
+          description: Where the figures come from.
+        report:
+          type: string
+          title: Report
+          description: The path of the run's report.
+        stale:
+          type: boolean
+          title: Stale
+          description: Whether losses or settings that the run used have changed since. The figure stands all the same.
+        changes:
+          items:
+            $ref: '#/components/schemas/InputChange'
+          type: array
+          title: Changes
+          description: How they changed. Empty unless `stale`.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+      type: object
+      required:
+      - id
+      - dataset
+      - as_of
+      - state
+      - currency
+      - level
+      - model_capital
+      - overlay
+      - capital
+      - measures
+      - basel3
+      - basel3_inputs
+      - job
+      - revision
+      - proposal
+      - approval
+      - rejection
+      - superseded_by
+      - cells
+      - run
+      - report
+      - stale
+      - changes
+      - warnings
+      title: CapitalFigureDetail
+      description: A figure with its run, and whether the register has moved on.
+      examples:
+      - id: 7c1d2a90-44e1-4b0c-8a55-6f0d3b9e21aa
+        dataset: bank
+        as_of: '2024-12-31'
+        state: approved
+        currency: EUR
+        level: 0.999
+        model_capital: 5853.06
+        overlay:
+          amount: '500'
+          reason: A new product, with no losses yet
+        capital: 6353.06
+        measures:
+        - level: 0.999
+          var: 5853.06
+          var_low: 5853.0
+          var_high: 5853.12
+          expected_shortfall: 9470.71
+          unexpected_loss: 5114.15
+          capital: 5853.06
+          net_var: null
+          net_expected_shortfall: null
+          var_without_external: null
+          share_of_assets: null
+          interval_low: null
+          interval_high: null
+          interval_level: null
+          sum_of_cells: 5853.06
+          diversification: 0
+          diversification_share: 0
+        job: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        revision: 12
+        proposal:
+          at: '2025-01-15T09:30:00Z'
+          key_id: 3f9a1c0b7d2e
+          key_name: modelling
+          holder: null
+          note: null
+        approval:
+          at: '2025-01-16T14:00:00Z'
+          key_id: 9b04e6d1c3a8
+          key_name: risk committee
+          holder: null
+          note: null
+        basel3: null
+        basel3_inputs: null
+        rejection: null
+        superseded_by: null
+        cells: []
+        run:
+          id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+          path: /v1/jobs/0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+          finished_at: '2025-01-15T09:00:00Z'
+          version: 0.1.0
+          digest: 9f2c…
+          observed_from: '2015-01-01'
+          observed_to: '2024-12-31'
+        report: /v1/jobs/0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10/report
+        stale: false
+        changes: []
+        warnings: []
     CapitalInputs:
       properties:
         dataset:
@@ -5284,7 +6550,7 @@ components:
           additionalProperties: true
           type: object
           title: Settings
-          description: The request with every default filled in. Sent again, it gives the same figures.
+          description: 'The request with every default filled in. Sent again, it reads the same revision: see `based_on`.'
       type: object
       required:
       - dataset
@@ -5422,7 +6688,31 @@ components:
           maxProperties: 50
           title: Metadata
           description: The client's own strings, kept with the job.
-          default: {}
+        based_on:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Based On
+          description: 'The id of an earlier job of this kind, whose request is taken without its revisions and `metadata`.
+            Each field
+
+            given here replaces that job''s, whole.'
+        latest_revisions:
+          additionalProperties:
+            type: integer
+            exclusiveMaximum: 2147483648.0
+            minimum: 1.0
+          propertyNames:
+            maxLength: 200
+            minLength: 1
+          type: object
+          maxProperties: 10
+          title: Latest Revisions
+          description: 'Set by the service: the latest revision, when the request arrived, of each dataset that it reads at
+            an older.'
+          readOnly: true
         dataset:
           anyOf:
           - type: string
@@ -5447,9 +6737,7 @@ components:
           type: array
           minItems: 1
           title: Levels
-          description: Confidence levels, such as 0.999.
-          default:
-          - 0.999
+          description: 'Confidence levels, such as 0.999. Unless given or taken from `based_on`: `[0.999]`.'
         group_by:
           items:
             type: string
@@ -5460,9 +6748,7 @@ components:
           type: array
           maxItems: 3
           title: Group By
-          description: What makes a cell; `[]` is the whole bank as one.
-          default:
-          - event_type
+          description: 'What makes a cell; `[]` is the whole bank as one. Unless given or taken from `based_on`: `["event_type"]`.'
         date_from:
           anyOf:
           - type: string
@@ -5483,8 +6769,7 @@ components:
           - gross
           - net
           title: Basis
-          description: '`net` takes off recoveries other than insurance.'
-          default: gross
+          description: '`net` takes off recoveries other than insurance. Unless given or taken from `based_on`: `"gross"`.'
         index:
           anyOf:
           - additionalProperties:
@@ -5504,14 +6789,12 @@ components:
           type: array
           title: Overrides
           description: Models of their own for some cells.
-          default: []
         cells:
           items:
             $ref: '#/components/schemas/StatedCellModel'
           type: array
           title: Cells
           description: Stated cells, with or without a dataset.
-          default: []
         dependence:
           $ref: '#/components/schemas/DependenceModel'
           description: How the cells' annual losses are combined into the bank's.
@@ -5524,8 +6807,8 @@ components:
           - var
           - predictive
           title: Capital Basis
-          description: Whether `capital` rests on `var`, the best estimate, or on `predictive_var`.
-          default: var
+          description: 'Whether `capital` rests on `var`, the best estimate, or on `predictive_var`. Unless given or taken
+            from `based_on`: `"var"`.'
         insurance:
           anyOf:
           - $ref: '#/components/schemas/PolicyModel'
@@ -5534,7 +6817,6 @@ components:
             type: array
           title: Insurance
           description: One policy or several, at most one to a cell. Relief is capped at 20% of the bank's total.
-          default: []
         external:
           anyOf:
           - $ref: '#/components/schemas/ExternalModel'
@@ -5546,21 +6828,18 @@ components:
           type: array
           title: Scenarios
           description: Experts' figures, as cells or as tails.
-          default: []
         credibility:
           items:
             $ref: '#/components/schemas/CredibilityModel'
           type: array
           title: Credibility
           description: Lognormal cells that blend their own losses with other views.
-          default: []
         sensitivities:
           anyOf:
           - type: boolean
           - $ref: '#/components/schemas/SensitivityModel'
           title: Sensitivities
-          description: '`true` for all of them, or a choice.'
-          default: false
+          description: '`true` for all of them, or a choice. Unless given or taken from `based_on`: `false`.'
         assets:
           anyOf:
           - type: number
@@ -5595,15 +6874,14 @@ components:
           type: integer
           minimum: 1.0
           title: Simulated Years
-          description: Years to draw for a copula, for allocation among independent cells, and for `monte_carlo`.
-          default: 1000000
+          description: 'Years to draw for a copula, for allocation among independent cells, and for `monte_carlo`. Unless
+            given or taken from `based_on`: `1000000`.'
         seed:
           type: integer
           exclusiveMaximum: 9.223372036854776e+18
           minimum: 0.0
           title: Seed
-          description: The same seed gives the same figures.
-          default: 2012
+          description: 'The same seed gives the same figures. Unless given or taken from `based_on`: `2012`.'
       additionalProperties: false
       type: object
       title: CapitalRequest
@@ -5803,6 +7081,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -5865,6 +7148,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -5886,6 +7170,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -5969,6 +7254,51 @@ components:
       - description_after
       title: CellChangeResult
       description: The change in one cell's own capital.
+    CellLossesSoFar:
+      properties:
+        loss_count:
+          type: integer
+          title: Loss Count
+          description: The events so far.
+        amount:
+          type: number
+          title: Amount
+          description: Their sum.
+        expected_amount:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Expected Amount
+          description: The model's mean annual loss, times the share of the year that has passed. Null where there is no mean.
+        exceedance_probability:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Exceedance Probability
+          description: The chance under the model that a whole year's loss is above `amount`. Null if the run has no curve.
+        probability_bound:
+          anyOf:
+          - type: string
+            enum:
+            - at_least
+            - at_most
+          - type: 'null'
+          title: Probability Bound
+          description: Set where `amount` lies beyond an end of the run's curve, so that the chance is only a bound.
+        name:
+          type: string
+          title: Name
+          description: The cell.
+      type: object
+      required:
+      - loss_count
+      - amount
+      - expected_amount
+      - exceedance_probability
+      - probability_bound
+      - name
+      title: CellLossesSoFar
+      description: One cell's losses so far, against its own model.
     CellMeasure:
       properties:
         level:
@@ -6551,7 +7881,7 @@ components:
       type: object
       required:
       - collection_threshold
-      title: CellThreshold
+      title: CellThresholdInput
       description: Another collection threshold for the losses that match every label given.
     CellThreshold-Output:
       properties:
@@ -6591,7 +7921,7 @@ components:
       type: object
       required:
       - collection_threshold
-      title: CellThreshold
+      title: CellThresholdOutput
       description: Another collection threshold for the losses that match every label given.
     ChangeResult:
       properties:
@@ -6926,6 +8256,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -6988,6 +8323,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -7010,6 +8346,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -7831,6 +9168,14 @@ components:
           - $ref: '#/components/schemas/AliasesPatch'
           - type: 'null'
           description: Merged with those that the dataset has.
+        appetite:
+          anyOf:
+          - items:
+              $ref: '#/components/schemas/AppetiteLimit-Input'
+            type: array
+          - type: 'null'
+          title: Appetite
+          description: Replaces all the limits.
         exchange_rates:
           anyOf:
           - items:
@@ -7910,6 +9255,14 @@ components:
         aliases:
           $ref: '#/components/schemas/Aliases'
           description: The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones.
+        appetite:
+          items:
+            $ref: '#/components/schemas/AppetiteLimit-Input'
+          type: array
+          maxItems: 500
+          title: Appetite
+          description: Amber and red limits for capital and for the year's losses. `GET …/capital` says where each stands.
+          default: []
         exchange_rates:
           items:
             $ref: '#/components/schemas/ExchangeRate-Input'
@@ -8029,6 +9382,21 @@ components:
       - expected
       title: DayGroupResult
       description: The losses dated on one kind of day.
+    DecisionRequest:
+      properties:
+        note:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          title: Note
+          description: Why.
+      additionalProperties: false
+      type: object
+      title: DecisionRequest
+      description: What goes on record with an approval or a rejection.
+      examples:
+      - note: Agreed by the risk committee
     DependenceModel:
       properties:
         family:
@@ -8250,7 +9618,7 @@ components:
       - currency
       - from
       - rate
-      title: ExchangeRate
+      title: ExchangeRateInput
       description: It holds from its date until the next rate for its currency.
       examples:
       - currency: USD
@@ -8278,7 +9646,7 @@ components:
       - currency
       - from
       - rate
-      title: ExchangeRate
+      title: ExchangeRateOutput
       description: It holds from its date until the next rate for its currency.
       examples:
       - currency: USD
@@ -8768,6 +10136,142 @@ components:
       - detail
       title: Fault
       description: One thing wrong with the input, and where it is.
+    FigureCell:
+      properties:
+        name:
+          type: string
+          title: Name
+          description: As in the run.
+        business_line:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Business Line
+          description: Null unless the run groups by it.
+        event_type:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Event Type
+          description: Null unless the run groups by it.
+        unit:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Unit
+          description: Null unless the run groups by it.
+        loss_count:
+          type: integer
+          title: Loss Count
+          description: The bank's own losses in it.
+        description:
+          type: string
+          title: Description
+          description: The model in a few words.
+        mean:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Mean
+          description: The expected annual loss; null where there is none.
+        measures:
+          items:
+            $ref: '#/components/schemas/CellMeasure'
+          type: array
+          title: Measures
+          description: One for each level.
+      type: object
+      required:
+      - name
+      - business_line
+      - event_type
+      - unit
+      - loss_count
+      - description
+      - mean
+      - measures
+      title: FigureCell
+      description: A cell of the run. The job has its model.
+    FigureRun:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: The job's id. Send it as `based_on` to run it again.
+        path:
+          type: string
+          title: Path
+          description: Where to read the job.
+        finished_at:
+          type: string
+          format: date-time
+          title: Finished At
+          description: When it ended.
+        version:
+          type: string
+          title: Version
+          description: The version of oprisk that made it.
+        digest:
+          type: string
+          title: Digest
+          description: Of the losses as it read them.
+        observed_from:
+          type: string
+          format: date
+          title: Observed From
+          description: The first day of the observed period.
+        observed_to:
+          type: string
+          format: date
+          title: Observed To
+          description: Its last day.
+      type: object
+      required:
+      - id
+      - path
+      - finished_at
+      - version
+      - digest
+      - observed_from
+      - observed_to
+      title: FigureRun
+      description: The capital run behind a figure.
+    FigureStep:
+      properties:
+        at:
+          type: string
+          format: date-time
+          title: At
+          description: When.
+        key_id:
+          type: string
+          title: Key Id
+          description: The key's id; for a token, `oidc:` and its subject.
+        key_name:
+          type: string
+          title: Key Name
+          description: The key's name, or the token's subject.
+        holder:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Holder
+          description: The person behind it.
+        note:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Note
+          description: Why.
+      type: object
+      required:
+      - at
+      - key_id
+      - key_name
+      - holder
+      - note
+      title: FigureStep
+      description: Who proposed, approved or rejected a figure, when and why.
     FittedPiece:
       properties:
         name:
@@ -8974,6 +10478,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -9036,6 +10545,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -9070,6 +10580,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -9867,6 +11378,52 @@ components:
       - name
       title: GroupIndexResult
       description: Hill's estimate for one group.
+    Headline:
+      properties:
+        currency:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Currency
+          description: The dataset's; null without one.
+        level:
+          type: number
+          title: Level
+          description: The confidence level.
+        capital:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Capital
+          description: As in the result's `total.measures`.
+        interval_low:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Interval Low
+          description: With `interval_high`, an interval for the true value at risk.
+        interval_high:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Interval High
+          description: Null, like `interval_low`, where the run has no interval.
+        interval_level:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Interval Level
+          description: 0.9, where there is an interval.
+      type: object
+      required:
+      - currency
+      - level
+      - capital
+      - interval_low
+      - interval_high
+      - interval_level
+      title: Headline
+      description: 'A run''s main figure: the bank''s total at 0.999, or else at the highest level asked for.'
     HkkpResult:
       properties:
         interval_low:
@@ -9981,6 +11538,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -10043,6 +11605,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -10067,6 +11630,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -10257,6 +11821,50 @@ components:
       - sigma
       title: IndustryView
       description: The industry's lognormal `mu`.
+    InputChange:
+      properties:
+        part:
+          type: string
+          enum:
+          - losses
+          - external_losses
+          - basel3
+          title: Part
+          description: The dataset's own losses and settings, those of the external dataset, or the Basel III figure's.
+        message:
+          type: string
+          title: Message
+          description: What changed, for a risk manager.
+        revision:
+          type: integer
+          title: Revision
+          description: The revision that was read.
+        latest_revision:
+          type: integer
+          title: Latest Revision
+          description: That dataset's revision today.
+        changed_losses:
+          items:
+            $ref: '#/components/schemas/LossChangesResult'
+          type: array
+          title: Changed Losses
+          description: 'For `losses`: by kind of change, each with its largest losses.'
+          default: []
+        changed_settings:
+          items:
+            $ref: '#/components/schemas/ChangedSetting'
+          type: array
+          title: Changed Settings
+          description: 'For `losses`: the settings that decide which losses count. The observed period is the one in effect.'
+          default: []
+      type: object
+      required:
+      - part
+      - message
+      - revision
+      - latest_revision
+      title: InputChange
+      description: Something that the run used, and that has changed since.
     InsuranceModel:
       properties:
         deductible:
@@ -10358,6 +11966,113 @@ components:
       - interval_high
       title: IntervalResult
       description: A 95% interval.
+    IssuedKey:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: Its name in paths and in the audit log.
+        name:
+          type: string
+          title: Name
+          description: Who uses it.
+        scopes:
+          items:
+            $ref: '#/components/schemas/Scope'
+          type: array
+          title: Scopes
+          description: What it may do.
+        datasets:
+          anyOf:
+          - items:
+              type: string
+            type: array
+          - type: 'null'
+          title: Datasets
+          description: The datasets that it may use; null for all.
+        holder:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Holder
+          description: The person who uses it.
+        state:
+          type: string
+          enum:
+          - active
+          - expired
+          - revoked
+          title: State
+          description: Only an `active` key works.
+        created_at:
+          type: string
+          format: date-time
+          title: Created At
+          description: When it was made.
+        expires_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Expires At
+          description: When it stops working.
+        revoked_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Revoked At
+          description: When it was revoked.
+        original_key_id:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Original Key Id
+          description: For a key made by rotation, the first key of its line.
+        rotated_to:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Rotated To
+          description: The key that replaces it.
+        secret:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Secret
+          description: 'The bearer credential. It is not stored, so a retry with the same Idempotency-Key gets null: rotate
+            that key.'
+      type: object
+      required:
+      - id
+      - name
+      - scopes
+      - datasets
+      - holder
+      - state
+      - created_at
+      - expires_at
+      - revoked_at
+      - original_key_id
+      - rotated_to
+      - secret
+      title: IssuedKey
+      description: A new API key, with its secret.
+      examples:
+      - id: 3f9a1c0b7d2e
+        name: grc
+        scopes:
+        - read
+        datasets:
+        - bank
+        holder: risk-controller@bank.example
+        state: active
+        created_at: '2025-01-15T09:30:00Z'
+        expires_at: null
+        revoked_at: null
+        original_key_id: null
+        rotated_to: null
+        secret: oprisk_3f9a1c0b7d2e_SECRET
     JobPage:
       properties:
         items:
@@ -10390,6 +12105,7 @@ components:
           omitted: []
           metadata:
             ticket: RISK-1042
+          headline: null
           error: null
           attempts: 1
           replay_of: null
@@ -10435,6 +12151,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -10492,6 +12213,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -10513,6 +12235,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -10521,6 +12244,64 @@ components:
         created_at: '2025-01-15T09:30:00.120000Z'
         started_at: '2025-01-15T09:30:00.135000Z'
         finished_at: null
+    KeyRequest:
+      properties:
+        name:
+          type: string
+          maxLength: 200
+          minLength: 1
+          title: Name
+          description: Who will use it. The audit log shows this name.
+        scopes:
+          items:
+            $ref: '#/components/schemas/Scope'
+          type: array
+          maxItems: 20
+          minItems: 1
+          title: Scopes
+          description: What it may do.
+          default:
+          - read
+        datasets:
+          anyOf:
+          - items:
+              type: string
+              maxLength: 200
+              minLength: 1
+            type: array
+            maxItems: 1000
+            minItems: 1
+          - type: 'null'
+          title: Datasets
+          description: 'The datasets that it may use. Default: all.'
+        holder:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Holder
+          description: The person who will use it. No key of theirs can approve a figure that they proposed.
+        expires_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Expires At
+          description: 'When it stops working. Default: never.'
+      additionalProperties: false
+      type: object
+      required:
+      - name
+      title: KeyRequest
+      description: A new key's name and rights.
+      examples:
+      - name: grc
+        scopes:
+        - read
+        datasets:
+        - bank
+        holder: risk-controller@bank.example
     LargestLossResult:
       properties:
         amount:
@@ -10553,6 +12334,80 @@ components:
       - p_value
       title: LikelihoodRatioResult
       description: The negative binomial against the Poisson.
+    LimitStatus:
+      properties:
+        measure:
+          type: string
+          enum:
+          - capital
+          - year_to_date_losses
+          title: Measure
+          description: What is limited.
+        business_line:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Business Line
+          description: As in the limit.
+        event_type:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Event Type
+          description: As in the limit.
+        unit:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Unit
+          description: As in the limit.
+        amber:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Amber
+          description: The amber limit.
+        red:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Red
+          description: The red limit.
+        amount:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Amount
+          description: The bank's capital with its overlay, the sum of the matching cells' own capital, or the year's gross
+            losses.
+        status:
+          type: string
+          enum:
+          - green
+          - amber
+          - red
+          - unknown
+          title: Status
+          description: A limit is reached at its own amount.
+        reason:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Reason
+          description: Why the status is `unknown`.
+      type: object
+      required:
+      - measure
+      - business_line
+      - event_type
+      - unit
+      - amber
+      - red
+      - amount
+      - status
+      - reason
+      title: LimitStatus
+      description: Where one of the dataset's `appetite` limits stands.
     LineChargeResult:
       properties:
         business_line:
@@ -10606,7 +12461,7 @@ components:
           maximum: 604800.0
           minimum: 1.0
           title: Expires In Seconds
-          description: At most a week. The link also ends with the key that asked for it.
+          description: At most a week. The link also ends with the key or token that asked for it.
           default: 900
       additionalProperties: false
       type: object
@@ -10710,6 +12565,14 @@ components:
         aliases:
           $ref: '#/components/schemas/Aliases'
           description: The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones.
+        appetite:
+          items:
+            $ref: '#/components/schemas/AppetiteLimit-Output'
+          type: array
+          maxItems: 500
+          title: Appetite
+          description: Amber and red limits for capital and for the year's losses. `GET …/capital` says where each stands.
+          default: []
         name:
           type: string
           title: Name
@@ -11265,8 +13128,11 @@ components:
     LossPosting-Input:
       properties:
         'on':
-          type: string
-          pattern: ^\d{4}(-\d\d-\d\d)?$
+          anyOf:
+          - type: string
+            format: date
+          - type: string
+            pattern: ^\d{4}$
           title: 'On'
           description: The accounting date, or a year alone.
         amount:
@@ -11290,7 +13156,7 @@ components:
       - 'on'
       - amount
       - kind
-      title: LossPosting
+      title: LossPostingInput
       description: One entry in the accounts, in the loss's currency.
       examples:
       - 'on': '2024-09-30'
@@ -11321,7 +13187,7 @@ components:
       - 'on'
       - amount
       - kind
-      title: LossPosting
+      title: LossPostingOutput
       description: One entry in the accounts, in the loss's currency.
       examples:
       - 'on': '2024-09-30'
@@ -11381,21 +13247,27 @@ components:
         accounted_on:
           anyOf:
           - type: string
-            pattern: ^\d{4}(-\d\d-\d\d)?$
+            format: date
+          - type: string
+            pattern: ^\d{4}$
           - type: 'null'
           title: Accounted On
           description: When the loss first entered the accounts. Any of the three dates may be a year alone.
         discovered_on:
           anyOf:
           - type: string
-            pattern: ^\d{4}(-\d\d-\d\d)?$
+            format: date
+          - type: string
+            pattern: ^\d{4}$
           - type: 'null'
           title: Discovered On
           description: When the bank learnt of it.
         occurred_on:
           anyOf:
           - type: string
-            pattern: ^\d{4}(-\d\d-\d\d)?$
+            format: date
+          - type: string
+            pattern: ^\d{4}$
           - type: 'null'
           title: Occurred On
           description: When it happened, or began.
@@ -12226,6 +14098,43 @@ components:
       - length
       title: OmittedList
       description: A list that the job was given and keeps, but does not show.
+    Overlay:
+      properties:
+        amount:
+          type: string
+          title: Amount
+          description: Exact, as it was given.
+        reason:
+          type: string
+          title: Reason
+          description: What the model misses.
+      type: object
+      required:
+      - amount
+      - reason
+      title: Overlay
+      description: Management's own addition to the model's figure.
+    OverlayRequest:
+      properties:
+        amount:
+          anyOf:
+          - type: number
+          - type: string
+            pattern: ^-?\d+(\.\d+)?$
+          title: Amount
+          description: In the dataset's currency. A negative one lowers the figure.
+        reason:
+          type: string
+          maxLength: 10000
+          title: Reason
+          description: What the model misses.
+      additionalProperties: false
+      type: object
+      required:
+      - amount
+      - reason
+      title: OverlayRequest
+      description: Management's own addition to the model's figure.
     OverrideModel:
       properties:
         cells:
@@ -12363,7 +14272,26 @@ components:
       required:
       - items
       - next_cursor
-      title: Page[AuditEntry]
+      title: PageAuditEntry
+    Page_CapitalFigure_:
+      properties:
+        items:
+          items:
+            $ref: '#/components/schemas/CapitalFigure'
+          type: array
+          title: Items
+          description: The entries of this page.
+        next_cursor:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Next Cursor
+          description: Send it as `cursor` for the next page; null on the last one.
+      type: object
+      required:
+      - items
+      - next_cursor
+      title: PageCapitalFigure
     Page_DatasetRevision_:
       properties:
         items:
@@ -12382,7 +14310,7 @@ components:
       required:
       - items
       - next_cursor
-      title: Page[DatasetRevision]
+      title: PageDatasetRevision
     Page_ListedDataset_:
       properties:
         items:
@@ -12401,7 +14329,7 @@ components:
       required:
       - items
       - next_cursor
-      title: Page[ListedDataset]
+      title: PageListedDataset
     Page_LossChange_:
       properties:
         items:
@@ -12420,7 +14348,7 @@ components:
       required:
       - items
       - next_cursor
-      title: Page[LossChange]
+      title: PageLossChange
     Page_LossVersion_:
       properties:
         items:
@@ -12439,7 +14367,26 @@ components:
       required:
       - items
       - next_cursor
-      title: Page[LossVersion]
+      title: PageLossVersion
+    Page_StoredKey_:
+      properties:
+        items:
+          items:
+            $ref: '#/components/schemas/StoredKey'
+          type: array
+          title: Items
+          description: The entries of this page.
+        next_cursor:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Next Cursor
+          description: Send it as `cursor` for the next page; null on the last one.
+      type: object
+      required:
+      - items
+      - next_cursor
+      title: PageStoredKey
     Page_StoredLoss_:
       properties:
         items:
@@ -12458,7 +14405,7 @@ components:
       required:
       - items
       - next_cursor
-      title: Page[StoredLoss]
+      title: PageStoredLoss
     ParetoSeverity:
       properties:
         family:
@@ -13254,6 +15201,48 @@ components:
         errors:
         - pointer: /severity/sigma
           detail: Input should be greater than 0.
+    ProposalRequest:
+      properties:
+        job:
+          type: string
+          maxLength: 200
+          minLength: 1
+          title: Job
+          description: The id of a capital run of this dataset that has succeeded.
+        as_of:
+          type: string
+          format: date
+          title: As Of
+          description: The date from which the figure is in force, at most a year ahead.
+        note:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          title: Note
+          description: Why it is proposed.
+        overlay:
+          anyOf:
+          - $ref: '#/components/schemas/OverlayRequest'
+          - type: 'null'
+          description: A management overlay, shown apart from the model's figure.
+        basel3:
+          anyOf:
+          - $ref: '#/components/schemas/Basel3Inputs'
+          - type: 'null'
+          description: 'For a Basel III figure beside the model''s, on the run''s dataset and revision. Default: the run''s
+            own, if any.'
+      additionalProperties: false
+      type: object
+      required:
+      - job
+      - as_of
+      title: ProposalRequest
+      description: A capital run, put forward as the dataset's official figure.
+      examples:
+      - job: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        as_of: '2024-12-31'
+        note: Year end
     QuantileResult:
       properties:
         interval_low:
@@ -13652,6 +15641,14 @@ components:
       title: RegimeOverrides
       description: Figures to use in place of the regime's own. Amounts are in the regime's currency, unless `currency` is
         given.
+    ReplayRequest:
+      properties: {}
+      additionalProperties: false
+      type: object
+      title: ReplayRequest
+      description: Empty, since a replay changes nothing. To change a capital run's request, send a new one with `based_on`.
+      examples:
+      - {}
     ResultWarning:
       properties:
         code:
@@ -13718,6 +15715,28 @@ components:
       - interval_level
       title: ReturnLevelResult
       description: The amount that one block in so many exceeds, with its profile-likelihood interval.
+    RotationRequest:
+      properties:
+        overlap_seconds:
+          type: integer
+          maximum: 7776000.0
+          minimum: 0.0
+          title: Overlap Seconds
+          description: How long the old key still works, though never past its own expiry.
+          default: 86400
+        expires_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Expires At
+          description: 'When the new key stops working. Default: when the old one would have.'
+      additionalProperties: false
+      type: object
+      title: RotationRequest
+      description: How a key is replaced.
+      examples:
+      - overlap_seconds: 3600
     ScalingResult:
       properties:
         base_year:
@@ -13940,6 +15959,16 @@ components:
         points: []
         largest_relative_error: 0
         warnings: []
+    Scope:
+      type: string
+      enum:
+      - read
+      - write_losses
+      - calculate
+      - approve
+      - admin
+      title: Scope
+      description: What a key or token may do. `admin` includes the others.
     ScorecardCell:
       properties:
         name:
@@ -14228,6 +16257,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -14290,6 +16324,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -14316,6 +16351,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -15189,7 +17225,7 @@ components:
       required:
       - weight
       - severity
-      title: SplicePiece
+      title: SplicePieceInput
       description: One piece of a spliced severity.
       examples:
       - weight: 0.1
@@ -15242,7 +17278,7 @@ components:
       required:
       - weight
       - severity
-      title: SplicePiece
+      title: SplicePieceOutput
       description: One piece of a spliced severity.
       examples:
       - weight: 0.1
@@ -15285,7 +17321,7 @@ components:
       required:
       - family
       - pieces
-      title: SplicedSeverity
+      title: SplicedSeverityInput
       description: A loss comes from one of the pieces, chosen by weight. Pieces may leave gaps, overlap, or be splices.
       examples:
       - family: spliced
@@ -15336,7 +17372,7 @@ components:
       required:
       - family
       - pieces
-      title: SplicedSeverity
+      title: SplicedSeverityOutput
       description: A loss comes from one of the pieces, chosen by weight. Pieces may leave gaps, overlap, or be splices.
       examples:
       - family: spliced
@@ -15723,6 +17759,14 @@ components:
         aliases:
           $ref: '#/components/schemas/Aliases'
           description: The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones.
+        appetite:
+          items:
+            $ref: '#/components/schemas/AppetiteLimit-Output'
+          type: array
+          maxItems: 500
+          title: Appetite
+          description: Amber and red limits for capital and for the year's losses. `GET …/capital` says where each stands.
+          default: []
         name:
           type: string
           title: Name
@@ -15775,6 +17819,104 @@ components:
         - currency: USD
           from: '2024-01-01'
           rate: '0.92'
+    StoredKey:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: Its name in paths and in the audit log.
+        name:
+          type: string
+          title: Name
+          description: Who uses it.
+        scopes:
+          items:
+            $ref: '#/components/schemas/Scope'
+          type: array
+          title: Scopes
+          description: What it may do.
+        datasets:
+          anyOf:
+          - items:
+              type: string
+            type: array
+          - type: 'null'
+          title: Datasets
+          description: The datasets that it may use; null for all.
+        holder:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Holder
+          description: The person who uses it.
+        state:
+          type: string
+          enum:
+          - active
+          - expired
+          - revoked
+          title: State
+          description: Only an `active` key works.
+        created_at:
+          type: string
+          format: date-time
+          title: Created At
+          description: When it was made.
+        expires_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Expires At
+          description: When it stops working.
+        revoked_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Revoked At
+          description: When it was revoked.
+        original_key_id:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Original Key Id
+          description: For a key made by rotation, the first key of its line.
+        rotated_to:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Rotated To
+          description: The key that replaces it.
+      type: object
+      required:
+      - id
+      - name
+      - scopes
+      - datasets
+      - holder
+      - state
+      - created_at
+      - expires_at
+      - revoked_at
+      - original_key_id
+      - rotated_to
+      title: StoredKey
+      description: An API key, without its secret.
+      examples:
+      - id: 3f9a1c0b7d2e
+        name: grc
+        scopes:
+        - read
+        datasets:
+        - bank
+        holder: risk-controller@bank.example
+        state: active
+        created_at: '2025-01-15T09:30:00Z'
+        expires_at: null
+        revoked_at: null
+        original_key_id: null
+        rotated_to: null
     StoredLoss:
       properties:
         revision:
@@ -16162,6 +18304,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -16224,6 +18371,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -16310,6 +18458,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
@@ -16897,7 +19046,7 @@ components:
       required:
       - from
       - collection_threshold
-      title: ThresholdChange
+      title: ThresholdChangeInput
       description: The dataset's collection threshold from a date on, until the next change.
     ThresholdChange-Output:
       properties:
@@ -16915,7 +19064,7 @@ components:
       required:
       - from
       - collection_threshold
-      title: ThresholdChange
+      title: ThresholdChangeOutput
       description: The dataset's collection threshold from a date on, until the next change.
     ThresholdChoiceResult:
       properties:
@@ -17409,10 +19558,84 @@ components:
       - year
       title: YearSummary
       description: The losses of one calendar year.
+    YearToDate:
+      properties:
+        loss_count:
+          type: integer
+          title: Loss Count
+          description: The events so far.
+        amount:
+          type: number
+          title: Amount
+          description: Their sum.
+        expected_amount:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Expected Amount
+          description: The model's mean annual loss, times the share of the year that has passed. Null where there is no mean.
+        exceedance_probability:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Exceedance Probability
+          description: The chance under the model that a whole year's loss is above `amount`. Null if the run has no curve.
+        probability_bound:
+          anyOf:
+          - type: string
+            enum:
+            - at_least
+            - at_most
+          - type: 'null'
+          title: Probability Bound
+          description: Set where `amount` lies beyond an end of the run's curve, so that the chance is only a bound.
+        date_from:
+          type: string
+          format: date
+          title: Date From
+          description: 1 January.
+        date_to:
+          type: string
+          format: date
+          title: Date To
+          description: Today, or the date asked for.
+        basis:
+          type: string
+          enum:
+          - gross
+          - net
+          title: Basis
+          description: That of the run.
+        left_out:
+          additionalProperties:
+            type: integer
+          type: object
+          title: Left Out
+          description: The year's losses that are not in `amount`, counted by reason.
+        cells:
+          items:
+            $ref: '#/components/schemas/CellLossesSoFar'
+          type: array
+          title: Cells
+          description: The run's cells that rest on the bank's own losses.
+      type: object
+      required:
+      - loss_count
+      - amount
+      - expected_amount
+      - exceedance_probability
+      - probability_bound
+      - date_from
+      - date_to
+      - basis
+      - left_out
+      - cells
+      title: YearToDate
+      description: The bank's losses so far in the calendar year, against the approved model.
   securitySchemes:
     key:
       type: http
-      description: An API key, from `oprisk keys create`.
+      description: An API key, from `oprisk keys create` or `POST /v1/keys`; or a token of the configured OIDC issuer.
       scheme: bearer
   responses:
     Refused:

@@ -4,12 +4,15 @@ from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
 from prometheus_client import CollectorRegistry, ProcessCollector
 
 from oprisk.version import __version__
 from service.access.keys import admin_key, hash_key
+from service.access.oidc import TokenVerifier
 from service.catalog import JOB_KINDS
 from service.database import Database
+from service.figures import routes as figures
 from service.formulas import routes as formulas
 from service.imports import routes as imports
 from service.jobs.lifespan import run_jobs
@@ -17,12 +20,13 @@ from service.jobs.metrics import JobCollector
 from service.jobs.routes import job_routers
 from service.losses import routes as losses
 from service.migrate import migrate
-from service.operations import audit_log, health
+from service.operations import audit_log, health, keys
 from service.reports import routes as reports
 from service.settings import Settings, activated
 from service.web.errors import install_error_handlers
 from service.web.middleware import ObservabilityMiddleware
 from service.web.openapi import DocumentedApp, serve_docs
+from service.web.prefix import PathPrefixMiddleware
 
 _DESCRIPTION = """Turns a bank's operational losses into capital.
 
@@ -30,6 +34,15 @@ Post or import losses into a dataset, then ask for a capital run. A calculation 
 with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route needs `Authorization: Bearer KEY`."""
 
 _JOB_ROUTERS = job_routers(JOB_KINDS)
+_CORS_REQUEST_HEADERS = ("Authorization", "Idempotency-Key", "If-Match", "If-None-Match", "Prefer", "X-Request-Id")
+_CORS_ANSWER_HEADERS = (
+    "Content-Disposition",
+    "ETag",
+    "Idempotency-Replayed",
+    "Location",
+    "Retry-After",
+    "X-Request-Id",
+)
 
 
 @asynccontextmanager
@@ -54,8 +67,8 @@ def build_routes() -> DocumentedApp:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    features = (losses.router, imports.router, *_JOB_ROUTERS, reports.router, formulas.router)
-    for router in (*features, audit_log.router, health.router, health.metrics_router):
+    features = (losses.router, imports.router, *_JOB_ROUTERS, reports.router, figures.router, formulas.router)
+    for router in (*features, keys.router, audit_log.router, health.router, health.metrics_router):
         app.include_router(router)
     serve_docs(app)
     install_error_handlers(app)
@@ -64,6 +77,7 @@ def build_routes() -> DocumentedApp:
 
 def create_app(settings: Settings) -> FastAPI:
     """Migrates the database first. Raises `SetupError` if the service cannot run with these settings."""
+    token_verifier = TokenVerifier(settings) if settings.oidc_issuer else None
     database = Database(settings)
     migrate(database)
     metrics = CollectorRegistry()
@@ -75,5 +89,17 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.database = database
     app.state.metrics = metrics
     app.state.admin_key_digest = hash_key(admin_key(settings))
+    app.state.token_verifier = token_verifier
+    if settings.path_prefix:
+        app.add_middleware(PathPrefixMiddleware, prefix=settings.path_prefix)
     app.add_middleware(ObservabilityMiddleware, registry=metrics)
+    if settings.cors_origins:
+        # Added last and so outermost, which lets a page read even a 500 or 503.
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["*"],
+            allow_headers=_CORS_REQUEST_HEADERS,
+            expose_headers=_CORS_ANSWER_HEADERS,
+        )
     return app

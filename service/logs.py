@@ -15,7 +15,7 @@ from service.settings import Settings
 _context: ContextVar[Mapping[str, str]] = ContextVar("log_context", default=MappingProxyType({}))
 _STANDARD_FIELDS = {*vars(logging.makeLogRecord({})), "message", "color_message", "data"}
 _URL_PASSWORD = re.compile(r"(?<=://)([^\s:/@]*):(\S*)@")
-_OTHER_SECRETS = re.compile(r"(?<=password=)[^\s&]+|oprisk_[0-9a-f]{12}_[\w-]+")
+_OTHER_SECRETS = re.compile(r"(?<=password=)[^\s&]+|oprisk_[0-9a-f]{12}_[\w-]+|\beyJ[\w-]+\.[\w-]+\.[\w-]*")
 _SHORTEST_RECOGNISABLE = 6
 
 
@@ -30,7 +30,7 @@ def log_context(**ids: str) -> Iterator[None]:
 
 
 class Redactor:
-    """Masks the given secrets in a text, and whatever looks like an API key or a password in a URL."""
+    """Masks the given secrets in a text, and whatever looks like an API key, a JWT or a password in a URL."""
 
     def __init__(self, secrets: Iterable[str | None]) -> None:
         # A very short password would blank ordinary words, and so give itself away.

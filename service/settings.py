@@ -1,18 +1,43 @@
 """Every setting, read from `OPRISK_*` environment variables, and the checks of requests against its limits."""
 
+import json
+import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Annotated, Any, Literal, Self
+from urllib.parse import urlsplit
 
 from platformdirs import user_data_path
-from pydantic import Field, PositiveFloat, PositiveInt, SecretStr, WrapValidator, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic import (
+    BeforeValidator,
+    Field,
+    PositiveFloat,
+    PositiveInt,
+    SecretStr,
+    WrapValidator,
+    field_validator,
+    model_validator,
+)
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from oprisk.diagnostics import ModelError
 from oprisk.runtime.work import available_cores
 
 SHORTEST_ADMIN_KEY = 16
+
+# Only algorithms with a public key: with a shared secret, whoever can check a token can also make one.
+SigningAlgorithm = Literal["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "Ed25519"]
+_COMMA_SEPARATED = BeforeValidator(lambda given: given.replace(",", " ").split() if isinstance(given, str) else given)
+_FROM_JSON = BeforeValidator(lambda given: json.loads(given) if isinstance(given, str) else given)
+_FIRST_SEGMENTS = ("v1", "console", "docs", "health", "metrics", "openapi.json", "reports")
+
+
+def is_secure_url(url: str) -> bool:
+    """Whether the URL uses https, or stays on this machine."""
+    parts = urlsplit(url)
+    is_local = parts.scheme == "http" and parts.hostname in ("localhost", "127.0.0.1", "::1")
+    return is_local or (parts.scheme == "https" and bool(parts.hostname))
 
 
 class Settings(BaseSettings):
@@ -36,6 +61,25 @@ class Settings(BaseSettings):
     """The least severe log lines that are written."""
     database_connections: PositiveInt = 20
     """Connections that one process may hold to the database."""
+    path_prefix: str = ""
+    """The path under which a proxy offers the service, such as `/oprisk`."""
+    cors_origins: Annotated[list[str], NoDecode, _COMMA_SEPARATED] = []
+    """The origins whose pages may call the service from a browser. Default: none."""
+
+    oidc_issuer: str | None = None
+    """The URL of the issuer whose bearer tokens are accepted beside API keys, exactly as in their `iss`."""
+    oidc_audience: str | None = None
+    """What a token's `aud` must hold."""
+    oidc_algorithms: Annotated[list[SigningAlgorithm], NoDecode, _COMMA_SEPARATED] = ["RS256", "ES256"]
+    """The algorithms with which a token may be signed."""
+    oidc_scopes_claim: str = "scope"
+    """The claim that holds a token's scopes, roles or groups."""
+    oidc_scope_map: Annotated[dict[str, list[str]] | None, NoDecode, _FROM_JSON] = None
+    """The scopes that each value of that claim grants. Default: a scope's own name grants it."""
+    oidc_datasets_claim: str | None = None
+    """The claim that lists the datasets that a token may use. Default: every token may use all."""
+    oidc_holder_claim: str = "sub"
+    """The claim that names the person as the `holder` of an API key does."""
 
     max_body_bytes: PositiveInt = 64 * 2**20
     """Size of a JSON body."""
@@ -84,6 +128,39 @@ class Settings(BaseSettings):
         if url is not None and not url.startswith(("redis://", "rediss://")):
             raise ValueError("Use redis://HOST:PORT/NUMBER or rediss://…, or unset it to run jobs inside the service.")
         return url
+
+    @field_validator("path_prefix")
+    @classmethod
+    def _is_a_path(cls, given: str) -> str:
+        prefix = given.rstrip("/")
+        if not re.fullmatch(r"(/[\w~-][\w.~-]*)*", prefix, re.ASCII):
+            raise ValueError("Give a path such as /oprisk, of letters, digits and . _ ~ - between slashes.")
+        # Otherwise a request would not show whether the proxy has stripped the prefix.
+        if prefix and (first := prefix.split("/")[1]) in _FIRST_SEGMENTS:
+            raise ValueError(f"The service has routes of its own under /{first}. Begin the prefix with another word.")
+        return prefix
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _are_origins(cls, given: list[str]) -> list[str]:
+        origins = [origin.rstrip("/").lower() for origin in given]
+        if not all(re.fullmatch(r"https?://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]+)?", origin) for origin in origins):
+            raise ValueError("List origins such as https://grc.bank.example, with commas between, and no path or *.")
+        # A browser leaves out the scheme's own port.
+        return [origin.removesuffix(":443" if origin.startswith("https") else ":80") for origin in origins]
+
+    @field_validator("oidc_issuer")
+    @classmethod
+    def _is_secure(cls, url: str | None) -> str | None:
+        if url is not None and not is_secure_url(url):
+            raise ValueError("Give the issuer's https:// URL. Plain http is taken only for this machine.")
+        return url
+
+    @model_validator(mode="after")
+    def _oidc_is_whole(self) -> Self:
+        if (self.oidc_issuer is None) != (self.oidc_audience is None):
+            raise ValueError("Set both OPRISK_OIDC_ISSUER and OPRISK_OIDC_AUDIENCE, or neither.")
+        return self
 
 
 _active: list[Settings] = []

@@ -1,1 +1,1 @@
-"""Authentication and authorisation: API keys, their scopes, and the audit log."""
+"""Authentication and authorisation: API keys, OIDC tokens, their scopes, and the audit log."""

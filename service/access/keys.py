@@ -1,4 +1,4 @@
-"""Making, listing and revoking keys. Only a key's hash is kept."""
+"""Making, listing, rotating and revoking keys. Only a key's hash is kept."""
 
 import hashlib
 import os
@@ -7,27 +7,27 @@ import tempfile
 from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime
-from enum import StrEnum
+from datetime import datetime, timedelta
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from sqlalchemy import Connection, Row, insert, select, update
 
 from service.access import audit
+from service.access.callers import Caller, Scope
 from service.access.tables import api_keys
 from service.database import SetupError, utc_now
 from service.problems import Problem
 from service.settings import Settings
 
-_COMMAND_LINE = ("command-line", "oprisk keys")
+DEFAULT_OVERLAP_SECONDS = 24 * 3600
+LONGEST_OVERLAP_SECONDS = 90 * 24 * 3600
 
+KeyState = Literal["active", "expired", "revoked"]
+KeyRow = Row[*tuple[Any, ...]]
 
-class Scope(StrEnum):
-    READ = "read"
-    WRITE_LOSSES = "write_losses"
-    CALCULATE = "calculate"
-    ADMIN = "admin"
+_COMMAND_LINE = Caller("command-line", "oprisk keys", frozenset({Scope.ADMIN}))
+_WITHOUT_DIGEST = select(*(column for column in api_keys.c if column.name != "digest"))
 
 
 @dataclass(frozen=True)
@@ -52,27 +52,72 @@ def create_key(
     scopes: Collection[Scope],
     datasets: Collection[str] | None = None,
     expires_at: datetime | None = None,
+    holder: str | None = None,
+    *,
+    by: Caller = _COMMAND_LINE,
 ) -> NewKey:
     """Store a new key and return its secret, which cannot be read again. `datasets=None` allows every dataset."""
+    by.require(Scope.ADMIN)
     if not name.strip() or not name.isprintable():
         raise Problem(422, "invalid_request", "Give the key a printable name, such as that of the system using it.")
+    if holder is not None and not (holder.strip() and holder.isprintable()):
+        raise Problem(422, "invalid_request", "Give the holder a printable name, such as an email address, or none.")
     if Scope.ADMIN in scopes and datasets is not None:
         raise Problem(422, "invalid_request", "An admin sees every dataset. Drop the admin scope, or the datasets.")
-    key = _new_key()
-    rights = {"name": name, "scopes": sorted(set(scopes)), "datasets": None if datasets is None else sorted(datasets)}
-    row = {"id": key.id, "digest": hash_key(key.secret), "created_at": utc_now(), "expires_at": expires_at, **rights}
-    connection.execute(insert(api_keys), row)
-    audit.record(connection, *_COMMAND_LINE, "create key", None, {"id": key.id, **rights})
+    listed = None if datasets is None else sorted(set(datasets))
+    rights = {"name": name, "scopes": sorted(set(scopes)), "datasets": listed, "holder": holder}
+    key = _insert_key(connection, **rights, expires_at=expires_at)
+    audit.record(connection, by.key_id, by.name, "create key", None, {"id": key.id, **rights})
     return key
 
 
-def list_keys(connection: Connection) -> Sequence[Row[*tuple[Any, ...]]]:
-    shown = [column for column in api_keys.c if column.name != "digest"]
-    return connection.execute(select(*shown).order_by(api_keys.c.created_at)).all()
+def rotate_key(
+    connection: Connection, key_id: str, overlap: timedelta, expires_at: datetime | None = None, *, by: Caller
+) -> NewKey:
+    """Make a key with the same rights, and end the old one after `overlap`. By default the new one keeps its expiry."""
+    by.require(Scope.ADMIN)
+    old = find_key(connection, key_id, lock=True)
+    if (state := key_state(old)) != "active":
+        raise Problem(409, "key_ended", f"This key is {state}, so it cannot be rotated. Create a new one.")
+    if old.rotated_to is not None:
+        raise Problem(409, "key_ended", f"This key has been rotated already. Rotate its successor, {old.rotated_to}.")
+    rights = {name: getattr(old, name) for name in ("name", "scopes", "datasets", "holder")}
+    original = old.original_key_id or old.id
+    key = _insert_key(connection, **rights, expires_at=expires_at or old.expires_at, original_key_id=original)
+    ends_at = min(filter(None, (utc_now() + overlap, old.expires_at)))
+    connection.execute(update(api_keys).filter_by(id=old.id).values(expires_at=ends_at, rotated_to=key.id))
+    details = {"id": old.id, "name": old.name, "expires_at": ends_at.isoformat(), "rotated_to": key.id}
+    audit.record(connection, by.key_id, by.name, "rotate key", None, details)
+    return key
 
 
-def revoke_key(connection: Connection, id_or_name: str) -> str:
+def _insert_key(connection: Connection, **columns: Any) -> NewKey:
+    key = _new_key()
+    row = {"id": key.id, "digest": hash_key(key.secret), "created_at": utc_now(), **columns}
+    connection.execute(insert(api_keys), row)
+    return key
+
+
+def key_state(key: KeyRow) -> KeyState:
+    if key.revoked_at is not None:
+        return "revoked"
+    return "expired" if key.expires_at is not None and key.expires_at <= utc_now() else "active"
+
+
+def list_keys(connection: Connection) -> Sequence[KeyRow]:
+    return connection.execute(_WITHOUT_DIGEST.order_by(api_keys.c.created_at, api_keys.c.id)).all()
+
+
+def find_key(connection: Connection, key_id: str, *, lock: bool = False) -> KeyRow:
+    query = _WITHOUT_DIGEST.where(api_keys.c.id == key_id)
+    if key_id.isalnum() and (key := connection.execute(query.with_for_update() if lock else query).first()):
+        return key
+    raise Problem(404, "unknown_key", "No key has that id. GET /v1/keys lists them.")
+
+
+def revoke_key(connection: Connection, id_or_name: str, *, by: Caller = _COMMAND_LINE) -> str:
     """Returns the key's id. Revoking twice changes nothing."""
+    by.require(Scope.ADMIN)
     keys = list_keys(connection)
     named = [key for key in keys if key.name == id_or_name]
     found = [key for key in keys if key.id == id_or_name] or [key for key in named if not key.revoked_at] or named[:1]
@@ -84,7 +129,7 @@ def revoke_key(connection: Connection, id_or_name: str) -> str:
     key = found[0]
     if key.revoked_at is None:
         connection.execute(update(api_keys).filter_by(id=key.id).values(revoked_at=utc_now()))
-        audit.record(connection, *_COMMAND_LINE, "revoke key", None, {"id": key.id, "name": key.name})
+        audit.record(connection, by.key_id, by.name, "revoke key", None, {"id": key.id, "name": key.name})
     return str(key.id)
 
 

@@ -15,6 +15,9 @@ api_keys = Table(
     Column("created_at", UtcTime, nullable=False),
     Column("expires_at", UtcTime),
     Column("revoked_at", UtcTime),
+    Column("holder", Text),
+    Column("original_key_id", Text),
+    Column("rotated_to", Text),
 )
 
 # Triggers refuse any update or delete.

@@ -16,6 +16,7 @@ class ScopeName(StrEnum):
     read = "read"
     write_losses = "write_losses"
     calculate = "calculate"
+    approve = "approve"
     admin = "admin"
 
 
@@ -25,9 +26,11 @@ def create(
     scope: Annotated[list[ScopeName] | None, typer.Option(help="What it may do; repeatable. Default: read.")] = None,
     dataset: Annotated[list[str] | None, typer.Option(help="A dataset it may use; repeatable. Default: all.")] = None,
     expires: Annotated[datetime | None, typer.Option(help="When it stops working, in UTC. Default: never.")] = None,
+    holder: Annotated[str | None, typer.Option(help="The person who will use it, for approvals.")] = None,
 ) -> None:
     """Make a key and print it, this once: only its hash is kept."""
-    from service.access.keys import Scope, create_key
+    from service.access.callers import Scope
+    from service.access.keys import create_key
     from service.cli.startup import migrated_database, read_settings
 
     expires_at = expires and expires.replace(tzinfo=UTC)
@@ -35,7 +38,7 @@ def create(
         raise typer.BadParameter("That time has passed. Give a later one.", param_hint="--expires")
     scopes = [Scope(name) for name in scope or [ScopeName.read]]
     with migrated_database(read_settings()) as database, database.write() as connection:
-        key = create_key(connection, name, scopes, dataset or None, expires_at)
+        key = create_key(connection, name, scopes, dataset or None, expires_at, holder)
     typer.echo(f"Key {key.id} ({', '.join(scopes)}). Keep it now: it cannot be shown again.", err=True)
     typer.echo(key.secret)
 
@@ -54,7 +57,7 @@ def show(as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a
     if as_json:
         typer.echo(json.dumps([key._asdict() for key in keys], default=datetime.isoformat, indent=2))
         return
-    table = Table("Id", "Name", "Scopes", "Datasets", "State", box=None)
+    table = Table("Id", "Name", "Holder", "Scopes", "Datasets", "State", box=None)
     table.columns[0].no_wrap = True
     for key in keys:
         state = "active"
@@ -62,7 +65,8 @@ def show(as_json: Annotated[bool, typer.Option("--json", help="Print JSON, not a
             state = f"revoked {key.revoked_at:%Y-%m-%d}"
         elif key.expires_at:
             state = f"{'expired' if key.expires_at <= datetime.now(UTC) else 'expires'} {key.expires_at:%Y-%m-%d}"
-        table.add_row(key.id, key.name, ", ".join(key.scopes), ", ".join(key.datasets or ["(all)"]), state)
+        datasets = ", ".join(key.datasets or ["(all)"])
+        table.add_row(key.id, key.name, key.holder, ", ".join(key.scopes), datasets, state)
     Console(markup=False, emoji=False).print(table)
 
 

@@ -17,10 +17,11 @@ def read_settings(**fixed: Any) -> Settings:
     try:
         return Settings(**fixed)
     except ValidationError as error:
-        faults = (
-            f"OPRISK_{str(fault['loc'][0]).upper()}: {fault['msg'].removeprefix('Value error, ').rstrip('.')}."
-            for fault in error.errors()
-        )
+        faults = []
+        for fault in error.errors():
+            # A fault between two settings has no place, and names them itself.
+            setting = f"OPRISK_{str(fault['loc'][0]).upper()}: " if fault["loc"] else ""
+            faults.append(f"{setting}{fault['msg'].removeprefix('Value error, ').rstrip('.')}.")
         raise SetupError(" ".join(faults)) from None
 
 

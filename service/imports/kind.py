@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory, TemporaryFile
 from sqlalchemy import Connection
 
 from oprisk.runtime.work import stage
-from service.access.callers import caller_by_id
+from service.access.authentication import caller_by_id
 from service.imports.importing import SCAN_SHARE, store_file
 from service.imports.options import ImportOptions
 from service.imports.results import ImportResult

@@ -33,9 +33,9 @@ _BINARY = {"type": "string", "format": "binary"}
 _FILE_BODY = {
     "required": True,
     "description": "A CSV or XLSX file: the raw body, under any content type, or the one file of a form.",
+    # `text/csv` is taken too, but client generators refuse to describe it.
     "content": {
         "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}},
-        "text/csv": {"schema": {"type": "string"}, "example": "id,date,amount\nL-001,2024-03-15,12500.00\n"},
         "application/octet-stream": {"schema": _BINARY},
     },
 }

@@ -1,7 +1,7 @@
 """Inserting a new job."""
 
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from pydantic import BaseModel
@@ -10,9 +10,10 @@ from sqlalchemy import Connection, bindparam, func, insert, select
 from service.database import utc_now
 from service.jobs.inputs import StoredRequest, as_json, dataset_references, store_request
 from service.jobs.queries import read_datasets, read_inputs
+from service.jobs.repeating import RepeatableRequest
 from service.jobs.tables import UNFINISHED, Lane, State, job_datasets, job_inputs, jobs
 from service.jobs.transitions import LEASE_END, JobColumns
-from service.losses.datasets import pin_revision
+from service.losses.datasets import pin_revision, read_dataset
 from service.problems import Problem
 
 _RETRY_AFTER_SECONDS = 5
@@ -37,6 +38,8 @@ class NewJob:
             if asked not in revisions:
                 revisions[asked] = pin_revision(connection, *asked)
             reference.revision = revisions[asked]
+        if isinstance(request, RepeatableRequest):
+            _note_latest_revisions(connection, request, revisions)
         return cls(kind, store_request(request), as_json(getattr(request, "metadata", {})), datasets)
 
     @classmethod
@@ -45,6 +48,16 @@ class NewJob:
         request = StoredRequest(read_inputs(connection, original["number"]), original["request"], original["omitted"])
         datasets = read_datasets(connection, original["number"])
         return cls(original["kind"], request, original["metadata"], datasets, original["id"])
+
+
+def _note_latest_revisions(
+    connection: Connection, request: RepeatableRequest, revisions: Iterable[tuple[str, int | None]]
+) -> None:
+    stated = [(name, revision) for name, revision in revisions if revision is not None]
+    latest = {name: read_dataset(connection, name, even_archived=True).revision for name, _ in stated}
+    passed = {name: latest[name] for name, revision in stated if revision < latest[name]}
+    if passed or request.latest_revisions:
+        request.latest_revisions = passed
 
 
 def check_queue_limit(connection: Connection, key_id: str, limit: int) -> None:

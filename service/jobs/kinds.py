@@ -10,9 +10,27 @@ from sqlalchemy import Connection
 
 from service.access.callers import Caller
 from service.database import Database
+from service.schemas.base import Figure, Result
 
 RequestT = TypeVar("RequestT", bound=BaseModel)
 ResultT = TypeVar("ResultT", bound=BaseModel)
+
+
+class Headline(Result):
+    """A run's main figure: the bank's total at 0.999, or else at the highest level asked for."""
+
+    currency: str | None
+    """The dataset's; null without one."""
+    level: float
+    """The confidence level."""
+    capital: Figure
+    """As in the result's `total.measures`."""
+    interval_low: Figure
+    """With `interval_high`, an interval for the true value at risk."""
+    interval_high: Figure
+    """Null, like `interval_low`, where the run has no interval."""
+    interval_level: float | None
+    """0.9, where there is an interval."""
 
 
 @dataclass(frozen=True)
@@ -27,6 +45,8 @@ class Calculation(Generic[RequestT, ResultT]):
     """A pure function of the pinned request: it only reads. Its docstring and annotations describe the route."""
     referenced_datasets: Callable[[RequestT, Database, Caller], Sequence[str]] | None = None
     """For a request that names other jobs: refuses those that the caller may not use, and returns their datasets."""
+    headline: Callable[[Mapping[str, Any]], Headline] | None = None
+    """From the result as parsed JSON, the figure that the list of jobs shows."""
 
     @cached_property
     def request(self) -> type[RequestT]:

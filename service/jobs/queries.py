@@ -1,10 +1,10 @@
 """Reading jobs, and who may see which."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from sqlalchemy import ColumnElement, Connection, Executable, bindparam, exists, func, select, true
+from sqlalchemy import JSON, ColumnElement, Connection, Executable, bindparam, cast, exists, func, select, true
 
 from service.access.callers import Caller, Scope
 from service.jobs.tables import UNFINISHED, State, job_datasets, job_inputs, jobs
@@ -59,6 +59,7 @@ def find_jobs(
     dataset: str | None,
     limit: int,
     before: str | None,
+    metadata: Iterable[tuple[str, str]] = (),
 ) -> list[JobColumns]:
     """Newest first, without results. `before` is the id of the last job of the page before."""
     query = select(*(column for column in jobs.c if column.name != "result")).where(visible_to(caller))
@@ -68,6 +69,8 @@ def find_jobs(
         query = query.where(jobs.c.state == state)
     if dataset is not None:
         query = query.where(exists().where(_OF_THIS_JOB, job_datasets.c.dataset == dataset))
+    for name, value in metadata:
+        query = query.where(_has_metadata(connection, name, value))
     if before is not None:
         number = connection.execute(select(jobs.c.number).where(jobs.c.id == before, visible_to(caller))).scalar()
         if number is None:
@@ -75,6 +78,14 @@ def find_jobs(
             raise Problem(422, "invalid_request", detail, [{"pointer": "/cursor", "detail": detail}])
         query = query.where(jobs.c.number < number)
     return [job._asdict() for job in connection.execute(query.order_by(jobs.c.number.desc()).limit(limit))]
+
+
+def _has_metadata(connection: Connection, name: str, value: str) -> ColumnElement[bool]:
+    # By rows, since SQLite's JSON paths cannot hold every name.
+    is_postgres = connection.dialect.name == "postgresql"
+    each = func.json_each_text(cast(jobs.c.metadata, JSON)) if is_postgres else func.json_each(jobs.c.metadata)
+    entries = each.table_valued("key", "value")
+    return exists().select_from(entries).where(entries.c.key == name, entries.c.value == value)
 
 
 def read_ended(connection: Connection, ids: Sequence[str]) -> list[JobColumns]:

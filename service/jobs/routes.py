@@ -5,8 +5,8 @@ from inspect import getdoc
 from operator import or_
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Path, Query, Response
-from pydantic import Field
+from fastapi import APIRouter, Body, Depends, Path, Query, Response
+from pydantic import AfterValidator, Field, WrapValidator
 from sqlalchemy import Connection
 from starlette.concurrency import run_in_threadpool
 
@@ -15,21 +15,42 @@ from service.jobs import transitions
 from service.jobs.creation import NewJob
 from service.jobs.kinds import Calculation, JobKinds
 from service.jobs.queries import find_job, find_jobs, read_datasets
+from service.jobs.repeating import RepeatableRequest, resolve_request
 from service.jobs.schemas import JobPage, job_json, job_model, job_route_options, page_json, submission_options
 from service.jobs.submission import JobsDep, JobService
 from service.jobs.tables import UNFINISHED, State
 from service.problems import Problem
-from service.schemas.base import Name
+from service.schemas.base import Name, Schema, Text, example
 from service.web.action import Action, Answer, CalculateAction, action_needing
 from service.web.dependencies import DatabaseDep
 from service.web.routing import api_router
 
 _JSON = "application/json"
 _POLL_AGAIN = {"Retry-After": "1"}
+# A body with `based_on` is not whole until that job's request is added. `SkipValidation` would lose its schema's name.
+_VALIDATED_LATER = WrapValidator(lambda given, _handler: given)
 
 _JobId = Annotated[str, Path(alias="id", description="The job's `id`.")]
 _Follower = Annotated[Caller, Depends(needs(Scope.READ, Scope.CALCULATE, Scope.WRITE_LOSSES))]
 _CancelAction = Annotated[Action, Depends(action_needing(Scope.CALCULATE, Scope.WRITE_LOSSES))]
+
+
+def _has_a_value(entry: str) -> str:
+    if "=" not in entry:
+        raise ValueError("Give NAME=VALUE, such as ticket=RISK-1042.")
+    return entry
+
+
+_MetadataFilter = Annotated[
+    list[Annotated[Text, AfterValidator(_has_a_value)]] | None,
+    Query(max_length=50, description="Only jobs whose `metadata` has this `NAME=VALUE`. Repeat it to ask for several."),
+]
+
+
+class ReplayRequest(Schema):
+    """Empty, since a replay changes nothing. To change a capital run's request, send a new one with `based_on`."""
+
+    model_config = example({})
 
 
 async def read_job(job_id: _JobId, caller: _Follower, jobs: JobsDep) -> Response:
@@ -61,7 +82,9 @@ def cancel_job(job_id: _JobId, action: _CancelAction, jobs: JobsDep) -> Response
     return action.perform(cancel, dataset=dataset)
 
 
-async def replay_job(job_id: _JobId, action: CalculateAction, jobs: JobsDep) -> Response:
+async def replay_job(
+    job_id: _JobId, action: CalculateAction, jobs: JobsDep, _body: ReplayRequest | None = None
+) -> Response:
     """A new job with the same pinned inputs, whatever has happened to the register since.
 
     When it ends, its `replay_matches` says whether it gave the first job's figures, bit for bit.
@@ -85,11 +108,15 @@ def _first_dataset(jobs: JobService, number: int) -> str | None:
 
 def calculation_router(calculation: Calculation[Any, Any]) -> APIRouter:
     """The route that submits this calculation."""
+    model: Any = calculation.request
+    is_repeatable = issubclass(model, RepeatableRequest)
 
     async def submit(request: Any, action: CalculateAction, jobs: JobsDep) -> Response:
+        if is_repeatable:
+            request = await run_in_threadpool(resolve_request, jobs.database, action.caller, calculation, request)
         return await jobs.submit(action, calculation, request)
 
-    submit.__annotations__["request"] = calculation.request
+    submit.__annotations__["request"] = Annotated[model, _VALIDATED_LATER, Body()] if is_repeatable else model
     router = api_router("calculations")
     router.post(
         calculation.path,
@@ -112,15 +139,17 @@ def job_routers(kinds: JobKinds) -> list[APIRouter]:
         kind: Annotated[str | None, Query(description="Only this kind.", json_schema_extra={"enum": [*kinds]})] = None,
         state: Annotated[State | None, Query(description="Only jobs in this state.")] = None,
         dataset: Annotated[Name | None, Query(description="Only jobs that use this dataset.")] = None,
+        metadata: _MetadataFilter = None,
         limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs on a page.")] = 100,
         cursor: Annotated[Name | None, Query(description="The `next_cursor` of the page before.")] = None,
     ) -> Response:
-        """Newest first, without their results."""
+        """Newest first, without their results. A capital run shows its `headline` figure."""
         if kind is not None and kind not in kinds:
             detail = f"kind: Use one of {', '.join(kinds)}."
             raise Problem(422, "invalid_request", detail, [{"pointer": "/kind", "detail": detail}])
+        entries = [entry.partition("=")[::2] for entry in metadata or ()]
         with database.read() as connection:
-            found = find_jobs(connection, caller, kind, state, dataset, limit + 1, cursor)
+            found = find_jobs(connection, caller, kind, state, dataset, limit + 1, cursor, entries)
         next_cursor = found[limit - 1]["id"] if len(found) > limit else None
         return Response(page_json(found[:limit], next_cursor), media_type=_JSON)
 

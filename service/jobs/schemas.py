@@ -8,7 +8,7 @@ import orjson
 from pydantic import Field, create_model
 
 from service.jobs.inputs import LONGEST_SHOWN_LIST
-from service.jobs.kinds import JobKind
+from service.jobs.kinds import Headline, JobKind
 from service.jobs.tables import State
 from service.jobs.transitions import JobColumns
 from service.problems import ProblemBody
@@ -22,6 +22,7 @@ _EXAMPLE = {
     "request": {"dataset": "bank", "revision": 12},
     "omitted": [],
     "metadata": {"ticket": "RISK-1042"},
+    "headline": None,
     "error": None,
     "attempts": 1,
     "replay_of": None,
@@ -31,7 +32,7 @@ _EXAMPLE = {
     "started_at": "2025-01-15T09:30:00.135000Z",
     "finished_at": None,
 }
-_STORED_AS_JSON = frozenset({"request", "omitted", "metadata", "error", "replay_differences", "result"})
+_STORED_AS_JSON = frozenset({"request", "omitted", "metadata", "headline", "error", "replay_differences", "result"})
 
 
 class OmittedList(Result):
@@ -61,6 +62,8 @@ class JobSummary(Result):
     omitted: list[OmittedList] = Field(description=f"Lists of over {LONGEST_SHOWN_LIST} values, left out of `request`.")
     metadata: dict[str, str]
     """The client's own strings, as sent."""
+    headline: Headline | None
+    """The main figure of a capital run that has succeeded; null for any other job."""
     error: ProblemBody | None
     """Why it failed. Its `status` is 4xx where the input is at fault."""
     attempts: int

@@ -53,6 +53,7 @@ jobs = Table(
     Column("error", Text),
     Column("replay_differences", Text),
     Column("result", Text),
+    Column("headline", Text),
     Index(None, "state", "lane", "number"),
     Index(None, "kind", "number"),
     Index(None, "key_id", "state"),

@@ -5,10 +5,11 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import orjson
 from sqlalchemy import Connection, Double, Update, bindparam, case, func, select, update
 
 from service.database import UtcTime, utc_now
-from service.jobs.kinds import JobKinds, WritingJob
+from service.jobs.kinds import Calculation, JobKinds, WritingJob
 from service.jobs.leases import DatabaseSeconds
 from service.jobs.tables import UNFINISHED, Lane, State, jobs
 from service.problems import Problem
@@ -93,6 +94,8 @@ def succeed(
 ) -> JobColumns | None:
     """Store the result and return the job. None means that the claim was lost, and the caller must roll back."""
     ending = {"state": State.SUCCEEDED, "progress": 1.0, "result": result, "replay_differences": replay_differences}
+    if isinstance(kind := kinds.get(claim.kind), Calculation) and kind.headline:
+        ending["headline"] = kind.headline(orjson.loads(result)).model_dump_json()
     return _end(connection, kinds, _END, {**_held_by(claim), **ending})
 
 

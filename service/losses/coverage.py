@@ -1,6 +1,6 @@
 """A dataset's observed period: as stated, or as its losses show it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -9,6 +9,7 @@ from oprisk.data.outlying_dates import outlying_date_warning, outlying_dates
 from oprisk.diagnostics import Message, ModelWarning, Option
 from oprisk.runtime.arrays import Dates, Flags, Integers
 from service.losses.columns import LossColumns
+from service.losses.datasets import Dataset
 from service.losses.settings import DatasetSettings
 
 
@@ -64,6 +65,11 @@ def observed_period(settings: DatasetSettings, losses: LossColumns) -> Period | 
         ".",
     )
     return Period(first, last, (ModelWarning("assumed_period", message),))
+
+
+def with_period(dataset: Dataset, first: date, last: date) -> Dataset:
+    """The dataset as if it stated this observed period."""
+    return replace(dataset, settings=dataset.settings.model_copy(update={"observed_from": first, "observed_to": last}))
 
 
 def outlying_losses(settings: DatasetSettings, period: Period | None, losses: LossColumns) -> Flags:

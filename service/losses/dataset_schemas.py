@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Self
 from pydantic import Field, ModelWrapValidatorHandler, model_validator
 
 from oprisk.diagnostics import Message, Option
+from service.losses.appetite import AppetiteLimit
 from service.losses.datasets import Change, Dataset
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, Rate, Rewritable, WholeDate
 from service.losses.rates import RateTable
@@ -117,6 +118,8 @@ class DatasetPatch(Rewritable):
     """The last day of collection."""
     aliases: AliasesPatch | None = None
     """Merged with those that the dataset has."""
+    appetite: list[AppetiteLimit] | None = None
+    """Replaces all the limits."""
     exchange_rates: ExchangeRates | None = None
     """Replaces all the rates. To add some, post them to `exchange-rates`."""
 

@@ -8,6 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
 from oprisk.diagnostics import Option
+from service.losses.appetite import AppetiteLimit
 from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
 from service.losses.values import quoted
 from service.problems import invalid_value
@@ -119,6 +120,20 @@ class DatasetSettings(Schema):
     """The last day of collection. Default: the end of the last loss's month, with a warning."""
     aliases: Aliases = Field(default_factory=Aliases)
     """The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones."""
+    appetite: list[AppetiteLimit] = Field(default=[], max_length=500)
+    """Amber and red limits for capital and for the year's losses. `GET …/capital` says where each stands."""
+
+    @model_validator(mode="after")
+    def _resolve_appetite(self) -> Self:
+        seen = set()
+        for limit in self.appetite:
+            for field in TAXONOMIES.keys() & limit.labels.keys():
+                setattr(limit, field, self.aliases.resolve(field, limit.labels[field]))
+            if (limited := (limit.measure, *limit.labels.items())) in seen:
+                whose = ", ".join(limit.labels.values()) or "the bank"
+                raise ValueError(f"appetite limits the {limit.measure} of {whose} twice. Keep one entry.")
+            seen.add(limited)
+        return self
 
     @model_validator(mode="after")
     def _agree(self) -> Self:

@@ -36,11 +36,11 @@ class AuditEntry(Result):
     at: datetime
     """When it was done."""
     key_id: str
-    """The key's id; `admin` for the admin key, and `command-line` for `oprisk keys`."""
+    """The key's id; `admin` for the admin key, `command-line` for `oprisk keys`, `oidc:SUBJECT` for a token."""
     key_name: str
-    """The key's name."""
+    """The key's name, or the token's subject."""
     action: str
-    """The method and path, or `create key` or `revoke key`."""
+    """The method and path, or `create key`, `rotate key` or `revoke key`."""
     dataset: str | None
     """The dataset changed or read."""
     details: dict[str, Any]

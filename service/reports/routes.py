@@ -8,7 +8,8 @@ from fastapi import APIRouter, Depends, Path, Query, Request, Response
 from pydantic import Field
 from sqlalchemy import Connection
 
-from service.access.callers import Caller, Scope, caller_by_id, needs
+from service.access.authentication import caller_by_id
+from service.access.callers import TOKEN_PREFIX, Caller, Scope, needs
 from service.database import Database, utc_now
 from service.jobs.queries import find_job, read_datasets
 from service.jobs.tables import UNFINISHED, State
@@ -49,7 +50,7 @@ class LinkRequest(Schema):
     format: ReportFormat = "html"
     """A page, or a workbook."""
     expires_in_seconds: int = Field(default=900, ge=1, le=_WEEK)
-    """At most a week. The link also ends with the key that asked for it."""
+    """At most a week. The link also ends with the key or token that asked for it."""
 
 
 class LinkResult(Result):
@@ -100,10 +101,12 @@ def create_report_link(job_id: _JobId, action: _LinkAction, body: LinkRequest | 
 
     def sign(connection: Connection) -> Answer:
         expires_at = (utc_now() + timedelta(seconds=asked.expires_in_seconds + 1)).replace(microsecond=0)
+        key_id = action.caller.key_id
+        if token_expires_at := action.caller.token_expires_at:
+            # The subject may hold any character, so it is left to the audit log.
+            key_id, expires_at = TOKEN_PREFIX, min(expires_at, token_expires_at)
         signer = Signer.read(connection, request.app.state.admin_key_digest)
-        url = request.url_for(
-            "open_report_link", token=signer.token(Link(job_id, asked.format, action.caller.key_id, expires_at))
-        )
+        url = request.url_for("open_report_link", token=signer.token(Link(job_id, asked.format, key_id, expires_at)))
         link = LinkResult(url=str(url), path=url.path, format=asked.format, expires_at=expires_at)
         return Answer(link, 201, audit={"job_id": job_id, "format": asked.format, "expires_at": expires_at.isoformat()})
 

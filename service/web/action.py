@@ -26,9 +26,11 @@ class Answer:
     """A result, or its JSON text."""
     status: int = 200
     headers: Mapping[str, str] = field(default_factory=dict)
-    audit: Mapping[str, Any] = field(default_factory=dict)
-    """What the audit log should add, such as the `revision` made or the `job_id` started."""
+    audit: Mapping[str, Any] | None = field(default_factory=dict)
+    """What the audit log should add, such as the `revision` made. None if the work wrote its own entry."""
     replayed: bool = False
+    retry_body: BaseModel | None = None
+    """What a retry gets in place of a `body` that holds a secret, which must not be stored."""
 
     @property
     def text(self) -> str | None:
@@ -70,10 +72,12 @@ class Action:
             answer = work(connection)
             answer = replace(answer, body=answer.text)
             if fingerprint:
-                stored = {"status": answer.status, "headers": json.dumps(dict(answer.headers)), "body": answer.body}
+                body = Answer(answer.retry_body or answer.body).text
+                stored = {"status": answer.status, "headers": json.dumps(dict(answer.headers)), "body": body}
                 connection.execute(update(idempotency_records).filter_by(**self._identity).values(stored))
-            details = {"request_id": self.request.state.request_id, "status": answer.status, **answer.audit}
-            audit.record(connection, self.caller.key_id, self.caller.name, self._target, dataset, details)
+            if answer.audit is not None:
+                details = {"request_id": self.request.state.request_id, "status": answer.status, **answer.audit}
+                audit.record(connection, self.caller.key_id, self.caller.name, self._target, dataset, details)
         return answer
 
     @property

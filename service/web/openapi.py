@@ -1,11 +1,12 @@
 """The OpenAPI description, and the page that shows it."""
 
 import json
+import re
 from importlib import resources
 from typing import Any
 
 import yaml
-from fastapi import FastAPI
+from fastapi import FastAPI, Request
 from fastapi.openapi.docs import get_swagger_ui_html
 from fastapi.responses import HTMLResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
@@ -24,7 +25,7 @@ _PROBLEMS = {
 class DocumentedApp(FastAPI):
     def openapi(self) -> dict[str, Any]:
         if self.openapi_schema is None:
-            self.openapi_schema = _with_restored_examples(_with_problems(super().openapi()))
+            self.openapi_schema = _with_restored_examples(_with_unique_titles(_with_problems(super().openapi())))
         return self.openapi_schema
 
     def openapi_yaml(self) -> str:
@@ -47,6 +48,19 @@ def _with_problems(description: dict[str, Any]) -> dict[str, Any]:
             operation["responses"].pop("422", None)
             for status, (name, _) in _PROBLEMS.items():
                 operation["responses"][status] = {"$ref": f"#/components/responses/{name}"}
+    return description
+
+
+def _with_unique_titles(description: dict[str, Any]) -> dict[str, Any]:
+    """Title each schema after its key, since generators name classes by title.
+
+    Pydantic gives one title to a model's input and output forms, and to models of one name in different modules.
+    """
+    keys_by_title: dict[str, str] = {}
+    for key, schema in description["components"]["schemas"].items():
+        schema["title"] = "".join(word[0].upper() + word[1:] for word in re.findall("[A-Za-z0-9]+", key))
+        if (other := keys_by_title.setdefault(schema["title"], key)) != key:
+            raise ValueError(f"The schemas {other} and {key} would share a class in generated clients. Rename one.")
     return description
 
 
@@ -76,5 +90,7 @@ def serve_docs(app: FastAPI) -> None:
         )
 
     @app.get("/", include_in_schema=False)
-    async def home() -> RedirectResponse:
-        return RedirectResponse("docs")
+    async def home(request: Request) -> RedirectResponse:
+        # A relative address would lose a prefix that was asked for without its closing slash.
+        prefix = request.scope.get("root_path")
+        return RedirectResponse(f"{prefix}/docs" if prefix else "docs")

@@ -10,7 +10,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel
 from starlette.concurrency import run_in_threadpool
 
-from service.access.callers import authenticate
+from service.access.authentication import authenticate
 from service.problems import Problem
 from service.web.json_body import parse_json, read_body
 

@@ -33,6 +33,9 @@ def test_every_frozen_format_opens_whole_and_its_calculations_replay(fixture, tm
                 connection.executescript(frozen["sql"])
         client = stack.enter_context(running_app(tmp_path, database_url=url))
         assert_whole(client, frozen)
+        for job in client.get("/v1/jobs?kind=capital_run").json()["items"]:
+            [measure] = frozen["answers"][f"/v1/jobs/{job['id']}"]["result"]["total"]["measures"]
+            assert job["headline"]["capital"] == measure["capital"]
         for job in frozen["answers"]["/v1/jobs"]["items"]:
             if job["kind"] != "import":
                 assert client.get(f"/v1/jobs/{job['id']}/report").status_code == 200

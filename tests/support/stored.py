@@ -14,10 +14,12 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from urllib.parse import quote
 
-from service.access.keys import Scope
+from service.access.callers import Scope
 from service.demo.examples import legal_losses
 from service.migrate import migrate
 from tests.support.api import WAIT, calculate, finished, new_key, running_app
+from tests.support.figures import approve
+from tests.support.register import Register
 from tests.support.servers import missing, scratch_postgres
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -51,7 +53,8 @@ def fill(client):
     finished(client, client.post("/v1/datasets/legal/imports", content=legal_losses().csv, headers=WAIT))
     finished(client, client.post("/v1/datasets/legal/imports", content=b"no table here", headers=WAIT))
     calculate(client, "/v1/aggregations", {**_CELL, "metadata": {"ticket": "1"}})
-    calculate(client, "/v1/capital-runs", {"dataset": "legal"})
+    run = finished(client, client.post("/v1/capital-runs", json={"dataset": "legal"}, headers=WAIT))
+    approve(Register(client, "legal"), run, overlay={"amount": "0.10", "reason": "Made up"})
     for path in ("severity-fits", "frequency-fits", "tail-analyses"):
         calculate(client, f"/v1/{path}", {"data": {"dataset": "legal"}, "replicates": 19})
     calculate(client, "/v1/block-maxima", {"data": {"amounts": [n**1.5 for n in range(1, 200)]}})
@@ -62,6 +65,9 @@ def fill(client):
         "/v1/datasets",
         "/v1/datasets/archived?revision=1",
         "/v1/datasets/legal/losses",
+        "/v1/datasets/legal/capital-figures",
+        "/v1/datasets/legal/capital?as_of=2024-12-31",
+        "/v1/keys",
         "/v1/audit-log",
         "/v1/jobs",
     ]

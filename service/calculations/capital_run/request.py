@@ -20,8 +20,9 @@ from service.calculations.capital_run.sources_request import (
 )
 from service.calculations.shared.annual_loss import SimulatedYears
 from service.calculations.shared.loss_data import IndexByYear
+from service.jobs.repeating import RepeatableRequest
 from service.losses.fields import WholeDate
-from service.schemas.base import Amount, DatasetReference, JobRequest, Levels, Replicates, Schema, Seed, example
+from service.schemas.base import Amount, DatasetReference, Levels, Replicates, Schema, Seed, example
 from service.settings import within_limit
 
 _PER_CELL = within_limit("max_cells")
@@ -164,7 +165,7 @@ class CapitalOptions(DatasetReference):
         )
 
 
-class CapitalRequest(CapitalOptions, JobRequest):
+class CapitalRequest(CapitalOptions, RepeatableRequest):
     """A bank's capital. A `dataset` is all that it needs."""
 
     model_config = example({"dataset": "bank"})

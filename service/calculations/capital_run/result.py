@@ -120,7 +120,7 @@ class CapitalInputs(Result):
     observed_to: date | None
     """Its last day."""
     settings: dict[str, Any]
-    """The request with every default filled in. Sent again, it gives the same figures."""
+    """The request with every default filled in. Sent again, it reads the same revision: see `based_on`."""
 
 
 class CapitalResult(Result):

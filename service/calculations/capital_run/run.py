@@ -12,11 +12,13 @@ from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.work import stage
 from oprisk.version import __version__
 from service.calculations.capital_run.formula_comparison import REGULATORY_LEVEL, compare_with_model
+from service.calculations.capital_run.headline import headline
 from service.calculations.capital_run.request import CapitalRequest
 from service.calculations.capital_run.result import CapitalInputs, CapitalResult
 from service.calculations.capital_run.sources_request import ExternalModel
 from service.database import Database
 from service.jobs.kinds import Calculation
+from service.jobs.repeating import RepeatableRequest
 from service.losses.events import LoadedEvents, load_events
 from service.problems import Problem
 from service.settings import check_limit
@@ -50,7 +52,7 @@ def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResul
         "currency": own.currency if own else None,
         "left_out": dict(left_out),
         "inputs": _inputs(request, own, external),
-        "warnings": (*_kind_warnings(own), *run.warnings, *formula_warnings),
+        "warnings": (*request.revision_warnings(), *_kind_warnings(own), *run.warnings, *formula_warnings),
     }
     return CapitalResult.model_validate(vars(run) | added)
 
@@ -94,7 +96,7 @@ def _inputs(request: CapitalRequest, own: LoadedEvents | None, external: LoadedE
 
 
 def _with_defaults(request: CapitalRequest) -> dict[str, Any]:
-    settings = request.model_dump(mode="json", exclude={"metadata"})
+    settings = request.model_dump(mode="json", exclude=set(RepeatableRequest.model_fields))
     if request.dataset is not None:
         filled = vars(request.model.build().with_defaults())
         settings["model"] = {
@@ -104,4 +106,6 @@ def _with_defaults(request: CapitalRequest) -> dict[str, Any]:
     return settings
 
 
-CALCULATION = Calculation("capital_run", "/v1/capital-runs", "Work out a bank's capital", run_capital_job)
+CALCULATION = Calculation(
+    "capital_run", "/v1/capital-runs", "Work out a bank's capital", run_capital_job, headline=headline
+)

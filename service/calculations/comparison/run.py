@@ -15,7 +15,7 @@ from service.calculations.comparison.stored_runs import StoredRun, datasets_of_r
 from service.database import Database
 from service.jobs.inputs import pointer_to
 from service.jobs.kinds import Calculation
-from service.losses.datasets import read_dataset
+from service.losses.datasets import Dataset, read_dataset
 from service.problems import Problem
 from service.settings import check_limit
 
@@ -82,11 +82,16 @@ def _changed_data(database: Database, before: StoredRun, after: StoredRun, most:
         old = read_dataset(connection, earlier.dataset, earlier.revision)
         new = read_dataset(connection, later.dataset, later.revision)
         then, now = (read_snapshot(connection, dataset, later.basis, later.group_by) for dataset in (old, new))
-    settings = (dataset.settings.model_dump(mode="json", include=_SCREENING_SETTINGS) for dataset in (old, new))
     return {
         "changed_losses": changed_losses(then, now, most),
-        "changed_dataset_settings": list(_differences(next(settings), next(settings))),
+        "changed_dataset_settings": changed_dataset_settings(old, new),
     }
+
+
+def changed_dataset_settings(old: Dataset, new: Dataset) -> list[ChangedSetting]:
+    """The differences in the settings that decide which losses count."""
+    before, after = (dataset.settings.model_dump(mode="json", include=_SCREENING_SETTINGS) for dataset in (old, new))
+    return list(_differences(before, after))
 
 
 def _differences(before: Any, after: Any, pointer: str = "") -> Iterator[ChangedSetting]:

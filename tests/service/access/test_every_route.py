@@ -1,14 +1,18 @@
-"""Every route in the OpenAPI file, with every kind of key. A new route fails here until its rights are stated."""
+"""Every route in the OpenAPI file, with every kind of key and token. A new route fails here until its rights are stated."""
 
 from datetime import timedelta
 
 import pytest
 
-from service.access.keys import Scope, revoke_key
+from service.access.callers import Scope
+from service.access.keys import revoke_key
 from service.app import build_routes
 from service.database import utc_now
-from tests.support.api import WAIT, bearer, finished, new_key, running_app
+from tests.support.api import WAIT, bearer, finished, fresh_name, new_key, running_app
 from tests.support.examples import body_schema, named_schemas, operations
+from tests.support.figures import approve
+from tests.support.issuer import running_issuer, signing_key
+from tests.support.register import Register
 
 DESCRIPTION = build_routes().openapi()
 ROUTES = operations(DESCRIPTION)
@@ -23,6 +27,12 @@ SCOPES = {
     "PUT /v1/datasets/{name}": WRITE,
     "PATCH /v1/datasets/{name}": WRITE,
     "DELETE /v1/datasets/{name}": WRITE,
+    "GET /v1/datasets/{name}/capital": READ,
+    "GET /v1/datasets/{name}/capital-figures": READ,
+    "POST /v1/datasets/{name}/capital-figures": CALCULATE,
+    "GET /v1/datasets/{name}/capital-figures/{id}": READ,
+    "POST /v1/datasets/{name}/capital-figures/{id}/approve": {Scope.APPROVE},
+    "POST /v1/datasets/{name}/capital-figures/{id}/reject": {Scope.APPROVE},
     "GET /v1/datasets/{name}/changes": READ,
     "POST /v1/datasets/{name}/exchange-rates": WRITE,
     "GET /v1/datasets/{name}/export": READ,
@@ -42,6 +52,11 @@ SCOPES = {
     "POST /v1/jobs/{id}/replay": CALCULATE,
     "GET /v1/jobs/{id}/report": READ | CALCULATE,
     "POST /v1/jobs/{id}/report-links": READ | CALCULATE,
+    "GET /v1/keys": set(),
+    "POST /v1/keys": set(),
+    "GET /v1/keys/{id}": set(),
+    "DELETE /v1/keys/{id}": set(),
+    "POST /v1/keys/{id}/rotate": set(),
     "POST /v1/aggregations": CALCULATE,
     "POST /v1/block-maxima": CALCULATE,
     "POST /v1/capital-runs": CALCULATE,
@@ -60,9 +75,12 @@ AIMED_BODIES = {
     "POST /v1/tail-analyses": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
     "POST /v1/capital-runs": lambda theirs, own: [
         {"dataset": theirs["name"]},
+        {"based_on": theirs["job"]},
+        {"based_on": own["job"], "dataset": theirs["name"]},
         with_external(theirs["name"]),
         {"dataset": "own", "formula": {"basel3": basel3(theirs["name"])}},
     ],
+    "POST /v1/datasets/{name}/capital-figures": lambda theirs, own: [{"job": theirs["job"], "as_of": "2024-12-31"}],
     "POST /v1/formulas/basel3": lambda theirs, own: [basel3(theirs["name"])],
     "POST /v1/comparisons": lambda theirs, own: [
         {"before": theirs["job"], "after": own["job"]},
@@ -96,7 +114,8 @@ def can_name_data(schema, seen=()):
 
 def send(client, route, headers, aim=NOTHING, body=None, params=None):
     method, path = route.split()
-    path = path.format(name=aim["name"], id=aim["job"] if path.startswith("/v1/jobs") else "L1", token="nothing")
+    inner = aim["job"] if path.startswith("/v1/jobs") else aim.get("figure", "none") if "figures" in path else "L1"
+    path = path.format(name=aim["name"], id=inner, token="nothing")
     if body is None and (schema := body_schema(ROUTES[route])):
         example = named_schemas(schema, DESCRIPTION)[0]["examples"][0]
         body = {name: value for name, value in example.items() if name != "id"}
@@ -106,9 +125,27 @@ def send(client, route, headers, aim=NOTHING, body=None, params=None):
 
 
 @pytest.fixture(scope="module")
-def client(tmp_path_factory):
-    with running_app(tmp_path_factory.mktemp("access")) as client:
+def issuer():
+    with running_issuer() as issuer:
+        yield issuer
+
+
+@pytest.fixture(scope="module")
+def client(issuer, tmp_path_factory):
+    with running_app(tmp_path_factory.mktemp("access"), **issuer.settings, oidc_datasets_claim="datasets") as client:
         yield client
+
+
+@pytest.fixture(scope="module", params=["key", "token"])
+def credential(request, client, issuer):
+    """Gives the headers of a new API key, or of an OIDC token, with these rights."""
+
+    def headers(*scopes, datasets=None):
+        if request.param == "key":
+            return new_key(client, *scopes, datasets=datasets)
+        return bearer(issuer.token(scope=" ".join(scopes), datasets=datasets or ["*"]))
+
+    return headers
 
 
 def filled(client, name, text):
@@ -121,7 +158,7 @@ def filled(client, name, text):
     run = {**QUICK_RUN, "dataset": name, "metadata": {"note": text}}
     job = finished(client, client.post("/v1/capital-runs", json=run, headers=WAIT))
     assert job["state"] == "succeeded", job["error"]
-    return {"name": name, "job": job["id"]}
+    return {"name": name, "job": job["id"], "figure": approve(Register(client, name), job, note=text)["id"]}
 
 
 @pytest.fixture(scope="module")
@@ -135,8 +172,8 @@ def theirs(client):
 
 
 @pytest.fixture(scope="module")
-def limited(client):
-    return new_key(client, Scope.READ, Scope.WRITE_LOSSES, Scope.CALCULATE, datasets=["own"])
+def limited(credential):
+    return credential(*(scope for scope in Scope if scope != Scope.ADMIN), datasets=["own"])
 
 
 def test_every_route_has_its_rights_stated():
@@ -146,20 +183,22 @@ def test_every_route_has_its_rights_stated():
 
 
 @pytest.mark.parametrize("route", SCOPES)
-def test_no_route_answers_without_a_live_key(client, route):
+def test_no_route_answers_without_a_live_key(client, issuer, route):
     expired = new_key(client, Scope.ADMIN, expires_at=utc_now() - timedelta(seconds=1))
     revoked = new_key(client, Scope.ADMIN, name="to revoke")
     with client.app.state.database.write() as connection:
         revoke_key(connection, "to revoke")
-    for headers in ({"Authorization": ""}, {"Authorization": "Basic YTpi"}, bearer("wrong"), expired, revoked):
+    faults = ({"exp": 1}, {"aud": "other"}, {"key": signing_key()})
+    tokens = [bearer(issuer.token(scope="admin", **fault)) for fault in faults]
+    for headers in ({"Authorization": ""}, {"Authorization": "Basic YTpi"}, bearer("wrong"), expired, revoked, *tokens):
         assert send(client, route, headers).status_code == 401
 
 
 @pytest.mark.parametrize("route", SCOPES)
-def test_each_route_opens_to_its_scopes_alone(client, route):
+def test_each_route_opens_to_its_scopes_alone(client, credential, route):
     aim = {**NOTHING, "name": "scratch"}
     let_in = {
-        scope for scope in Scope if send(client, route, new_key(client, scope), aim).status_code not in (401, 403)
+        scope for scope in Scope if send(client, route, credential(scope), aim).status_code not in (401, 403)
     }
     assert let_in == SCOPES[route] | {Scope.ADMIN}
 
@@ -199,7 +238,12 @@ def test_a_run_that_borrows_from_another_dataset_is_hidden_whole(client, own, th
         assert send(client, route, limited, {"name": "own", "job": job["id"]}).status_code == 404
 
 
+def test_a_hidden_run_cannot_be_proposed_for_ones_own_dataset(client, own, theirs, limited):
+    body = {"job": theirs["job"], "as_of": "2024-12-31"}
+    assert client.post("/v1/datasets/own/capital-figures", json=body, headers=limited).json()["code"] == "unknown_job"
+
+
 def test_another_keys_idempotency_key_is_as_good_as_new(client, own, theirs, limited):
-    loss = {"id": "new", "gross_amount": 5, "accounted_on": "2020-01-01"}
+    loss = {"id": fresh_name(), "gross_amount": 5, "accounted_on": "2020-01-01"}
     answer = client.post("/v1/datasets/own/losses", json=loss, headers={**limited, "Idempotency-Key": "theirs"})
-    assert answer.json()["ids"] == ["new"]
+    assert answer.json()["ids"] == [loss["id"]]

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from oprisk.attribution.split import split_change
-from service.access.keys import Scope
+from service.access.callers import Scope
 from tests.support.api import WAIT, calculate, finished, new_key, refusal
 from tests.support.banks import PATH as RUNS
 from tests.support.banks import bank, codes, lognormal_above, pareto, stored
