@@ -12,7 +12,7 @@ demo: .venv/.installed
 serve: .venv/.installed
 	$(BIN)/oprisk serve
 
-test: .venv/.installed-dev
+test: .venv/.installed-dev .venv/generator/.installed
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/.installed-dev
@@ -37,3 +37,9 @@ $(BIN)/pip:
 	@echo "Installing the pinned dependencies and test tools into .venv"
 	$(INSTALL) --editable ".[dev]"
 	@touch $@ .venv/.installed
+
+.venv/generator/.installed: tests/generator-requirements.txt | $(BIN)/pip
+	@echo "Installing the client generator into .venv/generator"
+	$(BIN)/python -m venv .venv/generator
+	.venv/generator/bin/python -m pip install --quiet --disable-pip-version-check --requirement $<
+	@touch $@

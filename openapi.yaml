@@ -7,7 +7,9 @@ info:
 
     Post or import losses into a dataset, then ask for a capital run. A calculation answers 202 with a job to poll;
 
-    with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route needs `Authorization: Bearer KEY`.'
+    with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route needs `Authorization: Bearer KEY`.
+
+    A run that is proposed and approved becomes the dataset''s official figure, at `/v1/datasets/{name}/capital`.'
   version: 0.1.0
 paths:
   /v1/datasets:
@@ -3825,6 +3827,48 @@ components:
       - banking_book_pnl
       title: AccountsModel
       description: One year's accounts. Expenses are positive.
+    AddedLoss:
+      properties:
+        amount:
+          type: number
+          exclusiveMaximum: 1.0e+100
+          exclusiveMinimum: 1.0e-100
+          title: Amount
+          description: Gross, in the dataset's currency. It must reach the collection threshold.
+        accounted_on:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: Accounted On
+          description: 'A day in the run''s observed period. Default: the last.'
+        business_line:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Business Line
+          description: A Basel name or code, or an alias.
+        event_type:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Event Type
+          description: A Basel name or code, or an alias.
+        unit:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Unit
+          description: The bank's own category.
+      additionalProperties: false
+      type: object
+      required:
+      - amount
+      title: AddedLoss
+      description: A loss that is supposed to have happened.
     AddedRates:
       properties:
         exchange_rates:
@@ -3845,6 +3889,125 @@ components:
         - currency: USD
           from: '2024-01-01'
           rate: '0.92'
+    AdjustedCell:
+      properties:
+        name:
+          type: string
+          title: Name
+          description: The cell.
+        measures:
+          items:
+            $ref: '#/components/schemas/AdjustedMeasure'
+          type: array
+          title: Measures
+          description: One for each level.
+      type: object
+      required:
+      - name
+      - measures
+      title: AdjustedCell
+      description: One cell, without and with the adjustments. Cells lend each other evidence, so an untouched one can move.
+    AdjustedMeasure:
+      properties:
+        level:
+          type: number
+          title: Level
+          description: The confidence level.
+        capital_before:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Capital Before
+          description: Of the same run without them; 0 for a cell that only they bring about.
+        capital:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Capital
+          description: With them; 0 for a cell that they empty.
+        change:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Change
+          description: '`capital` less `capital_before`.'
+        relative_change:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Relative Change
+          description: '`change` over `capital_before`: 0.25 is a quarter more.'
+      type: object
+      required:
+      - level
+      - capital_before
+      - capital
+      - change
+      - relative_change
+      title: AdjustedMeasure
+      description: Capital at one level, without and with the adjustments.
+    Adjustments:
+      properties:
+        add_losses:
+          items:
+            $ref: '#/components/schemas/AddedLoss'
+          type: array
+          maxItems: 1000
+          title: Add Losses
+          description: Losses to add.
+          default: []
+        leave_out:
+          items:
+            type: string
+            maxLength: 500
+            minLength: 1
+          type: array
+          maxItems: 10000
+          title: Leave Out
+          description: The ids of losses to leave out.
+          default: []
+        scale:
+          items:
+            $ref: '#/components/schemas/Scaling'
+          type: array
+          title: Scale
+          description: Factors for some cells. Those that meet in one cell multiply.
+          default: []
+      additionalProperties: false
+      type: object
+      title: Adjustments
+      description: Losses are left out and added before the models are fitted, and cells are scaled afterwards.
+      examples:
+      - add_losses:
+        - amount: 25000000.0
+          event_type: internal_fraud
+        scale:
+        - event_type: external_fraud
+          counts: 1.2
+    AdjustmentsResult:
+      properties:
+        applied:
+          $ref: '#/components/schemas/Adjustments'
+          description: As asked, with each added loss's date filled in.
+        measures:
+          items:
+            $ref: '#/components/schemas/AdjustedMeasure'
+          type: array
+          title: Measures
+          description: The bank's total, at each level.
+        cells:
+          items:
+            $ref: '#/components/schemas/AdjustedCell'
+          type: array
+          title: Cells
+          description: Every cell of either run.
+      type: object
+      required:
+      - applied
+      - measures
+      - cells
+      title: AdjustmentsResult
+      description: The adjustments, and what they do together.
     AggregationJob:
       properties:
         id:
@@ -6882,6 +7045,12 @@ components:
           minimum: 0.0
           title: Seed
           description: 'The same seed gives the same figures. Unless given or taken from `based_on`: `2012`.'
+        adjustments:
+          anyOf:
+          - $ref: '#/components/schemas/Adjustments'
+          - type: 'null'
+          description: 'What if: losses added or left out, or cells scaled. The register is not touched; the run cannot be
+            proposed.'
       additionalProperties: false
       type: object
       title: CapitalRequest
@@ -6926,6 +7095,11 @@ components:
           - $ref: '#/components/schemas/FormulaComparison'
           - type: 'null'
           description: Set where a formula's inputs were given.
+        adjustments:
+          anyOf:
+          - $ref: '#/components/schemas/AdjustmentsResult'
+          - type: 'null'
+          description: Set for a what-if run. The other figures are those with the adjustments, except the formulas' own.
         inputs:
           $ref: '#/components/schemas/CapitalInputs'
           description: The data, settings and version that gave these figures.
@@ -15737,6 +15911,61 @@ components:
       description: How a key is replaced.
       examples:
       - overlap_seconds: 3600
+    Scaling:
+      properties:
+        cells:
+          anyOf:
+          - items:
+              type: string
+              maxLength: 200
+              minLength: 1
+            type: array
+            minItems: 1
+          - type: 'null'
+          title: Cells
+          description: Cells by name, such as `external_fraud` or `retail_banking/external_fraud`.
+        business_line:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Business Line
+          description: The cells of this business line.
+        event_type:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Event Type
+          description: The cells of this event type.
+        unit:
+          anyOf:
+          - type: string
+            maxLength: 200
+            minLength: 1
+          - type: 'null'
+          title: Unit
+          description: The cells of this unit.
+        counts:
+          type: number
+          maximum: 1000000.0
+          minimum: 1.0e-06
+          title: Counts
+          description: 'On the number of losses: 1.2 is a fifth more.'
+          default: 1
+        amounts:
+          type: number
+          maximum: 1000000.0
+          minimum: 1.0e-06
+          title: Amounts
+          description: On the size of each loss, before insurance.
+          default: 1
+      additionalProperties: false
+      type: object
+      title: Scaling
+      description: Factors on the finished models of the cells chosen, or of all cells.
     ScalingResult:
       properties:
         base_year:

@@ -31,7 +31,8 @@ from service.web.prefix import PathPrefixMiddleware
 _DESCRIPTION = """Turns a bank's operational losses into capital.
 
 Post or import losses into a dataset, then ask for a capital run. A calculation answers 202 with a job to poll;
-with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route needs `Authorization: Bearer KEY`."""
+with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route needs `Authorization: Bearer KEY`.
+A run that is proposed and approved becomes the dataset's official figure, at `/v1/datasets/{name}/capital`."""
 
 _JOB_ROUTERS = job_routers(JOB_KINDS)
 _CORS_REQUEST_HEADERS = ("Authorization", "Idempotency-Key", "If-Match", "If-None-Match", "Prefer", "X-Request-Id")

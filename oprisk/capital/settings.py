@@ -252,6 +252,15 @@ class Sensitivities:
 
 
 @dataclass(frozen=True)
+class Stress:
+    """Factors on the counts and the amounts of the chosen cells, applied to their finished models."""
+
+    where: Selector = field(default_factory=Selector)
+    counts: float = 1.0
+    amounts: float = 1.0
+
+
+@dataclass(frozen=True)
 class CapitalSettings:
     levels: tuple[float, ...] = (0.999,)
     group_by: tuple[Grouping, ...] = ("event_type",)
@@ -273,6 +282,7 @@ class CapitalSettings:
     method: MethodName | None = None
     simulated_years: int = 1_000_000
     seed: int = DEFAULT_SEED
+    stresses: tuple[Stress, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.levels or not all(0 < level < 1 for level in self.levels):

@@ -5,17 +5,17 @@ from datetime import date
 from typing import Any, get_args
 
 from sqlalchemy import Connection
-from oprisk.capital.settings import Grouping
 
+from oprisk.capital.settings import Grouping
 from oprisk.diagnostics import ModelError
 from service.calculations.comparison.changed_losses import changed_losses, read_snapshot
 from service.calculations.comparison.run import changed_dataset_settings
 from service.database import Database
 from service.figures.results import CapitalFigure, InputChange
 from service.formulas.basel3 import Basel3Inputs
-from service.losses.datasets import Dataset, read_dataset
 from service.losses.columns import read_columns
 from service.losses.coverage import observed_period, with_period
+from service.losses.datasets import Dataset, read_dataset
 from service.losses.screening import Basis
 from service.problems import Problem
 from service.schemas.base import DatasetReference
@@ -51,7 +51,12 @@ def input_changes(
 
 
 def _loss_change(
-    database: Database, latest: Dataset, revision: int, basis: Basis, first: date | None = None, last: date | None = None
+    database: Database,
+    latest: Dataset,
+    revision: int,
+    basis: Basis,
+    first: date | None = None,
+    last: date | None = None,
 ) -> InputChange | None:
     if latest.revision == revision:
         return None

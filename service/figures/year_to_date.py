@@ -16,7 +16,6 @@ from service.losses.datasets import Dataset
 from service.losses.screening import Basis, screen_stored
 
 
-
 def events_so_far(dataset: Dataset, stored: LossColumns, day: date, basis: Basis) -> tuple[LossColumns, Counter[str]]:
     """The events from 1 January to `day` that a model would count, and the year's other losses by reason.
 

@@ -1,7 +1,7 @@
 """From a revision of the register to the events that models are fitted to, counting all that is left out."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +10,7 @@ from oprisk.data.events import LossEvents
 from oprisk.data.indexing import restate
 from oprisk.diagnostics import Message, ModelWarning
 from service.database import Database
-from service.losses.columns import read_columns
+from service.losses.columns import LossColumns, read_columns
 from service.losses.coverage import Period
 from service.losses.datasets import Dataset, read_dataset
 from service.losses.screening import Basis, Screened, screen_stored
@@ -18,7 +18,10 @@ from service.losses.settings import DatasetKind
 from service.losses.values import quoted
 from service.problems import Problem
 
-__all__ = ["Basis", "LoadedEvents", "cell_filter", "load_events"]
+__all__ = ["Basis", "LoadedEvents", "LossEdit", "cell_filter", "load_events"]
+
+LossEdit = Callable[[Dataset, LossColumns], LossColumns]
+"""Gives the losses to use in place of those stored, for a what-if run."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +60,14 @@ def load_events(
     unit: str | None = None,
     basis: Basis = "gross",
     index: Mapping[int, float] | None = None,
+    edit: LossEdit | None = None,
 ) -> LoadedEvents:
     """The events in order of date, then id. Refuses a choice that leaves none."""
     with database.read() as connection:
         dataset = read_dataset(connection, name, revision)
         cell = cell_filter(dataset, business_line, event_type, unit)
         losses = read_columns(connection, dataset)
-    screened = screen_stored(dataset, losses, cell, basis)
+    screened = screen_stored(dataset, edit(dataset, losses) if edit else losses, cell, basis)
     if screened.period is None or not screened.kept.any():
         raise _no_losses(dataset, cell, screened.warnings)
     events = _events_of(screened, screened.period, dataset.settings.threshold_is_stated)

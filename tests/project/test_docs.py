@@ -25,6 +25,10 @@ def blocks(page, language):
     return re.findall(rf"^```{language}\n(.*?)^```", PAGES[page], re.MULTILINE | re.DOTALL)
 
 
+# test_generated_client.py runs the page whose examples use a generated client.
+LIBRARY_PAGES = [page for page in PAGES if blocks(page, "python") and page != "docs/how-to/approving-capital.md"]
+
+
 @pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "http")])
 def test_the_requests_succeed(page, tmp_path):
     """`{id}` in a path is the last job of the page, and `{earlier id}` the one before it."""
@@ -43,7 +47,7 @@ def test_the_requests_succeed(page, tmp_path):
                 jobs.append(job["id"])
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize("page", LIBRARY_PAGES)
 def test_the_python_examples_run(page):
     names = {}
     for block in blocks(page, "python"):
@@ -51,7 +55,7 @@ def test_the_python_examples_run(page):
     assert len(names) > 1
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "python")])
+@pytest.mark.parametrize("page", LIBRARY_PAGES)
 def test_the_python_examples_use_only_public_names(page):
     nodes = list(ast.walk(ast.parse("".join(blocks(page, "python")))))
     imports = [ast.unparse(node) for node in nodes if isinstance(node, ast.Import | ast.ImportFrom)]

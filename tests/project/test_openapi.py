@@ -3,6 +3,7 @@ from pathlib import Path
 
 import jsonschema_rs
 import pytest
+from pydantic import create_model
 
 from service.app import build_routes
 from tests.support.api import WAIT, finished, running_app
@@ -12,7 +13,9 @@ APP = build_routes()
 DESCRIPTION = APP.openapi()
 SCHEMAS = DESCRIPTION["components"]["schemas"]
 ROUTES = operations(DESCRIPTION)
-CALCULATIONS = [route for route, entry in ROUTES.items() if body_schema(entry) and "{" not in route]
+CALCULATIONS = [
+    route for route, entry in ROUTES.items() if body_schema(entry) and "{" not in route and "/keys" not in route
+]
 
 
 def faults(value, schema):
@@ -41,6 +44,15 @@ def test_every_route_and_field_is_described():
         and not ("$ref" in entry and named_schemas(entry, DESCRIPTION)[0]["description"])
     ]
     assert bare_routes + bare_fields == []
+
+
+def test_no_two_schemas_share_a_title_even_if_their_models_share_a_name():
+    app = build_routes()
+    for module in ("first", "second"):
+        model = create_model("Twin", __module__=module, **{module: (int, ...)})
+        app.get(f"/{module}", response_model=model, name=module)(lambda: None)
+    titles = [schema["title"] for schema in app.openapi()["components"]["schemas"].values()]
+    assert len(set(titles)) == len(titles) == len(SCHEMAS) + 2
 
 
 def test_every_request_and_result_has_an_example():

@@ -37,7 +37,10 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         issuer = self.server
         issuer.fetches += self.path.endswith("/keys")
-        pages = {"/realm/.well-known/openid-configuration": issuer.discovery, "/realm/keys": KeySet(issuer.keys).as_dict()}
+        pages = {
+            "/realm/.well-known/openid-configuration": issuer.discovery,
+            "/realm/keys": KeySet(issuer.keys).as_dict(),
+        }
         self.send_response(503 if issuer.is_down else 200)
         self.end_headers()
         self.wfile.write(json.dumps(pages[self.path]).encode())

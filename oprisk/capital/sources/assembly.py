@@ -9,6 +9,7 @@ from oprisk.capital.settings import CapitalSettings, CellKey, CellModel, StatedC
 from oprisk.capital.sources.external import join_external
 from oprisk.capital.sources.internal import model_internal_cells
 from oprisk.capital.sources.scenarios import add_scenarios
+from oprisk.capital.sources.stresses import stress_cells
 from oprisk.data.events import LossEvents
 from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.work import stage
@@ -41,7 +42,7 @@ def assemble(events: LossEvents | None, external_events: LossEvents | None, sett
             raise ModelError("There is nothing to model. Give losses, stated cells or scenarios.")
         if twice := [name for name, count in Counter(cell.key.name for cell in whole).items() if count > 1]:
             raise ModelError(f"More than one cell has the name {twice[0]!r}. Rename one.", code="duplicate_cell")
-        return whole
+        return stress_cells(whole, settings.stresses)
 
     if settings.external is None or external_events is None:
         return Assembly(completed(own), warnings=warnings)

@@ -1,5 +1,6 @@
 """The request of `POST /v1/capital-runs`."""
 
+from dataclasses import replace
 from typing import Annotated, Literal, Self, get_args
 
 from pydantic import Field, model_validator
@@ -9,6 +10,7 @@ from oprisk.aggregation.methods import DEFAULT_YEARS
 from oprisk.capital import CapitalSettings, Dependence, Sensitivities
 from oprisk.capital.dependence import DependenceFamily
 from oprisk.capital.settings import DEFAULT_REPLICATES, CapitalBasis, Grouping, SensitivityKind
+from service.calculations.capital_run.adjustments_request import Adjustments
 from service.calculations.capital_run.cell_request import Buildable, CellModel, OverrideModel
 from service.calculations.capital_run.formula_comparison import REGULATORY_LEVEL, FormulaInputs
 from service.calculations.capital_run.sources_request import (
@@ -169,3 +171,16 @@ class CapitalRequest(CapitalOptions, RepeatableRequest):
     """A bank's capital. A `dataset` is all that it needs."""
 
     model_config = example({"dataset": "bank"})
+
+    adjustments: Adjustments | None = None
+    """What if: losses added or left out, or cells scaled. The register is not touched; the run cannot be proposed."""
+
+    @model_validator(mode="after")
+    def _has_losses_to_adjust(self) -> Self:
+        if self.adjustments and self.adjustments.changes_losses and self.dataset is None:
+            raise ValueError("`add_losses` and `leave_out` apply to a dataset. Name one in `dataset`.")
+        return self
+
+    def build(self) -> CapitalSettings:
+        scalings = self.adjustments.scale if self.adjustments else []
+        return replace(super().build(), stresses=tuple(scaling.build() for scaling in scalings))

@@ -4,6 +4,7 @@ from datetime import date
 from typing import Any
 
 from oprisk.capital.settings import SensitivityKind
+from service.calculations.capital_run.adjustments_result import AdjustmentsResult
 from service.calculations.capital_run.cell_result import CapitalMeasure, CellResult
 from service.calculations.capital_run.example import EXAMPLE
 from service.calculations.capital_run.formula_comparison import FormulaComparison
@@ -142,6 +143,8 @@ class CapitalResult(Result):
     """Empty unless asked for."""
     formula: FormulaComparison | None = None
     """Set where a formula's inputs were given."""
+    adjustments: AdjustmentsResult | None = None
+    """Set for a what-if run. The other figures are those with the adjustments, except the formulas' own."""
     inputs: CapitalInputs
     """The data, settings and version that gave these figures."""
     warnings: Warnings

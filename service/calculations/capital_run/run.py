@@ -11,6 +11,7 @@ from oprisk.capital import count_cells, run_capital
 from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.work import stage
 from oprisk.version import __version__
+from service.calculations.capital_run.adjustments import run_adjusted
 from service.calculations.capital_run.formula_comparison import REGULATORY_LEVEL, compare_with_model
 from service.calculations.capital_run.headline import headline
 from service.calculations.capital_run.request import CapitalRequest
@@ -19,7 +20,7 @@ from service.calculations.capital_run.sources_request import ExternalModel
 from service.database import Database
 from service.jobs.kinds import Calculation
 from service.jobs.repeating import RepeatableRequest
-from service.losses.events import LoadedEvents, load_events
+from service.losses.events import LoadedEvents, LossEdit, load_events
 from service.problems import Problem
 from service.settings import check_limit
 
@@ -27,10 +28,18 @@ from service.settings import check_limit
 def run_capital_job(request: CapitalRequest, database: Database) -> CapitalResult:
     """Fits a model to each cell of a dataset, joins the cells, and gives the bank's capital with an interval for the
     true figure and the reasons to doubt it. `{"dataset": "bank"}` is enough; any part of the model can be fixed."""
+    if request.adjustments:
+        return run_adjusted(request, request.adjustments, partial(_run, database))
+    return _run(database, request)
+
+
+def _run(database: Database, request: CapitalRequest, edit: LossEdit | None = None) -> CapitalResult:
     own = external = None
     with stage(0.05):
         if request.dataset is not None:
-            own = load_events(database, request.dataset, request.revision, basis=request.basis, index=request.index)
+            own = load_events(
+                database, request.dataset, request.revision, basis=request.basis, index=request.index, edit=edit
+            )
             external = load_external(database, request.external, own.currency) if request.external else None
         formulas = request.formula.answers(database, request) if request.formula else None
     settings, events = request.build(), own.events if own else None

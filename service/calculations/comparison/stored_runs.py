@@ -60,6 +60,9 @@ def read_run(connection: Connection, job_id: str) -> StoredRun:
     except ValidationError as error:
         detail = f"Run {job_id} could not be sent today, so it cannot be run again in steps. {error.errors()[0]['msg']}"
         raise Problem(422, "runs_not_comparable", detail) from None
+    if request.adjustments:
+        detail = f"Run {job_id} has `adjustments`, and its own result shows what they change. Compare runs without any."
+        raise Problem(422, "runs_not_comparable", detail)
     result = orjson.loads(job["result"])
     cells, inputs = result["cells"], result["inputs"]
     return StoredRun(

@@ -8,6 +8,7 @@ from service.reports.wording import humanise
 
 # Gravest first: a title, and what to say in place of the parts' own messages. Any other code is spelt out, and follows.
 _TITLES_AND_MEANINGS = {
+    "adjusted_run": ("This is a what-if run", ""),
     "infinite_mean": (
         "The expected loss is infinite",
         "The tail is so heavy that losses have no average. The VaR exists, but one more large loss can move it far.",
@@ -38,6 +39,7 @@ _TITLES_AND_MEANINGS = {
     "tails_disagree": ("The tails disagree", ""),
     "unbounded_interval": ("An interval has no upper end", "The losses cannot rule out a far heavier tail."),
     "superadditive": ("The whole exceeds its parts", ""),
+    "older_revision": ("The register had moved on", ""),
     "short_history": ("The history is short", ""),
     "frequency_trend": (
         "The number of losses is changing",

@@ -1,4 +1,4 @@
-"""Every route in the OpenAPI file, with every kind of key and token. A new route fails here until its rights are stated."""
+"""Every route, with every kind of key and token. A new route fails here until its rights are stated."""
 
 from datetime import timedelta
 
@@ -197,9 +197,7 @@ def test_no_route_answers_without_a_live_key(client, issuer, route):
 @pytest.mark.parametrize("route", SCOPES)
 def test_each_route_opens_to_its_scopes_alone(client, credential, route):
     aim = {**NOTHING, "name": "scratch"}
-    let_in = {
-        scope for scope in Scope if send(client, route, credential(scope), aim).status_code not in (401, 403)
-    }
+    let_in = {scope for scope in Scope if send(client, route, credential(scope), aim).status_code not in (401, 403)}
     assert let_in == SCOPES[route] | {Scope.ADMIN}
 
 

@@ -39,7 +39,9 @@ def test_a_key_is_made_listed_and_revoked(store_client):
 
 def test_both_keys_work_during_the_overlap(store_client):
     expires_at = utc_now() + timedelta(days=2)
-    first = create(store_client, scopes=["read", "approve"], datasets=["a"], holder="h", expires_at=expires_at.isoformat())
+    first = create(
+        store_client, scopes=["read", "approve"], datasets=["a"], holder="h", expires_at=expires_at.isoformat()
+    )
     second = rotate(store_client, first, overlap_seconds=30 * 86400)
     assert all(second[name] == first[name] for name in ("name", "scopes", "datasets", "holder", "expires_at"))
     old = store_client.get(f"/v1/keys/{first['id']}").json()

@@ -89,7 +89,9 @@ def test_the_subject_acts_in_imports_audits_and_approvals(client, issuer):
     register, subject = two_cells(client), "auth0|a.b/ü"
     modeller = bearer(issuer.token(sub=subject, email="modeller@bank.example", scope="admin"))
     file = b"id,date,amount\nL1,2024-03-15,5000\n"
-    assert finished(client, client.post(f"{register.url}/imports", content=file, headers=modeller | WAIT))["error"] is None
+    assert (
+        finished(client, client.post(f"{register.url}/imports", content=file, headers=modeller | WAIT))["error"] is None
+    )
     assert register.get("/revisions")["items"][0]["key_name"] == subject
 
     figure = propose(register, quick_run(register), modeller)

@@ -63,7 +63,11 @@ def test_the_year_so_far_is_set_against_the_model(register):
     job = quick_run(register, model=QUICK["model"] | {"truncation": "ignore"})
     approve(register, job)
     year = register.get("/capital", as_of="2025-03-31")["year_to_date"]
-    assert (year["loss_count"], year["amount"], year["left_out"]) == (3, pytest.approx(450000.30), {"below_threshold": 1})
+    assert (year["loss_count"], year["amount"], year["left_out"]) == (
+        3,
+        pytest.approx(450000.30),
+        {"below_threshold": 1},
+    )
     assert year["expected_amount"] == pytest.approx(job["result"]["total"]["mean"] * 90 / 365)
 
     cell, generator = job["result"]["cells"][1], np.random.default_rng(1)

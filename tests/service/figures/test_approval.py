@@ -55,7 +55,9 @@ def test_the_proposer_cannot_decide_by_any_of_their_keys(client, register, step)
     job = quick_run(register)
 
     def code(figure, key=None):
-        answer = register.request("POST", f"/capital-figures/{figure['id']}/{step}", headers=key and bearer(key["secret"]))
+        answer = register.request(
+            "POST", f"/capital-figures/{figure['id']}/{step}", headers=key and bearer(key["secret"])
+        )
         return answer.status_code, answer.json().get("code")
 
     def rotated(key):
@@ -84,7 +86,9 @@ def test_the_latest_date_is_in_force_and_the_history_keeps_all(store_client):
     assert register.get("/capital")["id"] == register.get("/capital", as_of="2024-12-31")["id"] == december["id"]
     assert register.get("/capital", as_of="2024-12-30")["id"] == correction["id"]
     assert "2024-06-29" in register.refused("GET", "/capital?as_of=2024-06-29", status=404)["detail"]
-    history = [(each["id"], each["state"], each["superseded_by"]) for each in register.pages("/capital-figures", limit=2)]
+    history = [
+        (each["id"], each["state"], each["superseded_by"]) for each in register.pages("/capital-figures", limit=2)
+    ]
     assert history == [
         (waiting["id"], "proposed", None),
         (rejected["id"], "rejected", None),
@@ -103,7 +107,9 @@ def test_one_of_concurrent_decisions_wins_and_nothing_can_change_it(store_client
     path = f"/capital-figures/{propose(register, quick_run(register))['id']}"
     approver = new_key(store_client, Scope.APPROVE)
     with ThreadPoolExecutor(4) as pool:
-        answers = list(pool.map(lambda step: register.request("POST", path + step, headers=approver), ["/approve", "/reject"] * 2))
+        answers = list(
+            pool.map(lambda step: register.request("POST", path + step, headers=approver), ["/approve", "/reject"] * 2)
+        )
     assert sorted(answer.status_code for answer in answers) == [200, 409, 409, 409]
     assert register.get(path)["state"] == next(answer.json()["state"] for answer in answers if answer.is_success)
     for statement in ("UPDATE capital_figures SET as_of = '2000-01-01'", "DELETE FROM capital_figure_steps"):
@@ -117,7 +123,9 @@ def test_only_a_sound_proposal_is_taken(client, register):
     fit = client.post("/v1/frequency-fits", json={"data": {"dataset": register.name}, "replicates": 0}, headers=WAIT)
 
     def refused(status=422, **fields):
-        return register.refused("POST", "/capital-figures", {"job": job["id"], "as_of": "2024-12-31", **fields}, status=status)
+        return register.refused(
+            "POST", "/capital-figures", {"job": job["id"], "as_of": "2024-12-31", **fields}, status=status
+        )
 
     for unfit in (quick_run(other), finished(client, failed), finished(client, fit)):
         assert refused(job=unfit["id"])["code"] == "not_proposable"

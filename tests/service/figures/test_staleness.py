@@ -36,7 +36,9 @@ def test_changed_losses_are_named_and_the_figure_stands(register):
 
 def test_what_the_run_did_not_use_leaves_it_fresh(register):
     approve(register, quick_run(register))
-    register.patch(description="Renamed", appetite=[{"measure": "capital", "red": 5}], aliases={"event_type": {"X": "ET1"}})
+    register.patch(
+        description="Renamed", appetite=[{"measure": "capital", "red": 5}], aliases={"event_type": {"X": "ET1"}}
+    )
     register.post(loss("small", "5"), loss("after the period", "90000", "2025-02-01"), loss("undone", "90000"))
     register.send("DELETE", "/losses/undone")
     amend(register, "1", description="Reworded", recovery_amount="10")
@@ -54,7 +56,9 @@ def test_a_recovery_counts_on_the_net_basis(register):
 def test_changed_settings_are_named_even_if_no_loss_is_left(register):
     approve(register, quick_run(register))
     register.patch(observed_to="2025-12-31")
-    assert only_change(register)["changed_settings"] == [{"pointer": "/observed_to", "before": "2024-12-31", "after": "2025-12-31"}]
+    assert only_change(register)["changed_settings"] == [
+        {"pointer": "/observed_to", "before": "2024-12-31", "after": "2025-12-31"}
+    ]
     register.patch(collection_threshold=10**12)
     assert "100 no longer counted" in only_change(register)["message"]
 

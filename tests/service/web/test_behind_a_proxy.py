@@ -41,7 +41,12 @@ def test_every_link_has_the_prefix_and_leads_somewhere(proxied, sent):
     ]
     capital, link = register.get("/capital"), proxied.post(f"{sent}/v1/jobs/{run.json()['id']}/report-links").json()
     assert link["url"] == f"http://testserver{link['path']}"
-    for path in [*(each.headers["Location"] for each in created), capital["report"], capital["run"]["path"], link["path"]]:
+    for path in [
+        *(each.headers["Location"] for each in created),
+        capital["report"],
+        capital["run"]["path"],
+        link["path"],
+    ]:
         assert path.startswith(PREFIX)
         assert proxied.get(sent + path.removeprefix(PREFIX)).status_code == 200, path
 

@@ -2,7 +2,7 @@
 
 from service.reports.document import Fact, Report, Section
 from service.reports.kinds import common
-from service.reports.kinds.capital import bank, cells, formulas, losses, summary
+from service.reports.kinds.capital import adjustments, bank, cells, formulas, losses, summary
 from service.reports.kinds.capital.run import Run
 from service.reports.stored import Source
 
@@ -16,11 +16,12 @@ def describe(source: Source) -> Report:
         Fact("Digest of the external losses", inputs["external_digest"], note="SHA-256"),
     ]
     return Report(
-        "Operational risk capital",
+        "What if: operational risk capital" if run.settings["adjustments"] else "Operational risk capital",
         summary.subtitle(run),
         source.currency,
         [*summary.first_screen(run), formulas.beside_the_model(run)],
         [
+            Section("Adjustments", adjustments.describe_change(run)),
             Section("The data", losses.describe_losses(run)),
             Section("The bank's annual loss", bank.annual_figures(run)),
             Section("The cells", cells.overview(run)),

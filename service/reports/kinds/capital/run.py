@@ -70,8 +70,8 @@ class Run:
 
     @cached_property
     def loaded(self) -> LoadedEvents | None:
-        """The run's losses at its pinned revision. None without a dataset, or if today's checks refuse them."""
-        if self.dataset is None or self.revision is None:
+        """The run's losses at its pinned revision. None without a dataset, if adjusted, or if now refused."""
+        if self.dataset is None or self.revision is None or self.settings["adjustments"]:
             return None
         index = {int(year): figure for year, figure in self.settings.part("index").fields.items()} or None
         basis: Basis = self.settings["basis"] or "gross"
