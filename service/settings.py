@@ -27,7 +27,7 @@ from oprisk.runtime.work import available_cores
 SHORTEST_ADMIN_KEY = 16
 
 # Only algorithms with a public key: with a shared secret, whoever can check a token can also make one.
-SigningAlgorithm = Literal["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512", "Ed25519"]
+SigningAlgorithm = Literal["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512"]
 _COMMA_SEPARATED = BeforeValidator(lambda given: given.replace(",", " ").split() if isinstance(given, str) else given)
 _FROM_JSON = BeforeValidator(lambda given: json.loads(given) if isinstance(given, str) else given)
 _FIRST_SEGMENTS = ("v1", "console", "docs", "health", "metrics", "openapi.json", "reports")

@@ -8,6 +8,7 @@ from starlette.concurrency import run_in_threadpool
 
 from service.access.callers import ADMIN, TOKEN_PREFIX, Caller, Scope, bearer, unauthorised
 from service.access.keys import hash_key, key_state
+from service.access.oidc import TokenVerifier
 from service.access.tables import api_keys
 from service.database import Database
 
@@ -28,9 +29,10 @@ async def caller_by_secret(app: FastAPI, secret: str) -> Caller:
     digest = hash_key(secret)
     if hmac.compare_digest(digest, app.state.admin_key_digest):
         return ADMIN
+    verifier: TokenVerifier | None = app.state.token_verifier
     # A JWT has dots between its parts, and a stored key has none.
-    if app.state.token_verifier is not None and "." in secret:
-        return await run_in_threadpool(app.state.token_verifier.caller, secret)
+    if verifier is not None and "." in secret:
+        return await run_in_threadpool(verifier.caller, secret)
     return await run_in_threadpool(_stored_caller, app.state.database, api_keys.c.digest == digest)
 
 

@@ -120,7 +120,8 @@ def revoke_key(connection: Connection, id_or_name: str, *, by: Caller = _COMMAND
     by.require(Scope.ADMIN)
     keys = list_keys(connection)
     named = [key for key in keys if key.name == id_or_name]
-    found = [key for key in keys if key.id == id_or_name] or [key for key in named if not key.revoked_at] or named[:1]
+    active = [key for key in named if key_state(key) == "active"]
+    found = [key for key in keys if key.id == id_or_name] or active or named[-1:]
     if not found:
         raise Problem(404, "invalid_request", "No key has that id or name. `oprisk keys list` shows them.")
     if len(found) > 1:

@@ -134,13 +134,14 @@ def _basel3(
     database: Database, request: ProposalRequest, result: Mapping[str, Any], run: DatasetReference
 ) -> dict[str, Any]:
     """The Basel III figure that the proposal asks for, or else the run's own if that is of this dataset."""
+    figure: Any = (result.get("formula") or {}).get("basel3")
     if asked := request.basel3:
         if asked.dataset not in (None, run.dataset) or asked.revision not in (None, run.revision):
             detail = "The Basel III figure reads the run's own dataset and revision. Leave both out of `basel3`."
             raise Problem(422, "invalid_request", detail, [{"pointer": "/basel3", "detail": detail}])
         figure = asked.answer_for(database, run).model_dump(mode="json", by_alias=True)
         inputs = asked.model_dump(mode="json")
-    elif (figure := (result.get("formula") or {}).get("basel3")) and figure["dataset"] == run.dataset:
+    elif figure and figure["dataset"] == run.dataset:
         inputs = result["inputs"]["settings"]["formula"]["basel3"]
     else:
         return {"basel3": None, "basel3_inputs": None}

@@ -96,8 +96,8 @@ def _basel3_change(database: Database, latest: Dataset, inputs: Basel3Inputs) ->
     """The formula reads postings and recoveries that a model never sees, so it is worked out on both revisions."""
     if inputs.revision is None or inputs.revision == latest.revision:
         return None
-    then = inputs.answer_for(database, inputs)
     try:
+        then = inputs.answer_for(database, inputs)
         now = inputs.answer_for(database, DatasetReference(dataset=latest.name, revision=latest.revision))
     except (Problem, ModelError) as refusal:
         message = f"The Basel III figure can no longer be worked out as it was. {refusal}"

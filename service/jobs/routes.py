@@ -47,8 +47,8 @@ _MetadataFilter = Annotated[
 ]
 
 
-class ReplayRequest(Schema):
-    """Empty, since a replay changes nothing. To change a capital run's request, send a new one with `based_on`."""
+class EmptyRequest(Schema):
+    """This route takes no fields. To run a capital run again with changes, send a new one with `based_on`."""
 
     model_config = example({})
 
@@ -59,7 +59,7 @@ async def read_job(job_id: _JobId, caller: _Follower, jobs: JobsDep) -> Response
     return Response(job_json(job), headers=_POLL_AGAIN if job["state"] in UNFINISHED else None, media_type=_JSON)
 
 
-def cancel_job(job_id: _JobId, action: _CancelAction, jobs: JobsDep) -> Response:
+def cancel_job(job_id: _JobId, action: _CancelAction, jobs: JobsDep, _body: EmptyRequest | None = None) -> Response:
     """The job ends at once, and its work stops within two seconds. A cancelled import stores nothing.
 
     It takes the scope that submitting the job took. A job that has succeeded or failed answers 409.
@@ -83,7 +83,7 @@ def cancel_job(job_id: _JobId, action: _CancelAction, jobs: JobsDep) -> Response
 
 
 async def replay_job(
-    job_id: _JobId, action: CalculateAction, jobs: JobsDep, _body: ReplayRequest | None = None
+    job_id: _JobId, action: CalculateAction, jobs: JobsDep, _body: EmptyRequest | None = None
 ) -> Response:
     """A new job with the same pinned inputs, whatever has happened to the register since.
 

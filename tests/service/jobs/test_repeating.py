@@ -58,7 +58,8 @@ def test_an_older_revision_warns_and_a_replay_still_matches(client, register):
     register.post(loss("later", "5000"))
     for job in (first, resent):
         assert finished(client, client.post(f"/v1/jobs/{job['id']}/replay", json={}, headers=WAIT))["replay_matches"]
-    assert refusal(client, f"/v1/jobs/{first['id']}/replay", {"revision": 4})["errors"][0]["pointer"] == "/revision"
+    for step in ("replay", "cancel"):
+        assert refusal(client, f"/v1/jobs/{first['id']}/{step}", {"revision": 4})["errors"][0]["pointer"] == "/revision"
 
 
 def test_the_list_shows_headlines_and_filters_by_metadata(store_client):
