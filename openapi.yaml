@@ -2405,6 +2405,14 @@ paths:
           - wait=10
           title: Prefer
         description: '`wait=N` answers as soon as the job ends, waiting at most N seconds (up to 300).'
+      requestBody:
+        content:
+          application/json:
+            schema:
+              anyOf:
+              - $ref: '#/components/schemas/EmptyRequest'
+              - type: 'null'
+              title: ' Body'
       responses:
         '200':
           description: Successful Response
@@ -2486,7 +2494,7 @@ paths:
           application/json:
             schema:
               anyOf:
-              - $ref: '#/components/schemas/ReplayRequest'
+              - $ref: '#/components/schemas/EmptyRequest'
               - type: 'null'
               title: ' Body'
       responses:
@@ -9664,6 +9672,14 @@ components:
         - 15500
         - 48000
         - 310000
+    EmptyRequest:
+      properties: {}
+      additionalProperties: false
+      type: object
+      title: EmptyRequest
+      description: This route takes no fields. To run a capital run again with changes, send a new one with `based_on`.
+      examples:
+      - {}
     EqualTailsResult:
       properties:
         by:
@@ -15815,14 +15831,6 @@ components:
       title: RegimeOverrides
       description: Figures to use in place of the regime's own. Amounts are in the regime's currency, unless `currency` is
         given.
-    ReplayRequest:
-      properties: {}
-      additionalProperties: false
-      type: object
-      title: ReplayRequest
-      description: Empty, since a replay changes nothing. To change a capital run's request, send a new one with `based_on`.
-      examples:
-      - {}
     ResultWarning:
       properties:
         code:

@@ -115,6 +115,10 @@ def _read_request(path: Path | None) -> dict[str, Any]:
         raise typer.BadParameter(f"It is not JSON: {error}.", param_hint="--request") from None
     if not isinstance(fields, dict):
         raise typer.BadParameter('It must hold one JSON object, such as {"levels": [0.99]}.', param_hint="--request")
+    if fields.get("based_on") is not None:
+        raise typer.BadParameter(
+            "`based_on` names a job, and this command has none. Remove it.", param_hint="--request"
+        )
     return fields
 
 

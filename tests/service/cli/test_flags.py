@@ -2,11 +2,14 @@
 
 import json
 import re
+from pathlib import Path
 
 import pytest
+import typer
 from typer.testing import CliRunner
 
 from oprisk.diagnostics import Option
+from service.cli.capital import _read_request
 from service.cli.flags import _WORDING, as_flag
 from service.cli.main import app
 from service.problems import Problem
@@ -75,6 +78,11 @@ def test_a_refusal_quotes_the_users_text_as_it_is(tmp_path):
 def test_an_unknown_field_is_not_taken_for_an_option(tmp_path):
     request = saved(tmp_path, '{"observed_from": 1}', "request.json")
     assert refusal(tmp_path, GOOD, "--request", request).startswith("observed_from: There is no such field.")
+
+
+def test_a_request_file_cannot_be_based_on_a_job(tmp_path):
+    with pytest.raises(typer.BadParameter, match="based_on"):
+        _read_request(Path(saved(tmp_path, '{"based_on": "a job"}', "request.json")))
 
 
 def test_warnings_name_flags_and_keep_the_users_text(tmp_path):
