@@ -1,7 +1,9 @@
 """A splice of Paretos that meet end to end: the log survival is a broken line in the log amount."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import exprel
@@ -18,26 +20,29 @@ class PiecewisePareto(Spliced):
 
     Args:
         amounts: The rising amounts at which the pieces start.
-        hazards: −ln survival at each of them, rising from 0.
-        alpha: Of the last piece, which has no end.
+        alphas: Each piece's Pareto α. The last piece has no end.
     """
 
     amounts: Floats
-    hazards: Floats
     alphas: Floats
+    hazards: Floats
+    """−ln survival at each of the amounts."""
 
-    def __init__(self, amounts: Floats, hazards: Floats, alpha: float) -> None:
-        alphas = np.append(np.diff(hazards) / np.log(amounts[1:] / amounts[:-1]), alpha)
-        vars(self).update(amounts=amounts, hazards=hazards, alphas=alphas)
+    def __init__(self, amounts: Floats, alphas: Floats) -> None:
+        hazards = np.append(0.0, np.cumsum(alphas[:-1] * np.log(amounts[1:] / amounts[:-1])))
+        vars(self).update(amounts=amounts, alphas=alphas, hazards=hazards)
 
     @cached_property
     def pieces(self) -> tuple[Piece, ...]:
-        weights = -np.diff(np.exp(-self.hazards), append=0.0)
-        columns = weights.tolist(), self.alphas.tolist(), self.amounts.tolist(), [*self.amounts[1:].tolist(), None]
+        columns = self.weights.tolist(), self.alphas.tolist(), self.amounts.tolist(), [*self.amounts[1:].tolist(), None]
         return tuple(
             Piece(weight, Pareto(alpha, start).between(upper=end))
             for weight, alpha, start, end in zip(*columns, strict=True)
         )
+
+    @property
+    def weights(self) -> Floats:
+        return -np.diff(np.exp(-self.hazards), append=0.0)
 
     @cached_property
     def support(self) -> tuple[float, float]:
@@ -114,9 +119,20 @@ class PiecewisePareto(Spliced):
         if upper is not None or lower is None:
             return super()._between(lower, upper)
         start = max(lower, self.support[0])
-        later = self.amounts > start * (1 + 1e-9)
-        hazards = np.append(0.0, self.hazards[later] + self.log_survival(start))
-        return PiecewisePareto(np.append(start, self.amounts[later]), hazards, self.highest_moment)
+        first = int(np.searchsorted(self.amounts, start * (1 + 1e-9), side="right")) - 1
+        return PiecewisePareto(np.append(start, self.amounts[first + 1 :]), self.alphas[first:])
 
     def _scaled(self, factor: float) -> Severity:
-        return PiecewisePareto(self.amounts * factor, self.hazards, self.highest_moment)
+        return PiecewisePareto(self.amounts * factor, self.alphas)
+
+
+def splice(pieces: Sequence[Piece]) -> Spliced:
+    """A splice of the pieces. One that a `PiecewisePareto` wrote comes back as that, with the very same figures."""
+    stated = [piece.severity.to_dict() for piece in pieces if piece.severity.family == "pareto"]
+    if 2 < len(stated) == len(pieces):
+        amounts, alphas = (np.array([each[name] for each in stated]) for name in ("minimum", "alpha"))
+        if [piece.severity.support for piece in pieces] == list(pairwise([*amounts.tolist(), math.inf])):
+            joined = PiecewisePareto(amounts, alphas)
+            if np.allclose([piece.weight for piece in pieces], joined.weights, rtol=1e-12, atol=0):
+                return joined
+    return Spliced(tuple(pieces))

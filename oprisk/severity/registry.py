@@ -12,6 +12,7 @@ from oprisk.severity.empirical import Empirical
 from oprisk.severity.gamma_families import Exponential, Gamma, Loggamma, Weibull
 from oprisk.severity.lognormal import Lognormal
 from oprisk.severity.pareto_families import GPD, Pareto
+from oprisk.severity.piecewise_pareto import splice
 from oprisk.severity.spliced import Piece, Spliced
 
 _PARAMETRIC = (Exponential, Weibull, Gamma, Loglogistic, Lognormal, Loggamma, Pareto, GPD, Burr, GB2, Beta)
@@ -27,6 +28,7 @@ def severity_from_dict(stated: Mapping[str, Any]) -> Severity:
         raise ModelError(f"There is no severity `family` called {family}. Choose from {', '.join(classes)}.")
     check_names(family, classes[family], given)
     if family == "spliced":
-        given["pieces"] = [Piece(piece["weight"], severity_from_dict(piece["severity"])) for piece in given["pieces"]]
+        pieces = [Piece(piece["weight"], severity_from_dict(piece["severity"])) for piece in given["pieces"]]
+        return splice(pieces).between(lower, upper)
     severity: Severity = classes[family](**given)
     return severity.between(lower, upper)

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,6 +73,8 @@ def load_events(
     events = _events_of(screened, screened.period, dataset.settings.threshold_is_stated)
     # Asked before an index makes every schedule change, so that such a run keeps its digest.
     changing = any(len(schedule.changes) for schedule in events.schedules)
+    by_unit = [each for each in dataset.settings.cell_thresholds if each.labels.keys() == {"unit"}]
+    events = replace(events, unit_thresholds={str(each.unit): float(each.collection_threshold) for each in by_unit})
     if index is not None:
         events = restate(events, index)
     digest = _digest(events, with_schedules=changing, zero_is_stated=dataset.settings.zero_threshold_stated)

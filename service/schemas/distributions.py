@@ -24,7 +24,8 @@ from pydantic_core import InitErrorDetails, PydanticCustomError
 
 from oprisk.diagnostics.parameters import declared_parameters
 from oprisk.frequency import FREQUENCIES, Frequency, frequency_from_dict
-from oprisk.severity import FAMILIES, Empirical, Piece, Severity, Spliced, severity_from_dict
+from oprisk.severity import FAMILIES, Empirical, Piece, Severity, severity_from_dict
+from oprisk.severity.piecewise_pareto import splice
 from service.schemas.base import NonNegative, Positive, Schema, example, generated_config
 
 _MOST_PIECES = 400
@@ -121,7 +122,7 @@ class SplicedSeverity(StatedSeverity):
         pieces = tuple(Piece(piece.weight, piece.severity.build()) for piece in self.pieces if piece.weight)
         if not pieces:
             raise ValueError("Every `weight` is zero. Give at least one piece a weight above zero.")
-        spliced = Spliced(pieces)
+        spliced = splice(pieces)
         if len(spliced.components) > _MOST_PIECES:
             raise ValueError(f"With its inner splices this has over {_MOST_PIECES} `pieces`. Use fewer.")
         return spliced.between(self.lower, self.upper)

@@ -3,17 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
-from oprisk.capital.cells.strata import Stratum
+from oprisk.capital.cells.strata import Stratum, joint_coverage
 from oprisk.capital.settings import CellModel
 from oprisk.data.events import LossEvents
 from oprisk.diagnostics import ModelWarning
 from oprisk.fitting.counts import assess_stationarity, count_events, fit_frequencies
 from oprisk.fitting.counts.annual import RateForecast, annual_frequency, forecast_rate
-from oprisk.fitting.counts.periods import Coverage, observed_days
+from oprisk.fitting.counts.periods import Coverage
 from oprisk.frequency import Frequency
-from oprisk.runtime.arrays import Dates, Floats
+from oprisk.runtime.arrays import Floats
 from oprisk.severity import Severity
 
 # The run words these itself, once, rather than for each cell's counts.
@@ -35,23 +33,14 @@ def fit_counts(
     events: LossEvents, strata: Sequence[Stratum], severities: Sequence[Severity], model: CellModel
 ) -> CellCounts:
     """`events` are the cell's that are not set apart, and `severities` say what a higher threshold hid of them."""
-    days = observed_days(events)
     is_corrected = model.truncation not in ("ignore", "adjust_severity")
     coverages = [each.coverage(law) if is_corrected else None for each, law in zip(strata, severities, strict=True)]
-    seen = np.array([np.ones(len(days)) if each is None else each(days) for each in coverages])
-    counted = np.array([stratum.is_fitted.sum() for stratum in strata])
-    shares = counted / seen.mean(axis=1)
-    shares /= shares.sum()
-
-    def together(_: Dates) -> Floats:
-        return np.asarray(shares @ seen)
-
-    coverage: Coverage | None = together if any(coverages) else None
+    shares, coverage = joint_coverage(strata, coverages)
     years = count_events(events, "year", coverage)
     forecast = forecast_rate(years)
     frequency, warnings = (forecast.frequency, []) if model.frequency == "recent" else _fit(events, model, coverage)
     if model.is_smooth:
-        shares = shares * [stratum.spacings.size for stratum in strata] / counted
+        shares = shares * [stratum.spacings.size / stratum.is_fitted.sum() for stratum in strata]
     told = tuple(warning for warning in warnings if warning.code not in _TOLD_ELSEWHERE)
     return CellCounts(frequency, shares, forecast, years.years, told)
 

@@ -1,6 +1,7 @@
 """The smooth default as a cell's severity: its tests, its extension below the threshold, and the reason in words."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -49,11 +50,19 @@ def smooth_model(fit: SmoothFit, model: CellModel) -> SeverityModel:
         size=len(amounts),
         tests=tests,
         smooth=fit,
-        warnings=(
-            *_misfits(tests),
-            *([rounding_warning(spacings.rounded)] if spacings.rounded > len(amounts) / 10 else []),
-        ),
+        warnings=(*_misfits(tests), *_assumptions(spacings)),
     )
+
+
+def _assumptions(spacings: Spacings) -> Iterator[ModelWarning]:
+    if spacings.rounded > spacings.size / 10:
+        yield rounding_warning(spacings.rounded)
+    if spacings.censored_top:
+        message = (
+            f"{int(spacings.censored.sum()):,} losses are censored, the largest among them, so the tail beyond them is "
+            "mostly the prior's. If their full amounts can be found, record those."
+        )
+        yield ModelWarning("censored_losses", message)
 
 
 def rounding_warning(count: int) -> ModelWarning:

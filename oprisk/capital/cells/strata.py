@@ -6,6 +6,7 @@ own, and no losses are invented for either.
 """
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -16,6 +17,7 @@ from oprisk.data.events import LossEvents
 from oprisk.data.heaps import Heaps, find_heaps
 from oprisk.data.schedules import ThresholdSchedule
 from oprisk.fitting.counts.periods import Coverage, observed_days
+from oprisk.fitting.smooth.fit import fit_smooth
 from oprisk.fitting.smooth.spacings import Spacings
 from oprisk.runtime.arrays import Dates, Flags, Floats, Integers
 from oprisk.severity import Severity
@@ -48,10 +50,15 @@ class Stratum:
         events = self.events
         return Spacings.of(self.heaps, events.thresholds, self.threshold, events.censored, events.restated_by)
 
+    @property
+    def threshold_varies(self) -> bool:
+        known = self.events.thresholds if self.schedule is None else self.schedule.amounts
+        return bool(known.max() > self.threshold)
+
     def coverage(self, severity: Severity) -> Coverage | None:
         """How much of a day's losses could be seen, if they follow this severity. None if all could, always."""
         thresholds, schedule = self.events.thresholds[self.is_fitted], self.schedule
-        if (thresholds if schedule is None else schedule.amounts).max() <= self.threshold:
+        if not self.threshold_varies:
             return None
 
         def seen(amounts: Floats) -> Floats:
@@ -73,6 +80,23 @@ def split_strata(events: LossEvents, tokens: Floats, heaps: str) -> list[Stratum
         found = find_heaps(own.amounts, own.restated_by, own.censored, heaps)
         strata.append(Stratum(rows, own, found if heaps == "keep" else found.with_tokens(tokens[rows]), schedule))
     return strata
+
+
+def joint_coverage(strata: Sequence[Stratum], coverages: Sequence[Coverage | None]) -> tuple[Floats, Coverage | None]:
+    """Each stratum's share of the losses above the strata's lowest thresholds, and the coverage of them all."""
+    days = observed_days(strata[0].events)
+    seen = np.array([np.ones(len(days)) if each is None else each(days) for each in coverages])
+    shares = [stratum.is_fitted.sum() for stratum in strata] / seen.mean(axis=1)
+    shares /= shares.sum()
+    together = shares @ seen
+    return shares, (lambda on: together[(on - days[0]).astype(np.int64)]) if any(coverages) else None
+
+
+def coverage_of(events: LossEvents) -> Coverage | None:
+    """What changing thresholds hid of these events, by the smooth default severity. None if they did not change."""
+    strata = split_strata(events, np.zeros(len(events)), "keep")
+    laws = (fit_smooth(each.spacings).severity if each.threshold_varies else None for each in strata)
+    return joint_coverage(strata, [law and each.coverage(law) for each, law in zip(strata, laws, strict=True)])[1]
 
 
 def _sources(events: LossEvents) -> list[tuple[Integers, ThresholdSchedule | None]]:

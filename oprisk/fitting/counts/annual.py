@@ -1,5 +1,6 @@
 """The law of a year's count: over the whole history, and as it runs now."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,13 +8,15 @@ import numpy as np
 from oprisk.data.events import LossEvents
 from oprisk.data.heaps import ramp
 from oprisk.data.periods import Period
+from oprisk.diagnostics import ModelWarning
 from oprisk.fitting.counts.fit import fit_frequencies
 from oprisk.fitting.counts.periods import Counts, Coverage, count_events, usable_periods
 from oprisk.frequency import Frequency, NegativeBinomial, Poisson
 
 # The likelihood-ratio statistics at p-values of 10% and 5%. Between them, overdispersion counts by degrees.
 _DOUBTFUL, _SIGNIFICANT = 1.642374, 2.705543
-_ENOUGH_YEARS = 10
+# Each counts in a history of fewer years than this, in which the next longer period gives under ten counts.
+_SHORTER_PERIODS: dict[Period, float] = {"quarter": 10, "month": 2.5}
 # The weight of a year's count relative to the next year's, as in exponential smoothing.
 _DISCOUNT = 0.6
 # A quiet spell says little of a rare kind of loss, so the long-run rate counts as this many recent losses.
@@ -43,8 +46,8 @@ def annual_frequency(
     """A Poisson or negative binomial whose years vary as much as the observed ones, whatever period is counted.
 
     Counts by month or day cannot show that whole years are busy or quiet, and a few years cannot show much at all. So
-    the overdispersion is the larger of that of the years and that of the shorter period. With no period stated, that
-    is the month, and it fades out as the history reaches ten years.
+    the overdispersion is the larger of that of the years and that of the shorter period. With no period stated,
+    quarters and months count in short histories, and fade out as the history grows.
 
     Args:
         events: The losses.
@@ -57,12 +60,30 @@ def annual_frequency(
     found = [_overdispersion(years, if_significant)]
     if counts is not years:
         found.append(_overdispersion(counts, if_significant))
-    elif period is None and years.years < _ENOUGH_YEARS and "month" in usable_periods(events):
-        by_month = _overdispersion(count_events(events, "month", coverage), if_significant)
-        found.append(by_month * min(_ENOUGH_YEARS - years.years, 1.0))
+    elif period is None:
+        for shorter, needed in _SHORTER_PERIODS.items():
+            if years.years < needed and shorter in usable_periods(events):
+                weight = min(10 * (1 - years.years / needed), 1.0)
+                found.append(weight * _overdispersion(count_events(events, shorter, coverage), if_significant))
     if max(found) < 1e-9:
         return Poisson(counts.mean, counts.periods_per_year)
     return NegativeBinomial(mean=counts.mean, size=counts.mean / max(found), periods_per_year=counts.periods_per_year)
+
+
+def annual_warnings(counts: Counts, fitted: Frequency, annual: Frequency | None) -> Iterator[ModelWarning]:
+    """What a reader of a fit to these counts should know of thresholds, and of the years' spread."""
+    if counts.coverage is not None:
+        message = (
+            f"The threshold was not the same throughout, and at its highest hid about {1 - counts.coverage.min():.0%} "
+            "of the losses. Each period is counted against what it could show, and the mean is that above the lowest."
+        )
+        yield ModelWarning("threshold_changed", message)
+    if annual is not None and counts.period != "year" and annual.annual_variance > 1.5 * fitted.annual_variance:
+        message = (
+            f"The years' counts have {annual.annual_variance / fitted.annual_variance:.2g} times the variance that "
+            f"this law by {counts.period} gives them, so it would understate capital. Use `annual_frequency`."
+        )
+        yield ModelWarning("years_vary", message)
 
 
 def forecast_rate(years: Counts) -> RateForecast:

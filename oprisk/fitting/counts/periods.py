@@ -91,7 +91,7 @@ def usable_periods(events: LossEvents) -> tuple[Period, ...]:
 
 
 def count_events(events: LossEvents, period: Period | None = None, coverage: Coverage | None = None) -> Counts:
-    """Count by `period`; by default, by the longest that gives ten whole counts.
+    """Count by `period`; by default, by the longest that gives about ten counts.
 
     A part period at either end keeps its losses, and weighs as the share of it that was observed.
     """

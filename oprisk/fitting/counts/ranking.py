@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from oprisk.data.events import LossEvents
 from oprisk.fitting.counts.fit import FrequencyFits, fit_frequencies
 from oprisk.fitting.counts.likelihood import CountFamily
-from oprisk.fitting.counts.periods import Counts, count_events, usable_periods
+from oprisk.fitting.counts.periods import Counts, Coverage, count_events, usable_periods
 from oprisk.runtime.streams import DEFAULT_SEED
 from oprisk.runtime.work import stage
 
@@ -29,13 +29,14 @@ def rank_periods(
     share_below_threshold: float = 0.0,
     replicates: int = 999,
     seed: int = DEFAULT_SEED,
+    coverage: Coverage | None = None,
 ) -> tuple[PeriodFit, ...]:
     """Highest χ² p-value first; untested periods come last."""
     periods = usable_periods(events)
     results = []
     for period in periods:
         with stage(1 / len(periods)):
-            counts = count_events(events, period)
+            counts = count_events(events, period, coverage)
             fitted = fit_frequencies(counts, families, share_below_threshold, replicates, seed)
         results.append(PeriodFit(counts, fitted))
     return tuple(sorted(results, key=lambda result: -(result.p_value or 0.0)))

@@ -46,7 +46,7 @@ def describe_tail(fit: SmoothFit) -> SmoothTail:
     hypotheses = {each.hypothesis.name: 0.0 for each in fit.components}
     for each in fit.components:
         hypotheses[each.hypothesis.name] += each.weight
-    hazards = fit.severity.hazards[fit.severity.hazards >= 0.5]
+    hazards = fit.severity.hazards[fit.severity.hazards > 0.4]
     return SmoothTail(tuple(_points(fit, hazards)), hypotheses, tail_sources(fit))
 
 

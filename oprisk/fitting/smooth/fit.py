@@ -11,7 +11,7 @@ from scipy.special import log_softmax, softmax
 from oprisk.diagnostics import ModelError
 from oprisk.fitting.smooth.kin import Loan
 from oprisk.fitting.smooth.posterior import Posterior, posterior
-from oprisk.fitting.smooth.prior import HYPOTHESES, OTHER, Hypothesis
+from oprisk.fitting.smooth.prior import OTHER, Hypothesis, hypotheses
 from oprisk.fitting.smooth.spacings import ANCHOR, KNOTS, Spacings, onto_knots
 from oprisk.runtime.arrays import Floats
 from oprisk.severity.piecewise_pareto import PiecewisePareto
@@ -77,7 +77,8 @@ class SmoothFit:
         amounts = np.exp(logs)
         if self.spacings.threshold and floor == math.log(self.spacings.threshold):
             amounts[0] = self.spacings.threshold
-        return PiecewisePareto(amounts, hazards, 1 / float(np.interp(self.horizon, KNOTS, self.indices)))
+        indices = np.append(np.diff(logs) / np.diff(hazards), np.interp(self.horizon, KNOTS, self.indices))
+        return PiecewisePareto(amounts, 1 / indices)
 
     @cached_property
     def _anchor_integral(self) -> Floats:
@@ -130,12 +131,12 @@ def interpolation(hazards: Floats) -> Floats:
 
 def _components(own: Spacings, loan: Loan) -> tuple[Component, ...]:
     """Each hypothesis with the kin's loan; and the widest without it, for a cell that is unlike its kin."""
-    unlike = OTHER.probability / 2
-    priors = np.log([each.probability - unlike * (each is OTHER) for each in HYPOTHESES])
-    lent = np.array([posterior(each, loan.events, loan.exposure).log_evidence for each in HYPOTHESES])
-    found = [posterior(each, own.events + loan.events, own.exposure + loan.exposure) for each in HYPOTHESES]
+    unlike, held = OTHER.probability / 2, hypotheses(own.censored_top)
+    priors = np.log([each.probability - unlike * (each is OTHER) for each in held])
+    lent = np.array([posterior(each, loan.events, loan.exposure).log_evidence for each in held])
+    found = [posterior(each, own.events + loan.events, own.exposure + loan.exposure) for each in held]
     alone = posterior(OTHER, own.events, own.exposure)
     log_odds = math.log1p(-unlike) + log_softmax(priors + lent) + [each.log_evidence for each in found] - lent
     *weights, last = softmax([*log_odds, math.log(unlike) + alone.log_evidence]).tolist()
-    like_kin = map(Component, HYPOTHESES, repeat(True), weights, found)
+    like_kin = map(Component, held, repeat(True), weights, found)
     return *like_kin, Component(OTHER, False, last, alone)

@@ -1,10 +1,10 @@
 """What is believed of the index before any loss is seen: three hypotheses, each a Gaussian process for ln ξ(t).
 
-The levels were chosen on public sets of real losses, leaving one out at a time (`benchmarks.prior_constants`).
+The constants were chosen on public sets of real losses: see docs/methods/default-model.md.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -57,4 +57,15 @@ POWER = Hypothesis("power", 0.5, index=0.8, deviation=0.28, decline=0.0)
 LOGNORMAL = Hypothesis("lognormal", 0.45, index=0.55, deviation=0.45, decline=0.5)
 # Almost anything, so that losses which clearly fit neither of those overrule them.
 OTHER = Hypothesis("other", 0.05, index=0.6, deviation=1.0, decline=0.25, decline_deviation=0.4, wiggle=0.3)
-HYPOTHESES = (POWER, LOGNORMAL, OTHER)
+_CENSORED_INDEX, _CENSORED_DEVIATION = 0.75, 0.13
+
+
+def hypotheses(censored_top: float) -> tuple[Hypothesis, ...]:
+    """`censored_top`, from 0 to 1, is how far the largest losses are censored.
+
+    The body alone would then set the level of a power tail, which it does badly. So that level is held near those that
+    Fontnouvelle et al. found at banks, 0.50 to 0.86.
+    """
+    index = POWER.index + censored_top * (_CENSORED_INDEX - POWER.index)
+    deviation = POWER.deviation + censored_top * (_CENSORED_DEVIATION - POWER.deviation)
+    return replace(POWER, index=index, deviation=deviation) if censored_top else POWER, LOGNORMAL, OTHER

@@ -12,7 +12,7 @@ from typing import Self
 
 import numpy as np
 
-from oprisk.data.heaps import Heaps, spread_rounded
+from oprisk.data.heaps import Heaps, ramp, spread_rounded
 from oprisk.runtime.arrays import Flags, Floats
 
 KNOTS = np.array(
@@ -83,6 +83,11 @@ class Spacings:
     @cached_property
     def size(self) -> float:
         return float(self.kept.sum())
+
+    @property
+    def censored_top(self) -> float:
+        """From 0, if at most two of the ten largest losses are censored, to 1 if eight are."""
+        return float(ramp(np.sum((self.weights * self.censored)[-10:]), 2, 8))
 
     @property
     def floor(self) -> float:

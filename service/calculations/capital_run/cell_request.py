@@ -74,7 +74,7 @@ class CellModel(Buildable):
     """Default `auto`: the negative binomial where the counts vary more than a Poisson's would. `recent` follows a
     changing rate, by giving recent years more weight."""
     period: Period | None = None
-    """The period by which losses are counted. Default: years, and months too in a history under ten years."""
+    """The period by which losses are counted. Default: years, and in a short history quarters and months too."""
     selection: Selection | None = None
     """Default `smooth`: a smooth curve and no named family. `central` is the named family whose capital is nearest to
     that, and the default among stated `families`."""

@@ -217,6 +217,9 @@ class FrequencyFitsResult(PeriodResult):
     """The number of losses."""
     annual_mean: float
     """Collected losses a year."""
+    annual_frequency: FrequencyModel | None = None
+    """For a dataset: the law of a year's count that a capital run would use. It allows for busy and quiet years,
+    which counts by a shorter period cannot show."""
     counts: list[int]
     """The losses in each period, in order."""
     starts_on: date | None

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from oprisk.capital.cells.strata import coverage_of
 from oprisk.data.events import LossEvents
 from oprisk.data.periods import PERIODS_PER_YEAR
 from oprisk.diagnostics import ModelError, ModelWarning, from_part
@@ -17,6 +18,8 @@ from oprisk.fitting.counts import (
     rank_periods,
     regress_on_size,
 )
+from oprisk.fitting.counts.annual import annual_frequency, annual_warnings
+from oprisk.fitting.counts.periods import Coverage
 from oprisk.runtime.work import stage
 from service.calculations.frequency_fit.request import FrequencyFitRequest
 from service.calculations.frequency_fit.result import FrequencyFitsResult
@@ -32,8 +35,10 @@ def run_frequency_fit(request: FrequencyFitRequest, database: Database) -> Frequ
     """
     loaded = request.data.load(database) if request.data.counts is None else None
     events = loaded.events if loaded else None
+    coverage = coverage_of(events) if events else None
     with stage(0.95):
-        leading, ranked = _fit(request, events)
+        leading, ranked = _fit(request, events, coverage)
+    annual = annual_frequency(events, coverage=coverage) if events else None
     counts, regression = leading.counts, _regress(request, leading.counts)
     # Counts sent with their banks' sizes are a cross-section, in no order of time.
     stationarity = Stationarity(None, None, ()) if regression and not loaded else assess_stationarity(counts)
@@ -42,6 +47,7 @@ def run_frequency_fit(request: FrequencyFitRequest, database: Database) -> Frequ
         *(loaded.warnings if loaded else ()),
         *leading.fitted.warnings,
         *stationarity.warnings,
+        *annual_warnings(leading.counts, leading.fitted.best.frequency, annual),
         *(warning for pattern in patterns for warning in pattern.warnings),
         *from_part("size_regression", regression.warnings if regression else ()),
     )
@@ -51,6 +57,7 @@ def run_frequency_fit(request: FrequencyFitRequest, database: Database) -> Frequ
             "revision": loaded.revision if loaded else None,
             "count": int(counts.values.sum()),
             "annual_mean": counts.mean * counts.periods_per_year,
+            "annual_frequency": annual,
             "counts": counts.values.tolist(),
             "starts_on": None if counts.starts is None else counts.starts[0].item(),
             "trend": stationarity.trend,
@@ -63,17 +70,19 @@ def run_frequency_fit(request: FrequencyFitRequest, database: Database) -> Frequ
     )
 
 
-def _fit(request: FrequencyFitRequest, events: LossEvents | None) -> tuple[PeriodFit, tuple[PeriodFit, ...]]:
+def _fit(
+    request: FrequencyFitRequest, events: LossEvents | None, coverage: Coverage | None
+) -> tuple[PeriodFit, tuple[PeriodFit, ...]]:
     """The fit for the result's main period, and with `compare_periods` the fits of every period, best first."""
     options = (request.families, request.share_below_threshold, request.replicates, request.seed)
     if events is None:
         per_year = request.data.periods_per_year or PERIODS_PER_YEAR[request.period or "year"]
         counts = Counts(np.array(request.data.counts), request.period, per_year)
     else:
-        counts = count_events(events, request.period)
+        counts = count_events(events, request.period, coverage)
     if events is None or not request.compare_periods:
         return PeriodFit(counts, fit_frequencies(counts, *options)), ()
-    ranked = rank_periods(events, *options)
+    ranked = rank_periods(events, *options, coverage)
     return next(each for each in ranked if request.period in (None, each.counts.period)), ranked
 
 

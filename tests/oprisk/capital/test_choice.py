@@ -9,7 +9,6 @@ from scipy import stats
 
 from oprisk.aggregation import aggregate
 from oprisk.capital import CellModel, Override, Selector, Tail
-from oprisk.capital.cells.weighing import Weighing
 from oprisk.diagnostics import ModelError
 from oprisk.runtime.work import Runner, running_on
 from oprisk.tails import hkkp
@@ -28,24 +27,24 @@ def test_a_large_lognormal_history_gives_its_true_capital():
     assert measure.interval_low < truth < measure.interval_high
 
 
-def test_every_candidate_has_a_capital_or_a_reason_and_one_is_selected():
-    cell = fitted_cell(EVENTS)
+@pytest.mark.parametrize("selection", ["smooth", "central", "lowest_bic"])
+def test_every_candidate_has_a_capital_or_a_reason_and_one_is_selected(selection):
+    cell = fitted_cell(EVENTS, selection=selection)
     assert {"lognormal", "weibull", "gpd", "loglogistic", "burr"} <= {each.name for each in cell.candidates}
     assert all((each.capital is None) != (each.dropped is None) for each in cell.candidates)
     assert sum(each.weight for each in cell.candidates) == pytest.approx(1)
     [chosen] = [each for each in cell.candidates if each.selected]
     assert chosen.capital == pytest.approx(cell.measures[0].var, rel=2e-3)
     assert chosen.name in cell.reason
+    assert (chosen.name == "smooth") == (cell.tail is not None) == (selection == "smooth")
 
 
-def test_the_central_candidate_is_near_the_centre_weighty_and_if_possible_accepted():
-    def central(weights, defensible=(True, True, True)):
-        return Weighing(np.array(weights), np.array([0.0, 0.05, 1.0]), 0.0, defensible).central
-
-    assert central([0.2, 0.3, 0.5]) == 1
-    assert central([0.01, 0.01, 0.98]) == 2
-    assert central([0.2, 0.3, 0.5], (False, False, True)) == 2
-    assert central([0.5, 0.49, 0.01], (False, False, True)) == 0
+@pytest.mark.parametrize("model", [{"selection": "central"}, {"families": ("weibull", "gpd", "loglogistic")}])
+def test_the_central_family_is_the_one_nearest_to_the_smooth_figure(model):
+    smooth, cell = fitted_cell(EVENTS).measures[0].var, fitted_cell(EVENTS, **model)
+    sound = [each for each in cell.candidates if each.capital]
+    assert min(sound, key=lambda each: abs(math.log(each.capital / smooth))).selected
+    assert cell.severity.family != "spliced"
 
 
 def test_lowest_bic_can_be_asked_for():
@@ -57,11 +56,11 @@ def test_the_model_does_not_depend_on_the_levels():
     assert run(EVENTS, levels=(0.9, 0.999)).cells[0].severity == run(EVENTS).cells[0].severity
 
 
-def test_splices_are_tried_where_every_family_is_rejected():
+def test_a_narrow_body_does_not_hide_a_pareto_tail():
     body = np.random.default_rng(3).lognormal(7, 0.4, 2700)
     cell = fitted_cell(bank(np.concatenate((body[body < 4000], pareto(300, 0.7, 4000)))))
-    assert cell.severity.family == "spliced"
-    assert "splices were tried" in cell.reason
+    assert cell.severity.inverse_survival(1e-3) == pytest.approx(4000 * 100**0.7, rel=0.3)
+    assert 1 / cell.severity.highest_moment == pytest.approx(0.7, abs=0.2)
 
 
 def test_a_tail_that_clearly_has_no_mean_is_kept_uncapped():
@@ -69,15 +68,6 @@ def test_a_tail_that_clearly_has_no_mean_is_kept_uncapped():
     assert "infinite_mean" in codes(cell)
     assert cell.mean == cell.severity.support[1] == math.inf
     assert math.isfinite(cell.measures[0].interval_high)
-
-
-def test_a_candidate_with_a_mean_is_preferred_where_the_tests_allow_it():
-    cell = fitted_cell(bank(pareto(60, 1.5, seed=2), 1000), families=("pareto", "lognormal"))
-    by_name = {each.name: each for each in cell.candidates}
-    assert by_name["lognormal"].selected
-    assert not by_name["pareto"].has_mean
-    assert by_name["pareto"].bic < by_name["lognormal"].bic
-    assert "finite_mean_preferred" in codes(cell)
 
 
 @pytest.mark.parametrize("factor", [1e-6, 1234.5, 1e9])
@@ -163,8 +153,9 @@ def test_a_thin_cell_borrows_from_its_event_type_and_keeps_its_frequency():
     assert result.total.loss_count == len(events)
 
 
-def test_a_bank_of_thin_cells_is_one_pool():
-    cells = run(bank({"a": LOSSES[:4], "b": LOSSES[4:5], "c": LOSSES[5:11]}, 5000)).cells
+@pytest.mark.parametrize("model", [CellModel(selection="lowest_bic"), CellModel(minimum_losses=20)])
+def test_a_bank_of_thin_cells_is_one_pool_where_that_is_asked_for(model):
+    cells = run(bank({"a": LOSSES[:4], "b": LOSSES[4:5], "c": LOSSES[5:11]}, 5000), model=model).cells
     assert {cell.pool.name for cell in cells} == {"all"}
     assert len({cell.severity for cell in cells}) == 1
 

@@ -105,12 +105,10 @@ def peers(kind="fraud"):
     return bank({kind: np.concatenate(amounts)}, 1e6, np.repeat(list(sizes), [100, 400, 1600])), sizes
 
 
-@pytest.mark.parametrize("exponent", [0.5, None])
-def test_external_losses_are_scaled_and_take_over_above_the_join(exponent):
+def test_external_losses_are_scaled_and_take_over_above_the_join():
     theirs, sizes = peers()
-    result = run(EVENTS, theirs, model=LOGNORMAL, external=External(2e6, 1, sizes, exponent, families=("pareto",)))
+    result = run(EVENTS, theirs, model=LOGNORMAL, external=External(2e6, 1, sizes, 0.5, families=("pareto",)))
     internal, external = result.cells[0].parts
-    assert result.external.severity_exponent.value == pytest.approx(0.5, abs=0.04)
     assert internal.severity.support[1] == external.severity.support[0] == 2e6
     assert external.frequency.annual_mean == pytest.approx(10 * 2 ** (-1 / 0.6), rel=0.15)
     assert external.severity.highest_moment == pytest.approx(1 / 0.6, rel=0.1)

@@ -109,11 +109,14 @@ def test_only_the_default_falls_back_on_an_implausible_share():
     assert "truncation_unstable" in codes(default) & codes(stated)
 
 
-def test_losses_missed_in_years_with_a_higher_threshold_are_allowed_for():
+@pytest.mark.parametrize("families", [("lognormal",), None])
+def test_losses_missed_in_years_with_a_higher_threshold_are_allowed_for(families):
     everything = lognormal_above(THRESHOLD, 8000)
-    thresholds = np.where(np.arange(8000) % 2, THRESHOLD, 4 * THRESHOLD)
+    thresholds = np.where(bank(everything).dates >= np.datetime64("2020-01-01"), THRESHOLD, 4 * THRESHOLD)
     seen = everything >= thresholds
-    cell = fitted_cell(bank(everything[seen], thresholds[seen]), families=("lognormal",))
+    cell = fitted_cell(bank(everything, thresholds).take(seen), families=families, truncation="above_threshold")
+    assert cell.frequency.family == "poisson"
+    assert "frequency_trend" not in codes(cell)
     assert seen.mean() < 0.8
     assert rate_above(cell, THRESHOLD) == pytest.approx(800, rel=0.03)
 
