@@ -14,12 +14,13 @@ from oprisk.version import __version__
 
 if TYPE_CHECKING:
     from oprisk.aggregation import Aggregation, Insurance, Measure
+    from oprisk.backtesting import Backtest
     from oprisk.capital import CapitalRun, CellModel, Dependence, StatedCell, Tail
     from oprisk.diagnostics import ModelError, ModelWarning
     from oprisk.fitting.counts import FrequencyFit
     from oprisk.frequency import Binomial, Frequency, Geometric, NegativeBinomial, Poisson
     from oprisk.library import Doubt
-    from oprisk.library.banks import combine_cells, run_capital
+    from oprisk.library.banks import backtest, combine_cells, run_capital
     from oprisk.library.fits import (
         FittedSeverity,
         analyse_maxima,
@@ -53,6 +54,7 @@ __all__ = [
     "GB2",
     "GPD",
     "Aggregation",
+    "Backtest",
     "Beta",
     "Binomial",
     "Burr",
@@ -89,6 +91,7 @@ __all__ = [
     "analyse_maxima",
     "analyse_tail",
     "assess_stationarity",
+    "backtest",
     "combine_cells",
     "fit_frequency",
     "fit_severity",

@@ -9,10 +9,11 @@ from oprisk.capital.cells.choice import fit_candidates
 from oprisk.capital.cells.grouping import CellRows, severity_task, split_cells
 from oprisk.capital.settings import CellKey, FrequencyFamily, Tail
 from oprisk.data.events import LossEvents
+from oprisk.data.periods import Period
 from oprisk.diagnostics import ModelError
 from oprisk.runtime.work import checkpoint
 
-CHOICE_OF_MODEL = ("families", "body", "tail", "breaks", "selection", "frequency")
+CHOICE_OF_MODEL = ("families", "body", "tail", "breaks", "preset", "selection", "frequency")
 """The fields of a `CellModel` that count as the choice of model. Its others count as settings."""
 
 
@@ -24,6 +25,9 @@ class Chosen:
     """The severity's families, from the smallest losses up; empty where there was nothing to choose."""
     tail_threshold: float | None
     frequency: FrequencyFamily | None
+    breaks: tuple[float, ...] = ()
+    """Between the pieces of the body."""
+    period: Period | None = None
 
 
 @dataclass(frozen=True)
@@ -38,7 +42,7 @@ class Choices:
     ) -> CapitalSettings:
         """`settings` with these choices for every cell but those that are `free`, asking only for the figures."""
         overrides = tuple(
-            Override(Selector((key.name,)), _model_of(key, settings) if key.name in free else self._held(key, settings))
+            Override(Selector((key.name,)), settings.model_of(key) if key.name in free else self._held(key, settings))
             for key in (cell.key for cell in _cells(events, settings))
         )
         return replace(settings, model=CellModel(), overrides=overrides, replicates=0, sensitivities=None, assets=None)
@@ -59,30 +63,28 @@ class Choices:
         return names
 
     def _held(self, key: CellKey, settings: CapitalSettings) -> CellModel:
-        rule = _model_of(key, self.rules)
+        rule = self.rules.model_of(key)
         choice: dict[str, Any] = {name: getattr(rule, name) for name in CHOICE_OF_MODEL}
         if chosen := self.cells.get(key.name):
             choice |= _severity_of(chosen, rule)
             if rule.frequency in (None, "auto"):
                 choice["frequency"] = chosen.frequency
-        return replace(_model_of(key, settings), **choice)
+            if rule.preset == "dionne_dahen" and rule.frequency != "recent":
+                choice["period"] = settings.model_of(key).period or chosen.period
+        return replace(settings.model_of(key), **choice)
 
 
 def _cells(events: LossEvents | None, settings: CapitalSettings) -> list[CellRows]:
     return [] if events is None else split_cells(events, settings.group_by)
 
 
-def _model_of(key: CellKey, settings: CapitalSettings) -> CellModel:
-    model = settings.model
-    for override in settings.overrides:
-        if override.where.matches(key):
-            model = override.model.over(model)
-    return model
-
-
 def _severity_of(chosen: Chosen, rule: CellModel) -> dict[str, Any]:
     """The fields that turn `rule` into a statement of what it chose."""
     body, fields = chosen.pieces, dict[str, Any]()
+    if rule.preset:
+        if not body or "empirical" in body:  # Nothing was chosen, so the preset is the statement.
+            return fields
+        fields = {"preset": None, "breaks": chosen.breaks or None}
     if len(body) > 1 and (rule.tail or not rule.breaks):
         family: Any = body[-1]
         # An HKKP tail starts at the largest loss, wherever that is.

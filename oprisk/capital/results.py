@@ -69,6 +69,31 @@ class Candidate:
     dropped: str | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class Trial:
+    """A family, threshold or period that a step tried."""
+
+    name: str
+    selected: bool = False
+    amount: float | None = None
+    loss_count: int | None = None
+    xi: float | None = None
+    p_value: float | None = None
+    """The one that the step goes by: Kolmogorov-Smirnov for amounts, and χ² for counts."""
+    tests: FitTests | None = None
+    rejected: bool | None = None
+    dropped: str | None = None
+
+
+@dataclass(frozen=True)
+class Step:
+    """One step of a preset."""
+
+    name: str
+    description: str
+    trials: tuple[Trial, ...] = ()
+
+
 @dataclass(frozen=True)
 class Part:
     """One source of a cell's losses. A cell's parts are independent, and cover amounts that do not overlap."""
@@ -109,6 +134,7 @@ class Cell:
     description: str
     reason: str | None
     tail: SmoothTail | None
+    steps: tuple[Step, ...]
     candidates: tuple[Candidate, ...]
     credibility: CredibilityBlend | None
     method: str

@@ -197,6 +197,7 @@ def _cell(cell: ModelledCell, found: Aggregation, measures: tuple[CellMeasure, .
         description=cell.description,
         reason=cell.reason,
         tail=cell.tail,
+        steps=cell.steps,
         candidates=cell.candidates,
         credibility=cell.credibility,
         method=found.method,

@@ -129,7 +129,9 @@ class Baseline:
 
     def _held_families(self) -> list[Override]:
         """Each cell's family, fixed. A fit that ignores the threshold would choose one that imitates the cut."""
-        chosen = ((cell.key.name, each.family) for cell in self.cells for each in cell.candidates if each.selected)
+        # A family would replace a preset, and with it the preset's way of counting.
+        cells = [cell for cell in self.cells if not cell.steps]
+        chosen = ((cell.key.name, each.family) for cell in cells for each in cell.candidates if each.selected)
         return [
             Override(Selector((name,)), CellModel(families=(family,))) for name, family in chosen if family in FAMILIES
         ]

@@ -20,13 +20,14 @@ Truncation = Literal["ignore", "adjust_frequency", "adjust_severity", "adjust_bo
 TailFamily = Literal["gpd", "pareto", "lognormal", "hkkp"]
 FrequencyFamily = Literal["auto", "poisson", "negative_binomial", "binomial", "geometric", "recent"]
 Selection = Literal["smooth", "central", "lowest_bic"]
+Preset = Literal["dionne_dahen", "fontnouvelle"]
 CapitalBasis = Literal["var", "predictive"]
 SensitivityKind = Literal["largest_removed", "largest_repeated", "tail_index", "thresholds", "truncation", "naive"]
 
 PLAUSIBLE_SHARE_BELOW = 0.9
 DEFAULT_REPLICATES = 1000
 THIN_CELL = 20
-_SHAPE = ("families", "body", "tail", "breaks")
+_SHAPE = ("families", "body", "tail", "breaks", "preset")
 
 
 @dataclass(frozen=True)
@@ -64,6 +65,8 @@ class CellModel:
     """A cell with fewer takes its severity from a pool of its kin. The smooth default borrows by degrees instead."""
     heaps: HeapTreatment | None = None
     """Whether heaps of equal losses and tiny amounts are set apart, or kept in the fit."""
+    preset: Preset | None = None
+    """A paper's own pipeline, which decides the severity's shape."""
 
     def __post_init__(self) -> None:
         if self.families is not None and self.body is not None:
@@ -75,10 +78,13 @@ class CellModel:
             "selection": Selection,
             "frequency": FrequencyFamily,
             "heaps": HeapTreatment,
+            "preset": Preset,
         }
         for name, known in choices.items():
             if (given := getattr(self, name)) not in (None, *get_args(known)):
                 raise ModelError(f"model.{name} is one of {', '.join(get_args(known))}, not {given!r}.")
+        if self.preset and (others := [name for name in _SHAPE if name != "preset" and getattr(self, name)]):
+            raise ModelError(f"model.preset decides the severity's shape. Leave out model.{others[0]}, or the preset.")
         if self.breaks and self.body == "empirical":
             raise ModelError("model.breaks cannot cut an empirical body. Leave one of the two out.")
         if self.share_below_threshold is not None and not 0 <= self.share_below_threshold < 1:
@@ -99,9 +105,13 @@ class CellModel:
         return self.is_automatic and self.selection in (None, "smooth")
 
     @property
+    def states_empirical_body(self) -> bool:
+        return self.body == "empirical" or self.preset == "fontnouvelle"
+
+    @property
     def has_empirical_body(self) -> bool:
         is_hkkp = self.tail is not None and self.tail.family == "hkkp"
-        return self.body == "empirical" or (is_hkkp and not (self.families or self.body or self.breaks))
+        return self.states_empirical_body or (is_hkkp and not (self.families or self.body or self.breaks))
 
     @property
     def is_one_family(self) -> bool:
@@ -299,3 +309,11 @@ class CapitalSettings:
             raise ModelError("capital_basis is predictive, but uncertainty.predictive is false. Change one of them.")
         if self.assets is not None and not self.assets > 0:
             raise ModelError("assets must be above zero.")
+
+    def model_of(self, key: CellKey) -> CellModel:
+        """The run's model, under every override that matches the cell."""
+        model = self.model
+        for override in self.overrides:
+            if override.where.matches(key):
+                model = override.model.over(model)
+        return model

@@ -1,13 +1,16 @@
-"""A whole bank's capital, from columns of losses or from stated cells."""
+"""A whole bank's capital, from columns of losses or from stated cells, and its back-test."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 
 from numpy.typing import ArrayLike
 
 from oprisk import capital
+from oprisk.backtesting import MINIMUM_YEARS, WINDOW_YEARS, Backtest, History, Windows, run_backtest
 from oprisk.capital import CapitalRun, CellModel, Dependence, StatedCell
 from oprisk.capital.settings import DEFAULT_REPLICATES, CapitalBasis, Grouping
+from oprisk.data.events import LossEvents
+from oprisk.diagnostics import ModelError
 from oprisk.library.columns import Column, events_from_columns
 from oprisk.runtime.streams import DEFAULT_SEED
 
@@ -56,19 +59,83 @@ def run_capital(
     Raises:
         ModelError: If the columns differ in length or cannot be read, or the losses are too few for the model.
     """
-    given: dict[Grouping, Column | None] = {"business_line": business_lines, "event_type": event_types, "unit": units}
-    labels = {name: column for name, column in given.items() if column is not None}
+    labels = _labels(business_lines, event_types, units)
     events = events_from_columns(amounts, dates, threshold, observed_from, observed_to, labels, censored)
-    settings = capital.CapitalSettings(
+    return capital.run_capital(events, _settings(levels, labels, model, dependence, replicates, capital_basis, seed))
+
+
+def backtest(
+    amounts: ArrayLike,
+    dates: Column,
+    *,
+    observed_from: date | str,
+    observed_to: date | str,
+    threshold: ArrayLike | None = None,
+    censored: ArrayLike | None = None,
+    business_lines: Column | None = None,
+    event_types: Column | None = None,
+    units: Column | None = None,
+    levels: Sequence[float] = (0.999,),
+    model: CellModel | None = None,
+    dependence: Dependence | None = None,
+    replicates: int = DEFAULT_REPLICATES,
+    capital_basis: CapitalBasis = "var",
+    seed: int = DEFAULT_SEED,
+    window_years: int = WINDOW_YEARS,
+    minimum_years: int = MINIMUM_YEARS,
+) -> Backtest:
+    """Set each year's loss against what `run_capital` gives for the years before it.
+
+    Args:
+        window_years: The most years that a year's model is fitted to.
+        minimum_years: A year is tested if so many whole years precede it.
+
+    The other arguments are those of `run_capital`.
+
+    Returns:
+        Each year's loss and figures, for the total and by cell, and what they say of the model.
+
+    Raises:
+        ModelError: If the columns cannot be read, the years are too few, or the model can be fitted to no window.
+    """
+    labels, windows = _labels(business_lines, event_types, units), Windows(window_years, minimum_years)
+
+    def between(first: date, last: date) -> LossEvents | None:
+        try:
+            return events_from_columns(amounts, dates, threshold, first, last, labels, censored)
+        except ModelError as refusal:
+            if refusal.code != "no_losses":
+                raise
+        return None
+
+    whole = events_from_columns(amounts, dates, threshold, observed_from, observed_to, labels, censored)
+    settings = _settings(levels, labels, model, dependence, replicates, capital_basis, seed)
+    return run_backtest(History(whole, between), settings, windows)
+
+
+def _labels(business_lines: Column | None, event_types: Column | None, units: Column | None) -> dict[Grouping, Column]:
+    given: dict[Grouping, Column | None] = {"business_line": business_lines, "event_type": event_types, "unit": units}
+    return {name: column for name, column in given.items() if column is not None}
+
+
+def _settings(
+    levels: Sequence[float],
+    group_by: Iterable[Grouping],
+    model: CellModel | None,
+    dependence: Dependence | None,
+    replicates: int,
+    capital_basis: CapitalBasis,
+    seed: int,
+) -> capital.CapitalSettings:
+    return capital.CapitalSettings(
         levels=tuple(levels),
-        group_by=tuple(labels),
+        group_by=tuple(group_by),
         model=model or CellModel(),
         dependence=dependence or Dependence(),
         replicates=replicates,
         capital_basis=capital_basis,
         seed=seed,
     )
-    return capital.run_capital(events, settings)
 
 
 def combine_cells(

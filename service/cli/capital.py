@@ -30,6 +30,8 @@ def capital(
     report: Annotated[Path | None, Option(dir_okay=False, help="Write a report: NAME.html or NAME.xlsx.")] = None,
     observed_from: Annotated[datetime | None, Option(formats=_DAY, help="The first day of collection.")] = None,
     observed_to: Annotated[datetime | None, Option(formats=_DAY, help="The last day of collection.")] = None,
+    date_from: Annotated[datetime | None, Option(formats=_DAY, help="Model only the losses from this day on.")] = None,
+    date_to: Annotated[datetime | None, Option(formats=_DAY, help="Model only the losses up to this day.")] = None,
     currency: Annotated[str | None, Option(metavar="CODE", help="Of the figures. Default: the file's own.")] = None,
     rate: Annotated[list[str] | None, _repeatable("CODE=RATE", "One unit of a foreign currency, at all dates.")] = None,
     alias: Annotated[list[str] | None, _repeatable("LABEL=NAME", "A label of the file, and its Basel name.")] = None,
@@ -45,6 +47,12 @@ def capital(
     level: Annotated[list[float] | None, _repeatable("P", "A confidence level. Default: 0.999.")] = None,
     group_by: Annotated[
         list[str] | None, _repeatable("LABEL", "event_type (default), business_line, unit, none.")
+    ] = None,
+    capital_basis: Annotated[
+        str | None, Option(metavar="var|predictive", help="The figure that capital rests on. Default: var.")
+    ] = None,
+    preset: Annotated[
+        str | None, Option(metavar="NAME", help="A paper's pipeline: dionne_dahen, fontnouvelle.")
     ] = None,
     family: Annotated[list[str] | None, _repeatable("NAME", "A severity family to choose among.")] = None,
     frequency: Annotated[str | None, Option(metavar="NAME", help="Such as poisson. Default: auto.")] = None,
@@ -86,7 +94,10 @@ def capital(
     asked = {
         "levels": level,
         "group_by": group_by and [label for label in group_by if label != "none"],
-        "model": {**model, "tail": {"family": tail, "threshold": tail_threshold}},
+        "date_from": date_from and date_from.date().isoformat(),
+        "date_to": date_to and date_to.date().isoformat(),
+        "capital_basis": capital_basis,
+        "model": {**model, "preset": preset, "tail": {"family": tail, "threshold": tail_threshold}},
         "dependence": {"family": dependence, "correlation": correlation},
         "uncertainty": {"replicates": replicates},
         "sensitivities": sensitivities or None,

@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from oprisk.diagnostics import format_amount
+from service.reports.wording import TWO_FIGURES
 
 _WIDTH_OF_A_PIPE = 130
 
@@ -50,19 +51,23 @@ def _figures(part: Mapping[str, Any], position: int) -> list[str]:
     measure = part["measures"][position]
     bounds = (measure["interval_low"], measure["interval_high"])
     interval = "" if measure["interval_level"] is None else " to ".join(map(_amount, bounds))
-    return [_amount(part["mean"]), _amount(measure["var"]), interval]
+    predictive = "" if measure["predictive_var"] is None else _amount(measure["predictive_var"])
+    return [_amount(part["mean"]), _amount(measure["var"]), interval, predictive]
 
 
 def print_capital(result: Mapping[str, Any]) -> None:
     """A table for each level, then the warnings."""
     console, total, inputs = _console(), result["total"], result["inputs"]
     unit = "" if result["currency"] in (None, "XXX") else f", in {result['currency']}"
+    has_predictive = total["measures"][0]["predictive_var"] is not None
+    basis = ", from the predictive VaR" if inputs["settings"]["capital_basis"] == "predictive" else ""
     for position, measure in enumerate(total["measures"]):
         level = f"{100 * measure['level']:.10g}%"
         table = Table("Cell", "Model", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
         for heading in ("Losses", "Expected loss", f"{level} VaR"):
             table.add_column(heading, justify="right", no_wrap=True)
         table.add_column("90% interval", justify="right")
+        table.add_column("Predictive VaR" if has_predictive else "", justify="right")
         for column in table.columns:
             column.overflow = "fold"
         for cell in result["cells"]:
@@ -75,7 +80,9 @@ def print_capital(result: Mapping[str, Any]) -> None:
             f"\nA year's loss{unit}, from the losses of {inputs['observed_from']} to {inputs['observed_to']}\n"
         )
         console.print(table)
-        console.print(f"\nCapital at {level}: {_amount(measure['capital'])}", style="bold")
+        console.print(f"\nCapital at {level}: {_amount(measure['capital'])}{basis}", style="bold")
+    if has_predictive:
+        console.print(f"\n{textwrap.fill(TWO_FIGURES, console.width)}")
     if result["warnings"]:
         console.print("\nWarnings", style="bold")
     for warning in result["warnings"]:

@@ -2,7 +2,9 @@
 
 import hashlib
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Self
 
 import numpy as np
 
@@ -13,12 +15,13 @@ from service.database import Database
 from service.losses.columns import LossColumns, read_columns
 from service.losses.coverage import Period
 from service.losses.datasets import Dataset, read_dataset
+from service.losses.narrowing import screen_between
 from service.losses.screening import Basis, Screened, screen_stored
 from service.losses.settings import DatasetKind
 from service.losses.values import quoted
 from service.problems import Problem
 
-__all__ = ["Basis", "LoadedEvents", "LossEdit", "cell_filter", "load_events"]
+__all__ = ["Basis", "LoadedEvents", "LossEdit", "StoredLosses", "cell_filter", "load_events"]
 
 LossEdit = Callable[[Dataset, LossColumns], LossColumns]
 """Gives the losses to use in place of those stored, for a what-if run."""
@@ -50,6 +53,53 @@ def cell_filter(
     return cell
 
 
+@dataclass(frozen=True, eq=False)
+class StoredLosses:
+    """A revision's losses, read once, from which the events between any dates can be taken."""
+
+    dataset: Dataset
+    losses: LossColumns
+    cell: dict[str, str]
+
+    @classmethod
+    def read(
+        cls,
+        database: Database,
+        name: str,
+        revision: int | None,
+        business_line: str | None = None,
+        event_type: str | None = None,
+        unit: str | None = None,
+    ) -> Self:
+        with database.read() as connection:
+            dataset = read_dataset(connection, name, revision)
+            cell = cell_filter(dataset, business_line, event_type, unit)
+            return cls(dataset, read_columns(connection, dataset), cell)
+
+    def edited(self, edit: LossEdit) -> Self:
+        return replace(self, losses=edit(self.dataset, self.losses))
+
+    def events(
+        self,
+        basis: Basis = "gross",
+        index: Mapping[int, float] | None = None,
+        date_from: date | None = None,
+        date_to: date | None = None,
+    ) -> LoadedEvents:
+        """The events in order of date, then id. Refuses a choice that leaves none."""
+        dataset, losses, cell = self.dataset, self.losses, self.cell
+        screened = screen_between(dataset, lambda each: screen_stored(each, losses, cell, basis), date_from, date_to)
+        if screened.period is None or not screened.kept.any():
+            raise _no_losses(dataset, cell, screened.warnings)
+        events = _events_of(screened, screened.period, dataset.settings.threshold_is_stated)
+        # Asked before an index makes every schedule change, so that such a run keeps its digest.
+        changing = any(len(schedule.changes) for schedule in events.schedules)
+        if index is not None:
+            events = restate(events, index)
+        digest = _digest(events, with_schedules=changing, zero_is_stated=dataset.settings.zero_threshold_stated)
+        return LoadedEvents(events, dataset.currency, dataset.kind, dataset.revision, digest, screened.left_out)
+
+
 def load_events(
     database: Database,
     name: str,
@@ -60,23 +110,8 @@ def load_events(
     unit: str | None = None,
     basis: Basis = "gross",
     index: Mapping[int, float] | None = None,
-    edit: LossEdit | None = None,
 ) -> LoadedEvents:
-    """The events in order of date, then id. Refuses a choice that leaves none."""
-    with database.read() as connection:
-        dataset = read_dataset(connection, name, revision)
-        cell = cell_filter(dataset, business_line, event_type, unit)
-        losses = read_columns(connection, dataset)
-    screened = screen_stored(dataset, edit(dataset, losses) if edit else losses, cell, basis)
-    if screened.period is None or not screened.kept.any():
-        raise _no_losses(dataset, cell, screened.warnings)
-    events = _events_of(screened, screened.period, dataset.settings.threshold_is_stated)
-    # Asked before an index makes every schedule change, so that such a run keeps its digest.
-    changing = any(len(schedule.changes) for schedule in events.schedules)
-    if index is not None:
-        events = restate(events, index)
-    digest = _digest(events, with_schedules=changing, zero_is_stated=dataset.settings.zero_threshold_stated)
-    return LoadedEvents(events, dataset.currency, dataset.kind, dataset.revision, digest, screened.left_out)
+    return StoredLosses.read(database, name, revision, business_line, event_type, unit).events(basis, index)
 
 
 def _events_of(screened: Screened, period: Period, threshold_is_stated: bool) -> LossEvents:

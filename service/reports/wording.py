@@ -8,6 +8,10 @@ from oprisk.data.categories import TAXONOMIES, UNASSIGNED
 from oprisk.diagnostics import format_amount
 from service.reports.document import Kind, Value
 
+TWO_FIGURES = (
+    "The VaR takes the fitted model as true; the predictive VaR is for next year's loss, and also allows for the doubt "
+    "about the model and for drift in the number of losses."
+)
 _SCALES = ((1e12, "trillion", "trn"), (1e9, "billion", "bn"), (1e6, "million", "m"), (1e3, "thousand", "k"))
 _LONGEST_IN_FULL = 1e15
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

@@ -11,9 +11,11 @@ from scipy.special import softmax
 from oprisk.aggregation import Compound, value_at_risk
 from oprisk.capital.cells.fitted import SeverityModel, from_fit, from_losses
 from oprisk.capital.cells.grouping import SeverityTask, has_no_spread
+from oprisk.capital.cells.presets.dionne_dahen import dionne_dahen
+from oprisk.capital.cells.presets.fontnouvelle import fontnouvelle
 from oprisk.capital.cells.smooth import rounding_warning, smooth_reason
 from oprisk.capital.cells.splices import stated_splice
-from oprisk.capital.results import Candidate
+from oprisk.capital.results import Candidate, Step
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount, naming
 from oprisk.fitting import FamilyFit, Sample, SeverityFit, with_rounding
 from oprisk.fitting.fit import FEWEST_LOSSES
@@ -27,6 +29,7 @@ _PARETO_MARGIN = 10.0
 _FEWEST_FOR_THREE_PARAMETERS = 20
 # The choice is always made at this level, so that a cell's model does not depend on the levels asked for.
 _LEVEL = 0.999
+_PRESETS = {"dionne_dahen": dionne_dahen, "fontnouvelle": fontnouvelle}
 
 Pairing = Callable[[SeverityModel], Sequence[Compound]]
 """The cell's annual loss, were it to have this severity."""
@@ -41,7 +44,8 @@ class Candidates:
     tried: tuple[SeverityModel, ...]
     failed: tuple[Candidate, ...] = ()
     reason: str | None = None
-    """Set where there is nothing to choose."""
+    """Set where there is nothing to choose: the first is then the one used."""
+    steps: tuple[Step, ...] = ()
 
     @classmethod
     def only(cls, task: SeverityTask, fitted: SeverityModel, reason: str, *warnings: ModelWarning) -> Self:
@@ -64,6 +68,7 @@ class Choice:
     reason: str
     failed: tuple[Candidate, ...] = ()
     tail: SmoothTail | None = None
+    steps: tuple[Step, ...] = ()
 
 
 def sample_of(task: SeverityTask) -> Sample:
@@ -107,6 +112,10 @@ def fit_candidates(task: SeverityTask, seed: int) -> Candidates:
         return Candidates.only(task, from_losses(task.amounts), reason, _no_tail(task))
 
     sample, lowest = sample_of(task), float(task.thresholds.min())
+    if model.preset:
+        found = _PRESETS[model.preset](sample, seed)
+        chosen = replace(found.chosen, warnings=(*found.chosen.warnings, *_recording_warnings(task, sample)))
+        return Candidates(task.name, lowest, (chosen, *found.others), found.failed, found.reason, found.steps)
     try:
         fits, last_resort, failed = _usable_fits(sample, model.families or (model.body and (model.body,)) or None)
     except ModelError as refusal:
@@ -130,7 +139,8 @@ def choose(candidates: Candidates, smooth: SeverityModel, selection: str | None,
     """The smooth curve itself, or the named family that `selection` picks."""
     tried, failed = candidates.tried, candidates.failed
     if candidates.reason:
-        return Choice(candidates.name, tried, (1.0,), tried[0], candidates.reason)
+        weights = (1.0, *(0.0 for _ in tried[1:]))
+        return Choice(candidates.name, tried, weights, tried[0], candidates.reason, failed, steps=candidates.steps)
     if selection == "smooth" and smooth.smooth:
         tail, weights = describe_tail(smooth.smooth), (1.0, *(0.0 for _ in tried))
         return Choice("", (smooth, *tried), weights, smooth, smooth_reason(tail, smooth.size), failed, tail)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from oprisk.capital.cells.presets.counts import fit_by_best_period
 from oprisk.capital.cells.strata import Stratum
+from oprisk.capital.results import Step
 from oprisk.capital.settings import CellModel
 from oprisk.data.events import LossEvents
 from oprisk.diagnostics import ModelWarning
@@ -29,10 +31,11 @@ class CellCounts:
     forecast: RateForecast
     years: float
     warnings: tuple[ModelWarning, ...]
+    steps: tuple[Step, ...]
 
 
 def fit_counts(
-    events: LossEvents, strata: Sequence[Stratum], severities: Sequence[Severity], model: CellModel
+    events: LossEvents, strata: Sequence[Stratum], severities: Sequence[Severity], model: CellModel, seed: int
 ) -> CellCounts:
     """`events` are the cell's that are not set apart, and `severities` say what a higher threshold hid of them."""
     days = observed_days(events)
@@ -49,11 +52,17 @@ def fit_counts(
     coverage: Coverage | None = together if any(coverages) else None
     years = count_events(events, "year", coverage)
     forecast = forecast_rate(years)
-    frequency, warnings = (forecast.frequency, []) if model.frequency == "recent" else _fit(events, model, coverage)
+    steps: list[Step] = []
+    if model.frequency == "recent":
+        frequency, warnings = forecast.frequency, list[ModelWarning]()
+    elif model.preset == "dionne_dahen":
+        frequency, warnings, *steps = fit_by_best_period(events, model, coverage, seed)
+    else:
+        frequency, warnings = _fit(events, model, coverage)
     if model.is_smooth:
         shares = shares * [stratum.spacings.size for stratum in strata] / counted
     told = tuple(warning for warning in warnings if warning.code not in _TOLD_ELSEWHERE)
-    return CellCounts(frequency, shares, forecast, years.years, told)
+    return CellCounts(frequency, shares, forecast, years.years, told, tuple(steps))
 
 
 def _fit(events: LossEvents, model: CellModel, coverage: Coverage | None) -> tuple[Frequency, list[ModelWarning]]:

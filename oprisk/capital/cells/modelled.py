@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ndtri, softmax
 
 from oprisk.aggregation import Compound
-from oprisk.capital.results import Candidate, Part, Pool, Source
+from oprisk.capital.results import Candidate, Part, Pool, Source, Step
 from oprisk.capital.settings import CellKey, Truncation
 from oprisk.diagnostics import ModelWarning
 from oprisk.fitting.smooth.evidence import SmoothTail
@@ -96,6 +96,7 @@ class ModelledCell:
     pool: Pool | None = None
     reason: str | None = None
     tail: SmoothTail | None = None
+    steps: tuple[Step, ...] = ()
     candidates: tuple[Candidate, ...] = ()
     credibility: CredibilityBlend | None = None
     warnings: tuple[ModelWarning, ...] = ()

@@ -42,7 +42,7 @@ def stated_splice(sample: Sample, model: CellModel, seed: int) -> SeverityModel:
     families = model.families or (model.body and (model.body,)) or default
     spans = list(pairwise([None, *cuts] if tail else [None, *cuts, None]))
     pieces = [_piece(sample, lower, upper, families, seed) for lower, upper in spans]
-    return _joined(sample, [*pieces, tail] if tail else pieces, cuts)
+    return join_pieces(sample, [*pieces, tail] if tail else pieces, cuts)
 
 
 def _without_body(below: Floats, tail: SeverityModel, cut: float) -> SeverityModel:
@@ -66,7 +66,7 @@ def _stated_tail(sample: Sample, tail: Tail, seed: int) -> tuple[float, Severity
     if tail.family == "hkkp":
         return math.nextafter(sample.largest, 0), _hkkp_tail(sample, tail.threshold)
     cut = tail.threshold or choose_threshold(sample.amounts).threshold
-    return cut, _tail(sample, tail.family, cut, seed)
+    return cut, fitted_tail(sample, tail.family, cut, seed)
 
 
 def _exceedances(sample: Sample, cut: float) -> int:
@@ -85,7 +85,7 @@ def _few(count: int) -> tuple[ModelWarning, ...]:
     return (ModelWarning("few_exceedances", message),) if count < ENOUGH_EXCEEDANCES else ()
 
 
-def _tail(sample: Sample, family: str, cut: float, seed: int) -> SeverityModel:
+def fitted_tail(sample: Sample, family: str, cut: float, seed: int) -> SeverityModel:
     count = _exceedances(sample, cut)
     with naming(f"the tail above {format_amount(cut)}"):
         losses = losses_between(sample, cut, None)
@@ -121,7 +121,7 @@ def _piece(
     return from_fit(piece.best, piece.losses, seed) if piece.best else from_losses(piece.losses.amounts)
 
 
-def _joined(sample: Sample, pieces: Sequence[SeverityModel], cuts: Sequence[float]) -> SeverityModel:
+def join_pieces(sample: Sample, pieces: Sequence[SeverityModel], cuts: Sequence[float]) -> SeverityModel:
     """Only the last piece and its weight count towards the error: the others are bounded, and hold many losses."""
     first, last = pieces[0], pieces[-1]
     (*weights, reaching), log_likelihood = piece_weights(sample, [piece.collected for piece in pieces], cuts)

@@ -16,7 +16,7 @@ from oprisk.capital.settings import PLAUSIBLE_SHARE_BELOW, CellModel, Truncation
 from oprisk.data.heaps import ramp
 from oprisk.diagnostics import ModelWarning, format_amount
 from oprisk.frequency import Frequency
-from oprisk.severity import Beta, Piece, Severity, Spliced
+from oprisk.severity import FAMILIES, Beta, Piece, Severity, Spliced
 
 # Past this, the corrected frequency is millions of times the observed one, whatever was asked for.
 _HIGHEST_SHARE = 1 - 1e-6
@@ -61,7 +61,7 @@ def treat(fitted: SeverityModel, observed: Frequency, threshold: float, model: C
     severity = fitted.complete
     warnings = () if truncation == "adjust_both" else (_biased(truncation),)
     if stated is not None and truncation == "adjust_both":
-        if model.is_one_family and is_plausible:
+        if (model.is_one_family or (model.preset and fitted.name in FAMILIES)) and is_plausible:
             warnings += _contradicted(fitted, stated)
         else:
             severity = _with_share(fitted.collected, fitted.complete, fitted.share_below, stated, fitted.cut(threshold))

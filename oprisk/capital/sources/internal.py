@@ -14,6 +14,7 @@ from oprisk.capital.cells.fitted import SeverityModel
 from oprisk.capital.cells.grouping import SeverityTask, kinship, observed_years
 from oprisk.capital.cells.mixing import heap_compounds, mixed
 from oprisk.capital.cells.modelled import PREDICTIVE_LEVELS, ErrorQuantiles, ModelledCell, ModelledPart
+from oprisk.capital.cells.presets.counts import truncation_steps
 from oprisk.capital.cells.smooth import smooth_model, spacings_of
 from oprisk.capital.cells.strata import Stratum
 from oprisk.capital.cells.truncation import Treated, treat
@@ -82,7 +83,7 @@ def model_cell(
             widest = max(plan.tasks, key=lambda task: len(task.amounts))
             blended, blend = blended_candidates(plan.key.name, plan.fitted, widest, plan.credibility)
             candidates = [blended] * len(plan.strata)
-        strata, counts = _fit_strata(plan, candidates, loans)
+        strata, counts = _fit_strata(plan, candidates, loans, settings.seed)
         heaps = heap_compounds(plan.strata, counts.years, by_degrees=model.is_smooth)
         terms = [*(each.treated.compound for each in strata), *heaps]
         compound = mixed(terms, counts.frequency)
@@ -94,6 +95,7 @@ def model_cell(
         return [mixed([*terms[:place], *pair(fitted), *terms[place + 1 :]], counts.frequency)]
 
     part = Part("internal", compound.frequency, compound.severity, loss_count=len(events))
+    corrections = truncation_steps(lead.frequency, lead.treated, lead.threshold) if counts.steps else ()
     errors = _errors(plan, strata, terms, counts, settings)
     years, places = np.unique(events.dates.astype("datetime64[Y]").astype(np.int64) + 1970, return_inverse=True)
     order = np.argsort(events.amounts)  # So that the sums do not depend on the order of the losses.
@@ -113,6 +115,7 @@ def model_cell(
         pool=None if blend else lead.pool,
         reason=lead.choice.reason,
         tail=lead.choice.tail,
+        steps=(*lead.choice.steps, *counts.steps, *corrections),
         candidates=list_candidates(lead.choice, whole_cell, max(settings.levels)),
         credibility=blend,
         warnings=tuple(dict.fromkeys((*_warnings(plan, strata), *counts.warnings))),
@@ -120,7 +123,7 @@ def model_cell(
 
 
 def _fit_strata(
-    plan: CellPlan, candidates: Sequence[Candidates], loans: Sequence[Loan]
+    plan: CellPlan, candidates: Sequence[Candidates], loans: Sequence[Loan], seed: int
 ) -> tuple[list[_Fitted], CellCounts]:
     model, thresholds = plan.model, [plan.threshold_of(stratum) for stratum in plan.strata]
     named = [each.collected_from(threshold) for each, threshold in zip(candidates, thresholds, strict=True)]
@@ -130,7 +133,7 @@ def _fit_strata(
     ]
 
     def counts_with(severities: Sequence[SeverityModel]) -> tuple[CellCounts, list[Frequency]]:
-        counts = fit_counts(plan.fitted, plan.strata, [each.collected for each in severities], model)
+        counts = fit_counts(plan.fitted, plan.strata, [each.collected for each in severities], model, seed)
         return counts, [counts.frequency.scaled(share) for share in counts.shares.tolist()]
 
     counts, frequencies = counts_with(smooth)

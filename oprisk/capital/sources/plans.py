@@ -85,7 +85,7 @@ def plan_cells(events: LossEvents, settings: CapitalSettings) -> tuple[list[Cell
 def _plan(cell: CellRows, events: LossEvents, tokens: Floats, model: CellModel, blend: Credibility | None) -> CellPlan:
     own = events.take(cell.rows)
     check_against_losses(model, own, cell.key.name)
-    if model.body == "empirical" and events.thresholds.min() < events.thresholds.max():
+    if model.states_empirical_body and events.thresholds.min() < events.thresholds.max():
         # Observed amounts stand for the law only where every year would have recorded them.
         model = replace(model, threshold=max(model.threshold or 0.0, float(events.thresholds.max())))
     kept, rows = from_threshold(own, model.threshold), cell.rows[own.amounts >= (model.threshold or 0.0)]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from oprisk.capital import settings
-from oprisk.capital.settings import FrequencyFamily, Selection, TailFamily, Truncation
+from oprisk.capital.settings import FrequencyFamily, Preset, Selection, TailFamily, Truncation
 from oprisk.data.categories import TAXONOMIES
 from oprisk.data.heaps import HeapTreatment
 from oprisk.data.periods import Period
@@ -52,6 +52,9 @@ class CellModel(Buildable):
 
     model_config = example({"frequency": "poisson", "body": "empirical", "tail": {"family": "gpd"}})
 
+    preset: Preset | None = None
+    """A paper's own pipeline, whose `steps` each cell then shows. It excludes `families`, `body`, `tail` and `breaks`;
+    whatever else is stated is kept."""
     families: Families | None = None
     """The severity families to choose among; with `tail` or `breaks`, for each piece of the body."""
     body: Annotated[Name, Field(json_schema_extra={"enum": ["empirical", *FITTED_FAMILIES]})] | None = None
@@ -125,7 +128,7 @@ class OverrideModel(CellSelector):
     model_config = example({"event_type": "clients_products", "model": {"families": ["lognormal"]}})
 
     model: CellModel
-    """What it leaves out is inherited; `families`, `body`, `tail` and `breaks` are replaced together."""
+    """What it leaves out is inherited; `preset`, `families`, `body`, `tail` and `breaks` are replaced together."""
 
     def build(self) -> settings.Override:
         return settings.Override(self.selector(), self.model.build())

@@ -1,5 +1,7 @@
 """A cell of a capital result, and the measures that it shares with the total."""
 
+from pydantic import Field
+
 from oprisk.capital.results import Source
 from oprisk.capital.settings import Truncation
 from service.calculations.shared.annual_loss import CurvePoint
@@ -114,6 +116,40 @@ class CandidateResult(Result):
     """Why it could not be chosen."""
 
 
+class TrialResult(Result):
+    """A family, threshold or period that a step tried."""
+
+    name: str
+    """Such as `lognormal` or `poisson by week`."""
+    selected: bool
+    """Whether the cell uses it."""
+    amount: Figure
+    """The threshold or the split."""
+    loss_count: int | None
+    """The losses that it was fitted to."""
+    xi: Figure
+    """The index of a Pareto tail."""
+    p_value: Figure
+    """The one that the step goes by: Kolmogorov-Smirnov for amounts, and χ² for counts."""
+    tests: CandidateTests | None
+    """All the tests of a severity."""
+    rejected: bool | None
+    """Whether the tests reject it at 5%."""
+    dropped: str | None
+    """Why its fit failed or is unsound."""
+
+
+class StepResult(Result):
+    """One step of a preset."""
+
+    name: str
+    """Such as `families`, `tail_threshold`, `body`, `split`, `frequency` or `truncation`."""
+    description: str
+    """What was done and found, in words."""
+    trials: list[TrialResult]
+    """The figures behind that."""
+
+
 class PartResult(Result):
     """One source of a cell's losses. A cell's parts are independent, and cover amounts that do not overlap."""
 
@@ -218,6 +254,8 @@ class CellResult(Result):
     """Why this severity was chosen."""
     tail: SmoothTailResult | None = None
     """Set where the severity is the smooth default."""
+    steps: list[StepResult] = Field(default=[])
+    """What `model.preset` did, in order; empty without one."""
     candidates: list[CandidateResult]
     """The severities tried for the bank's own losses: the smooth curve, then by rising BIC."""
     credibility: BlendResult | None

@@ -85,7 +85,7 @@ class CapitalOptions(DatasetReference):
     date_from: WholeDate | None = None
     """Use only the losses and the observed period from this day on."""
     date_to: WholeDate | None = None
-    """Use only the losses and the observed period up to this day, inclusive."""
+    """Use only the losses and the observed period up to this day, inclusive. External losses end there too."""
     basis: Literal["gross", "net"] = "gross"
     """`net` takes off recoveries other than insurance."""
     index: IndexByYear | None = None

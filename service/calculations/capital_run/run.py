@@ -14,13 +14,13 @@ from oprisk.version import __version__
 from service.calculations.capital_run.adjustments import run_adjusted
 from service.calculations.capital_run.formula_comparison import REGULATORY_LEVEL, compare_with_model
 from service.calculations.capital_run.headline import headline
-from service.calculations.capital_run.request import CapitalRequest
+from service.calculations.capital_run.request import CapitalOptions, CapitalRequest
 from service.calculations.capital_run.result import CapitalInputs, CapitalResult
 from service.calculations.capital_run.sources_request import ExternalModel
 from service.database import Database
 from service.jobs.kinds import Calculation
 from service.jobs.repeating import RepeatableRequest
-from service.losses.events import LoadedEvents, LossEdit, load_events
+from service.losses.events import LoadedEvents, LossEdit, StoredLosses
 from service.problems import Problem
 from service.settings import check_limit
 
@@ -37,10 +37,10 @@ def _run(database: Database, request: CapitalRequest, edit: LossEdit | None = No
     own = external = None
     with stage(0.05):
         if request.dataset is not None:
-            own = load_events(
-                database, request.dataset, request.revision, basis=request.basis, index=request.index, edit=edit
-            )
-            external = load_external(database, request.external, own.currency) if request.external else None
+            stored = StoredLosses.read(database, request.dataset, request.revision)
+            own = load_own(stored.edited(edit) if edit else stored, request)
+            if request.external:
+                external = read_external(database, request.external, own.currency).events(date_to=request.date_to)
         formulas = request.formula.answers(database, request) if request.formula else None
     settings, events = request.build(), own.events if own else None
     check_limit("max_cells", count_cells(events, settings))
@@ -60,35 +60,37 @@ def _run(database: Database, request: CapitalRequest, edit: LossEdit | None = No
         "formula": formula_comparison,
         "currency": own.currency if own else None,
         "left_out": dict(left_out),
-        "inputs": _inputs(request, own, external),
-        "warnings": (*request.revision_warnings(), *_kind_warnings(own), *run.warnings, *formula_warnings),
+        "inputs": pinned_inputs(request, own, external),
+        "warnings": (*request.revision_warnings(), *kind_warnings(own), *run.warnings, *formula_warnings),
     }
     return CapitalResult.model_validate(vars(run) | added)
 
 
-def load_external(database: Database, asked: ExternalModel, currency: str) -> LoadedEvents:
-    loaded = load_events(database, asked.dataset, asked.revision)
-    if loaded.kind != "external":
+def load_own(stored: StoredLosses, request: CapitalOptions) -> LoadedEvents:
+    return stored.events(request.basis, request.index, request.date_from, request.date_to)
+
+
+def read_external(database: Database, asked: ExternalModel, currency: str) -> StoredLosses:
+    stored = StoredLosses.read(database, asked.dataset, asked.revision)
+    if stored.dataset.kind != "external":
         detail = (
             f"Dataset {asked.dataset!r} holds a bank's own losses. Name one of kind `external` in external.dataset."
         )
         raise Problem(422, "invalid_model", detail)
-    if loaded.currency != currency and asked.exchange_rate is None:
-        detail = (
-            f"The external losses are in {loaded.currency} and the bank's in {currency}. Give external.exchange_rate."
-        )
+    if (theirs := stored.dataset.currency) != currency and asked.exchange_rate is None:
+        detail = f"The external losses are in {theirs} and the bank's in {currency}. Give external.exchange_rate."
         raise Problem(422, "missing_exchange_rate", detail)
-    return loaded
+    return stored
 
 
-def _kind_warnings(own: LoadedEvents | None) -> tuple[ModelWarning, ...]:
+def kind_warnings(own: LoadedEvents | None) -> tuple[ModelWarning, ...]:
     if own is None or own.kind != "external":
         return ()
     message = "The dataset holds other banks' losses, and is modelled here as if one bank had suffered them all."
     return (ModelWarning("external_dataset", message),)
 
 
-def _inputs(request: CapitalRequest, own: LoadedEvents | None, external: LoadedEvents | None) -> CapitalInputs:
+def pinned_inputs(request: CapitalOptions, own: LoadedEvents | None, external: LoadedEvents | None) -> CapitalInputs:
     settings = _with_defaults(request)
     digest = own.digest if own else hashlib.sha256(orjson.dumps(settings, option=orjson.OPT_SORT_KEYS)).hexdigest()
     return CapitalInputs(
@@ -104,7 +106,7 @@ def _inputs(request: CapitalRequest, own: LoadedEvents | None, external: LoadedE
     )
 
 
-def _with_defaults(request: CapitalRequest) -> dict[str, Any]:
+def _with_defaults(request: CapitalOptions) -> dict[str, Any]:
     settings = request.model_dump(mode="json", exclude=set(RepeatableRequest.model_fields))
     if request.dataset is not None:
         filled = vars(request.model.build().with_defaults())

@@ -81,7 +81,8 @@ def _changed_data(database: Database, before: StoredRun, after: StoredRun, most:
     with database.read() as connection:
         old = read_dataset(connection, earlier.dataset, earlier.revision)
         new = read_dataset(connection, later.dataset, later.revision)
-        then, now = (read_snapshot(connection, dataset, later.basis, later.group_by) for dataset in (old, new))
+        dates = later.date_from, later.date_to
+        then, now = (read_snapshot(connection, dataset, later.basis, later.group_by, *dates) for dataset in (old, new))
     return {
         "changed_losses": changed_losses(then, now, most),
         "changed_dataset_settings": changed_dataset_settings(old, new),

@@ -1,6 +1,7 @@
 """Reading the two capital runs of a comparison: the access check, their chosen models and their losses."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,17 +11,18 @@ from sqlalchemy import Connection
 
 from oprisk.attribution import Chosen, Figures, Losses, Run
 from oprisk.capital import count_cells
+from oprisk.data.periods import PERIODS_PER_YEAR
 from oprisk.diagnostics import ModelError
 from oprisk.severity import Spliced, severity_from_dict
 from service.access.callers import ADMIN, Caller
 from service.calculations.capital_run.request import CapitalRequest
 from service.calculations.capital_run.run import CALCULATION as CAPITAL_RUN
-from service.calculations.capital_run.run import load_external
+from service.calculations.capital_run.run import load_own, read_external
 from service.calculations.comparison.request import ComparisonRequest
 from service.database import Database
 from service.jobs.queries import find_job, read_datasets, read_inputs
 from service.jobs.tables import UNFINISHED, State
-from service.losses.events import load_events
+from service.losses.events import StoredLosses
 from service.problems import Problem
 from service.settings import check_limit
 
@@ -89,26 +91,37 @@ def _chosen(cell: _Json) -> Chosen:
     if selected is None or cell["credibility"]:
         return Chosen((), None, frequency)
     severity = severity_from_dict(stated) if (stated := selected["severity"] or cell["severity"]) else None
-    start = severity.pieces[-1].severity.support[0] if isinstance(severity, Spliced) else None
-    return Chosen(tuple(selected["name"].split(" + ")), start, frequency)
+    names = tuple(selected["name"].split(" + "))
+    starts = [piece.severity.support[0] for piece in severity.pieces] if isinstance(severity, Spliced) else []
+    a_year = own["frequency"].get("periods_per_year", 1) if own["frequency"] else 1
+    period = min(PERIODS_PER_YEAR, key=lambda each: abs(PERIODS_PER_YEAR[each] - a_year))
+    return Chosen(names, starts[-1] if starts else None, frequency, tuple(starts[1:-1]), period)
 
 
 def read_losses(database: Database, data: StoredRun, settings: StoredRun) -> Losses:
-    """The losses of the run `data`, loaded with the basis and index of the run `settings`.
+    """The losses of the run `data`, loaded with the basis, index and dates of the run `settings`.
 
     External losses are loaded only if `settings` uses them.
     """
     source, asked = data.request, settings.request
     if source.dataset is None:
         return Losses(None, None, None)
-    own = load_events(database, source.dataset, source.revision, basis=asked.basis, index=asked.index)
+    with _as_model_error():
+        own = load_own(StoredLosses.read(database, source.dataset, source.revision), asked)
     check_limit("max_cells", count_cells(own.events, settings.settings))
     if asked.external is None:
         return Losses(own.events, None, (own.digest, None))
     named = source.external or asked.external
     wanted = asked.external.model_copy(update={"dataset": named.dataset, "revision": named.revision})
+    with _as_model_error():
+        external = read_external(database, wanted, own.currency).events(date_to=asked.date_to)
+    return Losses(own.events, external.events, (own.digest, external.digest))
+
+
+@contextmanager
+def _as_model_error() -> Iterator[None]:
+    """One run's settings may not suit the other's data. The comparison then takes its steps in the other order."""
     try:
-        external = load_external(database, wanted, own.currency)
+        yield
     except Problem as refusal:
         raise ModelError(refusal.detail, refusal.code) from None
-    return Losses(own.events, external.events, (own.digest, external.digest))

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from service.reports.document import Report
 from service.reports.kinds import (
     aggregation,
+    backtest,
     block_maxima,
     capital,
     comparison,
@@ -16,6 +17,7 @@ from service.reports.stored import Source
 
 DESCRIBERS: dict[str, Callable[[Source], Report]] = {
     "aggregation": aggregation.describe,
+    "backtest": backtest.describe,
     "block_maxima": block_maxima.describe,
     "capital_run": capital.describe,
     "comparison": comparison.describe,

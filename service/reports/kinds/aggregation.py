@@ -17,13 +17,23 @@ MEASURES = (
     Column("Unexpected loss", "unexpected_loss", "money"),
     Column("Capital", "capital", "money"),
 )
-RELIEF = (
-    Column("VaR", "var", "money"),
-    Column("VaR net of insurance", "net_var", "money"),
-    Column("Shortfall net of insurance", unbounded("net_expected_shortfall"), "money"),
-    Column("Relief allowed", lambda each: each["var"] and each["capital"] and each["var"] - each["capital"], "money"),
-    Column("Capital", "capital", "money"),
-)
+
+
+def relief_columns(basis: str = "var") -> list[Column]:
+    """`basis` is the field that capital rests on. A cell in which nothing was fitted has only `var`."""
+
+    def relief(each: Record) -> float | None:
+        gross, capital = each[basis] or each["var"], each["capital"]
+        return None if gross is None or capital is None else float(gross - capital)
+
+    return [
+        Column("VaR", "var", "money"),
+        Column("VaR net of insurance", "net_var", "money"),
+        Column("Shortfall net of insurance", unbounded("net_expected_shortfall"), "money"),
+        *([] if basis == "var" else [Column("Predictive VaR", basis, "money")]),
+        Column("Relief allowed", relief, "money"),
+        Column("Capital", "capital", "money"),
+    ]
 
 
 def describe(source: Source) -> Report:
@@ -49,7 +59,7 @@ def describe(source: Source) -> Report:
         ],
         [
             Section("Figures", [Facts("Model", model), tabulate("Figures by level", measures, *MEASURES), curve]),
-            Section("Insurance", [tabulate("Insurance relief", insured, LEVEL, *RELIEF)]),
+            Section("Insurance", [tabulate("Insurance relief", insured, LEVEL, *relief_columns())]),
             Section("Methods compared", [_methods(result)]),
             common.pinned_inputs(source, request),
         ],

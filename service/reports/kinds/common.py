@@ -1,6 +1,7 @@
 """What several kinds of report say in the same way."""
 
 from collections.abc import Callable, Sequence
+from itertools import groupby
 
 from service.reports.document import Fact, Facts, Kind, Section, Value
 from service.reports.stored import Column, Record, Source
@@ -8,6 +9,7 @@ from service.reports.wording import cell_title, format_compact, format_value, hu
 
 _USUAL_LEVEL = 0.999
 _LONGEST_LIST = 24
+_MOST_PARETO_PIECES = 4
 _TESTS = {"ks": "KS", "cvm": "CvM", "ad": "AD", "ad_upper": "AD tail", "chi_square": "χ²", "combined": "All five"}
 _AMOUNTS = {"scale", "location", "minimum"}
 _ENDS = {"lower": "from", "upper": "up to"}
@@ -69,8 +71,8 @@ def loss_figures(mean: float | None, measure: Record) -> list[Fact]:
     ]
 
 
-def insurance_words(measure: Record, currency: str | None) -> str:
-    var, capital = measure["var"], measure["capital"]
+def insurance_words(measure: Record, currency: str | None, basis: str = "var") -> str:
+    var, capital = measure[basis], measure["capital"]
     if var is None or capital is None or capital == var:
         return ""
     return f"Insurance takes {format_compact(var - capital, currency)} off a VaR of {format_compact(var, currency)}."
@@ -79,8 +81,8 @@ def insurance_words(measure: Record, currency: str | None) -> str:
 def model_words(model: Record) -> str:
     """A frequency or a severity with its parameters: Lognormal (mu 9.812, sigma 1.903)."""
     if pieces := model.parts("pieces"):
-        weighed = (f"{format_value(each['weight'], 'percent')} {model_words(each.part('severity'))}" for each in pieces)
-        return " + ".join(weighed)
+        runs = groupby(pieces, key=lambda piece: piece["severity.family"])
+        return " + ".join(words for family, alike in runs for words in _pieces_words(family, list(alike)))
     parameters = [
         f"{name.replace('_', ' ')} {_parameter(name, value)}"
         for name, value in model.fields.items()
@@ -92,6 +94,15 @@ def model_words(model: Record) -> str:
     if (periods := model["periods_per_year"]) not in (None, 1):
         parameters.append(f"in each of {periods:.4g} periods a year")
     return humanise(model["family"]) + (f" ({', '.join(parameters)})" if parameters else "")
+
+
+def _pieces_words(family: str | None, pieces: Sequence[Record]) -> list[str]:
+    """A smooth curve is stored as many Pareto pieces, whose parameters say nothing one by one."""
+    if family == "pareto" and len(pieces) > _MOST_PARETO_PIECES:
+        return [
+            f"{format_value(sum(each['weight'] or 0 for each in pieces), 'percent')} in {len(pieces)} Pareto pieces"
+        ]
+    return [f"{format_value(each['weight'], 'percent')} {model_words(each.part('severity'))}" for each in pieces]
 
 
 def _parameter(name: str, value: float) -> str:

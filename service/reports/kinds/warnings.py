@@ -19,6 +19,12 @@ _TITLES_AND_MEANINGS = {
         "One past loss exceeds the VaR",
         "Either that loss is recorded wrongly, or the model's tail is probably too light.",
     ),
+    "years_above_var": (
+        "Past years exceed the model's figures",
+        "They do so more often than chance allows, so the tail is probably too light, or the years too alike.",
+    ),
+    "possible_censoring": ("The largest losses may be cut off", ""),
+    "years_refused": ("Some years could not be tested", ""),
     "no_sound_fit": ("No model could be fitted soundly", ""),
     "poor_fit": (
         "The tests reject the model",
@@ -47,7 +53,19 @@ _TITLES_AND_MEANINGS = {
     ),
     "few_exceedances": ("The tail rests on few losses", "How heavy it is remains very uncertain."),
     "few_losses": ("There are few losses", "A figure so far into the tail is then mostly extrapolation."),
-    "pooled_cell": ("Loss sizes are borrowed", "A cell too thin for a model of its own takes that of similar cells."),
+    "pooled_cell": (
+        "Loss sizes are borrowed",
+        "A cell too thin for a model of its own takes that of similar cells, or leans on them.",
+    ),
+    "new_cells": ("Some losses had no model", ""),
+    "partly_observed": ("The model covers more than was recorded", ""),
+    "runs_warned": ("The yearly runs gave warnings", ""),
+    "heaped_amounts": ("Many losses are alike, or very small", ""),
+    "negligible_amounts": ("Token amounts are left out", ""),
+    "rounded_amounts": ("The amounts look rounded", ""),
+    "mixed_thresholds": ("Losses were collected from different thresholds", ""),
+    "outlying_date": ("Some dates lie far from the rest", ""),
+    "unused_setting": ("A setting has no effect", ""),
     "boundary_fit": ("A fit has no best parameters", "The family turns into another one at its limit."),
     "truncation_unstable": (
         "The number of small losses is unclear",

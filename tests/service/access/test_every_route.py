@@ -58,6 +58,7 @@ SCOPES = {
     "DELETE /v1/keys/{id}": set(),
     "POST /v1/keys/{id}/rotate": set(),
     "POST /v1/aggregations": CALCULATE,
+    "POST /v1/backtests": CALCULATE,
     "POST /v1/block-maxima": CALCULATE,
     "POST /v1/capital-runs": CALCULATE,
     "POST /v1/comparisons": CALCULATE,
@@ -69,6 +70,7 @@ SCOPES = {
 
 # For each route whose body can name a dataset or a job: bodies that aim at `theirs`, given a job of one's own.
 AIMED_BODIES = {
+    "POST /v1/backtests": lambda theirs, own: [{"dataset": theirs["name"]}, with_external(theirs["name"])],
     "POST /v1/block-maxima": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
     "POST /v1/frequency-fits": lambda theirs, own: [{"data": {"dataset": theirs["name"]}}],
     "POST /v1/severity-fits": lambda theirs, own: [{"data": {"dataset": theirs["name"], "revision": 99}}],

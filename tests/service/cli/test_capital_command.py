@@ -11,6 +11,7 @@ import workers.command
 from service.cli.main import app
 from service.demo.examples import legal_losses
 from service.problems import Problem
+from service.reports.wording import TWO_FIGURES
 from tests.support.api import WAIT, calculate, fresh_name
 from tests.support.processes import ROOT
 
@@ -63,6 +64,27 @@ def test_a_real_run_prints_a_table_and_leaves_only_the_report(tmp_path):
     assert "100%" in run.stderr
     assert [path.name for path in (*home.rglob("*"), *scratch.iterdir())] == ["out.html"]
     assert "<svg" in (home / "out.html").read_text()
+
+
+def test_the_table_shows_both_figures_and_capital_on_the_basis_asked_for(tmp_path):
+    file = saved(tmp_path, legal_losses().csv)
+    [measure] = json.loads(capital(file, "--json"))["total"]["measures"]
+    var, predictive = (f"{measure[name]:,.0f}" for name in ("var", "predictive_var"))
+    printed = capital(file, "--capital-basis", "predictive")
+    [total] = [line.split() for line in printed.splitlines() if line.startswith("Total")]
+    assert (total[4], total[-1]) == (var, predictive)
+    assert f"Capital at 99.9%: {predictive}, from the predictive VaR" in printed
+    assert TWO_FIGURES in " ".join(printed.split())
+
+
+def test_dates_and_a_preset_reach_the_run_and_a_refusal_names_their_flags(tmp_path):
+    file = saved(tmp_path, "date,amount\n" + rows_above_threshold("{year}-03-15,{amount}"))
+    dates = ["--date-from", "2016-01-01", "--date-to", "2019-12-31"]
+    result = json.loads(capital(file, "--json", "--preset", "fontnouvelle", *dates))
+    assert (result["total"]["loss_count"], result["left_out"]) == (100, {"outside_period": 100})
+    assert result["cells"][0]["description"].startswith("empirical, hkkp")
+    with pytest.raises(Problem, match="within --date-from and --date-to"):
+        capital(file, "--date-from", "2040-01-01")
 
 
 def test_a_threshold_that_was_not_given_is_pointed_out(tmp_path):

@@ -30,6 +30,9 @@ def jobs(client, register):
     """A job of every kind, and capital runs of every shape."""
     heavy = Register(client).create(currency="XXX", **PERIOD)
     heavy.post(*spread_losses(pareto(90, 2.5)))
+    heaped = Register(client).create(collection_threshold=0, **PERIOD)
+    kinds = ["external_fraud"] * 59 + ["internal_fraud"]
+    heaped.post(*spread_losses([*[25.0] * 240, *lognormal_above(1000, 180)], event_type=kinds))
     peers = Register(client).create(kind="external", collection_threshold=1e5, **PERIOD)
     peers.post(*spread_losses(pareto(80, 0.6, 1e5), unit=["a", "b"]))
     external = {"dataset": peers.name, "above": 2e5, "size": 1, "sizes": {"a": 1, "b": 2}, "families": ["pareto"]}
@@ -61,6 +64,11 @@ def jobs(client, register):
         "56 cells": capital_run(client, register, **LOGNORMAL, group_by=["business_line", "event_type"]),
         "awkward": capital_run(client, register, **awkward),
         "no mean": capital_run(client, heavy, model={"families": ["gpd"]}),
+        "smooth": capital_run(client, heaped, capital_basis="predictive", insurance={"deductible": 1e5, "limit": 1e5}),
+        "preset": capital_run(client, heavy, model={"preset": "fontnouvelle"}, date_from="2017-01-01"),
+        "backtest": succeeded(
+            client, "/v1/backtests", {**data, **LOGNORMAL, "group_by": ["unit"], "minimum_years": 8, "levels": [0.6]}
+        ),
         "stated": succeeded(client, PATH, {"cells": [stated_cell("tiny", 1e-9), stated_cell("vast", 1e30, 2)]}),
         "aggregation": succeeded(
             client, "/v1/aggregations", {**model, "compare_methods": True, "simulated_years": 999}

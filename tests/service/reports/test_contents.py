@@ -12,10 +12,11 @@ from service.catalog import JOB_KINDS
 from service.reports import render_report
 from service.reports.document import Axis, Chart, Series
 from service.reports.kinds import DESCRIBERS
+from service.reports.kinds.capital.run import Run
 from service.reports.kinds.warnings import summarise_warnings
 from service.reports.render.drawing import can_draw, draw
-from service.reports.stored import Record
-from service.reports.wording import format_compact, format_value
+from service.reports.stored import Record, Source
+from service.reports.wording import TWO_FIGURES, format_compact, format_value
 from tests.support.reports import AWKWARD_NAMES, Page, report, rows_of, succeeded, workbook
 
 
@@ -91,13 +92,64 @@ def test_formulas_and_external_losses_stand_beside_the_model(client, jobs):
     assert bank["VaR without them (EUR)"] == pytest.approx(measure["var_without_external"])
 
 
+def test_a_smooth_cell_shows_its_tail_index_and_its_families_as_comparisons(client, jobs):
+    cells, page, book = (
+        jobs["smooth"]["result"]["cells"],
+        page_of(client, jobs["smooth"]),
+        book_of(client, jobs["smooth"]),
+    )
+    assert all(cell["reason"] in page.text for cell in cells)
+    indices = [point["xi"] for cell in cells for point in cell["tail"]["curve"]]
+    assert sorted(row["Index ξ"] for row in rows_of(book["Tail index"])) == pytest.approx(sorted(indices))
+    assert "Weight" not in page.tables["Candidates"][0]
+    assert "shown for comparison" in page.text
+    assert "Pareto (alpha" not in page.text
+
+
+def test_a_smooth_cells_plots_are_of_its_own_losses_less_the_heap(client, jobs):
+    job = jobs["smooth"]
+    run = Run(Source(client.app.state.database, Record(job["request"]), Record(job["result"]), Record(None)))
+    plotted = {cell["name"]: run.diagnostics.plots(cell)[0].series[0].points for cell in run.cells}
+    assert min(amount for amount, _ in plotted["external_fraud"]) >= 1000
+    [thin] = [cell for cell in run.cells if cell["name"] == "internal_fraud"]
+    assert thin["pool"]
+    assert len(plotted["internal_fraud"]) <= thin["loss_count"]
+
+
+def test_both_figures_are_shown_and_shares_and_relief_follow_the_capital_basis(client, jobs):
+    [measure] = jobs["smooth"]["result"]["total"]["measures"]
+    page, book = page_of(client, jobs["smooth"]), book_of(client, jobs["smooth"])
+    for name in ("var", "predictive_var", "capital"):
+        assert " ".join(format_compact(measure[name], "EUR").split()) in page.text
+    assert TWO_FIGURES in page.text
+    assert sum(row["Share"] for row in rows_of(book["What drives it"])) == pytest.approx(1)
+    relief = rows_of(book["Insurance relief"])[-1]["Relief allowed (EUR)"]
+    assert relief == pytest.approx(measure["predictive_var"] - measure["capital"])
+
+
+def test_a_preset_shows_its_steps_and_the_losses_between_its_dates(client, jobs):
+    page, [cell] = page_of(client, jobs["preset"]), jobs["preset"]["result"]["cells"]
+    assert all(step["description"] in page.text for step in cell["steps"])
+    assert "reads the losses differently" not in page.text
+    years = rows_of(book_of(client, jobs["preset"])["Losses by year"])
+    assert (years[0]["Year"], sum(row["Losses"] for row in years)) == (2017, cell["loss_count"])
+
+
+def test_a_backtest_shows_its_verdict_and_each_year(client, jobs):
+    result, page = jobs["backtest"]["result"], page_of(client, jobs["backtest"])
+    assert result["summary"]["verdict"] in page.text
+    assert "Each year against the figures before it" in page.text
+    rows = rows_of(book_of(client, jobs["backtest"])["Years by level"])
+    assert [row["VaR (EUR)"] for row in rows] == pytest.approx([each["measures"][0]["var"] for each in result["years"]])
+
+
 def test_an_infinite_mean_is_said_to_be_one(client, jobs):
     assert jobs["no mean"]["result"]["total"]["mean"] is None
     assert "Expected loss infinite" in page_of(client, jobs["no mean"]).text
     assert rows_of(book_of(client, jobs["no mean"])["Cells"])[0]["Expected loss"] == "infinite"
 
 
-@pytest.mark.parametrize("name", ["awkward", "comparison"])
+@pytest.mark.parametrize("name", ["awkward", "comparison", "backtest"])
 def test_users_text_stays_text(client, jobs, name):
     page, book = page_of(client, jobs[name]), book_of(client, jobs[name])
     assert not page.tags & {"script", "img", "link", "r"}

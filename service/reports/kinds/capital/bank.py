@@ -3,7 +3,7 @@
 from itertools import combinations
 
 from service.reports.document import Block, Fact, Facts, Heading, Paragraph, Table, Value
-from service.reports.kinds.aggregation import MEASURES, RELIEF
+from service.reports.kinds.aggregation import MEASURES, relief_columns
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.common import LEVEL, at_level, bounds
 from service.reports.kinds.plots import annual_loss
@@ -23,6 +23,7 @@ def annual_figures(run: Run) -> list[Block]:
         run.total.parts("measures"),
         *MEASURES[:2],
         *bounds("money"),
+        Column("Predictive VaR", "predictive_var", "money"),
         *MEASURES[2:],
         Column("Share of assets", "share_of_assets", "percent"),
         note="The interval is for the true VaR, given the losses. The numerical bounds are for the computation alone.",
@@ -84,8 +85,10 @@ def insurance(run: Run) -> list[Block]:
         for measure in part.parts("measures")
         if measure["net_var"] is not None
     ]
-    note = "Relief is capped at 20% of the bank's VaR. A policy that cells share shows in the bank's row alone."
-    return [tabulate("Insurance relief", rows, Column("Cell", "title"), LEVEL, *RELIEF, note=note)]
+    note = f"Relief is capped at 20% of the bank's {run.basis_name}."
+    note += " A policy that cells share shows in the bank's row alone."
+    columns = relief_columns(run.basis)
+    return [tabulate("Insurance relief", rows, Column("Cell", "title"), LEVEL, *columns, note=note)]
 
 
 def external(run: Run) -> list[Block]:

@@ -1,9 +1,11 @@
 """The cells of a capital run: side by side, and then each with its model and the evidence for it."""
 
+from oprisk.capital.cells.smooth import SMOOTH
 from oprisk.diagnostics import ModelError
 from oprisk.frequency import frequency_from_dict
 from service.reports.document import Axis, Block, Chart, Fact, Facts, Paragraph, Part, Row, Series, Table
 from service.reports.kinds import common
+from service.reports.kinds.capital.evidence import preset_steps, smooth_tail
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.common import LEVEL, bounds, humanised, model_words
 from service.reports.kinds.plots import money_axis
@@ -12,6 +14,11 @@ from service.reports.stored import Column, Record, points, tabulate, unbounded
 from service.reports.wording import cell_title, format_compact, format_value, humanise, percent, pluralise
 
 _MOST_NUMBERED = 12
+_MOST_WITH_TAIL_TABLES = 8
+_ONLY_COMPARED = (
+    "The named families are shown for comparison, and have no say in the smooth curve or its interval. The curve's "
+    "tests take it as given, and so pass more easily."
+)
 _TREATMENTS = {
     "adjust_both": "Both severity and frequency allow for the losses below the threshold",
     "above_threshold": "Only the losses from the threshold up are modelled",
@@ -35,9 +42,10 @@ def overview(run: Run) -> list[Block]:
         Column("Expected loss", unbounded("mean"), "money"),
         Column("VaR", "var", "money"),
         *bounds("money"),
+        Column("Predictive VaR", "predictive_var", "money"),
         Column("Expected shortfall", unbounded("expected_shortfall"), "money"),
     )
-    allocated = Column("Part of the bank's VaR", "allocated", "money")
+    allocated = Column(f"Part of the bank's {run.basis_name}", "allocated", "money")
     is_added = run.total["method"] == "sum"
     note = f"At {percent(run.level)}, before insurance."
     levels = [measure["level"] for measure in run.total.parts("measures")]
@@ -79,18 +87,27 @@ def _stated_rate_and_size(cell: Record) -> tuple[float, float] | None:
 
 
 def each_cell(run: Run) -> list[Block]:
+    is_weighed = any(_is_weighed(each, cell) for cell in run.cells for each in (cell, *cell.parts("parts")))
+    weights = " Its weight is its say in the interval." if is_weighed else ""
     guide = (
-        "A candidate's weight is its say in the choice and in the interval, and its VaR is what the cell would have "
-        f"with it, to about 0.1%. The chosen one is in bold. {common.TESTS_NOTE}"
+        f"A candidate's VaR is what the cell would have with it, to about 0.1%.{weights} The one that is used is in "
+        f"bold. {common.TESTS_NOTE}"
     )
     has_candidates = any(cell["candidates"] for cell in run.cells)
     return [Paragraph(guide if has_candidates else ""), *(_cell(cell, run) for cell in run.cells)]
 
 
+def _is_weighed(part: Record, cell: Record) -> bool:
+    """Whether the part's candidates were rivals. Beside the smooth curve or a preset's choice they are only shown."""
+    names = [each["name"] for each in part.parts("candidates") if each["selected"]]
+    return bool(part["candidates"]) and names != [SMOOTH] and not (part is cell and cell["steps"])
+
+
 def _cell(cell: Record, run: Run) -> Part:
     candidates = [
-        *cell.parts("candidates"),
-        *(each.adding(source=part["source"]) for part in cell.parts("parts") for each in part.parts("candidates")),
+        each.adding(source=None if part is cell else part["source"], is_weighed=_is_weighed(part, cell))
+        for part in (cell, *cell.parts("parts"))
+        for each in part.parts("candidates")
     ]
     parts = tabulate(
         "Parts of cells",
@@ -101,8 +118,10 @@ def _cell(cell: Record, run: Run) -> Part:
         Column("Severity", lambda part: model_words(part.part("severity"))),
         Column("Losses", "loss_count", "count"),
     )
-    blocks: list[Block] = [Facts("Models", _facts(cell, run)), summarise_warnings(cell), parts, _candidates(candidates)]
-    return Part("Cell", cell["title"], [*blocks, Row(run.diagnostics.plots(cell))])
+    blocks: list[Block] = [Facts("Models", _facts(cell, run)), summarise_warnings(cell), parts]
+    blocks += smooth_tail(cell.part("tail"), run.currency, with_table=len(run.cells) <= _MOST_WITH_TAIL_TABLES)
+    blocks += preset_steps(cell.parts("steps"))
+    return Part("Cell", cell["title"], [*blocks, _candidates(candidates), Row(run.diagnostics.plots(cell))])
 
 
 def _facts(cell: Record, run: Run) -> list[Fact]:
@@ -111,13 +130,20 @@ def _facts(cell: Record, run: Run) -> list[Fact]:
     borrowed = f"{cell_title(pool.text('name'))}: {pluralise(pool['loss_count'] or 0, 'loss', 'losses')}"
     blend = ", ".join(f"{name} {format_value(weight, 'percent')}" for name, weight in weights.leaves())
     has_threshold = bool(cell["threshold"])
+    severity = model_words(cell.part("severity")) or humanise(cell["description"])
+    if cell["tail"]:
+        severity = "Smooth curve"
     return [
         Fact(f"VaR at {percent(run.level)}", cell["measure.var"], "money", interval),
+        Fact("Predictive VaR", cell["measure.predictive_var"], "money"),
         Fact("Losses", cell["loss_count"] or None, "count"),
         Fact("Frequency", model_words(cell.part("frequency")) or None),
-        Fact("Severity", model_words(cell.part("severity")) or humanise(cell["description"]) or None),
+        Fact("Severity", severity or None),
         Fact("Why this severity", cell["reason"]),
-        Fact("Fitted to the pool", borrowed if pool else None),
+        Fact(
+            "Leans on the pool" if run.diagnostics.only_leans(cell) else "Fitted to the pool",
+            borrowed if pool else None,
+        ),
         Fact("Credibility weights", blend or None),
         Fact("Threshold", cell["threshold"] or None, "money", _TREATMENTS.get(cell["truncation"], "")),
         Fact("Share of losses below it", cell["share_below_threshold"] if has_threshold else None, "percent"),
@@ -131,10 +157,13 @@ def _candidates(candidates: list[Record]) -> Table:
         candidates,
         Column("Severity", humanised("name")),
         Column("For losses that are", "source"),
-        Column("Weight", lambda each: None if each["dropped"] else each["weight"], "percent"),
+        Column(
+            "Weight", lambda each: each["weight"] if each["is_weighed"] and not each["dropped"] else None, "percent"
+        ),
         Column("BIC", "bic", "number"),
         *common.p_values(),
         Column("Finite mean", "has_mean", "flag"),
         Column(f"{percent(level)} VaR", "capital", "money"),
         Column("Why it was dropped", "dropped", "remark"),
+        note=_ONLY_COMPARED if any(each["name"] == SMOOTH for each in candidates) else "",
     )

@@ -30,6 +30,7 @@ _LARGEST_SHOWN = 10
 _REASONS = {
     "below_threshold": "Below the threshold",
     "outside_period": "Outside the observed period",
+    "outlying_date": "Dated far from the rest",
     "zero_amount": "Of zero amount",
     "fully_recovered": "Recovered in full",
 }

@@ -1,11 +1,12 @@
 """A stored capital run, with the losses that it read."""
 
 from dataclasses import dataclass
+from datetime import date
 from functools import cached_property
 
 from oprisk.diagnostics import ModelError
 from service.losses.datasets import find_dataset
-from service.losses.events import Basis, LoadedEvents, load_events
+from service.losses.events import Basis, LoadedEvents, StoredLosses
 from service.problems import Problem
 from service.reports.kinds.capital.diagnostics import Diagnostics
 from service.reports.kinds.common import at_level, leading_level
@@ -59,6 +60,15 @@ class Run:
     def measure(self) -> Record:
         return at_level(self.total, self.level)
 
+    @property
+    def basis(self) -> str:
+        """The field of a measure that capital and its allocation rest on."""
+        return "predictive_var" if self.settings["capital_basis"] == "predictive" else "var"
+
+    @property
+    def basis_name(self) -> str:
+        return "VaR" if self.basis == "var" else "predictive VaR"
+
     @cached_property
     def cells(self) -> list[Record]:
         """The cells, largest first, each with its `title` and its `measure` at the leading level."""
@@ -75,13 +85,17 @@ class Run:
             return None
         index = {int(year): figure for year, figure in self.settings.part("index").fields.items()} or None
         basis: Basis = self.settings["basis"] or "gross"
+        first, last = (
+            day and date.fromisoformat(day) for day in (self.settings["date_from"], self.settings["date_to"])
+        )
         try:
-            return load_events(self.source.database, self.dataset, self.revision, basis=basis, index=index)
+            return StoredLosses.read(self.source.database, self.dataset, self.revision).events(
+                basis, index, first, last
+            )
         except (Problem, ModelError):
             return None
 
     @cached_property
     def diagnostics(self) -> Diagnostics:
-        group_by = self.settings["group_by"]
         events = self.loaded.events if self.loaded else None
-        return Diagnostics(events, ["event_type"] if group_by is None else group_by, self.currency)
+        return Diagnostics(events, self.settings, self.currency)

@@ -4,13 +4,21 @@ from collections.abc import Sequence
 from datetime import date
 from textwrap import shorten
 
-from service.reports.document import Block, Fact, Headline, Row, Table
+from service.reports.document import Block, Fact, Headline, Paragraph, Row, Table
 from service.reports.kinds import common
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.plots import annual_loss
 from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, tabulate
-from service.reports.wording import format_compact, format_value, join_truncated, percent, pluralise
+from service.reports.wording import (
+    TWO_FIGURES,
+    format_compact,
+    format_value,
+    humanise,
+    join_truncated,
+    percent,
+    pluralise,
+)
 
 _MOST_DRIVERS = 8
 _MOST_NAMED = 1
@@ -38,28 +46,31 @@ def first_screen(run: Run) -> list[Block]:
             return ""
         names = join_truncated([cell["title"] for cell in cells], _MOST_NAMED)
         share = _share(run, sum(cell["measure.allocated"] or 0 for cell in cells))
-        weight = "" if share is None else f", with {format_value(share, 'share')} of the VaR"
+        weight = "" if share is None else f", with {format_value(share, 'share')} of the {run.basis_name}"
         return f"In {pluralise(len(cells), 'cell')}{weight}: {names}."
 
     picture = _drivers(run) if len(run.cells) > 1 else annual_loss(run.total, run.level, run.currency)[0]
-    return [_headline(run), Row([picture, summarise_warnings(run.result, run.cells, where)])]
+    difference = Paragraph("" if run.measure["predictive_var"] is None else TWO_FIGURES)
+    return [_headline(run), difference, Row([picture, summarise_warnings(run.result, run.cells, where)])]
 
 
 def _share(run: Run, amount: float | None) -> float | None:
-    return amount / run.measure["var"] if amount is not None and run.measure["var"] else None
+    return amount / run.measure[run.basis] if amount is not None and run.measure[run.basis] else None
 
 
 def _headline(run: Run) -> Headline:
     measure = run.measure
-    relief = common.insurance_words(measure, run.currency)
-    meaning = f"Value at risk (VaR): the loss that is exceeded in {common.return_period_words(run.level)}"
+    relief = common.insurance_words(measure, run.currency, run.basis)
+    is_predictive = run.basis == "predictive_var"
+    name = "Predictive value at risk (VaR)" if is_predictive else "Value at risk (VaR)"
+    meaning = f"{name}: the loss that is exceeded in {common.return_period_words(run.level)}"
     if run.total["method"] == "sum" and len(run.cells) > 1:
         meaning += ", added up over the cells"
     low, high = measure["interval_low"], measure["interval_high"]
     interval = Fact("Interval", "Not given", note="Nothing was fitted, or no interval was asked for.")
     if low is not None:
         span = f"{format_compact(low, run.currency)} " + ("upwards" if high is None else f"to {format_compact(high)}")
-        subject = "the true VaR, before insurance," if relief else "the true figure"
+        subject = "the true VaR, before insurance," if relief else "the true VaR"
         note = f"where {subject} may lie, since the losses are only a sample"
         interval = Fact(f"{percent(measure['interval_level'])} interval", span, note=note)
     capital = Fact(
@@ -68,7 +79,10 @@ def _headline(run: Run) -> Headline:
         "money",
         f"{meaning}, less insurance. {relief}" if relief else f"{meaning}.",
     )
-    return Headline("Capital", [capital, interval, *common.loss_figures(run.total.unbounded("mean"), measure)])
+    other = Fact("Predictive VaR", measure["predictive_var"], "money", "for next year, with the doubt about the model")
+    if is_predictive:
+        other = Fact("VaR", measure["var"], "money", "the best estimate, from the fitted model")
+    return Headline("Capital", [capital, other, interval, *common.loss_figures(run.total.unbounded("mean"), measure)])
 
 
 def _drivers(run: Run) -> Table:
@@ -81,6 +95,6 @@ def _drivers(run: Run) -> Table:
         "What drives it",
         rows,
         Column("Cell", "title"),
-        Column("VaR" if run.total["method"] == "sum" else "Allocated", "amount", "money"),
+        Column(humanise(run.basis_name) if run.total["method"] == "sum" else "Allocated", "amount", "money"),
         Column("Share", lambda row: _share(run, row["amount"]), "share"),
     )

@@ -1,0 +1,1 @@
+"""The papers' own pipelines, each of which says what it did at every step."""

@@ -1,0 +1,1 @@
+"""Back-tests: each year's loss against the capital that the years before it gave."""

@@ -1,0 +1,65 @@
+"""How a cell's severity was reached: the smooth curve's tail index, or a preset's steps."""
+
+from dataclasses import replace
+
+from service.reports.document import Axis, Block, Chart, Fact, Facts, Row, Series
+from service.reports.kinds import common
+from service.reports.kinds.plots import band, money_axis
+from service.reports.stored import Column, Record, points, tabulate
+from service.reports.wording import humanise, percent
+
+_HYPOTHESES = {"power": "A power tail", "lognormal": "A lognormal tail", "other": "A tail of another kind"}
+_SOURCES = {"losses": "From the cell's own losses", "kin": "From the bank's other losses", "prior": "From the prior"}
+
+
+def smooth_tail(tail: Record, currency: str | None, *, with_table: bool) -> list[Block]:
+    """Without `with_table`, the curve's figures are left to the workbook."""
+    curve = tail.parts("curve")
+    if not curve:
+        return []
+    seen = [point for point in curve if not point["extrapolated"]]
+    beyond = curve[max(len(seen) - 1, 0) :]
+    chart = Chart(
+        "Tail index along the amounts",
+        money_axis("Loss", currency),
+        Axis("Tail index ξ"),
+        [
+            Series("Among the losses", points(seen, "amount", "xi")),
+            Series("Beyond the largest", points(beyond, "amount", "xi"), "dashes"),
+            replace(band(curve, "amount"), label=f"{percent(curve[0]['interval_level'])} interval"),
+        ],
+        note="The higher the index, the heavier the tail. Its last value holds for all larger losses.",
+    )
+    shapes = [Fact(label, tail[f"hypotheses.{name}"], "percent") for name, label in _HYPOTHESES.items()]
+    sources = [Fact(label, tail[f"sources.{name}"], "percent") for name, label in _SOURCES.items()]
+    table = tabulate(
+        "Tail index",
+        curve,
+        Column("Loss", "amount", "money"),
+        Column("Share of losses that are larger", "probability", "percent"),
+        Column("Index ξ", "xi", "number"),
+        *common.bounds("number"),
+        Column("Beyond the largest loss", "extrapolated", "flag"),
+        on_page=with_table,
+    )
+    return [Row([Facts("Chance of each shape", shapes), Facts("What is known of the far tail", sources)]), chart, table]
+
+
+def preset_steps(steps: list[Record]) -> list[Block]:
+    said = [Fact(f"{number}. {humanise(step['name'])}", step["description"]) for number, step in enumerate(steps, 1)]
+    trials = [trial.adding(step=number) for number, step in enumerate(steps, 1) for trial in step.parts("trials")]
+    table = tabulate(
+        "What each step tried",
+        trials,
+        Column("Step", "step", "count"),
+        Column("Tried", common.humanised("name")),
+        Column("From", "amount", "money"),
+        Column("Losses", "loss_count", "count"),
+        Column("Index ξ", "xi", "number"),
+        Column("p-value", "p_value", "p_value"),
+        Column("All five", "tests.combined.p_value", "p_value"),
+        Column("Rejected", "rejected", "flag"),
+        Column("Why it was dropped", "dropped", "remark"),
+        note="The p-value is that of KS for amounts, and of χ² for counts. What the cell uses is in bold.",
+    )
+    return [Facts("Steps", said), table] if steps else []
