@@ -2130,6 +2130,76 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+  /v1/backtests:
+    post:
+      tags:
+      - calculations
+      summary: Back-test a capital model
+      description: 'For each whole year with enough years before it, runs the model on those years alone and sets the year''s
+        loss
+
+        against the figures. It sums up the breaches, the calibration, the quantile score and the moves of capital.'
+      operationId: submit_backtest
+      security:
+      - key: []
+      parameters:
+      - name: Idempotency-Key
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 500
+          - type: 'null'
+          description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+          title: Idempotency-Key
+        description: 'Makes a retry safe: the same key and request give the first answer, and change nothing.'
+      - name: Prefer
+        in: header
+        required: false
+        schema:
+          anyOf:
+          - type: string
+          - type: 'null'
+          description: '`wait=N` answers as soon as the job ends, waiting at most N seconds (up to 300).'
+          examples:
+          - wait=10
+          title: Prefer
+        description: '`wait=N` answers as soon as the job ends, waiting at most N seconds (up to 300).'
+      requestBody:
+        required: true
+        content:
+          application/json:
+            schema:
+              $ref: '#/components/schemas/BacktestRequest'
+      responses:
+        '202':
+          description: The job is stored, and will run.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/BacktestJob'
+          headers:
+            Location:
+              description: Where to poll the job.
+              schema:
+                type: string
+        '200':
+          description: 'The job ended within `Prefer: wait`.'
+          headers:
+            Location:
+              description: Where to poll the job.
+              schema:
+                type: string
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/BacktestJob'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
   /v1/comparisons:
     post:
       tags:
@@ -2225,6 +2295,7 @@ paths:
           - tail_analysis
           - block_maxima
           - capital_run
+          - backtest
           - comparison
           - import
           title: Kind
@@ -2342,6 +2413,7 @@ paths:
                 - $ref: '#/components/schemas/TailAnalysisJob'
                 - $ref: '#/components/schemas/BlockMaximaJob'
                 - $ref: '#/components/schemas/CapitalRunJob'
+                - $ref: '#/components/schemas/BacktestJob'
                 - $ref: '#/components/schemas/ComparisonJob'
                 - $ref: '#/components/schemas/ImportJob'
                 discriminator:
@@ -2353,6 +2425,7 @@ paths:
                     tail_analysis: '#/components/schemas/TailAnalysisJob'
                     block_maxima: '#/components/schemas/BlockMaximaJob'
                     capital_run: '#/components/schemas/CapitalRunJob'
+                    backtest: '#/components/schemas/BacktestJob'
                     comparison: '#/components/schemas/ComparisonJob'
                     import: '#/components/schemas/ImportJob'
                 title: Response Read Job
@@ -2426,6 +2499,7 @@ paths:
                 - $ref: '#/components/schemas/TailAnalysisJob'
                 - $ref: '#/components/schemas/BlockMaximaJob'
                 - $ref: '#/components/schemas/CapitalRunJob'
+                - $ref: '#/components/schemas/BacktestJob'
                 - $ref: '#/components/schemas/ComparisonJob'
                 - $ref: '#/components/schemas/ImportJob'
                 discriminator:
@@ -2437,6 +2511,7 @@ paths:
                     tail_analysis: '#/components/schemas/TailAnalysisJob'
                     block_maxima: '#/components/schemas/BlockMaximaJob'
                     capital_run: '#/components/schemas/CapitalRunJob'
+                    backtest: '#/components/schemas/BacktestJob'
                     comparison: '#/components/schemas/ComparisonJob'
                     import: '#/components/schemas/ImportJob'
                 title: Response Cancel Job
@@ -2510,6 +2585,7 @@ paths:
                 - $ref: '#/components/schemas/TailAnalysisJob'
                 - $ref: '#/components/schemas/BlockMaximaJob'
                 - $ref: '#/components/schemas/CapitalRunJob'
+                - $ref: '#/components/schemas/BacktestJob'
                 - $ref: '#/components/schemas/ComparisonJob'
                 - $ref: '#/components/schemas/ImportJob'
                 discriminator:
@@ -2521,6 +2597,7 @@ paths:
                     tail_analysis: '#/components/schemas/TailAnalysisJob'
                     block_maxima: '#/components/schemas/BlockMaximaJob'
                     capital_run: '#/components/schemas/CapitalRunJob'
+                    backtest: '#/components/schemas/BacktestJob'
                     comparison: '#/components/schemas/ComparisonJob'
                     import: '#/components/schemas/ImportJob'
                 title: Response Replay Job
@@ -2546,6 +2623,7 @@ paths:
                 - $ref: '#/components/schemas/TailAnalysisJob'
                 - $ref: '#/components/schemas/BlockMaximaJob'
                 - $ref: '#/components/schemas/CapitalRunJob'
+                - $ref: '#/components/schemas/BacktestJob'
                 - $ref: '#/components/schemas/ComparisonJob'
                 - $ref: '#/components/schemas/ImportJob'
                 discriminator:
@@ -2557,6 +2635,7 @@ paths:
                     tail_analysis: '#/components/schemas/TailAnalysisJob'
                     block_maxima: '#/components/schemas/BlockMaximaJob'
                     capital_run: '#/components/schemas/CapitalRunJob'
+                    backtest: '#/components/schemas/BacktestJob'
                     comparison: '#/components/schemas/ComparisonJob'
                     import: '#/components/schemas/ImportJob'
                 title: Response 200 Replay Job
@@ -4987,6 +5066,722 @@ components:
           request_id: 6f1d
           status: 200
           revision: 12
+    BacktestCalibration:
+      properties:
+        statistic:
+          type: number
+          title: Statistic
+          description: The largest distance between their distribution and the uniform.
+        p_value:
+          type: number
+          title: P Value
+          description: Two-sided.
+        mean_probability:
+          type: number
+          title: Mean Probability
+          description: About 0.5 for a right model, and lower where the years were worse than it expected.
+      type: object
+      required:
+      - statistic
+      - p_value
+      - mean_probability
+      title: BacktestCalibration
+      description: Kolmogorov and Smirnov's test that the exceedance probabilities are uniform, as a right model's are.
+    BacktestCell:
+      properties:
+        name:
+          type: string
+          title: Name
+          description: As in a capital run.
+        years:
+          items:
+            $ref: '#/components/schemas/BacktestCellYear'
+          type: array
+          title: Years
+          description: The tested years in which it had a model or a loss.
+        summary:
+          anyOf:
+          - $ref: '#/components/schemas/BacktestSummary'
+          - type: 'null'
+          description: Null if it had a model in no year.
+      type: object
+      required:
+      - name
+      - years
+      - summary
+      title: BacktestCell
+      description: One cell's back-test.
+    BacktestCellYear:
+      properties:
+        year:
+          type: integer
+          title: Year
+          description: The calendar year that is tested.
+        date_from:
+          type: string
+          format: date
+          title: Date From
+          description: The first day that its model was fitted to.
+        date_to:
+          type: string
+          format: date
+          title: Date To
+          description: 'The last such day: the eve of the year.'
+        observed_loss:
+          type: number
+          title: Observed Loss
+          description: The sum of the year's losses that a capital run would use, before insurance.
+        observed_count:
+          type: integer
+          title: Observed Count
+          description: Their number.
+        exceedance_probability:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Exceedance Probability
+          description: 'The chance of a loss at least as large, under the fitted law, whose quantiles are `var`. Beyond 0.99
+            and 0.0001
+
+            it is extrapolated. Null for a cell with no model.'
+        measures:
+          items:
+            $ref: '#/components/schemas/CellMeasure'
+          type: array
+          title: Measures
+          description: Those of a capital run from `date_from` to `date_to`. Empty if the cell had no loss in those years.
+      type: object
+      required:
+      - year
+      - date_from
+      - date_to
+      - observed_loss
+      - observed_count
+      - exceedance_probability
+      - measures
+      title: BacktestCellYear
+      description: One year of a cell.
+    BacktestJob:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: Its name in `/v1/jobs/{id}`.
+        kind:
+          type: string
+          const: backtest
+          title: Kind
+          description: What it does.
+        state:
+          $ref: '#/components/schemas/State'
+          description: '`queued` and `running` may follow each other more than once; the others are final.'
+        progress:
+          type: number
+          maximum: 1.0
+          minimum: 0.0
+          title: Progress
+          description: The share that is done. It never falls.
+        request:
+          additionalProperties: true
+          type: object
+          title: Request
+          description: What was asked, with each dataset's `revision` pinned.
+        omitted:
+          items:
+            $ref: '#/components/schemas/OmittedList'
+          type: array
+          title: Omitted
+          description: Lists of over 100 values, left out of `request`.
+        metadata:
+          additionalProperties:
+            type: string
+          type: object
+          title: Metadata
+          description: The client's own strings, as sent.
+        error:
+          anyOf:
+          - $ref: '#/components/schemas/ProblemBody'
+          - type: 'null'
+          description: Why it failed. Its `status` is 4xx where the input is at fault.
+        attempts:
+          type: integer
+          title: Attempts
+          description: How often it has been started.
+        replay_of:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Replay Of
+          description: The job that this one repeats.
+        replay_matches:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Replay Matches
+          description: Whether it gave that job's figures, bit for bit. Null unless it is a replay and both have a result.
+        replay_differences:
+          anyOf:
+          - items:
+              type: string
+            type: array
+          - type: 'null'
+          title: Replay Differences
+          description: JSON pointers to the first values of the original result that it did not repeat.
+        created_at:
+          type: string
+          format: date-time
+          title: Created At
+          description: When it was accepted.
+        started_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Started At
+          description: When it first ran.
+        finished_at:
+          anyOf:
+          - type: string
+            format: date-time
+          - type: 'null'
+          title: Finished At
+          description: When it ended.
+        result:
+          anyOf:
+          - $ref: '#/components/schemas/BacktestResult'
+          - type: 'null'
+          description: Null until the job has succeeded.
+      type: object
+      required:
+      - id
+      - kind
+      - state
+      - progress
+      - request
+      - omitted
+      - metadata
+      - error
+      - attempts
+      - replay_of
+      - replay_matches
+      - replay_differences
+      - created_at
+      - started_at
+      - finished_at
+      - result
+      title: BacktestJob
+      description: A job of kind `backtest`.
+      examples:
+      - id: 0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10
+        kind: backtest
+        state: running
+        progress: 0.4
+        request:
+          dataset: bank
+          group_by: []
+          levels:
+          - 0.9
+          - 0.99
+          - 0.999
+          minimum_years: 7
+        omitted: []
+        metadata:
+          ticket: RISK-1042
+        error: null
+        attempts: 1
+        replay_of: null
+        replay_matches: null
+        replay_differences: null
+        created_at: '2025-01-15T09:30:00.120000Z'
+        started_at: '2025-01-15T09:30:00.135000Z'
+        finished_at: null
+        result: null
+    BacktestLevel:
+      properties:
+        level:
+          type: number
+          title: Level
+          description: The confidence level.
+        expected_breaches:
+          type: number
+          title: Expected Breaches
+          description: The number of years times 1 − level.
+        var:
+          $ref: '#/components/schemas/BacktestScore'
+          description: Of the best estimate.
+        predictive_var:
+          anyOf:
+          - $ref: '#/components/schemas/BacktestScore'
+          - type: 'null'
+          description: Of the predictive figure; null where there is none.
+      type: object
+      required:
+      - level
+      - expected_breaches
+      - var
+      - predictive_var
+      title: BacktestLevel
+      description: The record at one confidence level.
+    BacktestRequest:
+      properties:
+        metadata:
+          additionalProperties:
+            type: string
+            maxLength: 10000
+          propertyNames:
+            maxLength: 200
+            minLength: 1
+          type: object
+          maxProperties: 50
+          title: Metadata
+          description: The client's own strings, kept with the job.
+          default: {}
+        dataset:
+          type: string
+          maxLength: 200
+          minLength: 1
+          title: Dataset
+          description: The name of a dataset in the register.
+        revision:
+          anyOf:
+          - type: integer
+            exclusiveMaximum: 2147483648.0
+            minimum: 1.0
+          - type: 'null'
+          title: Revision
+          description: 'The dataset as it stood at this revision. Default: the latest when the request arrives.'
+        levels:
+          items:
+            type: number
+            exclusiveMaximum: 1.0
+            exclusiveMinimum: 0.0
+          type: array
+          minItems: 1
+          title: Levels
+          description: Confidence levels, such as 0.999.
+          default:
+          - 0.999
+        group_by:
+          items:
+            type: string
+            enum:
+            - business_line
+            - event_type
+            - unit
+          type: array
+          maxItems: 3
+          title: Group By
+          description: What makes a cell; `[]` is the whole bank as one.
+          default:
+          - event_type
+        date_from:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: Date From
+          description: Use only the losses and the observed period from this day on.
+        date_to:
+          anyOf:
+          - type: string
+            format: date
+          - type: 'null'
+          title: Date To
+          description: Use only the losses and the observed period up to this day, inclusive. External losses end there too.
+        basis:
+          type: string
+          enum:
+          - gross
+          - net
+          title: Basis
+          description: '`net` takes off recoveries other than insurance.'
+          default: gross
+        index:
+          anyOf:
+          - additionalProperties:
+              type: number
+              exclusiveMinimum: 0.0
+            type: object
+            minProperties: 1
+          - type: 'null'
+          title: Index
+          description: Prices or assets by year. Each loss and its threshold are restated to the last year's figure.
+        model:
+          $ref: '#/components/schemas/CellModel'
+          description: What is fixed for every cell.
+        overrides:
+          items:
+            $ref: '#/components/schemas/OverrideModel'
+          type: array
+          title: Overrides
+          description: Models of their own for some cells.
+          default: []
+        cells:
+          items:
+            $ref: '#/components/schemas/StatedCellModel'
+          type: array
+          title: Cells
+          description: Stated cells, with or without a dataset.
+          default: []
+        dependence:
+          $ref: '#/components/schemas/DependenceModel'
+          description: How the cells' annual losses are combined into the bank's.
+        uncertainty:
+          $ref: '#/components/schemas/UncertaintyModel'
+          description: The interval around each figure that rests on fitted cells.
+        capital_basis:
+          type: string
+          enum:
+          - var
+          - predictive
+          title: Capital Basis
+          description: Whether `capital` rests on `var`, the best estimate, or on `predictive_var`.
+          default: var
+        insurance:
+          anyOf:
+          - $ref: '#/components/schemas/PolicyModel'
+          - items:
+              $ref: '#/components/schemas/PolicyModel'
+            type: array
+          title: Insurance
+          description: One policy or several, at most one to a cell. Relief is capped at 20% of the bank's total.
+          default: []
+        external:
+          anyOf:
+          - $ref: '#/components/schemas/ExternalModel'
+          - type: 'null'
+          description: Other banks' losses for the tails.
+        scenarios:
+          items:
+            $ref: '#/components/schemas/ScenarioModel'
+          type: array
+          title: Scenarios
+          description: Experts' figures, as cells or as tails.
+          default: []
+        credibility:
+          items:
+            $ref: '#/components/schemas/CredibilityModel'
+          type: array
+          title: Credibility
+          description: Lognormal cells that blend their own losses with other views.
+          default: []
+        sensitivities:
+          anyOf:
+          - type: boolean
+          - $ref: '#/components/schemas/SensitivityModel'
+          title: Sensitivities
+          description: '`true` for all of them, or a choice.'
+          default: false
+        assets:
+          anyOf:
+          - type: number
+            exclusiveMaximum: 1.0e+100
+            exclusiveMinimum: 1.0e-100
+          - type: 'null'
+          title: Assets
+          description: The bank's assets, to show capital as a share of them.
+        formula:
+          anyOf:
+          - $ref: '#/components/schemas/FormulaInputs'
+          - type: 'null'
+          description: The inputs of the regulators' formulas, to show their capital beside the model's.
+        method:
+          anyOf:
+          - type: string
+            enum:
+            - fft
+            - panjer
+            - monte_carlo
+            - single_loss
+            - single_loss_corrected
+            - normal
+            - translated_gamma
+            - translated_lognormal
+            - edgeworth
+            - saddlepoint
+          - type: 'null'
+          title: Method
+          description: 'How each cell''s annual loss is found. Default: the best that applies.'
+        simulated_years:
+          type: integer
+          minimum: 1.0
+          title: Simulated Years
+          description: Years to draw for a copula, for allocation among independent cells, and for `monte_carlo`.
+          default: 1000000
+        seed:
+          type: integer
+          exclusiveMaximum: 9.223372036854776e+18
+          minimum: 0.0
+          title: Seed
+          description: The same seed gives the same figures.
+          default: 2012
+        window_years:
+          type: integer
+          maximum: 1000.0
+          minimum: 1.0
+          title: Window Years
+          description: The most years that a year's model is fitted to.
+          default: 10
+        minimum_years:
+          type: integer
+          maximum: 1000.0
+          minimum: 1.0
+          title: Minimum Years
+          description: A year is tested if so many whole years precede it. At most `window_years`.
+          default: 5
+      additionalProperties: false
+      type: object
+      required:
+      - dataset
+      title: BacktestRequest
+      description: A capital run's fields, and the years to fit to. `date_from` and `date_to` bound the whole back-test.
+      examples:
+      - dataset: bank
+        group_by: []
+        levels:
+        - 0.9
+        - 0.99
+        - 0.999
+        minimum_years: 7
+    BacktestResult:
+      properties:
+        currency:
+          type: string
+          title: Currency
+          description: The dataset's.
+        years:
+          items:
+            $ref: '#/components/schemas/BacktestYear'
+          type: array
+          title: Years
+          description: The whole bank, oldest first.
+        summary:
+          $ref: '#/components/schemas/BacktestSummary'
+          description: Of the whole bank.
+        cells:
+          items:
+            $ref: '#/components/schemas/BacktestCell'
+          type: array
+          title: Cells
+          description: By name. Stated cells and scenarios have no losses of their own, and are not listed.
+        refused_years:
+          items:
+            $ref: '#/components/schemas/RefusedYear'
+          type: array
+          title: Refused Years
+          description: They are in no figure of the summary.
+        left_out:
+          additionalProperties:
+            type: integer
+          type: object
+          title: Left Out
+          description: The dataset's losses that are in no year, counted by reason.
+        inputs:
+          $ref: '#/components/schemas/CapitalInputs'
+          description: The data, settings and version that gave these figures.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+      type: object
+      required:
+      - currency
+      - years
+      - summary
+      - cells
+      - refused_years
+      - left_out
+      - inputs
+      - warnings
+      title: BacktestResult
+      description: Each year's loss against the figures fitted to the years before it.
+      examples:
+      - currency: EUR
+        years:
+        - year: 2024
+          date_from: '2019-01-01'
+          date_to: '2023-12-31'
+          observed_loss: 705.2
+          observed_count: 96
+          exceedance_probability: 0.39
+          measures:
+          - level: 0.999
+            var: 5853.06
+            var_low: 5853.0
+            var_high: 5853.12
+            expected_shortfall: 9470.71
+            unexpected_loss: 5114.15
+            capital: 5853.06
+            net_var: null
+            net_expected_shortfall: null
+            var_without_external: null
+            share_of_assets: null
+            interval_low: null
+            interval_high: null
+            interval_level: null
+            sum_of_cells: 5853.06
+            diversification: 0
+            diversification_share: 0
+        summary:
+          year_count: 1
+          levels:
+          - level: 0.999
+            expected_breaches: 0.001
+            var:
+              breaches: 0
+              p_value: 1
+              quantile_score: 0.0669
+              scored_years: 1
+              mean_move: null
+              largest_move: null
+            predictive_var: null
+          calibration:
+            statistic: 0.61
+            p_value: 0.78
+            mean_probability: 0.39
+          rejected: false
+          verdict: The years do not reject the model. …
+        cells: []
+        refused_years: []
+        left_out: {}
+        inputs:
+          dataset: bank
+          revision: 2
+          external_digest: null
+          observed_from: null
+          observed_to: null
+          digest: 9f2c…
+          seed: 2012
+          version: 0.1.0
+          settings:
+            dataset: bank
+        warnings: []
+    BacktestScore:
+      properties:
+        breaches:
+          type: integer
+          title: Breaches
+          description: The years whose loss exceeded it.
+        p_value:
+          type: number
+          title: P Value
+          description: The exact binomial chance of at least so many, if the figure is right.
+        quantile_score:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Quantile Score
+          description: The mean pinball loss of the logarithms, over √(1 − level). Lower is better; use it to compare models.
+        scored_years:
+          type: integer
+          title: Scored Years
+          description: 'The years in that mean: those whose loss and figure are both above zero.'
+        mean_move:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Mean Move
+          description: The mean absolute change of its logarithm from one year to the next.
+        largest_move:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Largest Move
+          description: The largest change from one year to the next, as a factor of 1 or more.
+      type: object
+      required:
+      - breaches
+      - p_value
+      - quantile_score
+      - scored_years
+      - mean_move
+      - largest_move
+      title: BacktestScore
+      description: How one figure fared at one level.
+    BacktestSummary:
+      properties:
+        year_count:
+          type: integer
+          title: Year Count
+          description: The years that had a model.
+        levels:
+          items:
+            $ref: '#/components/schemas/BacktestLevel'
+          type: array
+          title: Levels
+          description: One for each level.
+        calibration:
+          $ref: '#/components/schemas/BacktestCalibration'
+          description: Of the fitted law as a whole.
+        rejected:
+          type: boolean
+          title: Rejected
+          description: Whether the breaches of `var` and the calibration, as one test at 5%, reject it. False confirms nothing.
+        verdict:
+          type: string
+          title: Verdict
+          description: The same in plain words, with how much so few years can show.
+      type: object
+      required:
+      - year_count
+      - levels
+      - calibration
+      - rejected
+      - verdict
+      title: BacktestSummary
+      description: What the tested years say of the model.
+    BacktestYear:
+      properties:
+        year:
+          type: integer
+          title: Year
+          description: The calendar year that is tested.
+        date_from:
+          type: string
+          format: date
+          title: Date From
+          description: The first day that its model was fitted to.
+        date_to:
+          type: string
+          format: date
+          title: Date To
+          description: 'The last such day: the eve of the year.'
+        observed_loss:
+          type: number
+          title: Observed Loss
+          description: The sum of the year's losses that a capital run would use, before insurance.
+        observed_count:
+          type: integer
+          title: Observed Count
+          description: Their number.
+        exceedance_probability:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Exceedance Probability
+          description: 'The chance of a loss at least as large, under the fitted law, whose quantiles are `var`. Beyond 0.99
+            and 0.0001
+
+            it is extrapolated. Null for a cell with no model.'
+        measures:
+          items:
+            $ref: '#/components/schemas/TotalMeasure'
+          type: array
+          title: Measures
+          description: Those of a capital run from `date_from` to `date_to`.
+      type: object
+      required:
+      - year
+      - date_from
+      - date_to
+      - observed_loss
+      - observed_count
+      - exceedance_probability
+      - measures
+      title: BacktestYear
+      description: One year of the whole bank.
     Basel3Inputs:
       properties:
         dataset:
@@ -6933,7 +7728,7 @@ components:
             format: date
           - type: 'null'
           title: Date To
-          description: Use only the losses and the observed period up to this day, inclusive.
+          description: Use only the losses and the observed period up to this day, inclusive. External losses end there too.
         basis:
           type: string
           enum:
@@ -7602,6 +8397,18 @@ components:
       description: A cell's figures on its own, and its part of the bank's.
     CellModel:
       properties:
+        preset:
+          anyOf:
+          - type: string
+            enum:
+            - dionne_dahen
+            - fontnouvelle
+          - type: 'null'
+          title: Preset
+          description: 'A paper''s own pipeline, whose `steps` each cell then shows. It excludes `families`, `body`, `tail`
+            and `breaks`;
+
+            whatever else is stated is kept.'
         families:
           anyOf:
           - items:
@@ -7914,6 +8721,13 @@ components:
           - $ref: '#/components/schemas/SmoothTailResult'
           - type: 'null'
           description: Set where the severity is the smooth default.
+        steps:
+          items:
+            $ref: '#/components/schemas/StepResult'
+          type: array
+          title: Steps
+          description: What `model.preset` did, in order; empty without one.
+          default: []
         candidates:
           items:
             $ref: '#/components/schemas/CandidateResult'
@@ -14364,7 +15178,7 @@ components:
           description: The cells of this unit.
         model:
           $ref: '#/components/schemas/CellModel'
-          description: What it leaves out is inherited; `families`, `body`, `tail` and `breaks` are replaced together.
+          description: What it leaves out is inherited; `preset`, `families`, `body`, `tail` and `breaks` are replaced together.
       additionalProperties: false
       type: object
       required:
@@ -15638,6 +16452,27 @@ components:
       - status: ok
         database: up
         broker: none
+    RefusedYear:
+      properties:
+        year:
+          type: integer
+          title: Year
+          description: The calendar year.
+        code:
+          type: string
+          title: Code
+          description: That of the capital run's error.
+        reason:
+          type: string
+          title: Reason
+          description: Its message.
+      type: object
+      required:
+      - year
+      - code
+      - reason
+      title: RefusedYear
+      description: A year for which the model gave no figure.
     RegimeFigures:
       properties:
         first_bucket_limit:
@@ -17936,6 +18771,29 @@ components:
       description: How the amounts were rounded when they were recorded. Give one of the two.
       examples:
       - step: 1000
+    StepResult:
+      properties:
+        name:
+          type: string
+          title: Name
+          description: Such as `families`, `tail_threshold`, `body`, `split`, `frequency` or `truncation`.
+        description:
+          type: string
+          title: Description
+          description: What was done and found, in words.
+        trials:
+          items:
+            $ref: '#/components/schemas/TrialResult'
+          type: array
+          title: Trials
+          description: The figures behind that.
+      type: object
+      required:
+      - name
+      - description
+      - trials
+      title: StepResult
+      description: One step of a preset.
     StoredDataset:
       properties:
         currency:
@@ -19524,6 +20382,70 @@ components:
       - p_value
       title: TrendResult
       description: A steady growth or decline in the number of losses.
+    TrialResult:
+      properties:
+        name:
+          type: string
+          title: Name
+          description: Such as `lognormal` or `poisson by week`.
+        selected:
+          type: boolean
+          title: Selected
+          description: Whether the cell uses it.
+        amount:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Amount
+          description: The threshold or the split.
+        loss_count:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          title: Loss Count
+          description: The losses that it was fitted to.
+        xi:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Xi
+          description: The index of a Pareto tail.
+        p_value:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: P Value
+          description: 'The one that the step goes by: Kolmogorov-Smirnov for amounts, and χ² for counts.'
+        tests:
+          anyOf:
+          - $ref: '#/components/schemas/CandidateTests'
+          - type: 'null'
+          description: All the tests of a severity.
+        rejected:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Rejected
+          description: Whether the tests reject it at 5%.
+        dropped:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Dropped
+          description: Why its fit failed or is unsound.
+      type: object
+      required:
+      - name
+      - selected
+      - amount
+      - loss_count
+      - xi
+      - p_value
+      - tests
+      - rejected
+      - dropped
+      title: TrialResult
+      description: A family, threshold or period that a step tried.
     UncertaintyModel:
       properties:
         replicates:

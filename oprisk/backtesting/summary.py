@@ -24,7 +24,8 @@ def summarise(years: Sequence[BacktestYear], uniforms: Sequence[float]) -> Summa
     if too_low:
         sentences = [f"The years reject the model: its VaR is too low. {_breaches('VaR', worst, worst.var, years)}"]
     elif is_miscalibrated:
-        side = "larger" if calibration.mean_probability < 0.5 else "smaller"
+        mean = calibration.mean_probability
+        side = "larger" if mean < 0.4 else "smaller" if mean > 0.6 else "spread otherwise"
         sentences = [
             f"The years reject the model: their losses do not follow its law (p = {calibration.p_value:.2g}), and were "
             f"on the whole {side} than it expected. {_breaches('VaR', highest, highest.var, years)}"

@@ -60,7 +60,8 @@ def screen(
         if failing is None or not (rows := kept & failing).any():
             continue
         count, gross = int(rows.sum() if sizes is None else sizes[rows].sum()), amounts[rows].sum()
-        total = f" ({currency} {format_amount(gross, 12)} gross)" if currency and gross else ""
+        unit = "" if currency == "XXX" else f"{currency} "  # ISO 4217's code for no currency.
+        total = f" ({unit}{format_amount(gross, 12)} gross)" if currency and gross else ""
         warnings.append(ModelWarning(reason.code, f"{losses_counted(count)} left out for {reason.message}{total}."))
         left_out[reason.code] += count
         kept &= ~rows

@@ -51,12 +51,29 @@ def _figures(part: Mapping[str, Any], position: int) -> list[str]:
     measure = part["measures"][position]
     bounds = (measure["interval_low"], measure["interval_high"])
     interval = "" if measure["interval_level"] is None else " to ".join(map(_amount, bounds))
-    predictive = "" if measure["predictive_var"] is None else _amount(measure["predictive_var"])
-    return [_amount(part["mean"]), _amount(measure["var"]), interval, predictive]
+    return [_amount(part["mean"]), _amount(measure["var"]), interval]
+
+
+def _predictive_table(result: Mapping[str, Any], position: int, level: str) -> Table:
+    """A table of its own, since one more column would fold the figures in a narrow terminal."""
+    table = Table("Next year", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.columns[0].overflow = "fold"
+    for heading in (f"{level} VaR", f"{level} predictive VaR"):
+        table.add_column(heading, justify="right", no_wrap=True)
+
+    def figures(part: Mapping[str, Any]) -> list[str]:
+        measure = part["measures"][position]
+        return ["" if measure[name] is None else _amount(measure[name]) for name in ("var", "predictive_var")]
+
+    for cell in result["cells"] if len(result["cells"]) > 1 else ():
+        table.add_row(_printable(cell["name"]), *figures(cell))
+    table.add_section()
+    table.add_row("The bank", *figures(result["total"]), style="bold")
+    return table
 
 
 def print_capital(result: Mapping[str, Any]) -> None:
-    """A table for each level, then the warnings."""
+    """The tables for each level, then the warnings."""
     console, total, inputs = _console(), result["total"], result["inputs"]
     unit = "" if result["currency"] in (None, "XXX") else f", in {result['currency']}"
     has_predictive = total["measures"][0]["predictive_var"] is not None
@@ -67,7 +84,6 @@ def print_capital(result: Mapping[str, Any]) -> None:
         for heading in ("Losses", "Expected loss", f"{level} VaR"):
             table.add_column(heading, justify="right", no_wrap=True)
         table.add_column("90% interval", justify="right")
-        table.add_column("Predictive VaR" if has_predictive else "", justify="right")
         for column in table.columns:
             column.overflow = "fold"
         for cell in result["cells"]:
@@ -80,6 +96,8 @@ def print_capital(result: Mapping[str, Any]) -> None:
             f"\nA year's loss{unit}, from the losses of {inputs['observed_from']} to {inputs['observed_to']}\n"
         )
         console.print(table)
+        if has_predictive:
+            console.print("", _predictive_table(result, position, level))
         console.print(f"\nCapital at {level}: {_amount(measure['capital'])}{basis}", style="bold")
     if has_predictive:
         console.print(f"\n{textwrap.fill(TWO_FIGURES, console.width)}")

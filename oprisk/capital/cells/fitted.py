@@ -88,11 +88,13 @@ class SeverityModel:
         return start if threshold / 2 <= start < threshold else threshold
 
 
-def from_fit(fit: SeverityFit, sample: Sample, seed: int, tested: bool = True) -> SeverityModel:
+def from_fit(
+    fit: SeverityFit, sample: Sample, seed: int, tested: bool = True, stop_early: bool = True
+) -> SeverityModel:
     tests, warnings = None, list(fit.warnings)
     if tested:
         try:
-            tests = assess_fit(fit, sample, _TEST_REPLICATES, seed, max_size=_TEST_SIZE, stop_early=True)
+            tests = assess_fit(fit, sample, _TEST_REPLICATES, seed, max_size=_TEST_SIZE, stop_early=stop_early)
             warnings += [warning for warning in tests.warnings if warning.code == "poor_fit"]
         except ModelError as refusal:
             warnings.append(ModelWarning("tests_failed", str(refusal)))

@@ -71,8 +71,8 @@ def test_the_table_shows_both_figures_and_capital_on_the_basis_asked_for(tmp_pat
     [measure] = json.loads(capital(file, "--json"))["total"]["measures"]
     var, predictive = (f"{measure[name]:,.0f}" for name in ("var", "predictive_var"))
     printed = capital(file, "--capital-basis", "predictive")
-    [total] = [line.split() for line in printed.splitlines() if line.startswith("Total")]
-    assert (total[4], total[-1]) == (var, predictive)
+    [total] = [line.split() for line in printed.splitlines() if line.startswith("The bank")]
+    assert total[2:] == [var, predictive]
     assert f"Capital at 99.9%: {predictive}, from the predictive VaR" in printed
     assert TWO_FIGURES in " ".join(printed.split())
 

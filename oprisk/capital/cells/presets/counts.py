@@ -36,10 +36,11 @@ def fit_by_best_period(
     best = found[period].best
     if len(periods) > 1 and len({_p_value(fits.best) for fits in found.values()}) == 1:
         why = "the χ² test does not tell days and weeks apart"
+    law = best.family.replace("_", " ").replace("poisson", "Poisson")
     against_poisson = found[period].likelihood_ratio.p_value
     ratio = f"The likelihood ratio of the negative binomial to the Poisson has p = {against_poisson:.2g}."
     words = (
-        f"Losses are counted by the {period}, since {why}, and follow a {best.family.replace('_', ' ')} law. "
+        f"Losses are counted by the {period}, since {why}, and follow a {law} law. "
         f"{'The request fixed the family.' if families else ratio}"
     )
     trials = tuple(

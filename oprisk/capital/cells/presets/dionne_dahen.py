@@ -67,7 +67,7 @@ def dionne_dahen(sample: Sample, seed: int) -> Pipeline:
             words = f"The body is split into a left wing and a centre at {format_amount(split)}, by the lowest BIC."
             steps[-1] = _unselected(body.step)
             steps += [Step("split", words, (Trial(name="split", selected=True, amount=split),)), wing.step, centre.step]
-    reason = f"Dionne and Dahen's pipeline. None of the four families is accepted, so: {splices[0].description}."
+    reason = f"Dionne and Dahen's pipeline. No one family is accepted, so the severity is a splice: {splices[0].description}."
     return Pipeline(splices[0], (*splices[1:], *whole.tried), failed, reason, tuple(steps))
 
 
@@ -77,7 +77,7 @@ def _test_families(name: str, sample: Sample, lower: float | None, upper: float 
     # Inside its own range a piece of the body fits as well at a boundary as anywhere.
     usable = [each.fit for each in piece.fits if each.fit and (each.fit.sound or upper or each.fit is piece.best)]
     tried = {
-        each.family: from_fit(each.fit, piece.losses, seed, tested=each.fit in usable)
+        each.family: from_fit(each.fit, piece.losses, seed, tested=each.fit in usable, stop_early=False)
         for each in piece.fits
         if each.fit
     }
@@ -93,7 +93,7 @@ def _test_families(name: str, sample: Sample, lower: float | None, upper: float 
         )
     else:
         best = max(contenders, key=lambda each: (_ks_p_value(each) or 0.0, -(each.bic or 0.0)))
-        outcome = f"None is accepted; the {best.name} comes nearest."
+        outcome = f"No family is accepted; the {best.name} comes nearest."
 
     def trial(family: str, failure: str | None) -> Trial:
         if (fitted := tried.get(family)) is None:

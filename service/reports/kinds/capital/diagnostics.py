@@ -1,6 +1,6 @@
 """A cell's losses against its model: tail, Q-Q, mean-excess and Hill plots."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from oprisk.capital.cells.grouping import from_threshold, observed_years, split_cells
+from oprisk.capital.settings import Grouping
 from oprisk.capital.sources.plans import CellPlan, plan_cells
 from oprisk.data.events import LossEvents
 from oprisk.diagnostics import ModelError
@@ -28,7 +29,7 @@ _POINTS_ON_A_LINE = 30
 class Diagnostics:
     def __init__(self, events: LossEvents | None, settings: Record, currency: str | None) -> None:
         self._events, self._currency = events, currency
-        group_by = ["event_type"] if settings["group_by"] is None else settings["group_by"]
+        group_by: Sequence[Grouping] = ["event_type"] if settings["group_by"] is None else settings["group_by"]
         self._rows = {cell.key.name: cell.rows for cell in split_cells(events, group_by)} if events else {}
         self._plans = _plans(events, settings) if events else {}
         self._drawn: dict[str, list[Chart]] = {}

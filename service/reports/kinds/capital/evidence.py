@@ -8,8 +8,16 @@ from service.reports.kinds.plots import band, money_axis
 from service.reports.stored import Column, Record, points, tabulate
 from service.reports.wording import humanise, percent
 
-_HYPOTHESES = {"power": "A power tail", "lognormal": "A lognormal tail", "other": "A tail of another kind"}
-_SOURCES = {"losses": "From the cell's own losses", "kin": "From the bank's other losses", "prior": "From the prior"}
+_HYPOTHESES = {
+    "power": "Chance of a power tail",
+    "lognormal": "Chance of a lognormal tail",
+    "other": "Chance of another kind",
+}
+_SOURCES = {
+    "losses": "Far tail: from own losses",
+    "kin": "Far tail: from other cells",
+    "prior": "Far tail: from the prior",
+}
 
 
 def smooth_tail(tail: Record, currency: str | None, *, with_table: bool) -> list[Block]:

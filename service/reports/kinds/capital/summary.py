@@ -82,7 +82,7 @@ def _headline(run: Run) -> Headline:
     other = Fact("Predictive VaR", measure["predictive_var"], "money", "for next year, with the doubt about the model")
     if is_predictive:
         other = Fact("VaR", measure["var"], "money", "the best estimate, from the fitted model")
-    return Headline("Capital", [capital, other, interval, *common.loss_figures(run.total.unbounded("mean"), measure)])
+    return Headline("Capital", [capital, interval, other, *common.loss_figures(run.total.unbounded("mean"), measure)])
 
 
 def _drivers(run: Run) -> Table:
