@@ -67,7 +67,7 @@ def dionne_dahen(sample: Sample, seed: int) -> Pipeline:
             words = f"The body is split into a left wing and a centre at {format_amount(split)}, by the lowest BIC."
             steps[-1] = _unselected(body.step)
             steps += [Step("split", words, (Trial(name="split", selected=True, amount=split),)), wing.step, centre.step]
-    reason = f"Dionne and Dahen's pipeline. No one family is accepted, so the severity is a splice: {splices[0].description}."
+    reason = f"Dionne and Dahen's pipeline. No one family fits, so a splice is used: {splices[0].description}."
     return Pipeline(splices[0], (*splices[1:], *whole.tried), failed, reason, tuple(steps))
 
 
