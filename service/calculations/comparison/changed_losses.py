@@ -4,15 +4,14 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from oprisk.capital.settings import Grouping
 from typing import NamedTuple, get_args
 
 import numpy as np
 from sqlalchemy import Connection
 
 from oprisk.capital.cells.grouping import WHOLE_BANK
+from oprisk.capital.settings import Grouping
 from oprisk.runtime.work import checkpoint
-from service.calculations.capital_run.request import CapitalOptions
 from service.calculations.comparison.result import ChangedLossResult, LossChange, LossChangesResult
 from service.losses.columns import read_columns
 from service.losses.datasets import Dataset
@@ -40,11 +39,16 @@ class Snapshot:
         return self.events[loss_id].amount if loss_id in self.counted else 0.0
 
 
-def read_snapshot(connection: Connection, dataset: Dataset, basis: Basis, group_by: Sequence[Grouping], date_from: date | None = None, date_to: date | None = None) -> Snapshot:
+def read_snapshot(
+    connection: Connection,
+    dataset: Dataset,
+    basis: Basis,
+    group_by: Sequence[Grouping],
+    date_from: date | None = None,
+    date_to: date | None = None,
+) -> Snapshot:
     stored = read_columns(connection, dataset)
-    screened = screen_between(
-        dataset, lambda each: screen_stored(each, stored, {}, basis), date_from, date_to
-    )
+    screened = screen_between(dataset, lambda each: screen_stored(each, stored, {}, basis), date_from, date_to)
     events = screened.events
     labels = {"business_line": events.business_lines, "event_type": events.event_types, "unit": events.units}
     named = zip(*(labels[name].tolist() for name in group_by), strict=True)

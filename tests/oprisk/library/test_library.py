@@ -17,8 +17,8 @@ PROMISED = """
 Aggregation Beta Binomial Burr CapitalRun CellModel Dependence Doubt Empirical Exponential FittedSeverity Frequency
 FrequencyFit GB2 GPD Gamma Geometric Insurance Loggamma Loglogistic Lognormal Measure ModelError NegativeBinomial Pareto
 Piece Poisson Severity Spliced Tail TailAnalysis Weibull aggregate analyse_tail fit_frequency fit_severity run_capital
-ModelWarning StatedCell analyse_maxima assess_stationarity backtest Backtest
-    combine_cells iterate_years simulate_years
+ModelWarning StatedCell analyse_maxima assess_stationarity
+Backtest backtest combine_cells iterate_years simulate_years
 """
 AMOUNTS = np.random.default_rng(1).lognormal(9, 2, 60)
 PERIOD = {"observed_from": "2020-01-01", "observed_to": "2024-12-31"}
