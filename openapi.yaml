@@ -5198,6 +5198,11 @@ components:
           type: object
           title: Metadata
           description: The client's own strings, as sent.
+        headline:
+          anyOf:
+          - $ref: '#/components/schemas/Headline'
+          - type: 'null'
+          description: The main figure of a capital run that has succeeded; null for any other job.
         error:
           anyOf:
           - $ref: '#/components/schemas/ProblemBody'
@@ -5260,6 +5265,7 @@ components:
       - request
       - omitted
       - metadata
+      - headline
       - error
       - attempts
       - replay_of
@@ -5287,6 +5293,7 @@ components:
         omitted: []
         metadata:
           ticket: RISK-1042
+        headline: null
         error: null
         attempts: 1
         replay_of: null
