@@ -12,6 +12,7 @@ from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, T
 from rich.table import Table
 
 from oprisk.diagnostics import format_amount
+from service.reports.wording import TWO_FIGURES
 
 _WIDTH_OF_A_PIPE = 130
 
@@ -53,10 +54,30 @@ def _figures(part: Mapping[str, Any], position: int) -> list[str]:
     return [_amount(part["mean"]), _amount(measure["var"]), interval]
 
 
+def _predictive_table(result: Mapping[str, Any], position: int, level: str) -> Table:
+    """A table of its own, since one more column would fold the figures in a narrow terminal."""
+    table = Table("Next year", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.columns[0].overflow = "fold"
+    for heading in (f"{level} VaR", f"{level} predictive VaR"):
+        table.add_column(heading, justify="right", no_wrap=True)
+
+    def figures(part: Mapping[str, Any]) -> list[str]:
+        measure = part["measures"][position]
+        return ["" if measure[name] is None else _amount(measure[name]) for name in ("var", "predictive_var")]
+
+    for cell in result["cells"] if len(result["cells"]) > 1 else ():
+        table.add_row(_printable(cell["name"]), *figures(cell))
+    table.add_section()
+    table.add_row("The bank", *figures(result["total"]), style="bold")
+    return table
+
+
 def print_capital(result: Mapping[str, Any]) -> None:
-    """A table for each level, then the warnings."""
+    """The tables for each level, then the warnings."""
     console, total, inputs = _console(), result["total"], result["inputs"]
     unit = "" if result["currency"] in (None, "XXX") else f", in {result['currency']}"
+    has_predictive = total["measures"][0]["predictive_var"] is not None
+    basis = ", from the predictive VaR" if inputs["settings"]["capital_basis"] == "predictive" else ""
     for position, measure in enumerate(total["measures"]):
         level = f"{100 * measure['level']:.10g}%"
         table = Table("Cell", "Model", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
@@ -75,7 +96,11 @@ def print_capital(result: Mapping[str, Any]) -> None:
             f"\nA year's loss{unit}, from the losses of {inputs['observed_from']} to {inputs['observed_to']}\n"
         )
         console.print(table)
-        console.print(f"\nCapital at {level}: {_amount(measure['capital'])}", style="bold")
+        if has_predictive:
+            console.print("", _predictive_table(result, position, level))
+        console.print(f"\nCapital at {level}: {_amount(measure['capital'])}{basis}", style="bold")
+    if has_predictive:
+        console.print(f"\n{textwrap.fill(TWO_FIGURES, console.width)}")
     if result["warnings"]:
         console.print("\nWarnings", style="bold")
     for warning in result["warnings"]:

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from oprisk.capital.cells.presets.counts import fit_by_best_period
 from oprisk.capital.cells.strata import Stratum, joint_coverage
+from oprisk.capital.results import Step
 from oprisk.capital.settings import CellModel
 from oprisk.data.events import LossEvents
 from oprisk.diagnostics import ModelWarning
@@ -27,10 +29,11 @@ class CellCounts:
     forecast: RateForecast
     years: float
     warnings: tuple[ModelWarning, ...]
+    steps: tuple[Step, ...]
 
 
 def fit_counts(
-    events: LossEvents, strata: Sequence[Stratum], severities: Sequence[Severity], model: CellModel
+    events: LossEvents, strata: Sequence[Stratum], severities: Sequence[Severity], model: CellModel, seed: int
 ) -> CellCounts:
     """`events` are the cell's that are not set apart, and `severities` say what a higher threshold hid of them."""
     is_corrected = model.truncation not in ("ignore", "adjust_severity")
@@ -38,11 +41,17 @@ def fit_counts(
     shares, coverage = joint_coverage(strata, coverages)
     years = count_events(events, "year", coverage)
     forecast = forecast_rate(years)
-    frequency, warnings = (forecast.frequency, []) if model.frequency == "recent" else _fit(events, model, coverage)
+    steps: list[Step] = []
+    if model.frequency == "recent":
+        frequency, warnings = forecast.frequency, list[ModelWarning]()
+    elif model.preset == "dionne_dahen":
+        frequency, warnings, *steps = fit_by_best_period(events, model, coverage, seed)
+    else:
+        frequency, warnings = _fit(events, model, coverage)
     if model.is_smooth:
         shares = shares * [stratum.spacings.size / stratum.is_fitted.sum() for stratum in strata]
     told = tuple(warning for warning in warnings if warning.code not in _TOLD_ELSEWHERE)
-    return CellCounts(frequency, shares, forecast, years.years, told)
+    return CellCounts(frequency, shares, forecast, years.years, told, tuple(steps))
 
 
 def _fit(events: LossEvents, model: CellModel, coverage: Coverage | None) -> tuple[Frequency, list[ModelWarning]]:

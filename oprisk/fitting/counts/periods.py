@@ -126,6 +126,6 @@ def observed_days(events: LossEvents) -> Dates:
 def _longest_with_enough_counts(events: LossEvents) -> Period:
     periods = usable_periods(events)
     for period in periods:
-        if np.sum(cut_calendar(events.observed_from, events.observed_to, period).exposures == 1) >= _COUNTS_WANTED:
+        if cut_calendar(events.observed_from, events.observed_to, period).exposures.sum() >= _COUNTS_WANTED - 0.5:
             return period
     return periods[-1]
