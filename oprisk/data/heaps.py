@@ -20,6 +20,8 @@ HeapTreatment = Literal["set_apart", "keep"]
 # In the log amount: losses this near each other count as one heap, as a fee does after conversion from a currency.
 _WINDOW = 0.03
 _WINDOWS_BESIDE = 6
+SMALL, NEGLIGIBLE = 10.0, 1000.0
+"""How many times smaller than a typical loss an amount must be to be called so."""
 _FEWEST_TIES = 3
 _FINEST_STEP = 1e-3
 _STEPS_AHEAD, _STEPS_FILLED = 12, 4
@@ -70,7 +72,11 @@ class Heaps:
 
 
 def find_heaps(
-    amounts: Floats, restated_by: Floats | None = None, censored: Flags | None = None, treatment: str = "set_apart"
+    amounts: Floats,
+    restated_by: Floats | None = None,
+    censored: Flags | None = None,
+    treatment: str = "set_apart",
+    smallness: float = SMALL,
 ) -> Heaps:
     """Which of one cell's losses to set apart.
 
@@ -79,6 +85,8 @@ def find_heaps(
         restated_by: The factors of an index. Equal amounts are sought in the amounts as they were recorded.
         censored: Those that are only lower bounds. They pile up at a limit, but are no heap.
         treatment: `keep` sets nothing apart.
+        smallness: How many times smaller than the rest the losses below a gap must be. Nearer ones may be a second
+            mode that a stated model is meant to fit. At 0, all are set apart.
     """
     if treatment == "keep" or len(amounts) < 2:
         return Heaps(amounts, *np.zeros((3, len(amounts))))
@@ -88,8 +96,12 @@ def find_heaps(
     if censored is not None:
         heaped, below_gap = heaped * ~censored, below_gap * ~censored
     kept = (1 - heaped) * (1 - below_gap)
-    typical = np.average(np.log(amounts), weights=kept)
-    return Heaps(amounts, heaped, below_gap, (1 - kept) * ramp(typical - np.log(amounts), np.log(1e3), np.log(3e3)))
+    depth = np.average(np.log(amounts), weights=kept) - np.log(amounts)
+    if smallness and below_gap.any():
+        # The losses below a gap go together, so their mean depth decides.
+        below_gap = below_gap * ramp(np.average(depth, weights=below_gap), np.log(smallness), np.log(2 * smallness))
+        kept = (1 - heaped) * (1 - below_gap)
+    return Heaps(amounts, heaped, below_gap, (1 - kept) * ramp(depth, np.log(NEGLIGIBLE), np.log(3 * NEGLIGIBLE)))
 
 
 def spread_rounded(recorded: Floats, censored: Flags | None = None) -> Floats:

@@ -13,8 +13,9 @@ from functools import cached_property
 import numpy as np
 
 from oprisk.capital.cells.grouping import observed_years
+from oprisk.capital.settings import CellModel
 from oprisk.data.events import LossEvents
-from oprisk.data.heaps import Heaps, find_heaps
+from oprisk.data.heaps import NEGLIGIBLE, SMALL, Heaps, find_heaps
 from oprisk.data.schedules import ThresholdSchedule
 from oprisk.fitting.counts.periods import Coverage, observed_days
 from oprisk.fitting.smooth.fit import fit_smooth
@@ -72,12 +73,14 @@ class Stratum:
         return on
 
 
-def split_strata(events: LossEvents, tokens: Floats, heaps: str) -> list[Stratum]:
+def split_strata(events: LossEvents, tokens: Floats, model: CellModel) -> list[Stratum]:
     """`tokens` is how far each loss is negligible among all the bank's, which a thin cell cannot tell by itself."""
-    strata = []
+    heaps, strata = model.heaps or "set_apart", []
+    # One smooth curve cannot cross any gap, and a splice is made to.
+    smallness = 0.0 if model.is_smooth else NEGLIGIBLE if model.tail or model.breaks or model.preset else SMALL
     for rows, schedule in _sources(events):
         own = events.take(rows)
-        found = find_heaps(own.amounts, own.restated_by, own.censored, heaps)
+        found = find_heaps(own.amounts, own.restated_by, own.censored, heaps, smallness)
         strata.append(Stratum(rows, own, found if heaps == "keep" else found.with_tokens(tokens[rows]), schedule))
     return strata
 
@@ -94,7 +97,7 @@ def joint_coverage(strata: Sequence[Stratum], coverages: Sequence[Coverage | Non
 
 def coverage_of(events: LossEvents) -> Coverage | None:
     """What changing thresholds hid of these events, by the smooth default severity. None if they did not change."""
-    strata = split_strata(events, np.zeros(len(events)), "keep")
+    strata = split_strata(events, np.zeros(len(events)), CellModel(heaps="keep"))
     laws = (fit_smooth(each.spacings).severity if each.threshold_varies else None for each in strata)
     return joint_coverage(strata, [law and each.coverage(law) for each, law in zip(strata, laws, strict=True)])[1]
 

@@ -89,7 +89,7 @@ def _plan(cell: CellRows, events: LossEvents, tokens: Floats, model: CellModel, 
         # Observed amounts stand for the law only where every year would have recorded them.
         model = replace(model, threshold=max(model.threshold or 0.0, float(events.thresholds.max())))
     kept, rows = from_threshold(own, model.threshold), cell.rows[own.amounts >= (model.threshold or 0.0)]
-    strata = split_strata(kept, tokens[rows], model.heaps or "set_apart") if len(kept) else []
+    strata = split_strata(kept, tokens[rows], model) if len(kept) else []
     return CellPlan(cell.key, kept, rows, len(own) - len(kept), model, blend, tuple(strata))
 
 

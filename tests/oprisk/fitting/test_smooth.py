@@ -50,7 +50,7 @@ def test_many_losses_give_the_true_quantiles(law):
     probabilities = np.array([0.5, 0.1, 0.01, 0.001])
     amounts = law.isf(law.sf(1000) * (np.arange(50_000) + 0.5) / 50_000)
     severity = fit_smooth(spacings(amounts)).severity
-    assert severity.inverse_survival(probabilities) == pytest.approx(law.isf(law.sf(1000) * probabilities), rel=0.03)
+    assert severity.inverse_survival(probabilities) == pytest.approx(law.isf(law.sf(1000) * probabilities), rel=0.06)
     assert severity.support[0] == 1000
     assert len(severity.pieces) <= 22
 

@@ -84,9 +84,9 @@ def test_each_part_is_the_step_between_two_runs_made_by_hand(client):
 
 def test_an_automatic_change_of_family_counts_as_the_model(client):
     register = stored(client, bank({FRAUD: lognormal_above(1000, 300, sigma=1.0)}, threshold=1000))
-    before = capital_run(client, register)
+    before = capital_run(client, register, model={"selection": "central"})
     register.post(*(loss(f"N{n}", f"{x:.2f}", event_type=FRAUD) for n, x in enumerate(pareto(60, 0.8, 40_000))))
-    after = capital_run(client, register)
+    after = capital_run(client, register, model={"selection": "central"})
     [old], [new] = before["result"]["cells"], after["result"]["cells"]
     assert old["description"] != new["description"]
     held = capital_run(
@@ -112,12 +112,12 @@ def test_an_automatic_change_of_family_counts_as_the_model(client):
     ids=str,
 )
 def test_holding_a_model_gives_the_runs_own_figures_back(client, settings):
-    """One cell needs a splice, and one is pooled."""
+    """One cell has two modes, and one is pooled."""
     lumpy = np.concatenate([1000 + lognormal_above(0, 260, mu=7, sigma=0.3), pareto(140, 0.6, 9000)])
     register = stored(client, bank({FRAUD: lumpy, CLIENTS: lognormal_above(1000, 6)}, threshold=1000))
     before = capital_run(client, register, **settings)
     result = compared(client, before, capital_run(client, register, **settings, assets=1e9))
-    assert "credibility" in settings or "," in before["result"]["cells"][1]["description"]
+    assert "model" not in settings or "," in before["result"]["cells"][1]["description"]
     assert {parts(result, cell["name"]) for cell in result["cells"]} == {(0, 0, 0)}
     assert result["warnings"] == result["changed_losses"] == []
 
@@ -182,10 +182,10 @@ def test_a_cell_of_neither_run_is_listed_so_that_the_parts_add_up(client):
 
 def test_a_held_model_that_no_longer_suits_and_another_version_are_warned_of(client, monkeypatch):
     register = stored(client, bank({FRAUD: lognormal_above(1000, 100, sigma=1.0)}, threshold=1000))
-    before = capital_run(client, register, **GPD)
+    before = capital_run(client, register, model=GPD["model"] | {"heaps": "keep"})
     register.post(*(loss(f"N{n}", f"{x:.2f}", event_type=FRAUD) for n, x in enumerate(pareto(60, 0.3, 400_000))))
     monkeypatch.setattr("service.calculations.comparison.run.__version__", "99.0")
-    result = compared(client, before, capital_run(client, register, model={"families": ["weibull"]}))
+    result = compared(client, before, capital_run(client, register, model={"families": ["weibull"], "heaps": "keep"}))
     assert codes(result) == {"offsetting_parts", "different_versions"}
     assert parts(result)[0] > 0 > parts(result)[2]
 
