@@ -11,9 +11,10 @@ from oprisk.version import __version__
 from service.access.keys import admin_key, hash_key
 from service.access.oidc import TokenVerifier
 from service.catalog import JOB_KINDS
+from service.corep import routes as corep
 from service.database import Database
 from service.figures import routes as figures
-from service.formulas import routes as formulas
+from service.formulas.routes import formula_router
 from service.imports import routes as imports
 from service.jobs.lifespan import run_jobs
 from service.jobs.metrics import JobCollector
@@ -22,6 +23,7 @@ from service.losses import routes as losses
 from service.migrate import migrate
 from service.operations import audit_log, health, keys
 from service.reports import routes as reports
+from service.reports.basel3_workbook import basel3_workbook
 from service.settings import Settings, activated
 from service.web.errors import install_error_handlers
 from service.web.middleware import ObservabilityMiddleware
@@ -35,6 +37,7 @@ with `Prefer: wait=10` it answers as soon as the job ends. Every `/v1` route nee
 A run that is proposed and approved becomes the dataset's official figure, at `/v1/datasets/{name}/capital`."""
 
 _JOB_ROUTERS = job_routers(JOB_KINDS)
+_FORMULA_ROUTER = formula_router({"basel3": basel3_workbook})
 _CORS_REQUEST_HEADERS = ("Authorization", "Idempotency-Key", "If-Match", "If-None-Match", "Prefer", "X-Request-Id")
 _CORS_ANSWER_HEADERS = (
     "Content-Disposition",
@@ -68,8 +71,8 @@ def build_routes() -> DocumentedApp:
         redirect_slashes=False,
         generate_unique_id_function=lambda route: route.name,
     )
-    features = (losses.router, imports.router, *_JOB_ROUTERS, reports.router, figures.router, formulas.router)
-    for router in (*features, keys.router, audit_log.router, health.router, health.metrics_router):
+    features = (losses.router, imports.router, *_JOB_ROUTERS, reports.router, figures.router, _FORMULA_ROUTER)
+    for router in (*features, corep.router, keys.router, audit_log.router, health.router, health.metrics_router):
         app.include_router(router)
     serve_docs(app)
     install_error_handlers(app)

@@ -8,4 +8,14 @@ down_revision = "0004"
 
 
 def upgrade() -> None:
-    op.add_column("loss_versions", sa.Column("censored", sa.Text))
+    for name in (
+        "censored",
+        "credit_boundary",
+        "market_boundary",
+        "event_subtype",
+        "flags",
+        "legal_entity",
+        "legal_entity_code",
+        "legal_entity_code_type",
+    ):
+        op.add_column("loss_versions", sa.Column(name, sa.Text))

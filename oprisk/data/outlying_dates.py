@@ -53,11 +53,11 @@ def _lies_apart(days: Integers, counts: Integers, history: slice, beyond: slice)
     return bool(gap >= _SHORTEST_GAP and chance < _SIGNIFICANCE)
 
 
-def outlying_date_warning(ids: Sequence[str], days: Sequence[str], count: int, ends: Sequence[str]) -> ModelWarning:
-    """Names the first of `count` losses that are left out. `ends` are the settings that would bring them in."""
+def outlying_date_warning(ids: Sequence[str], days: Sequence[str], ends: Sequence[str]) -> ModelWarning:
+    """Names the first of the losses that are left out. `ends` are the settings that would bring them in."""
     named = [f"{loss_id!r} on {day}" for loss_id, day in zip(ids[:_MOST_NAMED], days, strict=False)]
     message = Message(
-        f"{losses_counted(count)} left out for a date far from all the others, which would stretch the observed "
+        f"{losses_counted(len(ids))} left out for a date far from all the others, which would stretch the observed "
         f"period: {', '.join(named)}{' and more' if len(ids) > _MOST_NAMED else ''}. Correct the dates, or set ",
         Message.joined(" and ", map(Option, ends)),
         " if losses were collected for that long.",

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from statistics import fmean
 
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount
@@ -74,12 +74,17 @@ class Basel3:
     formula_multiplier: float | None
     internal_loss_multiplier: float
     multiplier_reason: str
+    losses_used: bool
+    unused_for_poor_data: bool | None
+    """None where losses are used."""
     capital: float
     risk_weighted_assets: float
     warnings: tuple[ModelWarning, ...]
 
 
-def standardised_capital(indicator: float, annual_losses: Sequence[float], regime: Regime) -> Basel3:
+def standardised_capital(
+    indicator: float, annual_losses: Sequence[float], regime: Regime, *, poor_data: bool = False
+) -> Basel3:
     """BIC · ILM, where ILM = ln(e − 1 + (LC / BIC)^0.8) and LC is 15 times the mean annual net loss."""
     starts = (0.0, regime.first_bucket_limit, regime.second_bucket_limit)
     ends = (*starts[1:], math.inf)
@@ -97,7 +102,14 @@ def standardised_capital(indicator: float, annual_losses: Sequence[float], regim
     by_formula = None
     if loss_component is not None and component > 0:
         by_formula = math.log(math.e - 1 + (loss_component / component) ** regime.exponent)
-    multiplier, reason = _multiplier(by_formula, bucket, len(losses), regime)
+    losses_apply = regime.uses_losses and (bucket > 1 or regime.first_bucket_uses_losses)
+    losses_used = losses_apply and not poor_data and by_formula is not None and len(losses) >= regime.minimum_years
+    if losses_apply:
+        multiplier, reason = _multiplier(by_formula if losses_used else None, len(losses), regime, poor_data=poor_data)
+    elif regime.uses_losses:
+        multiplier, reason = 1.0, "The multiplier is 1: the business indicator is in the first bucket."
+    else:
+        multiplier, reason = 1.0, "The multiplier is 1: this regime takes no account of losses."
 
     warnings = []
     if 0 < indicator < _LEAST_USUAL_SHARE * regime.first_bucket_limit:
@@ -109,7 +121,7 @@ def standardised_capital(indicator: float, annual_losses: Sequence[float], regim
     if dropped := len(annual_losses) - len(losses):
         message = f"Only the last {len(losses)} annual losses count; the first {dropped} are left out."
         warnings.append(ModelWarning("outside_period", message))
-    if regime.uses_losses and bucket > 1 and len(losses) < regime.window_years:
+    if losses_apply and len(losses) < regime.window_years:
         warnings.append(
             ModelWarning("short_history", f"There are {len(losses)} of {regime.window_years} years of losses. {reason}")
         )
@@ -124,19 +136,28 @@ def standardised_capital(indicator: float, annual_losses: Sequence[float], regim
         formula_multiplier=by_formula,
         internal_loss_multiplier=multiplier,
         multiplier_reason=reason,
+        losses_used=losses_used,
+        unused_for_poor_data=None if losses_used else losses_apply and poor_data,
         capital=component * multiplier,
         risk_weighted_assets=RISK_WEIGHT * component * multiplier,
         warnings=tuple(warnings),
     )
 
 
-def _multiplier(by_formula: float | None, bucket: int, years: int, regime: Regime) -> tuple[float, str]:
-    if not regime.uses_losses:
-        return 1.0, "The multiplier is 1: this regime takes no account of losses."
-    if bucket == 1:
-        return 1.0, "The multiplier is 1: the business indicator is in the first bucket."
-    multiplier, reason = by_formula, f"The multiplier is the formula's, on {years} years of losses."
-    if multiplier is None or years < regime.minimum_years:
+def notional_multiplier(indicator: float, annual_losses: Sequence[float], regime: Regime) -> float | None:
+    """The multiplier that these losses would give, for a regime that asks for it without applying it."""
+    if not regime.has_notional_multiplier or indicator <= regime.first_bucket_limit:
+        return None
+    return standardised_capital(indicator, annual_losses, replace(regime, uses_losses=True)).internal_loss_multiplier
+
+
+def _multiplier(by_formula: float | None, years: int, regime: Regime, *, poor_data: bool) -> tuple[float, str]:
+    """`by_formula` is None where the losses are too few or too poor to be used."""
+    if by_formula is not None:
+        multiplier, reason = by_formula, f"The multiplier is the formula's, on {years} years of losses."
+    elif poor_data:
+        multiplier, reason = 1.0, "The multiplier is 1: the loss data fall short of the standards."
+    else:
         multiplier, reason = 1.0, f"The multiplier is 1 with under {regime.minimum_years} years of losses."
     floor = regime.short_history_floor
     if floor is not None and years < regime.window_years and multiplier < floor:

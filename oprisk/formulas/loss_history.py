@@ -5,8 +5,9 @@ threshold, and each posting then stays in its own year. Sums are exact, so that 
 """
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from decimal import Decimal
+from statistics import fmean
 from typing import NamedTuple
 
 
@@ -33,6 +34,15 @@ class LossTable:
     threshold: float
     years: tuple[LossYear, ...]
     events_below_threshold: int
+
+    @property
+    def average(self) -> dict[str, float]:
+        """Of each of the years' figures."""
+        return {each.name: fmean(getattr(year, each.name) for year in self.years) for each in fields(LossYear)[1:]}
+
+    @property
+    def annual_losses(self) -> list[float]:
+        return [year.net_after_exclusions for year in self.years]
 
 
 def loss_tables(

@@ -27,6 +27,18 @@ class Regime:
     loss_threshold: float = 20_000.0
     disclosure_thresholds: tuple[float, ...] = (20_000.0, 100_000.0)
     """Those of table OR1."""
+    thresholds_are_established: bool = True
+    """Otherwise Basel's stand in for the regime's own."""
+    first_bucket_uses_losses: bool = False
+    has_notional_multiplier: bool = False
+    """Above the first bucket, the multiplier is reported at each threshold although it is not applied."""
+    exclusion_share: float | None = None
+    """The least net total of an excluded event, as a share of the mean annual loss."""
+    exclusion_must_exceed: bool = False
+    exclusion_years: int | None = None
+    """How long ago an excluded event must have reached the lowest threshold."""
+    divestments_are_exempt: bool = False
+    """From those two tests."""
 
     def __post_init__(self) -> None:
         if self.first_bucket_limit > self.second_bucket_limit:
@@ -53,8 +65,21 @@ class Regime:
 
 REGIMES: dict[RegimeName, Regime] = {
     "basel": Regime("EUR", 1e9, 30e9),
-    "eu": Regime("EUR", 1e9, 30e9, uses_losses=False),
-    "uk": Regime("GBP", 0.88e9, 26e9, uses_losses=False),
-    "canada": Regime("CAD", 1.5e9, 45e9, short_history_floor=1.0),
-    "australia": Regime("AUD", 1.5e9, 45e9, uses_losses=False),
+    "eu": Regime(
+        "EUR", 1e9, 30e9, uses_losses=False, exclusion_share=0.1, exclusion_years=1, divestments_are_exempt=True
+    ),
+    "uk": Regime(
+        "GBP", 0.88e9, 26e9, uses_losses=False, disclosure_thresholds=(20_000.0, 90_000.0), has_notional_multiplier=True
+    ),
+    "canada": Regime(
+        "CAD",
+        1.5e9,
+        45e9,
+        short_history_floor=1.0,
+        loss_threshold=30_000.0,
+        disclosure_thresholds=(30_000.0,),
+        exclusion_share=0.05,
+        exclusion_must_exceed=True,
+    ),
+    "australia": Regime("AUD", 1.5e9, 45e9, uses_losses=False, thresholds_are_established=False),
 }

@@ -1,18 +1,21 @@
 """What the Basel III standardised approach takes, and how that is resolved against the register."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Discriminator, Field, Tag, model_validator
 from sqlalchemy import Connection
 
 from oprisk.diagnostics import Message, ModelWarning, Option
-from oprisk.formulas.basel3 import Accounts, business_indicator, standardised_capital
+from oprisk.formulas.basel3 import Accounts, business_indicator, notional_multiplier, standardised_capital
+from oprisk.formulas.loss_history import LossTable
 from oprisk.formulas.regimes import REGIMES, Regime, RegimeName
 from service.database import Database
 from service.formulas.base import Factor, Formula, Signed, Size, ThreeYears
 from service.formulas.basel3_result import RULE, Basel3Result
-from service.formulas.register_losses import read_loss_tables
+from service.formulas.exclusions import Exclusion
+from service.formulas.register_losses import RegisterLosses, read_register_losses
 from service.losses.datasets import Dataset, read_dataset
 from service.losses.fields import Currency, LossId
 from service.losses.rates import Rates
@@ -20,6 +23,10 @@ from service.problems import Problem
 from service.schemas.base import DatasetReference, Schema, example
 
 _Years = Annotated[int, Field(ge=1, le=50)]
+_IdOrExclusion = Annotated[
+    Annotated[LossId, Tag("(id)")] | Annotated[Exclusion, Tag("(object)")],
+    Discriminator(lambda given: "(object)" if isinstance(given, dict | Exclusion) else "(id)"),
+]
 
 
 class AccountsModel(Schema):
@@ -73,9 +80,15 @@ class RegimeOverrides(Schema):
     minimum_years: _Years | None = None
     """With fewer, the multiplier is 1."""
     loss_threshold: Size | None = None
-    """The net total from which an event counts: 20,000, or where the supervisor allows, 100,000."""
+    """The net total from which an event counts, such as 100,000 where the supervisor allows it."""
     disclosure_thresholds: tuple[Size, ...] | None = Field(default=None, max_length=5)
     """The loss thresholds at which table OR1 is given."""
+    first_bucket_uses_losses: bool | None = None
+    """Whether a bank in the first bucket uses its losses, as a supervisor may allow."""
+    exclusion_share: float | None = Field(default=None, ge=0, le=100)
+    """The least net total of an excluded event, as a share of the mean annual loss; 0 for no such test."""
+    exclusion_years: int | None = Field(default=None, ge=0, le=50)
+    """How long ago an excluded event must have reached the lowest threshold; 0 for no such test."""
 
 
 class Basel3Inputs(DatasetReference):
@@ -85,12 +98,16 @@ class Basel3Inputs(DatasetReference):
     """For each of the last three years, oldest first."""
     business_indicator: Size | None = None
     """In place of `accounts`."""
+    business_indicator_before_divestments: Size | None = None
+    """For OR2, where approved divestments are already left out of the business indicator."""
+    poor_loss_data: bool = False
+    """The loss data fall short of the standards, so the multiplier does not use them."""
     annual_losses: list[Signed] | None = Field(default=None, max_length=100)
     """Net losses by year, oldest first, in place of `dataset`. The last ten count."""
     year: int | None = Field(default=None, ge=1850, le=2199)
-    """With a dataset: the last year of the ten."""
-    exclusions: list[LossId] = Field(default=[], max_length=10_000)
-    """With a dataset: the ids of losses that the supervisor has allowed to be left out."""
+    """With a dataset: the last financial year of the ten, named by the calendar year in which it ends."""
+    exclusions: list[_IdOrExclusion] = Field(default=[], max_length=10_000)
+    """With a dataset: the events that the supervisor has allowed to be left out, each as an id or with its reason."""
     regime: RegimeName = "basel"
     """Whose figures apply."""
     overrides: RegimeOverrides = Field(default_factory=RegimeOverrides)
@@ -120,21 +137,21 @@ class Basel3Inputs(DatasetReference):
         """The result. `bank` names the dataset, if any, that gives the currency and, with `year`, the losses."""
         if self.year is not None and bank.dataset is None:
             raise Problem(422, "invalid_request", "`year` chooses losses from a dataset. Name one in `dataset`.")
-        regime, losses, tables = self._stated_regime(), self.annual_losses or [], None
-        warnings: list[ModelWarning] = []
+        regime, losses, register = self._stated_regime(), self.annual_losses or [], RegisterLosses((), [], [])
         with database.read() as connection:
             dataset = None if bank.dataset is None else read_dataset(connection, bank.dataset, bank.revision)
             rate = self._rate(connection, dataset, regime)
             if rate is not None:
                 regime = regime.in_currency(dataset.currency if dataset else None, rate)
             if dataset is not None and self.year is not None:
-                tables, warnings = read_loss_tables(connection, dataset, self.year, self.exclusions, regime)
-                losses = [year.net_after_exclusions for year in tables[0].years]
+                register = read_register_losses(connection, dataset, self.year, self.exclusions, regime)
+                losses = register.tables[0].annual_losses
         parts = self.accounts and business_indicator([Accounts(**dict(year)) for year in self.accounts], regime)
-        found = standardised_capital(
-            parts.business_indicator if parts else self.business_indicator or 0, losses, regime
-        )
+        indicator = parts.business_indicator if parts else self.business_indicator or 0
+        found = standardised_capital(indicator, losses, regime, poor_data=self.poor_loss_data)
+        divestments = self._divestments(indicator)
         added = {
+            **divestments,
             "rule": RULE,
             "regime": self.regime,
             "regime_figures": regime,
@@ -142,12 +159,37 @@ class Basel3Inputs(DatasetReference):
             "exchange_rate": rate,
             "dataset": dataset and dataset.name,
             "revision": dataset and dataset.revision,
-            "or1": tables,
-            "or2": parts,
+            "financial_year_end": dataset.settings.financial_year_end if dataset and register.tables else None,
+            "exclusions": register.exclusions,
+            "or1": [_or1(table, indicator, regime) for table in register.tables] or None,
+            "or2": parts and vars(parts) | divestments,
             "or3": found,
-            "warnings": [*found.warnings, *warnings],
+            "warnings": [*found.warnings, *register.warnings, *self._regime_warnings(regime)],
         }
         return Basel3Result.model_validate(vars(found) | added)
+
+    def _divestments(self, indicator: float) -> dict[str, float]:
+        before = self.business_indicator_before_divestments
+        if before is None:
+            before = indicator
+        elif before < indicator:
+            detail = (
+                f"business_indicator_before_divestments is below the business indicator, {indicator:,.2f}. Give the "
+                "figure with the divested activities in it, and leave them out of `accounts` or `business_indicator`."
+            )
+            raise Problem(422, "invalid_request", detail)
+        return {"business_indicator_before_divestments": before, "divestment_reduction": before - indicator}
+
+    def _regime_warnings(self, regime: Regime) -> Iterator[ModelWarning]:
+        if self.year is not None and not regime.thresholds_are_established and self.overrides.loss_threshold is None:
+            message = Message(
+                f"The loss thresholds of regime {self.regime} are not established, so OR1 uses Basel's figures. Set ",
+                Option("overrides.loss_threshold"),
+                " and ",
+                Option("overrides.disclosure_thresholds"),
+                " from the supervisor's text.",
+            )
+            yield ModelWarning("assumed_loss_threshold", message)
 
     def _rate(self, connection: Connection, dataset: Dataset | None, regime: Regime) -> float | None:
         if dataset is not None and dataset.currency == regime.currency:
@@ -158,7 +200,8 @@ class Basel3Inputs(DatasetReference):
         if dataset is None or self.exchange_rate is not None:
             return self.exchange_rate
         try:
-            return float(Rates(connection, dataset).rate(regime.currency, f"{self.year or 9999}-12-31"))
+            day = dataset.settings.financial_years.last_day(self.year or 9999)
+            return float(Rates(connection, dataset).rate(regime.currency, day.isoformat()))
         except ValueError:
             detail = Message(
                 f"The dataset's currency is {dataset.currency}, but the thresholds of regime {self.regime} are in "
@@ -168,6 +211,11 @@ class Basel3Inputs(DatasetReference):
                 ".",
             )
             raise Problem(422, "missing_exchange_rate", detail) from None
+
+
+def _or1(table: LossTable, indicator: float, regime: Regime) -> dict[str, Any]:
+    notional = notional_multiplier(indicator, table.annual_losses, regime)
+    return {**vars(table), "average": table.average, "notional_multiplier": notional}
 
 
 class Basel3Request(Basel3Inputs, Formula):

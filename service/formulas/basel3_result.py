@@ -37,13 +37,19 @@ class RegimeFigures(Result):
     """The net total from which an event counts."""
     disclosure_thresholds: list[float]
     """The loss thresholds at which table OR1 is given."""
+    first_bucket_uses_losses: bool
+    """Whether a bank in the first bucket uses its losses, as a supervisor may allow."""
+    exclusion_share: float | None
+    """The least net total of an excluded event, as a share of the mean annual loss; null or 0 for no such test."""
+    exclusion_years: int | None
+    """How long ago an excluded event must have reached the lowest threshold; null or 0 for no such test."""
 
 
 class LossYearResult(Result):
     """One year of table OR1."""
 
     year: int
-    """The accounting year."""
+    """The financial year, named by the calendar year in which it ends."""
     net_losses: float
     """This year's postings of the events that count, after all recoveries and before exclusions."""
     count: int
@@ -52,6 +58,21 @@ class LossYearResult(Result):
     """The part of `net_losses` that is excluded."""
     excluded_count: int
     """The events with an exclusion, likewise by their first posting."""
+    net_after_exclusions: float
+    """What the loss component uses."""
+
+
+class LossAverageResult(Result):
+    """The last column of table OR1: the mean of each figure over its years."""
+
+    net_losses: float
+    """Before exclusions."""
+    count: float
+    """Events in a year."""
+    excluded_amount: float
+    """The part of `net_losses` that is excluded."""
+    excluded_count: float
+    """Excluded events in a year."""
     net_after_exclusions: float
     """What the loss component uses."""
 
@@ -65,6 +86,41 @@ class LossTableResult(Result):
     """Oldest first."""
     events_below_threshold: int
     """Events with a posting in these years that do not count."""
+    average: LossAverageResult
+    notional_multiplier: Figure
+    """For the UK, above the first bucket: the multiplier that the losses from this threshold would give."""
+
+
+class ExcludedYearResult(Result):
+    """An excluded event's postings in one year."""
+
+    year: int
+    """The financial year."""
+    amount: float
+    """Net of all recoveries."""
+
+
+class ExclusionResult(Result):
+    """An excluded event, and the regime's tests of it. A test that the regime lacks, or waives, is null."""
+
+    id: str
+    """As it was first named."""
+    loss_ids: list[str]
+    """All the event's losses."""
+    reason: str | None
+    """As given."""
+    divested: bool
+    """As given."""
+    net_total: float
+    """In the years of table OR1."""
+    years: list[ExcludedYearResult]
+    """Oldest first."""
+    least_net_total: float | None
+    """What the test of size asks for."""
+    passes_size_test: bool | None
+    """Whether the event is large enough beside the mean annual loss."""
+    passes_time_test: bool | None
+    """Whether it reached the lowest threshold long enough ago."""
 
 
 class IndicatorItemResult(Result):
@@ -78,7 +134,14 @@ class IndicatorItemResult(Result):
     """Of their absolute values."""
 
 
-class IndicatorTable(Result):
+class Divestments(Result):
+    business_indicator_before_divestments: float
+    """As given; else the business indicator itself."""
+    divestment_reduction: float
+    """How much of that the divested activities took out."""
+
+
+class IndicatorTable(Divestments):
     """Table OR2: the business indicator and its parts."""
 
     items: list[IndicatorItemResult]
@@ -111,7 +174,7 @@ class CapitalTable(Result):
 _EXAMPLE = asdict(standardised_capital(35e9, [], REGIMES["eu"]))
 
 
-class Basel3Result(CapitalTable, FormulaResult):
+class Basel3Result(CapitalTable, Divestments, FormulaResult):
     """Capital by the Basel III standardised approach."""
 
     model_config = example(
@@ -121,7 +184,10 @@ class Basel3Result(CapitalTable, FormulaResult):
             "regime": "eu",
             "regime_figures": RegimeFigures.model_validate(REGIMES["eu"]).model_dump(),
             "currency": "EUR",
-            **dict.fromkeys(("exchange_rate", "dataset", "revision", "or1", "or2")),
+            **dict.fromkeys(("exchange_rate", "dataset", "revision", "or1", "or2", "financial_year_end")),
+            "exclusions": [],
+            "business_indicator_before_divestments": 35e9,
+            "divestment_reduction": 0,
             "or3": CapitalTable.model_validate(_EXAMPLE).model_dump(),
         }
     )
@@ -154,6 +220,14 @@ class Basel3Result(CapitalTable, FormulaResult):
     """ln(e − 1 + (LC / BIC)^0.8), whether or not it applies."""
     multiplier_reason: str
     """Why `internal_loss_multiplier` is what it is."""
+    losses_used: bool
+    """The first closing row of OR1: whether losses enter the multiplier. The third is the regime's `loss_threshold`."""
+    unused_for_poor_data: bool | None
+    """The second: if they do not, whether that is because of `poor_loss_data`."""
+    financial_year_end: str | None
+    """The month and day on which the years of `or1` end."""
+    exclusions: list[ExclusionResult]
+    """One for each excluded event."""
     or1: list[LossTableResult] | None
     """At the threshold applied, then at the others. Null unless the losses come from a dataset."""
     or2: IndicatorTable | None

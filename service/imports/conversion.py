@@ -26,13 +26,13 @@ from service.imports.values.words import is_blank
 from service.losses import values
 from service.losses.datasets import Dataset
 from service.losses.rates import Rates
-from service.losses.rows import BOOLEAN_FIELDS, LossRow, PlainRow
+from service.losses.rows import BOOLEAN_FIELDS, LABEL_FIELDS, LossRow, PlainRow
 from service.problems import Fault, invalid_value
 
 Fields = dict[str, list[Any]]
 """A batch's values, by field and then by place."""
 
-_TEXT_FIELDS: tuple[FieldName, ...] = ("id", "unit", "group_id", "description")
+_TEXT_FIELDS = ("id", "unit", "group_id", "description", *LABEL_FIELDS)
 _CATEGORY_FIELDS: tuple[FieldName, ...] = ("business_line", "event_type")
 _CURRENCY = itemgetter(LossRow._fields.index("currency"))
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
@@ -123,6 +123,8 @@ class Conversion:
                 fields[field] = batch.read(field, batch[field], self._memos[field])
             elif field in BOOLEAN_FIELDS:
                 fields[field] = batch.read(field, batch[field], self._booleans)
+            elif field == "flags":
+                fields[field] = self._texts.flags(batch)
             elif field in _TEXT_FIELDS:
                 fields[field] = self._texts.read(batch, field)
         fields["currency"] = self._currencies.read(batch, signs)

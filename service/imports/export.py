@@ -12,13 +12,14 @@ from service.imports.files.workbook_writer import MAX_CELL_LENGTH, MAX_ROWS, Col
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS
 from service.losses.columns import select_standing, stream
 from service.losses.datasets import Dataset
+from service.losses.rows import LABEL_FIELDS
 from service.losses.tables import loss_versions
 from service.losses.values import quoted
 from service.problems import Problem
 
 ExportFormat = Literal["csv", "xlsx"]
 
-_FREE_TEXT = [FIELDS.index(field) for field in ("id", "unit", "group_id", "description")]
+_FREE_TEXT = [FIELDS.index(field) for field in ("id", "unit", "group_id", "description", "flags", *LABEL_FIELDS)]
 _POSTINGS = FIELDS.index("postings")
 
 

@@ -24,6 +24,13 @@ FieldName = Literal[
     "attributes",
     "postings",
     "censored",
+    "credit_boundary",
+    "market_boundary",
+    "event_subtype",
+    "flags",
+    "legal_entity",
+    "legal_entity_code",
+    "legal_entity_code_type",
 ]
 FIELDS: tuple[FieldName, ...] = get_args(FieldName)
 ORIGINAL_FIELDS = FIELDS[: FIELDS.index("postings") + 1]

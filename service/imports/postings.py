@@ -29,9 +29,12 @@ def with_postings(loss: LossRow, cell: str, scale: Decimal) -> LossRow:
 
 
 def _posting(entry: object, scale: Decimal) -> Posting:
-    if not isinstance(entry, dict) or entry.keys() - {"kind"} != {"on", "amount"}:
-        raise ValueError(f"A posting has other fields than on, amount and kind. {_FORM}")
+    if not isinstance(entry, dict) or entry.keys() - {"kind", "undated"} != {"on", "amount"}:
+        raise ValueError(f"A posting has other fields than on, amount, kind and undated. {_FORM}")
     kind = entry.get("kind", "loss")
     if kind not in tuple(AMOUNT_FIELDS):
         raise ValueError(f"{values.quoted(kind)} is no kind of posting. Use one of {', '.join(AMOUNT_FIELDS)}.")
-    return Posting(values.parse_day(entry["on"]), Decimal(scaled(values.parse_decimal(entry["amount"]), scale)), kind)
+    if not isinstance(undated := entry.get("undated", False), bool):
+        raise ValueError(f"A posting's undated is {values.quoted(undated)}. Write true or false.")
+    amount = Decimal(scaled(values.parse_decimal(entry["amount"]), scale))
+    return Posting(values.parse_day(entry["on"]), amount, kind, undated)

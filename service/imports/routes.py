@@ -1,6 +1,5 @@
 """Files in and out of a dataset."""
 
-import re
 from collections.abc import Iterator
 from contextlib import ExitStack
 from tempfile import TemporaryFile
@@ -24,11 +23,11 @@ from service.losses.web import DatasetName, PreconditionsDep, VisibleName
 from service.schemas.base import Revision, Text
 from service.web.action import LossAction
 from service.web.dependencies import DatabaseDep, SettingsDep
+from service.web.downloads import MEDIA_TYPES, attachment, file_responses
 from service.web.routing import api_router
 
 router = api_router("files")
 
-_MEDIA_TYPES = {"csv": "text/csv", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
 _BINARY = {"type": "string", "format": "binary"}
 _FILE_BODY = {
     "required": True,
@@ -95,9 +94,7 @@ async def import_losses(
     "/v1/datasets/{name}/export",
     summary="Export the losses as a file",
     response_class=StreamingResponse,
-    responses={
-        200: {"description": "The file.", "content": {kind: {"schema": _BINARY} for kind in _MEDIA_TYPES.values()}}
-    },
+    responses=file_responses("The file.", "csv", "xlsx"),
 )
 def export_dataset(
     name: VisibleName,
@@ -112,9 +109,8 @@ def export_dataset(
         file = unless_sent.enter_context(TemporaryFile())
         export_losses(connection, dataset, format, file)
         unless_sent.pop_all()
-    file_name = f"{re.sub(r'[^A-Za-z0-9_-]', '_', name)}-revision-{dataset.revision}.{format}"
-    headers = {"Content-Disposition": f'attachment; filename="{file_name}"', "Content-Length": str(file.tell())}
-    return StreamingResponse(_send(file), media_type=_MEDIA_TYPES[format], headers=headers)
+    headers = {**attachment(f"{name}-revision-{dataset.revision}", format), "Content-Length": str(file.tell())}
+    return StreamingResponse(_send(file), media_type=MEDIA_TYPES[format], headers=headers)
 
 
 def _require_known(database: Database, name: str) -> None:

@@ -81,6 +81,13 @@ SYNONYMS: dict[FieldName, tuple[str, ...]] = {
     "attributes": (),
     "postings": (),
     "censored": ("is censored, censored flag, right censored",),
+    "credit_boundary": ("credit boundary flag, credit risk boundary, credit boundary event",),
+    "market_boundary": ("market boundary flag, market risk boundary, market boundary event",),
+    "event_subtype": ("event type level 2, event type l2, event category level 2, event subcategory",),
+    "flags": ("risk flags",),
+    "legal_entity": ("legal entity name", "entity name"),
+    "legal_entity_code": ("lei, lei code, legal entity identifier", "entity code"),
+    "legal_entity_code_type": ("entity code type",),
 }
 
 YEARS = "year, accounting year, booking year, loss year, jahr, annee, an, ano, anno, jaar, rok, год"
@@ -91,5 +98,6 @@ HINTS: dict[FieldName, tuple[str, ...]] = {
     "recovery_amount": ("recover",),
     "business_line": ("businessline",),
     "event_type": ("eventtype",),
+    "credit_boundary": ("creditboundary", "creditrelated"),
 }
 """Parts of a header that suggest a field, and earn a warning if no column is read as that field."""

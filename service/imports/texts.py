@@ -6,18 +6,19 @@ from typing import Any
 
 import orjson
 
-from service.imports.batch import Batch
+from service.imports.batch import Batch, Memo
 from service.imports.escaping import unescape
 from service.imports.files.sheet import NUMBER
 from service.imports.options import FieldName
 from service.imports.values.words import INVISIBLE, SHEET_ERROR, is_blank
 from service.losses import values
-from service.losses.rows import encode_attributes
+from service.losses.rows import LABEL_FIELDS, encode_attributes
 
-_LONGEST: dict[FieldName, int] = {
+_LONGEST: dict[str, int] = {
     "id": values.MAX_ID_LENGTH,
     "group_id": values.MAX_ID_LENGTH,
-    "unit": values.MAX_UNIT_LENGTH,
+    **dict.fromkeys(("unit", *LABEL_FIELDS), values.MAX_UNIT_LENGTH),
+    "flags": values.MAX_DESCRIPTION_LENGTH,
     "description": values.MAX_DESCRIPTION_LENGTH,
 }
 _ROUNDED_ID = re.compile(r"\d([.,]\d+)?E\+\d\d")
@@ -47,6 +48,12 @@ class Texts:
         if self.exact:
             return [text if text.strip() else None for text in texts]
         return [text or None for text in texts]
+
+    def flags(self, batch: Batch) -> list[str | None]:
+        def joined(cell: str | None) -> str | None:
+            return values.join_flags(filter(str.strip, (cell or "").split(values.FLAG_SEPARATOR)))
+
+        return batch.read("flags", self.read(batch, "flags"), Memo(joined))
 
     def attributes(self, batch: Batch, also: Sequence[int] = ()) -> list[str | None]:
         """Each row's attributes: the columns of no field and those in `also`, merged with any `attributes` column."""

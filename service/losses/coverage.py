@@ -10,6 +10,7 @@ from oprisk.diagnostics import Message, ModelWarning, Option
 from oprisk.runtime.arrays import Dates, Flags, Integers
 from service.losses.columns import LossColumns
 from service.losses.datasets import Dataset
+from service.losses.postings import Postings
 from service.losses.settings import DatasetSettings
 
 
@@ -19,8 +20,8 @@ class Period:
     last: date
     warnings: tuple[ModelWarning, ...]
 
-    def holds(self, losses: LossColumns) -> Flags:
-        """Which losses lie in the period. One known only by its year does if any of that year does."""
+    def holds(self, losses: LossColumns | Postings) -> Flags:
+        """Which losses or postings lie in the period. One known only by its year does if any of that year does."""
         return (_last_days(losses) >= np.datetime64(self.first)) & (losses.dates <= np.datetime64(self.last))
 
 
@@ -29,25 +30,25 @@ def _end_of(dates: Dates, unit: str) -> Dates:
     return ends
 
 
-def _last_days(losses: LossColumns) -> Dates:
+def _last_days(losses: LossColumns | Postings) -> Dates:
     days = losses.dates.copy()
     days[losses.year_only] = _end_of(days[losses.year_only], "Y")
     return days
 
 
-def _stated_period(settings: DatasetSettings) -> Period:
+def stated_period(settings: DatasetSettings) -> Period:
     return Period(settings.observed_from or date.min, settings.observed_to or date.max, ())
 
 
-def observed_period(settings: DatasetSettings, losses: LossColumns) -> Period | None:
+def observed_period(settings: DatasetSettings, losses: LossColumns, is_loss: Flags) -> Period | None:
     """The stated period, with an open end closed at the whole month of the outermost loss. None with no such loss.
 
-    An outlying date does not move an open end.
+    An outlying date, or a row that `is_loss` does not mark, does not move an open end.
     """
     first, last = settings.observed_from, settings.observed_to
     if first and last:
         return Period(first, last, ())
-    counted = (losses.amounts > 0) & _stated_period(settings).holds(losses)
+    counted = is_loss & stated_period(settings).holds(losses)
     if not counted.any():
         return None
     counted[counted] = ~outlying_dates(losses.dates[counted])
@@ -72,14 +73,7 @@ def with_period(dataset: Dataset, first: date, last: date) -> Dataset:
     return replace(dataset, settings=dataset.settings.model_copy(update={"observed_from": first, "observed_to": last}))
 
 
-def outlying_losses(settings: DatasetSettings, period: Period | None, losses: LossColumns) -> Flags:
-    """The losses that lie beyond an open end of the period."""
-    if period is None:
-        return np.zeros(len(losses), np.bool_)
-    return (losses.amounts > 0) & _stated_period(settings).holds(losses) & ~period.holds(losses)
-
-
-def outlying_warning(period: Period, losses: LossColumns, rows: Integers, count: int) -> ModelWarning:
+def outlying_warning(period: Period, losses: LossColumns, rows: Integers) -> ModelWarning:
     early = losses.dates[rows] < np.datetime64(period.first)
     ends = [name for name, passed in (("observed_from", early), ("observed_to", ~early)) if passed.any()]
-    return outlying_date_warning(losses.ids[rows].tolist(), list(map(losses.day, rows)), count, ends)
+    return outlying_date_warning(losses.ids[rows].tolist(), list(map(losses.day, rows)), ends)

@@ -7,7 +7,7 @@ from pydantic import Discriminator, SkipValidation, Tag, TypeAdapter
 from sqlalchemy import Connection, select
 
 from service.access.callers import Reader
-from service.losses.columns import read_columns
+from service.losses.columns import read_columns, select_standing
 from service.losses.configuration import configure_dataset, create_dataset
 from service.losses.dataset_schemas import (
     AddedRates,
@@ -23,12 +23,12 @@ from service.losses.dataset_schemas import (
     stored_dataset,
 )
 from service.losses.datasets import Dataset, dataset_from, read_dataset, record_revision, select_datasets
-from service.losses.queries import CellFilters
+from service.losses.filters import CategoryFilters
 from service.losses.rates import read_rates
 from service.losses.settings import DatasetKind, DatasetSettings, StoredSettings
 from service.losses.summary import summarise
 from service.losses.summary_schemas import Summary
-from service.losses.tables import dataset_revisions, datasets
+from service.losses.tables import dataset_revisions, datasets, loss_versions
 from service.losses.values import quoted
 from service.losses.web import (
     AtRevision,
@@ -75,7 +75,7 @@ class DatasetsQuery(Paging):
     """List the archived datasets instead of the others."""
 
 
-class SummaryQuery(CellFilters, AtRevision):
+class SummaryQuery(CategoryFilters, AtRevision):
     pass
 
 
@@ -204,4 +204,7 @@ def summarise_dataset(name: VisibleName, query: Annotated[SummaryQuery, Query()]
         dataset = read_dataset(connection, name, query.revision)
         cell = query.cell(dataset)
         losses = read_columns(connection, dataset)
-    return summarise(dataset, losses, cell)
+        chosen = losses.matches(**cell)
+        if conditions := list(query.detail_conditions()):
+            chosen &= losses.among(connection.scalars(select_standing(dataset, loss_versions.c.id).where(*conditions)))
+    return summarise(dataset, losses, chosen)

@@ -10,7 +10,18 @@ from pydantic import Field, ModelWrapValidatorHandler, model_validator
 from oprisk.diagnostics import Message, Option
 from service.losses.appetite import AppetiteLimit
 from service.losses.datasets import Change, Dataset
-from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, Rate, Rewritable, WholeDate
+from service.losses.fields import (
+    Amount,
+    BusinessLine,
+    Currency,
+    EventType,
+    Label,
+    Rate,
+    Rewritable,
+    WholeDate,
+    WorkingDays,
+    YearEnd,
+)
 from service.losses.rates import RateTable
 from service.losses.settings import CellThreshold, DatasetKind, DatasetSettings, StoredSettings, ThresholdChange
 from service.problems import Problem
@@ -116,6 +127,12 @@ class DatasetPatch(Rewritable):
     """The first day of collection."""
     observed_to: WholeDate | None = None
     """The last day of collection."""
+    financial_year_end: YearEnd | None = None
+    """Its month and day, such as `10-31`."""
+    rapid_recovery_days: WorkingDays | None = None
+    """What comes back within this many working days reduces the gross loss; 0 for no such rule."""
+    model_credit_boundary: bool | None = None
+    """Whether models use the losses on the credit boundary."""
     aliases: AliasesPatch | None = None
     """Merged with those that the dataset has."""
     appetite: list[AppetiteLimit] | None = None

@@ -88,7 +88,8 @@ class StoredLosses:
     ) -> LoadedEvents:
         """The events in order of date, then id. Refuses a choice that leaves none."""
         dataset, losses, cell = self.dataset, self.losses, self.cell
-        screened = screen_between(dataset, lambda each: screen_stored(each, losses, cell, basis), date_from, date_to)
+        chosen = losses.matches(**cell)
+        screened = screen_between(dataset, lambda each: screen_stored(each, losses, chosen, basis), date_from, date_to)
         if screened.period is None or not screened.kept.any():
             raise _no_losses(dataset, cell, screened.warnings)
         events = _events_of(screened, screened.period, dataset.settings.threshold_is_stated)

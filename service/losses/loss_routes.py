@@ -12,6 +12,7 @@ from sqlalchemy import Connection
 from service.losses.changes import iterate_changes
 from service.losses.datasets import Dataset, lock_dataset, read_dataset
 from service.losses.fields import LossId
+from service.losses.filters import LossFilters
 from service.losses.intake import add_posting, store_losses, withdraw_loss
 from service.losses.loss_schemas import (
     LossChange,
@@ -23,7 +24,6 @@ from service.losses.loss_schemas import (
     StoredLoss,
 )
 from service.losses.queries import (
-    LossFilters,
     find_losses,
     latest_version,
     read_history,

@@ -8,9 +8,17 @@ from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from oprisk.data.categories import UNASSIGNED
 from service.losses.dataset_schemas import Recorded
-from service.losses.fields import Amount, Currency, Day, Description, Label, LossId, Rewritable, SignedAmount
-from service.losses.rows import AMOUNT_FIELDS, BOOLEAN_FIELDS, LossRow, Posting, PostingKind, encode_attributes
-from service.losses.values import MAX_POSTINGS, TRUE
+from service.losses.fields import Amount, Currency, Day, Description, Flag, Label, LossId, Rewritable, SignedAmount
+from service.losses.rows import (
+    AMOUNT_FIELDS,
+    BOOLEAN_FIELDS,
+    LABEL_FIELDS,
+    LossRow,
+    Posting,
+    PostingKind,
+    encode_attributes,
+)
+from service.losses.values import MAX_FLAGS, MAX_POSTINGS, TRUE, join_flags
 from service.schemas.base import Result, Schema, example
 from service.settings import within_limit
 
@@ -23,12 +31,13 @@ _LOSS = {
 }
 _AMOUNTS = {"currency": "EUR", "gross_amount": "12500.10", "recovery_amount": "0", "insurance_recovery_amount": "0"}
 _STORED: dict[str, Any] = {
-    **dict.fromkeys(("discovered_on", "occurred_on", "unit", "group_id", "description", "job_id")),
+    **dict.fromkeys(("discovered_on", "occurred_on", "unit", "group_id", "description", "job_id", *LABEL_FIELDS)),
     **_LOSS,
     **_AMOUNTS,
     **dict.fromkeys(BOOLEAN_FIELDS, False),
     "attributes": {},
     "postings": [],
+    "flags": [],
     "converted": {**_AMOUNTS, "rate": "1"},
     "revision": 2,
     "recorded_at": "2024-03-15T16:20:00Z",
@@ -51,9 +60,11 @@ class LossPosting(Schema):
     """A negative one releases a provision, or reverses a recovery. No kind may sum to less than zero."""
     kind: PostingKind
     """What the money was."""
+    undated: bool = Field(default=False, exclude_if=lambda undated: not undated)
+    """The true date of this recovery is unknown, so it is no rapid recovery. Shown only where it is true."""
 
     def build(self) -> Posting:
-        return Posting(self.on, Decimal(self.amount), self.kind)
+        return Posting(self.on, Decimal(self.amount), self.kind, self.undated)
 
 
 def _storable(attributes: dict[str, Any]) -> dict[str, Any]:
@@ -107,6 +118,20 @@ class LossRequest(Rewritable):
     """In place of the three amounts. The earliest of kind `loss` gives `accounted_on`."""
     censored: bool | None = None
     """The loss was at least this, as when it is recorded only up to a policy's limit. Default: false."""
+    credit_boundary: bool | None = None
+    """Credit risk's capital covers it, so it stays out of Basel III, COREP and, by default, models. Default: false."""
+    market_boundary: bool | None = None
+    """It is related to market risk. It counts like any other. Default: false."""
+    event_subtype: Label | None = None
+    """The second level of the event type, in any words."""
+    flags: list[Flag] | None = Field(default=None, max_length=MAX_FLAGS)
+    """Any labels, such as `ict` or `model`. Their order does not matter, and none may hold a semicolon."""
+    legal_entity: Label | None = None
+    """The name of the company that bore the loss."""
+    legal_entity_code: Label | None = None
+    """Its legal entity identifier (LEI), or another code."""
+    legal_entity_code_type: Label | None = None
+    """The kind of that code. If it is left out, COREP tells an LEI by its check digits."""
 
     @model_validator(mode="before")
     @classmethod
@@ -147,6 +172,7 @@ class LossRequest(Rewritable):
             business_line=business_line,
             event_type=event_type,
             postings=None,
+            flags=join_flags(self.flags or ()),
             attributes=encode_attributes(self.attributes) if self.attributes else None,
         )
         return row.with_postings(posting.build() for posting in self.postings) if self.postings else row
@@ -229,8 +255,22 @@ class StoredLoss(Recorded):
     """In order of date. Empty if the loss was given by its amounts."""
     censored: bool
     """Whether the amount is only a lower bound."""
+    credit_boundary: bool
+    """Whether credit risk's capital covers it."""
+    market_boundary: bool
+    """Whether it is related to market risk."""
+    event_subtype: str | None
+    """The second level of the event type."""
+    flags: list[str]
+    """In order."""
+    legal_entity: str | None
+    """The name of the company that bore the loss."""
+    legal_entity_code: str | None
+    """Its LEI, or another code."""
+    legal_entity_code_type: str | None
+    """The kind of that code, if it was given."""
     converted: ConvertedAmounts
-    """The amounts that summaries and models use."""
+    """The amounts in the dataset's currency."""
 
 
 class LossVersion(StoredLoss):

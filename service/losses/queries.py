@@ -1,27 +1,23 @@
 """Reading single losses, pages of them and their histories."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import orjson
-from pydantic import model_validator
-from sqlalchemy import ColumnElement, Connection, Double, Row, Select, cast, func, or_, select, text
+from sqlalchemy import Connection, Row, Select, select, text
 
-from oprisk.data.categories import UNASSIGNED
 from service.losses.dataset_schemas import Recorded
 from service.losses.datasets import Dataset
-from service.losses.events import cell_filter
-from service.losses.fields import Amount, Day, Label, LossId
+from service.losses.filters import LossFilters
 from service.losses.loss_schemas import LossVersion, StoredLoss
 from service.losses.rates import Rates
-from service.losses.rows import AMOUNT_FIELDS, BOOLEAN_FIELDS, DAY, ROW_COLUMNS, LossRow
+from service.losses.rows import AMOUNT_FIELDS, BOOLEAN_FIELDS, ROW_COLUMNS, LossRow
 from service.losses.tables import dataset_revisions, loss_versions
 from service.losses.tables import standing as standing_at
-from service.losses.values import converted, first_day, last_day, quoted
+from service.losses.values import FLAG_SEPARATOR, converted, quoted
 from service.problems import Problem
-from service.schemas.base import Schema
 
 _SCAN_BATCH = 2_000
 
@@ -30,64 +26,6 @@ class Version(NamedTuple):
     revision: int
     withdrawn: bool
     loss: LossRow
-
-
-class CellFilters(Schema):
-    business_line: Label | None = None
-    """Only this business line: a Basel name or code, an alias, or `unassigned`."""
-    event_type: Label | None = None
-    """Only this event type: a Basel name or code, an alias, or `unassigned`."""
-    unit: Label | None = None
-    """Only this one of the bank's own categories."""
-
-    def cell(self, dataset: Dataset) -> dict[str, str]:
-        return cell_filter(dataset, self.business_line, self.event_type, self.unit)
-
-
-class LossFilters(CellFilters):
-    group_id: LossId | None = None
-    """Only the losses with this common cause."""
-    date_from: Day | None = None
-    """From this date or year, inclusive. A loss is dated by accounting, else discovery, else occurrence."""
-    date_to: Day | None = None
-    """Up to this date or year, inclusive. A loss known by its year alone matches if any day of that year does."""
-    amount_from: Amount | None = None
-    """From this gross amount in the dataset's currency, inclusive."""
-    amount_to: Amount | None = None
-    """Up to this gross amount in the dataset's currency, inclusive."""
-    censored: bool | None = None
-    """Only the losses whose amount is a lower bound, or only the others."""
-
-    @model_validator(mode="after")
-    def _in_order(self) -> Self:
-        if self.date_from and self.date_to and first_day(self.date_from) > last_day(self.date_to):
-            raise ValueError("date_from is after date_to. Swap them.")
-        if self.amount_from and self.amount_to and Decimal(self.amount_from) > Decimal(self.amount_to):
-            raise ValueError("amount_from is above amount_to. Swap them.")
-        return self
-
-    def conditions(self, dataset: Dataset) -> Iterator[ColumnElement[bool]]:
-        """The SQL conditions. They filter amounts only approximately; `admits` applies the exact test."""
-        table, day = loss_versions.c, DAY
-        for field, label in self.cell(dataset).items():
-            yield func.coalesce(table[field], UNASSIGNED) == label
-        if self.group_id:
-            yield table.group_id == self.group_id
-        for field in BOOLEAN_FIELDS:
-            if (wanted := getattr(self, field)) is not None:
-                yield table[field].is_not(None) if wanted else table[field].is_(None)
-        if self.date_from:
-            yield or_(day >= first_day(self.date_from), day == self.date_from[:4])
-        if self.date_to:
-            yield day <= last_day(self.date_to)
-        amount, foreign = cast(table.gross_amount, Double), table.currency != dataset.currency
-        if self.amount_from:
-            yield or_(amount >= float(self.amount_from) * (1 - 1e-9), foreign)
-        if self.amount_to:
-            yield or_(amount <= float(self.amount_to) * (1 + 1e-9), foreign)
-
-    def admits(self, gross: Decimal) -> bool:
-        return Decimal(self.amount_from or 0) <= gross <= Decimal(self.amount_to or "Infinity")
 
 
 def _select_versions() -> Select[Any]:
@@ -196,6 +134,7 @@ def _content(loss: LossRow, dataset: Dataset, rates: Rates) -> dict[str, Any]:
         **amounts,
         **{name: bool(getattr(loss, name)) for name in BOOLEAN_FIELDS},
         "currency": loss.currency or dataset.currency,
+        "flags": loss.flags.split(FLAG_SEPARATOR) if loss.flags else [],
         "attributes": orjson.loads(loss.attributes or "{}"),
         "postings": orjson.loads(loss.postings or "[]"),
         "converted": {"currency": dataset.currency, "rate": format(rate, "f"), **in_home},

@@ -15,13 +15,22 @@ PostingKind = Literal["loss", "recovery", "insurance_recovery"]
 AMOUNT_FIELDS: dict[PostingKind, str] = dict(
     zip(get_args(PostingKind), ("gross_amount", "recovery_amount", "insurance_recovery_amount"), strict=True)
 )
-BOOLEAN_FIELDS = ("censored",)
+BOOLEAN_FIELDS = ("censored", "credit_boundary", "market_boundary")
+LABEL_FIELDS = ("event_subtype", "legal_entity", "legal_entity_code", "legal_entity_code_type")
 
 
 class Posting(NamedTuple):
     on: str
     amount: Decimal
     kind: PostingKind
+    undated: bool = False
+    """The loss's date stands in for its own, so it is no rapid recovery."""
+
+
+def parse_postings(stored: str) -> list[Posting]:
+    return [
+        Posting(each["on"], Decimal(each["amount"]), each["kind"], "undated" in each) for each in orjson.loads(stored)
+    ]
 
 
 def _posting_order(posting: Posting) -> tuple[str, bool]:
@@ -51,6 +60,14 @@ class LossRow(NamedTuple):
     postings: str | None = None
     """A JSON array, set by `with_postings`."""
     censored: str | None = None
+    credit_boundary: str | None = None
+    market_boundary: str | None = None
+    event_subtype: str | None = None
+    flags: str | None = None
+    """As `join_flags` gives them."""
+    legal_entity: str | None = None
+    legal_entity_code: str | None = None
+    legal_entity_code_type: str | None = None
 
     @property
     def day(self) -> str:
@@ -58,15 +75,14 @@ class LossRow(NamedTuple):
         return self.accounted_on or self.discovered_on or self.occurred_on or ""
 
     def stated_postings(self) -> list[Posting]:
-        stated = orjson.loads(self.postings or "[]")
-        return [Posting(posting["on"], Decimal(posting["amount"]), posting["kind"]) for posting in stated]
+        return parse_postings(self.postings or "[]")
 
     def all_postings(self) -> list[Posting]:
         """The stated postings, or else the three amounts, posted on the loss's date."""
         if self.postings:
             return self.stated_postings()
         return [
-            Posting(self.day, amount, kind)
+            Posting(self.day, amount, kind, undated=kind == "recovery")
             for kind, name in AMOUNT_FIELDS.items()
             if (text := getattr(self, name)) and (amount := Decimal(text))
         ]
@@ -88,7 +104,10 @@ class LossRow(NamedTuple):
             if total < 0:
                 raise ValueError(f"The {kind} postings sum to {total:f}. Release no more than was posted.")
             totals[name] = format(total, "f") if amounts else None
-        stated = [{"on": on, "amount": format(amount, "f"), "kind": kind} for on, amount, kind in ordered]
+        stated = [
+            {"on": on, "amount": format(amount, "f"), "kind": kind, **({"undated": True} if undated else {})}
+            for on, amount, kind, undated in ordered
+        ]
         return self._replace(accounted_on=first.on, postings=orjson.dumps(stated).decode(), **totals)
 
     def differences(self, other: Self, home_currency: str) -> tuple[str, ...]:

@@ -7,9 +7,10 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED, spelling_key
+from oprisk.data.financial_years import FinancialYears
 from oprisk.diagnostics import Option
 from service.losses.appetite import AppetiteLimit
-from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate
+from service.losses.fields import Amount, BusinessLine, Currency, EventType, Label, WholeDate, WorkingDays, YearEnd
 from service.losses.values import quoted
 from service.problems import invalid_value
 from service.schemas.base import Schema, Text
@@ -118,6 +119,12 @@ class DatasetSettings(Schema):
     """The first day of collection. Default: the start of the first loss's month, with a warning."""
     observed_to: WholeDate | None = None
     """The last day of collection. Default: the end of the last loss's month, with a warning."""
+    financial_year_end: YearEnd = "12-31"
+    """Its month and day. Basel III's years follow it, each named by the year in which it ends."""
+    rapid_recovery_days: WorkingDays = 5
+    """What comes back within this many working days reduces the gross loss; 0 for no such rule."""
+    model_credit_boundary: bool = False
+    """Whether models use the losses on the credit boundary. Basel III and COREP never do."""
     aliases: Aliases = Field(default_factory=Aliases)
     """The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones."""
     appetite: list[AppetiteLimit] = Field(default=[], max_length=500)
@@ -174,6 +181,10 @@ class StoredSettings(DatasetSettings):
     @property
     def threshold_is_stated(self) -> bool:
         return self.zero_threshold_stated or bool(Decimal(self.collection_threshold))
+
+    @property
+    def financial_years(self) -> FinancialYears:
+        return FinancialYears(*map(int, self.financial_year_end.split("-")))
 
     def shown(self) -> dict[str, Any]:
         return _public(self)

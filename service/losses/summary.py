@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
+from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES
 from oprisk.data.descriptive import describe_amounts, describe_counts
 from oprisk.data.periods import cut_calendar
 from oprisk.data.screening import losses_counted
 from oprisk.diagnostics import ModelWarning, from_part
-from oprisk.runtime.arrays import Integers, Labels
-from service.losses.columns import Decimals, LossColumns
+from oprisk.runtime.arrays import Flags, Integers
+from service.losses.columns import Decimals, LossColumns, category_codes
 from service.losses.coverage import Period
 from service.losses.datasets import Dataset
 from service.losses.screening import screen_stored
@@ -20,12 +20,15 @@ from service.losses.summary_schemas import Summary
 from service.losses.values import EXACT
 
 
-def summarise(dataset: Dataset, stored: LossColumns, cell: dict[str, str]) -> Summary:
-    screened = screen_stored(dataset, stored, cell, "gross")
+def summarise(dataset: Dataset, stored: LossColumns, chosen: Flags) -> Summary:
+    screened = screen_stored(dataset, stored, chosen, "gross")
     period = screened.period
-    losses = stored.take(stored.matches(**cell)) if cell else stored
+    losses = stored if chosen.all() else stored.take(chosen)
     tally = _Tally(losses, period)
-    lines, types = _codes(losses.business_lines, BUSINESS_LINES), _codes(losses.event_types, EVENT_TYPES)
+    lines, types = (
+        category_codes(losses.business_lines, BUSINESS_LINES),
+        category_codes(losses.event_types, EVENT_TYPES),
+    )
     cells = lines * len(EVENT_TYPES.names) + types
     years = losses.dates.astype("datetime64[Y]").astype(np.int64) + 1970
 
@@ -40,6 +43,11 @@ def summarise(dataset: Dataset, stored: LossColumns, cell: dict[str, str]) -> Su
             **tally.with_counts(np.arange(len(losses))),
             "near_miss_count": int((losses.amounts == 0).sum()),
             "total_net_amount": format(EXACT.subtract(_total(losses.gross), _total(losses.recovered)), "f"),
+            "modelled": {
+                "event_count": int(screened.kept.sum()),
+                "total_gross_amount": format(_total(screened.events.gross[screened.kept]), "f"),
+                "left_out": screened.left_out,
+            },
             "first_date": losses.day(losses.dates.argmin()) if len(losses) else None,
             "last_date": losses.day(losses.dates.argmax()) if len(losses) else None,
             "observed_from": period.first if period else dataset.settings.observed_from,
@@ -97,11 +105,6 @@ class _Tally:
                 f"{losses_counted(undated)} dated by the year alone, so there are no daily or weekly counts for "
                 "any category that holds one.",
             )
-
-
-def _codes(labels: Labels, taxonomy: Taxonomy) -> Integers:
-    positions = {name: position for position, name in enumerate(taxonomy.names)}
-    return np.fromiter(map(positions.__getitem__, labels), dtype=np.int64, count=len(labels))
 
 
 def _split(codes: Integers) -> list[Integers]:

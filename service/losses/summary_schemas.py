@@ -88,6 +88,17 @@ class YearSummary(Totals):
     """By accounting, else discovery, else occurrence."""
 
 
+class Modelled(Result):
+    """What models count of the same losses, on the gross basis."""
+
+    event_count: int
+    """A group of losses is one event."""
+    total_gross_amount: str
+    """Exact: what was booked inside the observed period, less rapid recoveries."""
+    left_out: dict[str, int]
+    """How many losses models leave out, by the code of the warning that says why."""
+
+
 class Summary(CountedTotals):
     """A dataset's losses at one revision. A category or a year with no losses is not listed."""
 
@@ -100,6 +111,7 @@ class Summary(CountedTotals):
             "near_miss_count": 0,
             "total_gross_amount": "0",
             "total_net_amount": "0",
+            "modelled": {"event_count": 0, "total_gross_amount": "0", "left_out": {}},
             "statistics": _STATISTICS,
             **dict.fromkeys(
                 ("first_date", "last_date", "observed_from", "observed_to", "daily_counts", "weekly_counts")
@@ -118,6 +130,7 @@ class Summary(CountedTotals):
     """Those of the losses that have an amount of zero."""
     total_net_amount: str
     """Exact, after recoveries other than insurance."""
+    modelled: Modelled
     first_date: str | None
     """Of the earliest loss: a date, or a year alone."""
     last_date: str | None

@@ -73,6 +73,13 @@ loss_versions = Table(
     Column("attributes", Text),
     Column("postings", Text),
     Column("censored", Text),
+    Column("credit_boundary", Text),
+    Column("market_boundary", Text),
+    Column("event_subtype", Text),
+    Column("flags", Text),
+    Column("legal_entity", Text),
+    Column("legal_entity_code", Text),
+    Column("legal_entity_code_type", Text),
     sqlite_with_rowid=False,
 )
 

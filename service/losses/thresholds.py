@@ -1,20 +1,24 @@
 """The collection threshold of each loss, which may depend on its cell and on its date."""
 
-from collections.abc import Iterator, Mapping
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import cache
+from itertools import product
 
 import numpy as np
 
 from oprisk.data.schedules import ThresholdSchedule
 from oprisk.runtime.arrays import Dates, Floats, Integers
 from service.losses.columns import LossColumns
-from service.losses.settings import CellThreshold, DatasetSettings
+from service.losses.settings import DatasetSettings
 
+Cell = tuple[str | None, str | None, str | None]
+"""A business line, an event type and a unit."""
 Steps = tuple[tuple[date, Decimal], ...]
 """Each threshold of a period, with its first day."""
+
+_ANY_CELL: Cell = (None, None, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,48 +42,56 @@ class Thresholds:
         return Thresholds(tuple(self.schedules[place] for place in used), sources)
 
 
-def collection_thresholds(settings: DatasetSettings, losses: LossColumns, first: date, last: date) -> Thresholds:
-    """The losses' schedules from `first` to `last`, in an order that does not depend on the losses' own."""
-    units = {entry.unit for entry in settings.cell_thresholds}
+class ThresholdRules:
+    """A dataset's thresholds from one day to another."""
 
-    @cache
-    def steps_of(business_line: str, event_type: str, unit: str | None) -> Steps:
-        return threshold_steps(
-            settings, first, last, {"business_line": business_line, "event_type": event_type, "unit": unit}
-        )
+    def __init__(self, settings: DatasetSettings, first: date = date.min, last: date = date.max) -> None:
+        self._first, self._last = first, last
+        stated: defaultdict[Cell, dict[date, Decimal]] = defaultdict(dict)
+        stated[_ANY_CELL][date.min] = Decimal(settings.collection_threshold)
+        for change in settings.threshold_changes:
+            stated[_ANY_CELL][change.starts_on] = Decimal(change.collection_threshold)
+        for entry in settings.cell_thresholds:
+            cell = (entry.business_line or None, entry.event_type or None, entry.unit or None)
+            stated[cell][entry.starts_on or date.min] = Decimal(entry.collection_threshold)
+        self._stated = dict(stated)
+        self._steps: dict[frozenset[Cell], Steps] = {}
 
-    if not settings.cell_thresholds:
-        return Thresholds((_schedule(threshold_steps(settings, first, last, {})),), np.zeros(len(losses), np.int64))
-    cells = list(zip(losses.business_lines, losses.event_types, losses.units, strict=True))
-    steps = {cell: steps_of(cell[0], cell[1], cell[2] if cell[2] in units else None) for cell in set(cells)}
-    places = {each: place for place, each in enumerate(sorted(set(steps.values())))}
-    by_cell = {cell: places[each] for cell, each in steps.items()}
-    return Thresholds(tuple(map(_schedule, places)), np.fromiter(map(by_cell.__getitem__, cells), np.int64, len(cells)))
+    @property
+    def cells(self) -> list[Cell]:
+        """Those that the settings name, and first the whole dataset."""
+        return list(self._stated)
 
+    def steps(self, cell: Cell) -> Steps:
+        matching = frozenset(self._stated.keys() & set(product(*zip(cell, _ANY_CELL, strict=True))))
+        if matching not in self._steps:
+            starts = {day for each in matching for day in self._stated[each] if self._first < day <= self._last}
+            steps: list[tuple[date, Decimal]] = []
+            for day in (self._first, *sorted(starts)):
+                amount = self._on(day, matching)
+                if not steps or amount != steps[-1][1]:
+                    steps.append((day, amount))
+            self._steps[matching] = tuple(steps)
+        return self._steps[matching]
 
-def threshold_steps(settings: DatasetSettings, first: date, last: date, cell: Mapping[str, str | None]) -> Steps:
-    """The thresholds of one cell from `first` to `last`. With no cell, the dataset's own."""
-    entries = [entry for entry in settings.cell_thresholds if entry.labels.items() <= cell.items()]
-    entries.sort(key=lambda entry: entry.starts_on or date.min)
-    starts = {entry.starts_on or first for entry in entries} | {each.starts_on for each in settings.threshold_changes}
+    def _on(self, day: date, matching: frozenset[Cell]) -> Decimal:
+        """Of the entries in force, the one with the most labels applies, and of several the highest."""
+        begun = {cell: [start for start in self._stated[cell] if start <= day] for cell in matching}
+        return max((-cell.count(None), self._stated[cell][max(days)]) for cell, days in begun.items() if days)[1]
 
-    def changes() -> Iterator[tuple[date, Decimal]]:
-        held = None
-        for day in (first, *sorted(start for start in starts if first < start <= last)):
-            if (amount := _threshold_on(day, settings, entries)) != held:
-                yield day, (held := amount)
-
-    return tuple(changes())
-
-
-def _threshold_on(day: date, settings: DatasetSettings, entries: list[CellThreshold]) -> Decimal:
-    latest = {tuple(entry.labels): entry for entry in entries if (entry.starts_on or day) <= day}
-    if latest:
-        return max((len(labels), Decimal(entry.collection_threshold)) for labels, entry in latest.items())[1]
-    begun = [
-        (each.starts_on, each.collection_threshold) for each in settings.threshold_changes if each.starts_on <= day
-    ]
-    return Decimal(max(begun)[1] if begun else settings.collection_threshold)
+    def of(self, losses: LossColumns) -> Thresholds:
+        """The losses' schedules, in an order that does not depend on the losses' own."""
+        if len(self._stated) == 1:
+            return Thresholds((_schedule(self.steps(_ANY_CELL)),), np.zeros(len(losses), np.int64))
+        units = {unit for _, _, unit in self._stated}
+        numbers: dict[Cell, int] = {}
+        cells = [
+            numbers.setdefault((line, event_type, unit if unit in units else None), len(numbers))
+            for line, event_type, unit in zip(losses.business_lines, losses.event_types, losses.units, strict=True)
+        ]
+        steps = list(map(self.steps, numbers))
+        places = {each: place for place, each in enumerate(sorted(set(steps)))}
+        return Thresholds(tuple(map(_schedule, places)), np.array([places[each] for each in steps], np.int64)[cells])
 
 
 def _schedule(steps: Steps) -> ThresholdSchedule:

@@ -17,6 +17,8 @@ MAX_DESCRIPTION_LENGTH = 30_000
 MAX_ATTRIBUTES_LENGTH = 30_000
 """Of `attributes` as JSON. Like a description, it must fit a spreadsheet's cell."""
 MAX_POSTINGS = 1_000
+MAX_FLAGS = 50
+FLAG_SEPARATOR = ";"
 
 TRUE = "true"
 """A yes-or-no field that is set. One that is not is null."""
@@ -86,6 +88,33 @@ def parse_id(given: object) -> str:
     text = str(given)
     if not text.strip() or len(text) > MAX_ID_LENGTH or UNPRINTABLE.search(text):
         raise ValueError(f"{quoted(given)} is not an id. Give 1 to {MAX_ID_LENGTH} printable characters.")
+    return text
+
+
+def parse_flag(given: str) -> str:
+    flag = given.strip()
+    if not flag or len(flag) > MAX_UNIT_LENGTH or FLAG_SEPARATOR in flag or UNPRINTABLE.search(flag):
+        raise ValueError(
+            f"{quoted(given)} is not a flag. Give 1 to {MAX_UNIT_LENGTH} printable characters, with no semicolon."
+        )
+    return flag
+
+
+def join_flags(given: Iterable[str]) -> str | None:
+    """A set of flags as one text, which does not depend on their order."""
+    flags = sorted(set(map(parse_flag, given)))
+    if len(flags) > MAX_FLAGS:
+        raise ValueError(f"A loss takes at most {MAX_FLAGS} flags. Keep the others in its attributes.")
+    return FLAG_SEPARATOR.join(flags) or None
+
+
+def parse_year_end(given: object) -> str:
+    """A month and a day, as `10-31`."""
+    text = str(given).strip()
+    try:
+        parse_day(f"2000-{text}")
+    except ValueError:
+        raise ValueError(f"{quoted(given)} is not the end of a year. Give its month and day, such as 10-31.") from None
     return text
 
 

@@ -15,6 +15,12 @@ def loss(loss_id=None, amount="100.00", on="2024-03-15", **fields):
     return {**({} if loss_id is None else {"id": loss_id}), "gross_amount": amount, "accounted_on": on, **fields}
 
 
+def posted(loss_id, *postings, **fields):
+    """Each posting is (date, amount), or (date, amount, kind)."""
+    stated = [{"on": on, "amount": amount, "kind": (*kind, "loss")[0]} for on, amount, *kind in postings]
+    return {"id": loss_id, "postings": stated, **fields}
+
+
 def loss_path(loss_id):
     return "/losses/" + quote(loss_id, safe="").replace(".", "%2E")
 

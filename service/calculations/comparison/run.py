@@ -29,6 +29,8 @@ _SCREENING_SETTINGS = {
     "cell_thresholds",
     "observed_from",
     "observed_to",
+    "rapid_recovery_days",
+    "model_credit_boundary",
 }
 
 

@@ -118,7 +118,8 @@ class _Writer:
         page = self._book.add_worksheet(re.sub(r"[][:*?/\\]", "", name)[:_LONGEST_SHEET_NAME])
         self._text(page, 0, 0, title, self._format(bold=True, font_size=14))
         self._text(page, 1, 0, sheet.note, self._format(font_color="#586573"))
-        headings = dict.fromkeys(name for row in sheet.rows for name, (value, _) in row.items() if value is not None)
+        filled = {name for row in sheet.rows for name, (value, _) in row.items() if value is not None}
+        headings = dict.fromkeys(name for row in sheet.rows for name in row if name in filled)
         for column, heading in enumerate(headings):
             cells = [row.get(heading, (None, "text")) for row in sheet.rows]
             is_text = all(kind in ("text", "remark") for _, kind in cells)

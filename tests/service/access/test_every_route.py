@@ -34,6 +34,8 @@ SCOPES = {
     "POST /v1/datasets/{name}/capital-figures/{id}/approve": {Scope.APPROVE},
     "POST /v1/datasets/{name}/capital-figures/{id}/reject": {Scope.APPROVE},
     "GET /v1/datasets/{name}/changes": READ,
+    "GET /v1/datasets/{name}/corep/c17": READ,
+    "GET /v1/datasets/{name}/corep/c17/events": READ,
     "POST /v1/datasets/{name}/exchange-rates": WRITE,
     "GET /v1/datasets/{name}/export": READ,
     "POST /v1/datasets/{name}/imports": WRITE,
@@ -123,6 +125,8 @@ def send(client, route, headers, aim=NOTHING, body=None, params=None):
         body = {name: value for name, value in example.items() if name != "id"}
     if path.endswith("/changes"):
         params = {"since": 1}
+    if "/corep/" in path:
+        params = {"as_of": "2022-12-31", **({"row": "0920", "column": "0080"} if path.endswith("/events") else {})}
     return client.request(method, path, json=body, headers=headers, params=params)
 
 

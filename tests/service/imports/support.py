@@ -12,6 +12,15 @@ CONTENT = (
     *AMOUNTS,
     *("id", "currency", "accounted_on", "discovered_on", "occurred_on", "business_line", "event_type", "unit"),
     *("group_id", "description", "attributes", "postings", "censored"),
+    *(
+        "credit_boundary",
+        "market_boundary",
+        "event_subtype",
+        "flags",
+        "legal_entity",
+        "legal_entity_code",
+        "legal_entity_code_type",
+    ),
 )
 
 

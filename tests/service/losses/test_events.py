@@ -2,15 +2,15 @@
 
 import random
 from datetime import date
-from decimal import Decimal
 
 import pytest
 from pydantic import ValidationError
 
 from oprisk.diagnostics import ModelError
 from service.calculations.shared.loss_data import LossData
+from service.losses.columns import read_columns
 from service.losses.datasets import read_dataset
-from service.losses.postings import iterate_postings
+from service.losses.postings import Kind, all_postings
 from service.problems import Problem
 from tests.support.register import USD_RATES, Register, loss
 
@@ -24,7 +24,8 @@ def table(events):
 def test_a_group_is_one_event(register):
     register.create(collection_threshold="0.8", **PERIOD).post(
         loss("first", "0.1", "2023-02-01", group_id="g", event_type="IF"),
-        loss("largest", "0.7", "2025-06-01", group_id="g", event_type="EF"),
+        loss("largest", "0.7", "2024-06-01", group_id="g", event_type="EF"),
+        loss("not yet seen", 9, "2025-06-01", group_id="g"),
         loss("near miss", 0, "2020-01-01", group_id="g"),
         loss("alone", 5, event_type="IF"),
     )
@@ -103,11 +104,11 @@ def test_events_agree_with_a_plain_loop_and_no_loss_goes_uncounted(register):
     register.create(collection_threshold=50, **PERIOD).post(*losses)
     groups, expected, used = {}, [], 0
     for one in sorted(losses, key=lambda one: one["id"]):
-        if one["gross_amount"]:
+        if one["gross_amount"] and "2023" < one["accounted_on"] < "2025":
             groups.setdefault(one["group_id"] or one["id"], []).append(one)
     for members in groups.values():
         amount, day = sum(one["gross_amount"] for one in members), min(one["accounted_on"] for one in members)
-        if amount >= 50 and "2023" < day < "2025":
+        if amount >= 50:
             expected.append((max(members, key=lambda one: one["gross_amount"])["id"], amount, day))
             used += len(members)
     loaded = register.load()
@@ -181,7 +182,10 @@ def test_postings_come_in_the_datasets_currency(register):
         {"id": "a", "currency": "USD", "group_id": "g", "postings": posted}, loss("b", insurance_recovery_amount=3)
     )
     with register.client.app.state.database.read() as connection:
-        assert list(iterate_postings(connection, read_dataset(connection, register.name))) == [
-            ("a", "g", [("2024-02-01", Decimal(90), "loss"), ("2025", Decimal(9), "recovery")]),
-            ("b", None, [("2024-03-15", Decimal(100), "loss"), ("2024-03-15", Decimal(3), "insurance_recovery")]),
-        ]
+        postings = all_postings(read_columns(connection, read_dataset(connection, register.name)), 5)
+    assert list(zip(postings.rows, postings.dates.astype(str), postings.amounts, postings.kinds, strict=True)) == [
+        (0, "2024-02-01", 90, Kind.LOSS),
+        (0, "2025-01-01", 9, Kind.RECOVERY),
+        (1, "2024-03-15", 100, Kind.LOSS),
+        (1, "2024-03-15", 3, Kind.INSURANCE_RECOVERY),
+    ]

@@ -155,7 +155,7 @@ def test_a_posting_joins_a_loss_that_was_given_by_amounts(sqlite_register):
     stored = sqlite_register.send("POST", "/losses/a/postings", posting("2025-01-01", 5, "recovery"))
     assert stored["postings"] == [
         posting("2024-03-15", "100.00"),
-        posting("2024-03-15", "10", "recovery"),
+        {**posting("2024-03-15", "10", "recovery"), "undated": True},
         posting("2025-01-01", "5", "recovery"),
     ]
     assert sqlite_register.send("POST", "/losses/b/postings", posting("2023-06-01", 5))["accounted_on"] == "2023-06-01"

@@ -32,6 +32,8 @@ _REASONS = {
     "outside_period": "Outside the observed period",
     "outlying_date": "Dated far from the rest",
     "zero_amount": "Of zero amount",
+    "credit_boundary": "On the credit boundary",
+    "rapid_recovery": "Recovered within days",
     "fully_recovered": "Recovered in full",
 }
 

@@ -1,0 +1,146 @@
+"""Which events are new in a reporting period, and which are adjusted (Regulation 2021/451, Annex II, 142 to 157)."""
+
+from dataclasses import dataclass, fields
+from datetime import date
+from decimal import Decimal, localcontext
+from itertools import repeat
+from typing import Self
+
+import numpy as np
+
+from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES
+from oprisk.runtime.arrays import Flags, Floats, Integers, Labels
+from service.losses.columns import Decimals, category_codes
+from service.losses.counting import Events, Ledger
+from service.losses.postings import DIRECT_RECOVERIES, GROSS, Kind
+from service.losses.thresholds import ThresholdRules
+from service.losses.values import EXACT
+
+_ZERO = Decimal(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Entries:
+    """What a period has to report: of whole events, of their shares in a business line, or of their losses."""
+
+    events: Integers
+    """The event's number."""
+    event_ids: Labels
+    """The group's id, or else the loss's."""
+    loss_ids: Labels
+    """Of the first loss, for an entry that sums several."""
+    lines: Integers
+    """A place in `BUSINESS_LINES.names`."""
+    event_types: Integers
+    """The whole event's, as a place in `EVENT_TYPES.names`."""
+    is_new: Flags
+    is_adjusted: Flags
+    now: Decimals
+    """The cumulative gross loss at the period's end."""
+    before: Decimals
+    """What was reported of it up to last year."""
+    amount: Decimals
+    """The new amount, or the adjustment."""
+    recovered: Decimals
+    """In the period, other than from insurance."""
+    insured: Decimals
+    """In the period."""
+    sizes: Floats
+    """`amount`, to the nearest float."""
+
+    def take(self, rows: Flags | Integers) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+    def summed_by(self, keys: Integers) -> Self:
+        """One entry for each key."""
+        _, firsts, places = np.unique(keys, return_index=True, return_inverse=True)
+        if len(firsts) == len(keys):
+            return self
+        summed, later = self.take(firsts), firsts[places] != np.arange(len(keys))
+        with localcontext(EXACT):
+            for name in ("now", "before", "amount", "recovered", "insured"):
+                np.add.at(getattr(summed, name), places[later], getattr(self, name)[later])
+        summed.sizes[places[later]] = summed.amount[places[later]].astype(np.float64)
+        return summed
+
+
+@dataclass(frozen=True, eq=False)
+class Classified:
+    losses: Entries
+    shares: Entries
+    events: Entries
+    gross: Decimals
+    """For each loss of the ledger, its cumulative gross loss at the period's end."""
+    is_under_threshold: Flags
+    """For each loss of the ledger, whether its event is in neither this return nor the last."""
+
+
+def classify(ledger: Ledger, filed: Ledger, as_of: date) -> Classified:
+    """`filed` is the register from which last year's return was made. It may be `ledger` itself."""
+    count, postings = len(ledger.losses), ledger.postings
+    now, is_reported = _position(ledger, as_of)
+    filed_gross, was_reported = _position(filed, date(as_of.year - 1, 12, 31))
+    filed_rows = np.flatnonzero(was_reported & filed_gross.astype(np.bool_))
+    places, gone = _places_now(ledger, filed, filed_rows)
+
+    def with_gone(name: str) -> Labels:
+        return np.concatenate([getattr(ledger.losses, name), getattr(filed.losses, name)[gone]])
+
+    def padded(amounts: Decimals) -> Decimals:
+        return np.concatenate([amounts, np.full(len(gone), _ZERO)])
+
+    group_ids = with_gone("group_ids")
+    events = Events.of(group_ids) if len(gone) else ledger.events
+    before, was = np.full(len(group_ids), _ZERO), np.zeros(len(group_ids), np.bool_)
+    before[places], was[places] = filed_gross[filed_rows], True
+    now, was, stands = padded(now), events.any(was), events.any(np.pad(is_reported, (0, len(gone))))
+    with localcontext(EXACT):
+        amount = np.where(stands, now, np.array(_ZERO))
+        amount[places] -= before[places]
+    is_new, is_adjusted = stands & ~was, was & events.sums(amount).astype(np.bool_)
+
+    in_period = postings.between(date(as_of.year, 1, 1), as_of) & stands[postings.rows]
+    direct, insurance = in_period & postings.of(*DIRECT_RECOVERIES), in_period & postings.of(Kind.INSURANCE_RECOVERY)
+    rows = np.flatnonzero(is_new | is_adjusted | events.any(postings.touch(direct | insurance, len(group_ids))))
+    ranked = np.zeros(len(group_ids))
+    grouped = events.grouped
+    ranked[grouped] = np.where(stands, now, before)[grouped].astype(np.float64)
+    loss_ids = with_gone("ids")[rows]
+    losses = Entries(
+        events=events.numbers[rows],
+        event_ids=np.where(group_ids[rows].astype(np.bool_), group_ids[rows], loss_ids),
+        loss_ids=loss_ids,
+        lines=category_codes(with_gone("business_lines")[rows], BUSINESS_LINES),
+        event_types=category_codes(with_gone("event_types")[events.largest(ranked)[rows]], EVENT_TYPES),
+        is_new=is_new[rows],
+        is_adjusted=is_adjusted[rows],
+        now=now[rows],
+        before=before[rows],
+        amount=amount[rows],
+        recovered=postings.totals(direct, len(group_ids))[rows],
+        insured=postings.totals(insurance, len(group_ids))[rows],
+        sizes=amount[rows].astype(np.float64),
+    )
+    shares = losses.summed_by(losses.events * len(BUSINESS_LINES.names) + losses.lines)
+    return Classified(losses, shares, shares.summed_by(shares.events), now[:count], ~(stands | was)[:count])
+
+
+def _position(ledger: Ledger, day: date) -> tuple[Decimals, Flags]:
+    """Each loss's cumulative gross loss on a day, and whether its event then reaches its largest loss's threshold."""
+    losses, postings, events = ledger.losses, ledger.postings, ledger.events
+    gross = postings.totals(postings.of(*GROSS) & postings.between(date.min, day), len(losses))
+    amounts, grouped = gross.astype(np.float64), events.grouped
+    thresholds = ThresholdRules(ledger.dataset.settings).of(losses).on(losses.dates)[events.largest(amounts)]
+    amounts[grouped] = events.sums(gross)[grouped].astype(np.float64)
+    return gross, (amounts > 0) & (amounts >= thresholds)
+
+
+def _places_now(ledger: Ledger, filed: Ledger, filed_rows: Integers) -> tuple[Integers, Integers]:
+    """Where these filed losses stand in `ledger`, and the withdrawn ones, which are placed after its end."""
+    if filed is ledger:
+        return filed_rows, filed_rows[:0]
+    known = {loss_id: row for row, loss_id in enumerate(ledger.losses.ids)}
+    places = np.fromiter(map(known.get, filed.losses.ids[filed_rows], repeat(-1)), np.int64, len(filed_rows))
+    gone = filed_rows[places < 0]
+    places[places < 0] = len(known) + np.arange(len(gone))
+    return places, gone
