@@ -19,6 +19,8 @@ from service.losses.thresholds import ThresholdRules
 from service.losses.values import EXACT
 
 Figure = int | Decimal
+_Choice = Callable[[Entries, Integers], Flags]
+"""Which of the entries at these places belong in a row."""
 
 # The template's order, which is not Basel's.
 LINES = (
@@ -48,15 +50,15 @@ SIZE_LIMITS = (10_000, 20_000, 100_000, 1_000_000)
 class Row:
     offset: int
     label: str
-    chooses: Callable[[Entries], Flags]
+    chooses: _Choice
     is_count: bool = False
     of: Literal["amount", "recovered", "insured"] = "amount"
     largest: int | None = None
     """Only so many of the largest."""
 
-    def behind(self, entries: Entries) -> tuple[Integers, Decimals]:
+    def behind(self, entries: Entries, in_cell: Integers) -> tuple[Integers, Decimals]:
         """The places of the entries that make the figure, and their amounts."""
-        rows = np.flatnonzero(self.chooses(entries))
+        rows = in_cell[self.chooses(entries, in_cell)]
         if self.largest and len(rows) > self.largest:
             rows = rows[entries.sizes[rows] >= np.partition(entries.sizes[rows], -self.largest)[-self.largest]]
             rows = rows[np.argsort(-entries.sizes[rows], kind="stable")[: self.largest]]
@@ -67,16 +69,16 @@ class Row:
             return len(amounts) if self.is_count else Decimal(amounts.sum())
 
 
-def _new(entries: Entries) -> Flags:
-    return entries.is_new & entries.sizes.astype(np.bool_)
+def _new(entries: Entries, at: Integers) -> Flags:
+    return entries.is_new[at] & entries.sizes[at].astype(np.bool_)
 
 
-def _adjusted(entries: Entries) -> Flags:
-    return entries.is_adjusted & entries.sizes.astype(np.bool_)
+def _adjusted(entries: Entries, at: Integers) -> Flags:
+    return entries.is_adjusted[at] & entries.sizes[at].astype(np.bool_)
 
 
-def _positive(entries: Entries) -> Flags:
-    return (entries.is_new | entries.is_adjusted) & (entries.sizes > 0)
+def _positive(entries: Entries, at: Integers) -> Flags:
+    return (entries.is_new[at] | entries.is_adjusted[at]) & (entries.sizes[at] > 0)
 
 
 _LINE_ROWS = (
@@ -86,11 +88,11 @@ _LINE_ROWS = (
     Row(40, "Adjustments to earlier years' events", _adjusted),
     Row(50, "Largest single loss", _positive, largest=1),
     Row(60, "Sum of the five largest losses", _positive, largest=5),
-    Row(70, "Direct recoveries", lambda entries: entries.recovered.astype(np.bool_), of="recovered"),
+    Row(70, "Direct recoveries", lambda entries, at: entries.recovered[at].astype(np.bool_), of="recovered"),
     Row(
         80,
         "Recoveries from insurance and other risk transfer",
-        lambda entries: entries.insured.astype(np.bool_),
+        lambda entries, at: entries.insured[at].astype(np.bool_),
         of="insured",
     ),
 )
@@ -105,11 +107,11 @@ def in_currency(euros: int, euro_rate: Decimal) -> float:
 
 
 def _total_rows(euro_rate: Decimal) -> Iterator[Row]:
-    def sized(low: float, high: float) -> Callable[[Entries], Flags]:
-        return lambda entries: entries.is_new & (entries.sizes >= low) & (entries.sizes < high)
+    def sized(low: float, high: float) -> _Choice:
+        return lambda entries, at: entries.is_new[at] & (entries.sizes[at] >= low) & (entries.sizes[at] < high)
 
-    def signed(sign: int) -> Callable[[Entries], Flags]:
-        return lambda entries: entries.is_adjusted & (sign * entries.sizes > 0)
+    def signed(sign: int) -> _Choice:
+        return lambda entries, at: entries.is_adjusted[at] & (sign * entries.sizes[at] > 0)
 
     yield from _LINE_ROWS
     for number, (low, high) in enumerate(pairwise((*SIZE_LIMITS, 0)), 1):
@@ -129,15 +131,18 @@ def template_rows(euro_rate: Decimal = Decimal(1)) -> dict[str, tuple[str | None
     return {f"{100 * n + row.offset:04}": (line, row) for n, (line, rows) in enumerate(blocks.items()) for row in rows}
 
 
-def entries_of(classified: Classified, line: str | None, column: str) -> Entries:
-    """In a line, an event has its share. In the total it is one event, whole."""
+def entries_of(classified: Classified, line: str | None, column: str) -> tuple[Entries, Integers]:
+    """The entries, and the places of those in a block and a column.
+
+    In a line, an event has its share. In the total it is one event, whole.
+    """
     entries = classified.events if line is None else classified.shares
     chosen = np.ones(len(entries.events), np.bool_)
     if line is not None:
         chosen &= entries.lines == BUSINESS_LINES.names.index(line)
     if column != ALL_TYPES:
         chosen &= entries.event_types == EVENT_TYPES.names.index(TYPE_COLUMNS[column])
-    return entries if chosen.all() else entries.take(chosen)
+    return entries, np.flatnonzero(chosen)
 
 
 def fill_c17_01(
@@ -148,9 +153,9 @@ def fill_c17_01(
     for line in (*LINES, None):
         block = {code: row for code, (of_line, row) in rows.items() if of_line == line}
         for column in (*TYPE_COLUMNS, ALL_TYPES):
-            entries = entries_of(classified, line, column)
+            entries, in_cell = entries_of(classified, line, column)
             for code, row in block.items():
-                template[code][column] = row.figure(row.behind(entries)[1])
+                template[code][column] = row.figure(row.behind(entries, in_cell)[1])
         lowest, highest = min(thresholds[line]), max(thresholds[line])
         for code in (code for code, row in block.items() if row in _LINE_ROWS):
             template[code] |= {LOWEST_THRESHOLD: lowest, **({HIGHEST_THRESHOLD: highest} if highest > lowest else {})}

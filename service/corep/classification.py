@@ -10,7 +10,8 @@ import numpy as np
 
 from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES
 from oprisk.runtime.arrays import Flags, Floats, Integers, Labels
-from service.losses.columns import Decimals, category_codes
+from service.corep.filed import Filed
+from service.losses.columns import Decimals, LossColumns, category_codes
 from service.losses.counting import Events, Ledger
 from service.losses.postings import DIRECT_RECOVERIES, GROSS, Kind
 from service.losses.thresholds import ThresholdRules
@@ -75,28 +76,25 @@ class Classified:
     """For each loss of the ledger, whether its event is in neither this return nor the last."""
 
 
-def classify(ledger: Ledger, filed: Ledger, as_of: date) -> Classified:
-    """`filed` is the register from which last year's return was made. It may be `ledger` itself."""
+def classify(ledger: Ledger, filed: Filed | None, as_of: date) -> Classified:
+    """Without `filed`, last year's return is taken to have been made from `ledger`."""
     count, postings = len(ledger.losses), ledger.postings
     now, is_reported = _position(ledger, as_of)
-    filed_gross, was_reported = _position(filed, date(as_of.year - 1, 12, 31))
-    filed_rows = np.flatnonzero(was_reported & filed_gross.astype(np.bool_))
-    places, gone = _places_now(ledger, filed, filed_rows)
+    before, gone = _reported_before(ledger, filed, date(as_of.year - 1, 12, 31))
 
     def with_gone(name: str) -> Labels:
-        return np.concatenate([getattr(ledger.losses, name), getattr(filed.losses, name)[gone]])
+        return np.concatenate([getattr(ledger.losses, name), getattr(gone, name)])
 
     def padded(amounts: Decimals) -> Decimals:
         return np.concatenate([amounts, np.full(len(gone), _ZERO)])
 
     group_ids = with_gone("group_ids")
     events = Events.of(group_ids) if len(gone) else ledger.events
-    before, was = np.full(len(group_ids), _ZERO), np.zeros(len(group_ids), np.bool_)
-    before[places], was[places] = filed_gross[filed_rows], True
-    now, was, stands = padded(now), events.any(was), events.any(np.pad(is_reported, (0, len(gone))))
+    reported = before.astype(np.bool_)
+    now, was, stands = padded(now), events.any(reported), events.any(np.pad(is_reported, (0, len(gone))))
     with localcontext(EXACT):
         amount = np.where(stands, now, np.array(_ZERO))
-        amount[places] -= before[places]
+        amount[reported] -= before[reported]
     is_new, is_adjusted = stands & ~was, was & events.sums(amount).astype(np.bool_)
 
     in_period = postings.between(date(as_of.year, 1, 1), as_of) & stands[postings.rows]
@@ -135,12 +133,17 @@ def _position(ledger: Ledger, day: date) -> tuple[Decimals, Flags]:
     return gross, (amounts > 0) & (amounts >= thresholds)
 
 
-def _places_now(ledger: Ledger, filed: Ledger, filed_rows: Integers) -> tuple[Integers, Integers]:
-    """Where these filed losses stand in `ledger`, and the withdrawn ones, which are placed after its end."""
-    if filed is ledger:
-        return filed_rows, filed_rows[:0]
-    known = {loss_id: row for row, loss_id in enumerate(ledger.losses.ids)}
-    places = np.fromiter(map(known.get, filed.losses.ids[filed_rows], repeat(-1)), np.int64, len(filed_rows))
-    gone = filed_rows[places < 0]
-    places[places < 0] = len(known) + np.arange(len(gone))
-    return places, gone
+def _reported_before(ledger: Ledger, filed: Filed | None, day: date) -> tuple[Decimals, LossColumns]:
+    """What was reported of each loss up to a day, followed by that of the losses withdrawn since; and those losses."""
+    gross, is_reported = _position(ledger, day)
+    before = np.where(is_reported, gross, np.array(_ZERO))
+    if filed is None:
+        return before, ledger.losses.take(np.arange(0))
+    before[filed.changed] = _ZERO
+    gross, is_reported = _position(filed.ledger, day)
+    rows, changed = np.flatnonzero(is_reported & gross.astype(np.bool_)), np.flatnonzero(filed.changed)
+    known = dict(zip(ledger.losses.ids[changed], changed.tolist(), strict=True))
+    places = np.fromiter(map(known.get, filed.ledger.losses.ids[rows], repeat(-1)), np.int64, len(rows))
+    is_gone = places < 0
+    before[places[~is_gone]] = gross[rows[~is_gone]]
+    return np.concatenate([before, gross[rows[is_gone]]]), filed.ledger.losses.take(rows[is_gone])

@@ -23,6 +23,7 @@ from service.corep.c17_01 import (
 )
 from service.corep.c17_02 import LargeEvent, fill_c17_02
 from service.corep.classification import Classified, classify
+from service.corep.filed import read_filed
 from service.corep.schemas import CHOICES, INSTRUCTIONS, C17Options, C17Return, CellQuery, CellTrace, TracedEvent
 from service.corep.warnings import currency_warnings, data_warnings, detail_warnings, omissions_of
 from service.losses.columns import read_columns
@@ -81,8 +82,8 @@ def trace_cell(connection: Connection, name: str, query: CellQuery) -> CellTrace
     revision, start = read_numbered_cursor(query.cursor, query.revision)
     ledger, classified = _classified(connection, name, revision, query)
     line, row = template_rows(_euro_rate(connection, ledger.dataset, query.as_of) or Decimal(1))[query.row]
-    entries = entries_of(classified, line, query.column)
-    places, amounts = row.behind(entries)
+    entries, in_cell = entries_of(classified, line, query.column)
+    places, amounts = row.behind(entries, in_cell)
     end = start + query.limit
     order = np.argsort(-np.abs(amounts.astype(np.float64)), kind="stable")[start:end]
     page, losses = entries.take(places[order]), classified.losses
@@ -124,10 +125,9 @@ def _classified(
     if filed_revision > dataset.revision:
         detail = f"filed_revision is after revision {dataset.revision}, which is being reported. Give an earlier one."
         raise Problem(422, "unknown_revision", detail, [{"pointer": "/filed_revision", "detail": detail}])
-    filed = ledger = Ledger.of(dataset, read_columns(connection, dataset))
+    ledger, filed = Ledger.of(dataset, read_columns(connection, dataset)), None
     if filed_revision < dataset.revision:
-        earlier = read_dataset(connection, name, filed_revision, even_archived=True)
-        filed = Ledger.of(earlier, read_columns(connection, earlier))
+        filed = read_filed(connection, ledger, read_dataset(connection, name, filed_revision, even_archived=True))
     return ledger, classify(ledger, filed, options.as_of)
 
 

@@ -97,7 +97,7 @@ def stream(connection: Connection, query: Select[Any]) -> Iterator[Sequence[Any]
             yield batch
 
 
-def read_columns(connection: Connection, dataset: Dataset) -> LossColumns:
+def read_columns(connection: Connection, dataset: Dataset, *conditions: ColumnElement[bool]) -> LossColumns:
     """The database joins each column into one value, which is several times faster to fetch than rows are."""
     table = loss_versions.c
     plain = {
@@ -122,7 +122,7 @@ def read_columns(connection: Connection, dataset: Dataset) -> LossColumns:
         cast(as_json(table.unit), Text).label("units"),
         *(func.aggregate_strings(column, _SEPARATOR).label(name) for name, column in plain.items()),
     )
-    joined = connection.execute(query.where(standing(dataset.id, dataset.revision))).one()._asdict()
+    joined = connection.execute(query.where(standing(dataset.id, dataset.revision), *conditions)).one()._asdict()
 
     def column(name: str) -> list[str]:
         checkpoint()

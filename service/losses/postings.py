@@ -1,23 +1,26 @@
 """The money that moved for each loss, as arrays in the dataset's currency, with rapid recoveries told apart."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from datetime import date
 from decimal import Decimal, localcontext
 from enum import IntEnum
-from functools import lru_cache
+from itertools import chain
+from operator import itemgetter
 from typing import Self
 
 import numpy as np
+import orjson
 
 from oprisk.runtime.arrays import Dates, Flags, Floats, Integers
 from oprisk.runtime.work import checkpoint
 from service.losses.columns import Decimals, LossColumns, parse_days
 from service.losses.rows import Posting, parse_postings
-from service.losses.values import EXACT, converted, first_day
+from service.losses.values import EXACT, converted
 
 _ZERO = Decimal(0)
-_BATCH = 20_000
+_BATCH = 5_000
+_MORE_DAYS_THAN_ANY_HISTORY = 1_000_000
 
 
 class Kind(IntEnum):
@@ -80,66 +83,81 @@ def all_postings(losses: LossColumns, rapid_days: int) -> Postings:
         parts.append(
             Postings(rows, losses.dates[rows], losses.year_only[rows], np.full(len(rows), kind), amounts[rows])
         )
-    return Postings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Postings)))
+    return _joined(parts)
 
 
 def stated_postings(losses: LossColumns, rapid_days: int) -> Postings:
-    rows: list[int] = []
-    days: list[str] = []
-    year_only: list[bool] = []
-    kinds: list[int] = []
-    amounts: list[Decimal] = []
-    with localcontext(EXACT):
-        for count, row in enumerate(np.flatnonzero(losses.postings).tolist()):
-            if count % _BATCH == 0:
-                checkpoint()
-            postings, rate, day = parse_postings(losses.postings[row]), losses.rates[row], ""
-            entries = [(posting.on, _KINDS[posting.kind], posting.amount) for posting in postings]
-            if rapid_days and len(postings) > 1 and (rapid := list(_rapid_recovery(postings, rapid_days))):
-                entries = [entry for place, booked in enumerate(entries) for entry in (booked, *rapid[place])]
-            for on, kind, amount in entries:
-                day = max(day, first_day(on))
-                rows.append(row)
-                days.append(day)
-                year_only.append(len(on) == 4)
-                kinds.append(kind)
-                amounts.append(amount if rate is None else converted(amount, rate))
+    """Each loss's booked postings are in order of date."""
+    posted = np.flatnonzero(losses.postings)
+    booked = _joined([_parsed(losses, rows) for rows in np.array_split(posted, 1 + len(posted) // _BATCH)])
+    postings = _joined([booked, _rapid_recoveries(losses, booked, rapid_days)]) if rapid_days else booked
+    rates = losses.rates[postings.rows]
+    for place in np.flatnonzero(rates):
+        postings.amounts[place] = converted(postings.amounts[place], rates[place])
+    return postings
+
+
+def _joined(parts: list[Postings]) -> Postings:
+    return Postings(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Postings)))
+
+
+def _parsed(losses: LossColumns, rows: Integers) -> Postings:
+    """Column by column, which is several times faster than making a `Posting` of each."""
+    checkpoint()
+    by_loss = orjson.loads(f"[{','.join(losses.postings[rows])}]")
+    stated = list(chain.from_iterable(by_loss))
+    days = list(map(itemgetter("on"), stated))
+    owners = np.repeat(rows, np.fromiter(map(len, by_loss), np.int64, len(rows)))
+    # A running maximum within each loss, for a release that is dated by its year alone.
+    offsets = owners * _MORE_DAYS_THAN_ANY_HISTORY
     return Postings(
-        np.array(rows, np.int64),
-        parse_days(days),
-        np.array(year_only, np.bool_),
-        np.array(kinds, np.int64),
-        np.fromiter(amounts, object, len(amounts)),
+        rows=owners,
+        dates=np.maximum.accumulate(parse_days(days) + offsets) - offsets,
+        year_only=np.fromiter(map(len, days), np.int64, len(days)) == 4,
+        kinds=np.fromiter((_KINDS[each["kind"]] for each in stated), np.int64, len(days)),
+        amounts=np.fromiter(map(Decimal, map(itemgetter("amount"), stated)), object, len(days)),
     )
 
 
-@lru_cache(maxsize=20_000)
-def _working_days_after(day: str, count: int) -> str:
-    return str(np.busday_offset(day, count, roll="backward"))
+def _rapid_recoveries(losses: LossColumns, booked: Postings, days: int) -> Postings:
+    recoveries = booked.take(booked.of(Kind.RECOVERY) & ~booked.year_only & ~losses.year_only[booked.rows])
+    deadlines = np.busday_offset(losses.dates[recoveries.rows], days, roll="backward")
+    timely = recoveries.dates <= deadlines
+    by_row = dict(zip(recoveries.rows[timely].tolist(), deadlines[timely].astype(str).tolist(), strict=True))
+    with localcontext(EXACT):
+        found = [
+            (start + place, kind, amount)
+            for (row, deadline), start in zip(by_row.items(), np.searchsorted(booked.rows, list(by_row)), strict=True)
+            for place, kind, amount in _rapid_entries(parse_postings(losses.postings[row]), deadline)
+        ]
+    places, kinds, amounts = zip(*found, strict=True) if found else ((), (), ())
+    beside = booked.take(np.array(places, np.int64))
+    return replace(beside, kinds=np.array(kinds, np.int64), amounts=np.array(amounts, object))
 
 
-def _rapid_recovery(postings: list[Posting], days: int) -> Iterator[list[tuple[str, int, Decimal]]]:
-    """For each posting, the entries that move a rapid recovery from the recoveries to the gross loss.
+def _rapid_entries(postings: list[Posting], deadline: str) -> Iterator[tuple[int, Kind, Decimal]]:
+    """What moves a loss's rapid recovery from its recoveries to its gross loss, each beside one of its postings.
 
     It comes off the loss on the loss's own date, so that a year's end between the two reports neither. It never
-    exceeds the loss, and goes back on if the recovery is reversed later. With no rapid recovery, nothing is yielded.
+    exceeds the loss, and goes back on if the recovery is reversed later.
     """
-    start = next(place for place, posting in enumerate(postings) if posting.kind == "loss")
-    dated = [n for n, each in enumerate(postings) if each.kind == "recovery" and len(each.on) > 4 and not each.undated]
-    if not dated or len(postings[start].on) == 4:
-        return
-    deadline = _working_days_after(postings[start].on, days)
-    timely = [place for place in dated if postings[place].on <= deadline]
+    timely = [
+        place
+        for place, each in enumerate(postings)
+        if each.kind == "recovery" and len(each.on) > 4 and not each.undated and each.on <= deadline
+    ]
     rapid = sum((postings[place].amount for place in timely), _ZERO)
     if rapid <= 0:
         return
-    settled = max(start, timely[-1])
+    settled = max(timely[-1], next(place for place, each in enumerate(postings) if each.kind == "loss"))
     lost = recovered = off_loss = off_recovery = _ZERO
     for place, posting in enumerate(postings):
         lost += posting.amount if posting.kind == "loss" else 0
         recovered += posting.amount if posting.kind == "recovery" else 0
         taken = max(_ZERO, min(rapid, lost, recovered if place >= settled else rapid))
         moved = taken if place >= settled else recovered
-        changes = ((Kind.RAPID_OFF_LOSS, off_loss - taken), (Kind.RAPID_OFF_RECOVERY, off_recovery - moved))
-        yield [(posting.on, kind, change) for kind, change in changes if change]
+        if taken != off_loss:
+            yield place, Kind.RAPID_OFF_LOSS, off_loss - taken
+        if moved != off_recovery:
+            yield place, Kind.RAPID_OFF_RECOVERY, off_recovery - moved
         off_loss, off_recovery = taken, moved

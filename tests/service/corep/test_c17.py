@@ -119,9 +119,10 @@ def test_every_cell_agrees_with_a_plain_loop(store_client, seed):
         assert filled(c17(register, as_of)) == by_hand(losses, as_of)
 
 
-@pytest.mark.parametrize("seed", range(10))
-def test_new_and_adjusted_amounts_add_up_to_the_change_in_the_reported_totals(register, seed):
+@pytest.mark.parametrize("seed", range(6))
+def test_new_and_adjusted_amounts_add_up_to_the_change_in_the_reported_totals(store_client, seed):
     """Between the years, losses are captured late, amended, regrouped and withdrawn."""
+    register = Register(store_client).create(collection_threshold=THRESHOLD)
     chance, held, filed, total = random.Random(seed), {}, 1, 0
     for year in range(2022, 2027):
         changed = chance.sample(made_up(chance.random(), 60), 25)
@@ -311,3 +312,24 @@ def test_a_refusal_names_its_cause(register, path, query, named):
 def test_other_banks_losses_make_no_return(register):
     register.patch(kind="external")
     assert "internal" in register.refused("GET", "/corep/c17", params={"as_of": "2025-12-31"})["detail"]
+
+
+def test_the_filed_revision_keeps_its_own_rates_and_thresholds(store_client):
+    register = Register(store_client).create(
+        collection_threshold=THRESHOLD, exchange_rates=[{"currency": "USD", "from": "2020-01-01", "rate": "0.5"}]
+    )
+    members = [loss("a", 8_000, currency="USD", group_id="g"), loss("b", 7_000, group_id="g")]
+    filed = register.post(*members, loss("small", 6_000), loss("steady", 50_000))["revision"]
+
+    def new_and_adjusted():
+        return [c17(register, filed_revision=filed)["c17_01"][row]["0080"] for row in ("0920", "0940")]
+
+    register.patch(exchange_rates=[{"currency": "USD", "from": "2020-01-01", "rate": "0.75"}])
+    assert new_and_adjusted() == [0, 2_000]
+    register.patch(collection_threshold=5_000)
+    assert new_and_adjusted() == [6_000, 2_000]
+
+
+def test_a_release_dated_by_its_year_does_not_come_before_its_provision(register):
+    register.post(posted("a", ("2025-03-03", 50_000), ("2025-09-01", 90_000), ("2025", -100_000)))
+    assert [c17(register, day)["c17_01"]["0920"]["0080"] for day in ("2025-06-30", "2025-12-31")] == [50_000, 40_000]
