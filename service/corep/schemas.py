@@ -28,6 +28,7 @@ CHOICES = (
     "`unit`.",
 )
 
+_EVENT = {"id": "A", "loss_ids": ["A"], "status": "new", "amount": "150000", "gross_before": "0", "gross_now": "150000"}
 _ABOUT = {"dataset": "bank", "revision": 7, "filed_revision": None, "currency": "EUR", "as_of": "2025-12-31"}
 
 
@@ -101,6 +102,8 @@ class C17Return(_About):
 class TracedEvent(Result):
     """An event behind a cell. In a line's rows, its losses and amounts are those in that line. Money is exact."""
 
+    model_config = example(_EVENT)
+
     id: str
     """The group's id, or else the loss's."""
     loss_ids: list[str]
@@ -126,16 +129,7 @@ class CellTrace(Page[TracedEvent], _About):
             "label": "All business lines; Gross loss of new events; All event types",
             "figure": 150000.0,
             "event_count": 1,
-            "items": [
-                {
-                    "id": "A",
-                    "loss_ids": ["A"],
-                    "status": "new",
-                    "amount": "150000",
-                    "gross_before": "0",
-                    "gross_now": "150000",
-                }
-            ],
+            "items": [_EVENT],
             "next_cursor": None,
         }
     )
