@@ -529,6 +529,92 @@ paths:
           description: Only this one of the bank's own categories.
           title: Unit
         description: Only this one of the bank's own categories.
+      - name: event_subtype
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          description: Only this second-level event type.
+          title: Event Subtype
+        description: Only this second-level event type.
+      - name: flag
+        in: query
+        required: false
+        schema:
+          type: array
+          items:
+            type: string
+          maxItems: 50
+          description: Only the losses with this flag. Repeat it to ask for several at once.
+          default: []
+          title: Flag
+        description: Only the losses with this flag. Repeat it to ask for several at once.
+      - name: legal_entity
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          description: Only the losses of the company with this name.
+          title: Legal Entity
+        description: Only the losses of the company with this name.
+      - name: legal_entity_code
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          description: Only the losses of the company with this code.
+          title: Legal Entity Code
+        description: Only the losses of the company with this code.
+      - name: legal_entity_code_type
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          description: Only the losses whose company has this kind of code.
+          title: Legal Entity Code Type
+        description: Only the losses whose company has this kind of code.
+      - name: censored
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Only the losses whose amount is a lower bound, or only the others.
+          title: Censored
+        description: Only the losses whose amount is a lower bound, or only the others.
+      - name: credit_boundary
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Only the losses on the credit boundary, or only the others.
+          title: Credit Boundary
+        description: Only the losses on the credit boundary, or only the others.
+      - name: market_boundary
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Only the losses on the market boundary, or only the others.
+          title: Market Boundary
+        description: Only the losses on the market boundary, or only the others.
       responses:
         '200':
           description: Successful Response
@@ -708,6 +794,92 @@ paths:
           description: Only this one of the bank's own categories.
           title: Unit
         description: Only this one of the bank's own categories.
+      - name: event_subtype
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          description: Only this second-level event type.
+          title: Event Subtype
+        description: Only this second-level event type.
+      - name: flag
+        in: query
+        required: false
+        schema:
+          type: array
+          items:
+            type: string
+          maxItems: 50
+          description: Only the losses with this flag. Repeat it to ask for several at once.
+          default: []
+          title: Flag
+        description: Only the losses with this flag. Repeat it to ask for several at once.
+      - name: legal_entity
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          description: Only the losses of the company with this name.
+          title: Legal Entity
+        description: Only the losses of the company with this name.
+      - name: legal_entity_code
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          description: Only the losses of the company with this code.
+          title: Legal Entity Code
+        description: Only the losses of the company with this code.
+      - name: legal_entity_code_type
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          description: Only the losses whose company has this kind of code.
+          title: Legal Entity Code Type
+        description: Only the losses whose company has this kind of code.
+      - name: censored
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Only the losses whose amount is a lower bound, or only the others.
+          title: Censored
+        description: Only the losses whose amount is a lower bound, or only the others.
+      - name: credit_boundary
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Only the losses on the credit boundary, or only the others.
+          title: Credit Boundary
+        description: Only the losses on the credit boundary, or only the others.
+      - name: market_boundary
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          description: Only the losses on the market boundary, or only the others.
+          title: Market Boundary
+        description: Only the losses on the market boundary, or only the others.
       - name: group_id
         in: query
         required: false
@@ -773,16 +945,6 @@ paths:
           description: Up to this gross amount in the dataset's currency, inclusive.
           title: Amount To
         description: Up to this gross amount in the dataset's currency, inclusive.
-      - name: censored
-        in: query
-        required: false
-        schema:
-          anyOf:
-          - type: boolean
-          - type: 'null'
-          description: Only the losses whose amount is a lower bound, or only the others.
-          title: Censored
-        description: Only the losses whose amount is a lower bound, or only the others.
       responses:
         '200':
           description: Successful Response
@@ -1557,6 +1719,83 @@ paths:
           description: The header to read `censored` from; empty for none.
           title: Column.Censored
         description: The header to read `censored` from; empty for none.
+      - name: column.credit_boundary
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: The header to read `credit_boundary` from; empty for none.
+          title: Column.Credit Boundary
+        description: The header to read `credit_boundary` from; empty for none.
+      - name: column.market_boundary
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: The header to read `market_boundary` from; empty for none.
+          title: Column.Market Boundary
+        description: The header to read `market_boundary` from; empty for none.
+      - name: column.event_subtype
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: The header to read `event_subtype` from; empty for none.
+          title: Column.Event Subtype
+        description: The header to read `event_subtype` from; empty for none.
+      - name: column.flags
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: The header to read `flags` from; empty for none.
+          title: Column.Flags
+        description: The header to read `flags` from; empty for none.
+      - name: column.legal_entity
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: The header to read `legal_entity` from; empty for none.
+          title: Column.Legal Entity
+        description: The header to read `legal_entity` from; empty for none.
+      - name: column.legal_entity_code
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: The header to read `legal_entity_code` from; empty for none.
+          title: Column.Legal Entity Code
+        description: The header to read `legal_entity_code` from; empty for none.
+      - name: column.legal_entity_code_type
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: The header to read `legal_entity_code_type` from; empty for none.
+          title: Column.Legal Entity Code Type
+        description: The header to read `legal_entity_code_type` from; empty for none.
       - name: Idempotency-Key
         in: header
         required: false
@@ -3171,6 +3410,18 @@ paths:
       security:
       - key: []
       parameters:
+      - name: format
+        in: query
+        required: false
+        schema:
+          enum:
+          - json
+          - xlsx
+          type: string
+          description: '`xlsx` gives the disclosure tables as a workbook.'
+          default: json
+          title: Format
+        description: '`xlsx` gives the disclosure tables as a workbook.'
       - name: Idempotency-Key
         in: header
         required: false
@@ -3191,11 +3442,15 @@ paths:
               $ref: '#/components/schemas/Basel3Request'
       responses:
         '200':
-          description: Successful Response
+          description: The result.
           content:
             application/json:
               schema:
                 $ref: '#/components/schemas/Basel3Result'
+            application/vnd.openxmlformats-officedocument.spreadsheetml.sheet:
+              schema:
+                type: string
+                format: binary
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -3508,6 +3763,201 @@ paths:
             application/json:
               schema:
                 $ref: '#/components/schemas/SeverityResult'
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/datasets/{name}/corep/c17:
+    get:
+      tags:
+      - corep
+      summary: COREP C 17.01 and C 17.02
+      description: The year's new and adjusted events by business line and event type, and its largest events one by one.
+      operationId: get_corep_c17
+      security:
+      - key: []
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          maxLength: 1000
+          description: The dataset's name.
+          examples:
+          - bank
+          title: Name
+        description: The dataset's name.
+      - name: revision
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: integer
+            minimum: 1
+            exclusiveMaximum: 2147483648
+          - type: 'null'
+          description: 'The dataset as it stood at this revision. Default: the latest.'
+          title: Revision
+        description: 'The dataset as it stood at this revision. Default: the latest.'
+      - name: as_of
+        in: query
+        required: true
+        schema:
+          type: string
+          format: date
+          description: 'The period''s last day: a 30 June or a 31 December. The period starts on 1 January.'
+          title: As Of
+        description: 'The period''s last day: a 30 June or a 31 December. The period starts on 1 January.'
+      - name: filed_revision
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: integer
+            minimum: 1
+            exclusiveMaximum: 2147483648
+          - type: 'null'
+          description: The revision from which last December's return was filed. An older event that was captured since is
+            then new.
+          title: Filed Revision
+        description: The revision from which last December's return was filed. An older event that was captured since is then
+          new.
+      - name: format
+        in: query
+        required: false
+        schema:
+          enum:
+          - json
+          - xlsx
+          - csv
+          type: string
+          description: '`xlsx` lays out both templates with their codes and labels. `csv` has a line for each cell.'
+          default: json
+          title: Format
+        description: '`xlsx` lays out both templates with their codes and labels. `csv` has a line for each cell.'
+      responses:
+        '200':
+          description: The return.
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/C17Return'
+            application/vnd.openxmlformats-officedocument.spreadsheetml.sheet:
+              schema:
+                type: string
+                format: binary
+            text/csv:
+              schema:
+                type: string
+                format: binary
+        4XX:
+          $ref: '#/components/responses/Refused'
+        '503':
+          $ref: '#/components/responses/Unavailable'
+  /v1/datasets/{name}/corep/c17/events:
+    get:
+      tags:
+      - corep
+      summary: Trace a cell of C 17.01
+      description: The events behind one cell, with their losses and amounts. All pages show the revision of the first.
+      operationId: trace_corep_c17
+      security:
+      - key: []
+      parameters:
+      - name: name
+        in: path
+        required: true
+        schema:
+          type: string
+          maxLength: 1000
+          description: The dataset's name.
+          examples:
+          - bank
+          title: Name
+        description: The dataset's name.
+      - name: limit
+        in: query
+        required: false
+        schema:
+          type: integer
+          maximum: 1000
+          minimum: 1
+          description: Entries on a page.
+          default: 100
+          title: Limit
+        description: Entries on a page.
+      - name: cursor
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 4000
+          - type: 'null'
+          description: The last page's `next_cursor`.
+          title: Cursor
+        description: The last page's `next_cursor`.
+      - name: revision
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: integer
+            minimum: 1
+            exclusiveMaximum: 2147483648
+          - type: 'null'
+          description: 'The dataset as it stood at this revision. Default: the latest.'
+          title: Revision
+        description: 'The dataset as it stood at this revision. Default: the latest.'
+      - name: as_of
+        in: query
+        required: true
+        schema:
+          type: string
+          format: date
+          description: 'The period''s last day: a 30 June or a 31 December. The period starts on 1 January.'
+          title: As Of
+        description: 'The period''s last day: a 30 June or a 31 December. The period starts on 1 January.'
+      - name: filed_revision
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: integer
+            minimum: 1
+            exclusiveMaximum: 2147483648
+          - type: 'null'
+          description: The revision from which last December's return was filed. An older event that was captured since is
+            then new.
+          title: Filed Revision
+        description: The revision from which last December's return was filed. An older event that was captured since is then
+          new.
+      - name: row
+        in: query
+        required: true
+        schema:
+          type: string
+          pattern: ^\d{4}$
+          description: A row code of C 17.01, such as `0920`.
+          title: Row
+        description: A row code of C 17.01, such as `0920`.
+      - name: column
+        in: query
+        required: true
+        schema:
+          type: string
+          pattern: ^\d{4}$
+          description: A column code, from `0010` to `0080`.
+          title: Column
+        description: A column code, from `0010` to `0080`.
+      responses:
+        '200':
+          description: Successful Response
+          content:
+            application/json:
+              schema:
+                $ref: '#/components/schemas/CellTrace'
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -5825,6 +6275,19 @@ components:
           - type: 'null'
           title: Business Indicator
           description: In place of `accounts`.
+        business_indicator_before_divestments:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Business Indicator Before Divestments
+          description: For OR2, where approved divestments are already left out of the business indicator.
+        poor_loss_data:
+          type: boolean
+          title: Poor Loss Data
+          description: The loss data fall short of the standards, so the multiplier does not use them.
+          default: false
         annual_losses:
           anyOf:
           - items:
@@ -5843,16 +6306,19 @@ components:
             minimum: 1850.0
           - type: 'null'
           title: Year
-          description: 'With a dataset: the last year of the ten.'
+          description: 'With a dataset: the last financial year of the ten, named by the calendar year in which it ends.'
         exclusions:
           items:
-            type: string
-            maxLength: 500
-            minLength: 1
+            oneOf:
+            - type: string
+              maxLength: 500
+              minLength: 1
+            - $ref: '#/components/schemas/Exclusion'
           type: array
           maxItems: 10000
           title: Exclusions
-          description: 'With a dataset: the ids of losses that the supervisor has allowed to be left out.'
+          description: 'With a dataset: the events that the supervisor has allowed to be left out, each as an id or with its
+            reason.'
           default: []
         regime:
           type: string
@@ -5917,6 +6383,19 @@ components:
           - type: 'null'
           title: Business Indicator
           description: In place of `accounts`.
+        business_indicator_before_divestments:
+          anyOf:
+          - type: number
+            maximum: 1.0e+30
+            minimum: 0.0
+          - type: 'null'
+          title: Business Indicator Before Divestments
+          description: For OR2, where approved divestments are already left out of the business indicator.
+        poor_loss_data:
+          type: boolean
+          title: Poor Loss Data
+          description: The loss data fall short of the standards, so the multiplier does not use them.
+          default: false
         annual_losses:
           anyOf:
           - items:
@@ -5935,16 +6414,19 @@ components:
             minimum: 1850.0
           - type: 'null'
           title: Year
-          description: 'With a dataset: the last year of the ten.'
+          description: 'With a dataset: the last financial year of the ten, named by the calendar year in which it ends.'
         exclusions:
           items:
-            type: string
-            maxLength: 500
-            minLength: 1
+            oneOf:
+            - type: string
+              maxLength: 500
+              minLength: 1
+            - $ref: '#/components/schemas/Exclusion'
           type: array
           maxItems: 10000
           title: Exclusions
-          description: 'With a dataset: the ids of losses that the supervisor has allowed to be left out.'
+          description: 'With a dataset: the events that the supervisor has allowed to be left out, each as an id or with its
+            reason.'
           default: []
         regime:
           type: string
@@ -5989,6 +6471,14 @@ components:
           type: array
           title: Warnings
           description: Reasons to be careful with these figures.
+        business_indicator_before_divestments:
+          type: number
+          title: Business Indicator Before Divestments
+          description: As given; else the business indicator itself.
+        divestment_reduction:
+          type: number
+          title: Divestment Reduction
+          description: How much of that the divested activities took out.
         business_indicator_component:
           type: number
           title: Business Indicator Component
@@ -6091,6 +6581,28 @@ components:
           type: string
           title: Multiplier Reason
           description: Why `internal_loss_multiplier` is what it is.
+        losses_used:
+          type: boolean
+          title: Losses Used
+          description: 'The first closing row of OR1: whether losses enter the multiplier. The third is the regime''s `loss_threshold`.'
+        unused_for_poor_data:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Unused For Poor Data
+          description: 'The second: if they do not, whether that is because of `poor_loss_data`.'
+        financial_year_end:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Financial Year End
+          description: The month and day on which the years of `or1` end.
+        exclusions:
+          items:
+            $ref: '#/components/schemas/ExclusionResult'
+          type: array
+          title: Exclusions
+          description: One for each excluded event.
         or1:
           anyOf:
           - items:
@@ -6111,6 +6623,8 @@ components:
       required:
       - rule
       - warnings
+      - business_indicator_before_divestments
+      - divestment_reduction
       - business_indicator_component
       - internal_loss_multiplier
       - capital
@@ -6129,6 +6643,10 @@ components:
       - loss_component
       - formula_multiplier
       - multiplier_reason
+      - losses_used
+      - unused_for_poor_data
+      - financial_year_end
+      - exclusions
       - or1
       - or2
       - or3
@@ -6148,6 +6666,8 @@ components:
         formula_multiplier: null
         internal_loss_multiplier: 1.0
         multiplier_reason: 'The multiplier is 1: this regime takes no account of losses.'
+        losses_used: false
+        unused_for_poor_data: false
         capital: 5370000000.0
         risk_weighted_assets: 67125000000.0
         warnings: []
@@ -6171,12 +6691,19 @@ components:
           disclosure_thresholds:
           - 20000.0
           - 100000.0
+          first_bucket_uses_losses: false
+          exclusion_share: 0.1
+          exclusion_years: 1
         currency: EUR
         exchange_rate: null
         dataset: null
         revision: null
         or1: null
         or2: null
+        financial_year_end: null
+        exclusions: []
+        business_indicator_before_divestments: 35000000000.0
+        divestment_reduction: 0
         or3:
           business_indicator_component: 5370000000.0
           internal_loss_multiplier: 1.0
@@ -6890,6 +7417,113 @@ components:
       - experts
       title: BySourceResult
       description: One figure for each source of a credibility blend.
+    C17Return:
+      properties:
+        dataset:
+          type: string
+          title: Dataset
+          description: Its name.
+        revision:
+          type: integer
+          title: Revision
+          description: The revision that was read.
+        filed_revision:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          title: Filed Revision
+          description: As asked.
+        currency:
+          type: string
+          title: Currency
+          description: Of every amount here.
+        as_of:
+          type: string
+          format: date
+          title: As Of
+          description: The period's last day.
+        c17_01:
+          additionalProperties:
+            additionalProperties:
+              anyOf:
+              - type: integer
+              - type: number
+            type: object
+          type: object
+          title: C17 01
+          description: Each figure, by row code and column code. Column 0100 is there only where a line's thresholds differ.
+        c17_02:
+          items:
+            additionalProperties:
+              anyOf:
+              - type: string
+              - type: number
+              - type: 'null'
+            type: object
+          type: array
+          title: C17 02
+          description: The largest new events, largest first, each by column code. What the register does not hold is null.
+        instructions:
+          type: string
+          title: Instructions
+          description: The edition that was followed.
+        choices:
+          items:
+            type: string
+          type: array
+          title: Choices
+          description: What was chosen where the instructions are silent.
+        left_out:
+          additionalProperties:
+            type: integer
+          type: object
+          title: Left Out
+          description: How many of the period's losses are in no cell, by the code of the warning that says why.
+        warnings:
+          items:
+            $ref: '#/components/schemas/ResultWarning'
+          type: array
+          title: Warnings
+          description: Reasons to be careful with these figures.
+      type: object
+      required:
+      - dataset
+      - revision
+      - filed_revision
+      - currency
+      - as_of
+      - c17_01
+      - c17_02
+      - instructions
+      - choices
+      - left_out
+      - warnings
+      title: C17Return
+      description: COREP C 17.01 and C 17.02 for one period.
+      examples:
+      - dataset: bank
+        revision: 7
+        filed_revision: null
+        currency: EUR
+        as_of: '2025-12-31'
+        c17_01:
+          0910:
+            '0020': 1
+            0080: 1
+          0920:
+            '0020': 150000.0
+            0080: 150000.0
+        c17_02:
+        - '0010': OR-2025-0117
+          '0020': '2025-03-10'
+          '0050': external_fraud
+          '0060': 150000.0
+        instructions: 'Implementing Regulation (EU) 2021/451, Annex II, points 142 to 157. It ceased to apply in 2025, though
+          the templates continue. The edition that the EBA now publishes was not seen: check it before you file.'
+        choices:
+        - Adjustments that net to zero are not counted.
+        left_out: {}
+        warnings: []
     CalendarPatternResult:
       properties:
         name:
@@ -8927,6 +9561,101 @@ components:
       - collection_threshold
       title: CellThresholdOutput
       description: Another collection threshold for the losses that match every label given.
+    CellTrace:
+      properties:
+        dataset:
+          type: string
+          title: Dataset
+          description: Its name.
+        revision:
+          type: integer
+          title: Revision
+          description: The revision that was read.
+        filed_revision:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          title: Filed Revision
+          description: As asked.
+        currency:
+          type: string
+          title: Currency
+          description: Of every amount here.
+        as_of:
+          type: string
+          format: date
+          title: As Of
+          description: The period's last day.
+        items:
+          items:
+            $ref: '#/components/schemas/TracedEvent'
+          type: array
+          title: Items
+          description: The entries of this page.
+        next_cursor:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Next Cursor
+          description: Send it as `cursor` for the next page; null on the last one.
+        row:
+          type: string
+          title: Row
+          description: As asked.
+        column:
+          type: string
+          title: Column
+          description: As asked.
+        label:
+          type: string
+          title: Label
+          description: The cell in words.
+        figure:
+          anyOf:
+          - type: integer
+          - type: number
+          title: Figure
+          description: As in the return.
+        event_count:
+          type: integer
+          title: Event Count
+          description: On all pages.
+      type: object
+      required:
+      - dataset
+      - revision
+      - filed_revision
+      - currency
+      - as_of
+      - items
+      - next_cursor
+      - row
+      - column
+      - label
+      - figure
+      - event_count
+      title: CellTrace
+      description: A cell of C 17.01 and the events behind it, largest first.
+      examples:
+      - dataset: bank
+        revision: 7
+        filed_revision: null
+        currency: EUR
+        as_of: '2025-12-31'
+        row: 0920
+        column: 0080
+        label: All business lines; Gross loss of new events; All event types
+        figure: 150000.0
+        event_count: 1
+        items:
+        - id: A
+          loss_ids:
+          - A
+          status: new
+          amount: '150000'
+          gross_before: '0'
+          gross_now: '150000'
+        next_cursor: null
     ChangeResult:
       properties:
         level:
@@ -10167,6 +10896,27 @@ components:
           - type: 'null'
           title: Observed To
           description: The last day of collection.
+        financial_year_end:
+          anyOf:
+          - type: string
+            pattern: ^\d\d-\d\d$
+          - type: 'null'
+          title: Financial Year End
+          description: Its month and day, such as `10-31`.
+        rapid_recovery_days:
+          anyOf:
+          - type: integer
+            maximum: 250.0
+            minimum: 0.0
+          - type: 'null'
+          title: Rapid Recovery Days
+          description: What comes back within this many working days reduces the gross loss; 0 for no such rule.
+        model_credit_boundary:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Model Credit Boundary
+          description: Whether models use the losses on the credit boundary.
         aliases:
           anyOf:
           - $ref: '#/components/schemas/AliasesPatch'
@@ -10256,6 +11006,24 @@ components:
           - type: 'null'
           title: Observed To
           description: 'The last day of collection. Default: the end of the last loss''s month, with a warning.'
+        financial_year_end:
+          type: string
+          pattern: ^\d\d-\d\d$
+          title: Financial Year End
+          description: Its month and day. Basel III's years follow it, each named by the year in which it ends.
+          default: 12-31
+        rapid_recovery_days:
+          type: integer
+          maximum: 250.0
+          minimum: 0.0
+          title: Rapid Recovery Days
+          description: What comes back within this many working days reduces the gross loss; 0 for no such rule.
+          default: 5
+        model_credit_boundary:
+          type: boolean
+          title: Model Credit Boundary
+          description: Whether models use the losses on the credit boundary. Basel III and COREP never do.
+          default: false
         aliases:
           $ref: '#/components/schemas/Aliases'
           description: The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones.
@@ -10664,6 +11432,111 @@ components:
       - currency: USD
         from: '2024-01-01'
         rate: '0.92'
+    ExcludedYearResult:
+      properties:
+        year:
+          type: integer
+          title: Year
+          description: The financial year.
+        amount:
+          type: number
+          title: Amount
+          description: Net of all recoveries.
+      type: object
+      required:
+      - year
+      - amount
+      title: ExcludedYearResult
+      description: An excluded event's postings in one year.
+    Exclusion:
+      properties:
+        id:
+          type: string
+          maxLength: 500
+          minLength: 1
+          title: Id
+          description: The id of any of the event's losses, or its `group_id`.
+        reason:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          title: Reason
+          description: Why it was approved.
+        divested:
+          type: boolean
+          title: Divested
+          description: It belongs to an activity that was sold or closed. The EU then waives its tests of size and time.
+          default: false
+      additionalProperties: false
+      type: object
+      required:
+      - id
+      title: Exclusion
+      description: An approved exclusion, with what is disclosed about it.
+    ExclusionResult:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: As it was first named.
+        loss_ids:
+          items:
+            type: string
+          type: array
+          title: Loss Ids
+          description: All the event's losses.
+        reason:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Reason
+          description: As given.
+        divested:
+          type: boolean
+          title: Divested
+          description: As given.
+        net_total:
+          type: number
+          title: Net Total
+          description: In the years of table OR1.
+        years:
+          items:
+            $ref: '#/components/schemas/ExcludedYearResult'
+          type: array
+          title: Years
+          description: Oldest first.
+        least_net_total:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Least Net Total
+          description: What the test of size asks for.
+        passes_size_test:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Passes Size Test
+          description: Whether the event is large enough beside the mean annual loss.
+        passes_time_test:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Passes Time Test
+          description: Whether it reached the lowest threshold long enough ago.
+      type: object
+      required:
+      - id
+      - loss_ids
+      - reason
+      - divested
+      - net_total
+      - years
+      - least_net_total
+      - passes_size_test
+      - passes_time_test
+      title: ExclusionResult
+      description: An excluded event, and the regime's tests of it. A test that the regime lacks, or waives, is null.
     ExpertOpinions:
       properties:
         opinions:
@@ -12796,6 +13669,14 @@ components:
       description: One line of the accounts.
     IndicatorTable:
       properties:
+        business_indicator_before_divestments:
+          type: number
+          title: Business Indicator Before Divestments
+          description: As given; else the business indicator itself.
+        divestment_reduction:
+          type: number
+          title: Divestment Reduction
+          description: How much of that the divested activities took out.
         items:
           items:
             $ref: '#/components/schemas/IndicatorItemResult'
@@ -12824,6 +13705,8 @@ components:
           description: The sum of the three.
       type: object
       required:
+      - business_indicator_before_divestments
+      - divestment_reduction
       - items
       - interest_cap
       - interest_component
@@ -13594,6 +14477,24 @@ components:
           - type: 'null'
           title: Observed To
           description: 'The last day of collection. Default: the end of the last loss''s month, with a warning.'
+        financial_year_end:
+          type: string
+          pattern: ^\d\d-\d\d$
+          title: Financial Year End
+          description: Its month and day. Basel III's years follow it, each named by the year in which it ends.
+          default: 12-31
+        rapid_recovery_days:
+          type: integer
+          maximum: 250.0
+          minimum: 0.0
+          title: Rapid Recovery Days
+          description: What comes back within this many working days reduces the gross loss; 0 for no such rule.
+          default: 5
+        model_credit_boundary:
+          type: boolean
+          title: Model Credit Boundary
+          description: Whether models use the losses on the credit boundary. Basel III and COREP never do.
+          default: false
         aliases:
           $ref: '#/components/schemas/Aliases'
           description: The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones.
@@ -13932,6 +14833,37 @@ components:
       - sigma
       title: LognormalTailResult
       description: The lognormal law truncated at the threshold.
+    LossAverageResult:
+      properties:
+        net_losses:
+          type: number
+          title: Net Losses
+          description: Before exclusions.
+        count:
+          type: number
+          title: Count
+          description: Events in a year.
+        excluded_amount:
+          type: number
+          title: Excluded Amount
+          description: The part of `net_losses` that is excluded.
+        excluded_count:
+          type: number
+          title: Excluded Count
+          description: Excluded events in a year.
+        net_after_exclusions:
+          type: number
+          title: Net After Exclusions
+          description: What the loss component uses.
+      type: object
+      required:
+      - net_losses
+      - count
+      - excluded_amount
+      - excluded_count
+      - net_after_exclusions
+      title: LossAverageResult
+      description: 'The last column of table OR1: the mean of each figure over its years.'
     LossChange:
       properties:
         id:
@@ -14182,6 +15114,11 @@ components:
           - insurance_recovery
           title: Kind
           description: What the money was.
+        undated:
+          type: boolean
+          title: Undated
+          description: The true date of this recovery is unknown, so it is no rapid recovery. Shown only where it is true.
+          default: false
       additionalProperties: false
       type: object
       required:
@@ -14213,6 +15150,11 @@ components:
           - insurance_recovery
           title: Kind
           description: What the money was.
+        undated:
+          type: boolean
+          title: Undated
+          description: The true date of this recovery is unknown, so it is no rapid recovery. Shown only where it is true.
+          default: false
       additionalProperties: false
       type: object
       required:
@@ -14379,6 +15321,56 @@ components:
           - type: 'null'
           title: Censored
           description: 'The loss was at least this, as when it is recorded only up to a policy''s limit. Default: false.'
+        credit_boundary:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Credit Boundary
+          description: 'Credit risk''s capital covers it, so it stays out of Basel III, COREP and, by default, models. Default:
+            false.'
+        market_boundary:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: Market Boundary
+          description: 'It is related to market risk. It counts like any other. Default: false.'
+        event_subtype:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Event Subtype
+          description: The second level of the event type, in any words.
+        flags:
+          anyOf:
+          - items:
+              type: string
+            type: array
+            maxItems: 50
+          - type: 'null'
+          title: Flags
+          description: Any labels, such as `ict` or `model`. Their order does not matter, and none may hold a semicolon.
+        legal_entity:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Legal Entity
+          description: The name of the company that bore the loss.
+        legal_entity_code:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Legal Entity Code
+          description: Its legal entity identifier (LEI), or another code.
+        legal_entity_code_type:
+          anyOf:
+          - type: string
+            maxLength: 200
+          - type: 'null'
+          title: Legal Entity Code Type
+          description: The kind of that code. If it is left out, COREP tells an LEI by its check digits.
       additionalProperties: false
       type: object
       title: LossRequest
@@ -14405,11 +15397,21 @@ components:
           type: integer
           title: Events Below Threshold
           description: Events with a posting in these years that do not count.
+        average:
+          $ref: '#/components/schemas/LossAverageResult'
+        notional_multiplier:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Notional Multiplier
+          description: 'For the UK, above the first bucket: the multiplier that the losses from this threshold would give.'
       type: object
       required:
       - threshold
       - years
       - events_below_threshold
+      - average
+      - notional_multiplier
       title: LossTableResult
       description: Table OR1 at one threshold.
     LossVersion:
@@ -14516,9 +15518,47 @@ components:
           type: boolean
           title: Censored
           description: Whether the amount is only a lower bound.
+        credit_boundary:
+          type: boolean
+          title: Credit Boundary
+          description: Whether credit risk's capital covers it.
+        market_boundary:
+          type: boolean
+          title: Market Boundary
+          description: Whether it is related to market risk.
+        event_subtype:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Event Subtype
+          description: The second level of the event type.
+        flags:
+          items:
+            type: string
+          type: array
+          title: Flags
+          description: In order.
+        legal_entity:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Legal Entity
+          description: The name of the company that bore the loss.
+        legal_entity_code:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Legal Entity Code
+          description: Its LEI, or another code.
+        legal_entity_code_type:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Legal Entity Code Type
+          description: The kind of that code, if it was given.
         converted:
           $ref: '#/components/schemas/ConvertedAmounts'
-          description: The amounts that summaries and models use.
+          description: The amounts in the dataset's currency.
         change:
           type: string
           enum:
@@ -14550,6 +15590,13 @@ components:
       - attributes
       - postings
       - censored
+      - credit_boundary
+      - market_boundary
+      - event_subtype
+      - flags
+      - legal_entity
+      - legal_entity_code
+      - legal_entity_code_type
       - converted
       - change
       title: LossVersion
@@ -14561,6 +15608,10 @@ components:
         group_id: null
         description: null
         job_id: null
+        event_subtype: null
+        legal_entity: null
+        legal_entity_code: null
+        legal_entity_code_type: null
         id: OR-2024-0117
         gross_amount: '12500.10'
         accounted_on: '2024-03-15'
@@ -14570,8 +15621,11 @@ components:
         recovery_amount: '0'
         insurance_recovery_amount: '0'
         censored: false
+        credit_boundary: false
+        market_boundary: false
         attributes: {}
         postings: []
+        flags: []
         converted:
           currency: EUR
           gross_amount: '12500.10'
@@ -14588,7 +15642,7 @@ components:
         year:
           type: integer
           title: Year
-          description: The accounting year.
+          description: The financial year, named by the calendar year in which it ends.
         net_losses:
           type: number
           title: Net Losses
@@ -14981,6 +16035,29 @@ components:
       - relative_error
       title: MetPointResult
       description: An expert's point, beside what the model says.
+    Modelled:
+      properties:
+        event_count:
+          type: integer
+          title: Event Count
+          description: A group of losses is one event.
+        total_gross_amount:
+          type: string
+          title: Total Gross Amount
+          description: 'Exact: what was booked inside the observed period, less rapid recoveries.'
+        left_out:
+          additionalProperties:
+            type: integer
+          type: object
+          title: Left Out
+          description: How many losses models leave out, by the code of the warning that says why.
+      type: object
+      required:
+      - event_count
+      - total_gross_amount
+      - left_out
+      title: Modelled
+      description: What models count of the same losses, on the gross basis.
     Modules:
       properties:
         market:
@@ -16404,6 +17481,13 @@ components:
             - attributes
             - postings
             - censored
+            - credit_boundary
+            - market_boundary
+            - event_subtype
+            - flags
+            - legal_entity
+            - legal_entity_code
+            - legal_entity_code_type
           type: object
           title: Columns
           description: The header that each field was read from.
@@ -16557,6 +17641,23 @@ components:
           type: array
           title: Disclosure Thresholds
           description: The loss thresholds at which table OR1 is given.
+        first_bucket_uses_losses:
+          type: boolean
+          title: First Bucket Uses Losses
+          description: Whether a bank in the first bucket uses its losses, as a supervisor may allow.
+        exclusion_share:
+          anyOf:
+          - type: number
+          - type: 'null'
+          title: Exclusion Share
+          description: The least net total of an excluded event, as a share of the mean annual loss; null or 0 for no such
+            test.
+        exclusion_years:
+          anyOf:
+          - type: integer
+          - type: 'null'
+          title: Exclusion Years
+          description: How long ago an excluded event must have reached the lowest threshold; null or 0 for no such test.
       type: object
       required:
       - first_bucket_limit
@@ -16571,6 +17672,9 @@ components:
       - minimum_years
       - loss_threshold
       - disclosure_thresholds
+      - first_bucket_uses_losses
+      - exclusion_share
+      - exclusion_years
       title: RegimeFigures
       description: 'The regime as it was applied: after overrides, and in the answer''s currency.'
     RegimeOverrides:
@@ -16677,7 +17781,7 @@ components:
             minimum: 0.0
           - type: 'null'
           title: Loss Threshold
-          description: 'The net total from which an event counts: 20,000, or where the supervisor allows, 100,000.'
+          description: The net total from which an event counts, such as 100,000 where the supervisor allows it.
         disclosure_thresholds:
           anyOf:
           - items:
@@ -16689,6 +17793,28 @@ components:
           - type: 'null'
           title: Disclosure Thresholds
           description: The loss thresholds at which table OR1 is given.
+        first_bucket_uses_losses:
+          anyOf:
+          - type: boolean
+          - type: 'null'
+          title: First Bucket Uses Losses
+          description: Whether a bank in the first bucket uses its losses, as a supervisor may allow.
+        exclusion_share:
+          anyOf:
+          - type: number
+            maximum: 100.0
+            minimum: 0.0
+          - type: 'null'
+          title: Exclusion Share
+          description: The least net total of an excluded event, as a share of the mean annual loss; 0 for no such test.
+        exclusion_years:
+          anyOf:
+          - type: integer
+            maximum: 50.0
+            minimum: 0.0
+          - type: 'null'
+          title: Exclusion Years
+          description: How long ago an excluded event must have reached the lowest threshold; 0 for no such test.
       additionalProperties: false
       type: object
       title: RegimeOverrides
@@ -18879,6 +20005,24 @@ components:
           - type: 'null'
           title: Observed To
           description: 'The last day of collection. Default: the end of the last loss''s month, with a warning.'
+        financial_year_end:
+          type: string
+          pattern: ^\d\d-\d\d$
+          title: Financial Year End
+          description: Its month and day. Basel III's years follow it, each named by the year in which it ends.
+          default: 12-31
+        rapid_recovery_days:
+          type: integer
+          maximum: 250.0
+          minimum: 0.0
+          title: Rapid Recovery Days
+          description: What comes back within this many working days reduces the gross loss; 0 for no such rule.
+          default: 5
+        model_credit_boundary:
+          type: boolean
+          title: Model Credit Boundary
+          description: Whether models use the losses on the credit boundary. Basel III and COREP never do.
+          default: false
         aliases:
           $ref: '#/components/schemas/Aliases'
           description: The bank's own labels. They apply to losses as these arrive, and do not relabel stored ones.
@@ -19144,9 +20288,47 @@ components:
           type: boolean
           title: Censored
           description: Whether the amount is only a lower bound.
+        credit_boundary:
+          type: boolean
+          title: Credit Boundary
+          description: Whether credit risk's capital covers it.
+        market_boundary:
+          type: boolean
+          title: Market Boundary
+          description: Whether it is related to market risk.
+        event_subtype:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Event Subtype
+          description: The second level of the event type.
+        flags:
+          items:
+            type: string
+          type: array
+          title: Flags
+          description: In order.
+        legal_entity:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Legal Entity
+          description: The name of the company that bore the loss.
+        legal_entity_code:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Legal Entity Code
+          description: Its LEI, or another code.
+        legal_entity_code_type:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Legal Entity Code Type
+          description: The kind of that code, if it was given.
         converted:
           $ref: '#/components/schemas/ConvertedAmounts'
-          description: The amounts that summaries and models use.
+          description: The amounts in the dataset's currency.
       type: object
       required:
       - revision
@@ -19170,6 +20352,13 @@ components:
       - attributes
       - postings
       - censored
+      - credit_boundary
+      - market_boundary
+      - event_subtype
+      - flags
+      - legal_entity
+      - legal_entity_code
+      - legal_entity_code_type
       - converted
       title: StoredLoss
       description: A version of a loss. Money is exact, in decimal strings.
@@ -19180,6 +20369,10 @@ components:
         group_id: null
         description: null
         job_id: null
+        event_subtype: null
+        legal_entity: null
+        legal_entity_code: null
+        legal_entity_code_type: null
         id: OR-2024-0117
         gross_amount: '12500.10'
         accounted_on: '2024-03-15'
@@ -19189,8 +20382,11 @@ components:
         recovery_amount: '0'
         insurance_recovery_amount: '0'
         censored: false
+        credit_boundary: false
+        market_boundary: false
         attributes: {}
         postings: []
+        flags: []
         converted:
           currency: EUR
           gross_amount: '12500.10'
@@ -19284,6 +20480,8 @@ components:
           type: string
           title: Total Net Amount
           description: Exact, after recoveries other than insurance.
+        modelled:
+          $ref: '#/components/schemas/Modelled'
         first_date:
           anyOf:
           - type: string
@@ -19352,6 +20550,7 @@ components:
       - currency
       - near_miss_count
       - total_net_amount
+      - modelled
       - first_date
       - last_date
       - observed_from
@@ -19371,6 +20570,10 @@ components:
         near_miss_count: 0
         total_gross_amount: '0'
         total_net_amount: '0'
+        modelled:
+          event_count: 0
+          total_gross_amount: '0'
+          left_out: {}
         statistics:
           minimum: null
           maximum: null
@@ -20382,6 +21585,56 @@ components:
       - curve
       title: TotalResult
       description: The whole bank.
+    TracedEvent:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: The group's id, or else the loss's.
+        loss_ids:
+          items:
+            type: string
+          type: array
+          title: Loss Ids
+          description: Its losses.
+        status:
+          type: string
+          enum:
+          - new
+          - adjusted
+          - unchanged
+          title: Status
+          description: An unchanged event has only recoveries to report.
+        amount:
+          type: string
+          title: Amount
+          description: What it adds to the cell. For a cell that counts events, its new amount or its adjustment.
+        gross_before:
+          type: string
+          title: Gross Before
+          description: What was reported of it up to last year.
+        gross_now:
+          type: string
+          title: Gross Now
+          description: Its cumulative gross loss at the period's end.
+      type: object
+      required:
+      - id
+      - loss_ids
+      - status
+      - amount
+      - gross_before
+      - gross_now
+      title: TracedEvent
+      description: An event behind a cell. In a line's rows, its losses and amounts are those in that line. Money is exact.
+      examples:
+      - id: A
+        loss_ids:
+        - A
+        status: new
+        amount: '150000'
+        gross_before: '0'
+        gross_now: '150000'
     TrendResult:
       properties:
         annual_growth:

@@ -26,7 +26,7 @@ def omissions_of(ledger: Ledger, classified: Classified, as_of: date) -> Omissio
     gross[in_period] = classified.gross[in_period].astype(np.float64)
     rapid = -postings.float_totals(postings.between(first, as_of) & postings.of(Kind.RAPID_OFF_LOSS), len(losses))
     omissions = Omissions(ledger.dataset, in_period)
-    omissions.credit_boundary(losses)
+    omissions.credit_boundary(losses, losses.credit_boundary)
     omissions.rapid_recoveries(rapid, gross == 0)
     under = classified.is_under_threshold
     omissions.leave_out(under & (gross == 0), gross, "zero_amount", "an amount of zero")

@@ -14,9 +14,9 @@ from service.database import Database
 from service.figures.results import CapitalFigure, InputChange
 from service.formulas.basel3 import Basel3Inputs
 from service.losses.columns import read_columns
-from service.losses.coverage import observed_period, with_period
+from service.losses.coverage import with_period
 from service.losses.datasets import Dataset, read_dataset
-from service.losses.screening import Basis
+from service.losses.screening import Basis, screen_stored
 from service.problems import Problem
 from service.schemas.base import DatasetReference
 
@@ -63,8 +63,13 @@ def _loss_change(
     with database.read() as connection:
         both = read_dataset(connection, latest.name, revision), latest
         then, now = (_with_period_in_effect(connection, dataset, first, last) for dataset in both)
+        # An open end cuts off no posting, so it stays open for reading the losses.
+        read = (
+            closed if stated.settings.observed_to or last else with_period(closed, closed.settings.observed_from, None)
+            for stated, closed in zip(both, (then, now), strict=True)
+        )
         # By every label: one that the run does not group by can still choose a loss's threshold.
-        before, after = (read_snapshot(connection, dataset, basis, get_args(Grouping)) for dataset in (then, now))
+        before, after = (read_snapshot(connection, dataset, basis, get_args(Grouping)) for dataset in read)
     losses, settings = changed_losses(before, after, _LARGEST_SHOWN), changed_dataset_settings(then, now)
     counts = ", ".join(f"{each.count:,} {_CHANGES_IN_WORDS.get(each.change, each.change)}" for each in losses)
     names = ", ".join(dict.fromkeys(each.pointer.split("/")[1] for each in settings))
@@ -85,7 +90,8 @@ def _with_period_in_effect(connection: Connection, dataset: Dataset, first: date
     """The dataset with the period that a run sees: an open end closed by the losses, and cut to the run's dates."""
     start, end = dataset.settings.observed_from, dataset.settings.observed_to
     if not (start and end):
-        period = observed_period(dataset.settings, read_columns(connection, dataset))
+        stored = read_columns(connection, dataset)
+        period = screen_stored(dataset, stored, stored.matches(), "gross").period
         if period is None:
             return dataset
         start, end = period.first, period.last

@@ -21,7 +21,7 @@ def events_so_far(dataset: Dataset, stored: LossColumns, day: date, basis: Basis
 
     The dataset's observed period is set aside, since it often ends with the last whole year.
     """
-    screened = screen_stored(with_period(dataset, date(day.year, 1, 1), day), stored, {}, basis)
+    screened = screen_stored(with_period(dataset, date(day.year, 1, 1), day), stored, stored.matches(), basis)
     # Near misses are counted over all years, and add nothing to any.
     left_out = {code: n for code, n in screened.left_out.items() if code not in ("outside_period", "zero_amount")}
     return screened.events.take(screened.kept), Counter(left_out)

@@ -46,7 +46,7 @@ def read_register_losses(
     years = _counted_years(ledger, range(year - regime.window_years + 1, year + 1), omissions)
     booked_in = calendar.of(postings.dates, postings.year_only)
     inside = (booked_in >= years[0]) & (booked_in <= years[-1])
-    omissions.credit_boundary(losses)
+    omissions.credit_boundary(losses, losses.credit_boundary)
     outside = ~postings.touch(inside, len(losses))
     omissions.leave_out(outside, losses.amounts, "outside_period", f"having no posting in {years[0]} to {years[-1]}")
 

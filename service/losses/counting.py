@@ -92,9 +92,9 @@ class Omissions:
     def money(self, amount: float | Decimal) -> str:
         return f"{self.dataset.currency} {format_amount(float(amount), 12)}"
 
-    def credit_boundary(self, losses: LossColumns, cure: str = "") -> None:
+    def credit_boundary(self, losses: LossColumns, rows: Flags, cure: str = "") -> None:
         reason = Message("being on the credit boundary, where credit risk's capital covers it", cure)
-        self.leave_out(losses.credit_boundary, losses.amounts, "credit_boundary", reason)
+        self.leave_out(rows, losses.amounts, "credit_boundary", reason)
 
     def rapid_recoveries(self, rapid: Floats, is_gone: Flags) -> None:
         """`rapid` is what came off each loss, and `is_gone` marks those of which nothing is left."""

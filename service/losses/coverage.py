@@ -68,7 +68,7 @@ def observed_period(settings: DatasetSettings, losses: LossColumns, is_loss: Fla
     return Period(first, last, (ModelWarning("assumed_period", message),))
 
 
-def with_period(dataset: Dataset, first: date, last: date) -> Dataset:
+def with_period(dataset: Dataset, first: date | None, last: date | None) -> Dataset:
     """The dataset as if it stated this observed period."""
     return replace(dataset, settings=dataset.settings.model_copy(update={"observed_from": first, "observed_to": last}))
 

@@ -64,8 +64,7 @@ def screen_stored(dataset: Dataset, stored: LossColumns, chosen: Flags, basis: B
     omissions = Omissions(dataset, chosen[largest])
     if period and (outlying := omissions.remaining & is_loss & stated.holds(losses) & ~inside).any():
         omissions.add(outlying, outlying_warning(period, losses, np.flatnonzero(outlying)))
-    if not settings.model_credit_boundary:
-        omissions.credit_boundary(stored, _TO_MODEL_THEM)
+    omissions.credit_boundary(losses, on_boundary & inside, _TO_MODEL_THEM)
     omissions.rapid_recoveries(observed.rapid, losses.amounts == 0)
     released = is_loss & inside & (merged.amounts <= 0)
     omissions.leave_out(released, stored.amounts, "outside_period", "adding nothing inside the observed period")

@@ -84,7 +84,7 @@ def _edited(applied: Adjustments, dataset: Dataset, stored: LossColumns) -> Loss
     edited = LossColumns(
         **{name: np.append(held, np.array([row[name] for row in added], held.dtype)) for name, held in columns.items()}
     )
-    screened = screen_stored(dataset, edited, {}, "gross")
+    screened = screen_stored(dataset, edited, edited.matches(), "gross")
     counted = set(screened.events.ids[screened.kept].tolist())
     for place, row in enumerate(added):
         if row["ids"] not in counted:
@@ -99,12 +99,17 @@ def _row(loss_id: str, loss: AddedLoss, dataset: Dataset) -> Mapping[str, object
         "ids": loss_id,
         "gross": Decimal(repr(loss.amount)),
         "recovered": Decimal(0),
+        "insured": Decimal(0),
         "amounts": loss.amount,
         "dates": loss.accounted_on,
         "year_only": False,
         **{f"{name}s": labels.get(name) or UNASSIGNED for name in ("business_line", "event_type", "unit")},
         "group_ids": "",
         "censored": False,
+        "credit_boundary": False,
+        "is_accounted": True,
+        "postings": "",
+        "rates": None,
     }
 
 
