@@ -112,7 +112,7 @@ def _parsed(losses: LossColumns, rows: Integers) -> Postings:
     offsets = owners * _MORE_DAYS_THAN_ANY_HISTORY
     return Postings(
         rows=owners,
-        dates=np.maximum.accumulate(parse_days(days) + offsets) - offsets,
+        dates=(np.maximum.accumulate(parse_days(days).view(np.int64) + offsets) - offsets).view("datetime64[D]"),
         year_only=np.fromiter(map(len, days), np.int64, len(days)) == 4,
         kinds=np.fromiter((_KINDS[each["kind"]] for each in stated), np.int64, len(days)),
         amounts=np.fromiter(map(Decimal, map(itemgetter("amount"), stated)), object, len(days)),
@@ -128,7 +128,7 @@ def _rapid_recoveries(losses: LossColumns, booked: Postings, days: int) -> Posti
         found = [
             (start + place, kind, amount)
             for (row, deadline), start in zip(by_row.items(), np.searchsorted(booked.rows, list(by_row)), strict=True)
-            for place, kind, amount in _rapid_entries(parse_postings(losses.postings[row]), deadline)
+            for place, kind, amount in _rapid_entries(parse_postings(losses.postings.item(row)), deadline)
         ]
     places, kinds, amounts = zip(*found, strict=True) if found else ((), (), ())
     beside = booked.take(np.array(places, np.int64))

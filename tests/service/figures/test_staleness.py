@@ -104,3 +104,10 @@ def test_external_losses_make_it_stale_without_being_shown(client, register):
     assert [change["part"] for change in answer.json()["changes"]] == ["external_losses"]
     assert peers.name not in answer.text
     assert "theirs" not in answer.text
+
+
+def test_a_posting_beyond_an_open_end_counts_as_it_does_in_a_run(register):
+    register.patch(observed_to=None)
+    approve(register, quick_run(register))
+    register.send("POST", "/losses/1/postings", {"on": "2026-03-02", "amount": 500, "kind": "loss"})
+    assert only_change(register)["changed_losses"][0]["amount"] == pytest.approx(500)
