@@ -65,7 +65,9 @@ def _loss_change(
         then, now = (_with_period_in_effect(connection, dataset, first, last) for dataset in both)
         # An open end cuts off no posting, so it stays open for reading the losses.
         read = (
-            closed if stated.settings.observed_to or last else with_period(closed, closed.settings.observed_from, None)
+            closed
+            if stated.settings.observed_to or first or last
+            else with_period(closed, closed.settings.observed_from, None)
             for stated, closed in zip(both, (then, now), strict=True)
         )
         # By every label: one that the run does not group by can still choose a loss's threshold.

@@ -48,7 +48,9 @@ def read_snapshot(
     date_to: date | None = None,
 ) -> Snapshot:
     stored = read_columns(connection, dataset)
-    screened = screen_between(dataset, lambda each: screen_stored(each, stored, stored.matches(), basis), date_from, date_to)
+    screened = screen_between(
+        dataset, lambda each: screen_stored(each, stored, stored.matches(), basis), date_from, date_to
+    )
     events = screened.events
     labels = {"business_line": events.business_lines, "event_type": events.event_types, "unit": events.units}
     named = zip(*(labels[name].tolist() for name in group_by), strict=True)
