@@ -65,6 +65,15 @@ class PiecewisePareto(Spliced):
     def mean(self) -> float:
         return float(self.amounts[0] + self._areas.sum())
 
+    def with_body(self, amounts: Floats, below: Floats, share: float) -> "PiecewisePareto":
+        """With this `share` of all losses added in pieces below its start.
+
+        The pieces start at `amounts`, and `below` is the part of that share under each, rising from 0.
+        """
+        hazards = -np.log1p(-share * np.append(below, 1.0))
+        alphas = np.diff(hazards) / np.diff(np.log(np.append(amounts, self.amounts[0])))
+        return PiecewisePareto(np.append(amounts, self.amounts), np.append(alphas, self.alphas))
+
     @cached_property
     def _areas(self) -> Floats:
         """The integral of the survival function over each piece."""

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import softmax
 
 from oprisk.aggregation import Compound, value_at_risk
-from oprisk.capital.cells.fitted import SeverityModel, from_fit, from_losses
+from oprisk.capital.cells.fitted import SeverityModel, from_fit, from_losses, without_errors
 from oprisk.capital.cells.grouping import SeverityTask, has_no_spread
 from oprisk.capital.cells.presets.dionne_dahen import dionne_dahen
 from oprisk.capital.cells.presets.fontnouvelle import fontnouvelle
@@ -127,9 +127,9 @@ def fit_candidates(task: SeverityTask, seed: int) -> Candidates:
         return Candidates.only(task, from_fit(fits[0], sample, seed), "The request fixed this family.", *recording)
     tried = []
     for fit in fits:
-        # Beside the smooth default the families are only for comparison, and are spared the bootstrap.
         with stage(0.6 / len(fits)):
-            fitted = from_fit(fit, sample, seed, tested=not model.is_smooth and (fit.sound or fit is last_resort))
+            tested = fit.sound or fit is last_resort
+            fitted = without_errors(fit, sample) if model.is_smooth else from_fit(fit, sample, seed, tested)
         unsound = None if fit is last_resort else fitted.unsound
         tried.append(replace(fitted, unsound=unsound, warnings=(*fitted.warnings, *recording)))
     return Candidates(task.name, lowest, tuple(tried), failed)

@@ -99,20 +99,27 @@ def from_fit(
         except ModelError as refusal:
             warnings.append(ModelWarning("tests_failed", str(refusal)))
     is_bounded = fit.family in _LIGHTER_THAN_PARETO and sample.lower > 0 and not (fit.scaler.location or sample.upper)
-    return SeverityModel(
+    return replace(
+        without_errors(fit, sample),
         heaviest=from_fit(fit_severity("pareto", sample), sample, seed, tested=False) if is_bounded else None,
+        perturbed=_perturbations(fit) or (_fallback_perturbation(fit.severity, len(sample)),),
+        tests=tests,
+        warnings=tuple(warnings),
+    )
+
+
+def without_errors(fit: SeverityFit, sample: Sample) -> SeverityModel:
+    """For a family that is only shown for comparison, and so needs no tests and no interval."""
+    return SeverityModel(
         name=fit.family,
         description=fit.family,
         collected=fit.severity,
         complete=fit.unconditional,
         size=len(sample),
-        perturbed=_perturbations(fit) or (_fallback_perturbation(fit.severity, len(sample)),),
         degrees_of_freedom=max(len(sample) - fit.parameter_count, 2),
         log_likelihood=fit.log_likelihood,
         parameters=fit.parameter_count,
         unsound=None if fit.sound else fit.warnings[0].message,
-        tests=tests,
-        warnings=tuple(warnings),
     )
 
 

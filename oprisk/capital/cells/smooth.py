@@ -16,15 +16,17 @@ from oprisk.fitting.goodness_of_fit.uniformity import assess_given
 from oprisk.fitting.smooth.evidence import SmoothTail
 from oprisk.fitting.smooth.fit import SmoothFit
 from oprisk.fitting.smooth.spacings import Spacings
-from oprisk.severity import Beta, Lognormal, Piece, Severity, Spliced
+from oprisk.severity.piecewise_pareto import PiecewisePareto
 
 SMOOTH = "smooth"
 # The lognormal below the threshold is matched to the body at these hazards: the median and the top tenth.
 _MATCHED = np.array([math.log(2), math.log(10)])
 # For each normal score of the threshold, those of the matched losses, and the ratio of the two gaps between the three.
-_SCORES = np.linspace(-6.0, 2.3, 167)
+_SCORES = np.linspace(-4.0, 2.3, 127)
 _MATCHED_SCORES = -ndtri(ndtr(-_SCORES)[:, None] * np.exp(-_MATCHED))
 _GAP_RATIOS = np.diff(_MATCHED_SCORES)[:, 0] / (_MATCHED_SCORES[:, 0] - _SCORES)
+# The pieces below the threshold start at these shares of the losses there.
+_SMALL_SHARES = np.array([0.0, 0.2, 0.5, 0.75])
 _SHAPES = {
     "power": "a power tail, whose index levels off",
     "lognormal": "a tail that thins as a lognormal's does",
@@ -46,7 +48,7 @@ def smooth_model(fit: SmoothFit, model: CellModel) -> SeverityModel:
         name=SMOOTH,
         description="smooth curve",
         collected=collected,
-        complete=_complete(collected, spacings.size, model.truncation in ("ignore", "adjust_frequency")),
+        complete=_complete(fit, model.truncation in ("ignore", "adjust_frequency")).between(upper=model.upper),
         size=len(amounts),
         tests=tests,
         smooth=fit,
@@ -83,16 +85,17 @@ def _misfits(tests: FitTests | None) -> list[ModelWarning]:
     return [ModelWarning("poor_fit", message)]
 
 
-def _complete(collected: Severity, size: float, ignores_threshold: bool) -> Severity:
+def _complete(fit: SmoothFit, ignores_threshold: bool) -> PiecewisePareto:
     """With the losses below the threshold, from the lognormal that continues the body. The tail plays no part."""
-    start = collected.support[0]
+    collected, start = fit.severity, fit.severity.support[0]
     if ignores_threshold:  # The losses are then all there is, and one more would be the smallest by this chance.
-        return Spliced((Piece(1, Beta(a=1, b=1, scale=start)), Piece(size, collected)))
+        return collected.with_body(np.array([start / 2]), np.zeros(1), 1 / (fit.spacings.size + 1))
     median, top = np.log(collected.inverse_log_survival(-_MATCHED) / start).tolist()
     score = float(np.interp((top - median) / median, _GAP_RATIOS, _SCORES))
     sigma = median / (float(np.interp(score, _SCORES, _MATCHED_SCORES[:, 0])) - score)
-    small = Lognormal(mu=math.log(start) - sigma * score, sigma=sigma).between(upper=start)
-    return Spliced((Piece(float(ndtr(score)), small), Piece(float(ndtr(-score)), collected)))
+    share = float(ndtr(score))
+    amounts = start * np.exp(sigma * (ndtri(share * _SMALL_SHARES.clip(0.02)) - score))
+    return collected.with_body(amounts, _SMALL_SHARES, share)
 
 
 def smooth_reason(tail: SmoothTail, count: int) -> str:

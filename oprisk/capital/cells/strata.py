@@ -92,7 +92,11 @@ def joint_coverage(strata: Sequence[Stratum], coverages: Sequence[Coverage | Non
     shares = [stratum.is_fitted.sum() for stratum in strata] / seen.mean(axis=1)
     shares /= shares.sum()
     together = shares @ seen
-    return shares, (lambda on: together[(on - days[0]).astype(np.int64)]) if any(coverages) else None
+
+    def coverage(on: Dates) -> Floats:
+        return np.asarray(together[np.searchsorted(days, on)])
+
+    return shares, coverage if any(coverages) else None
 
 
 def coverage_of(events: LossEvents) -> Coverage | None:

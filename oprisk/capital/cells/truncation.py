@@ -17,6 +17,7 @@ from oprisk.data.heaps import ramp
 from oprisk.diagnostics import ModelWarning, format_amount
 from oprisk.frequency import Frequency
 from oprisk.severity import FAMILIES, Beta, Piece, Severity, Spliced
+from oprisk.severity.piecewise_pareto import PiecewisePareto
 
 # Past this, the corrected frequency is millions of times the observed one, whatever was asked for.
 _HIGHEST_SHARE = 1 - 1e-6
@@ -84,6 +85,10 @@ def _with_share(collected: Severity, complete: Severity, fitted: float, stated: 
     """Give the small losses the stated weight. Large ones then still come as often as they were seen to."""
     if stated == 0:
         return collected
+    if isinstance(collected, PiecewisePareto) and isinstance(complete, PiecewisePareto):
+        amounts = complete.amounts[complete.amounts < collected.support[0]]
+        below = complete.cdf(amounts) / complete.cdf(collected.support[0])
+        return collected.with_body(amounts, below, stated) if stated > 1e-9 else collected
     small = complete.between(upper=threshold) if fitted > 1e-9 else Beta(a=1, b=1, scale=threshold)
     return Spliced((Piece(stated, small), Piece(1 - stated, collected)))
 

@@ -120,14 +120,14 @@ def _smooth_laws(
     mean, variance = frequency.annual_mean, frequency.annual_variance
     amounts = np.clip(model.collected.inverse_survival(quadrature_probabilities(mean, levels)), 1e-300, 1e300)
     integrals, cap = fit.integrals(-fit.severity.log_survival(amounts)), math.log(model.collected.support[1])
-    floor = math.log(model.collected.support[0])
+    floor, logs = math.log(model.collected.support[0]), np.log(amounts)
 
     def log_var(log_indices: Floats) -> Floats:
-        """From curves by level and knot, after any leading axes."""
-        moves = np.einsum("lnk,...lk->...ln", integrals, np.exp(log_indices) - fit.indices, optimize=True)
-        return log_var_from_quantiles(mean, variance, np.clip(np.log(amounts) + moves, floor, cap), levels)
+        """From curves by level and knot, after one leading axis."""
+        moves = (integrals @ (np.exp(log_indices) - fit.indices).transpose(1, 2, 0)).transpose(2, 0, 1)
+        return log_var_from_quantiles(mean, variance, np.clip(logs + moves, floor, cap), levels)
 
-    own = log_var_from_quantiles(mean, variance, np.log(amounts), levels)
+    own = log_var_from_quantiles(mean, variance, logs, levels)
     # Real tails wander beyond their losses in ways that no hypothesis has, the more so the more VaR rests on them.
     extrapolation = (
         np.clip(np.log(amounts[:, -1] / fit.severity.inverse_survival(min(10 / fit.spacings.size, 0.5))), 0, None)
@@ -136,11 +136,12 @@ def _smooth_laws(
     )
     common = common + fit.anchor_variance + (_UNSEEN_SHAPES * extrapolation) ** 2
     for component in fit.components:
-        if component.weight < 1e-9:
+        if component.weight < 1e-6:
             continue
         mode = np.tile(component.posterior.mode, (len(levels), 1))
-        centre = log_var(mode)
-        gradient = (log_var(mode + 1e-6 * np.eye(mode.shape[1])[:, None]) - centre).T / 1e-6
+        steps = 1e-6 * np.eye(mode.shape[1] + 1, mode.shape[1], -1)[:, None]
+        centre, *beside = log_var(mode + steps)
+        gradient = (np.array(beside) - centre).T / 1e-6
         direction = gradient @ component.posterior.covariance
         error = np.sqrt(np.maximum(np.sum(direction * gradient, axis=1), 1e-24))
         moved = _BETWEEN_SCORES @ (

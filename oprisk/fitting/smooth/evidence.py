@@ -56,7 +56,7 @@ def tail_sources(fit: SmoothFit) -> TailSources:
     shares = np.zeros(3)
     for each in fit.components:
         own = each.posterior
-        if each.like_kin and fit.loan.events.any():
+        if each.like_kin and each.weight > 1e-4 and fit.loan.events.any():
             own = posterior(each.hypothesis, fit.spacings.events, fit.spacings.exposure)
         variances = np.sum((far @ each.hypothesis.factor) ** 2), far @ own.covariance @ far
         precisions = np.maximum.accumulate(1 / np.array([*variances, far @ each.posterior.covariance @ far]))
@@ -70,12 +70,11 @@ def _points(fit: SmoothFit, hazards: Floats) -> list[IndexPoint]:
     weights = np.array([each.weight for each in fit.components])
     modes = np.array([rows @ each.posterior.mode for each in fit.components])
     errors = np.sqrt([np.sum(rows @ each.posterior.covariance * rows, axis=1) for each in fit.components])
-    points = []
-    for at, (hazard, xi) in enumerate(zip(hazards.tolist(), (rows @ fit.indices).tolist(), strict=True)):
-        grid = np.sort((modes[:, at, None] + errors[:, at, None] * np.linspace(-4, 4, 41)).ravel())
-        below = ndtr((grid[:, None] - modes[:, at]) / errors[:, at]) @ weights
-        low, high = np.exp(np.interp([(1 - INTERVAL_LEVEL) / 2, (1 + INTERVAL_LEVEL) / 2], below, grid)).tolist()
-        amount = float(fit.severity.inverse_log_survival(-hazard))
-        beyond = math.log(amount) > fit.spacings.logs[-1]
-        points.append(IndexPoint(amount, math.exp(-hazard), xi, min(low, xi), max(high, xi), bool(beyond)))
-    return points
+    grids = np.sort(np.hstack(modes[..., None] + errors[..., None] * np.linspace(-4, 4, 41)), axis=1)
+    below = np.tensordot(weights, ndtr((grids - modes[..., None]) / errors[..., None]), 1)
+    ends = (1 - INTERVAL_LEVEL) / 2, (1 + INTERVAL_LEVEL) / 2
+    lows, highs = np.exp([np.interp(ends, *each) for each in zip(below, grids, strict=True)]).T
+    amounts, indices = fit.severity.inverse_log_survival(-hazards), rows @ fit.indices
+    beyond = np.log(amounts) > fit.spacings.logs[-1]
+    columns = amounts, np.exp(-hazards), indices, np.minimum(lows, indices), np.maximum(highs, indices), beyond
+    return [IndexPoint(*row) for row in zip(*(column.tolist() for column in columns), strict=True)]

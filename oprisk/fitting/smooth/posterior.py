@@ -41,7 +41,7 @@ def posterior(hypothesis: Hypothesis, events: Floats, exposure: Floats) -> Poste
         while not (found := log_posterior(z + step)) >= reached and gradient @ step > 1e-6:
             step /= 2
         z, reached = z + step, found
-        if decrement < 1e-14:
+        if decrement < 1e-10:
             break
     covariance = factor @ np.linalg.solve(information, factor.T)
     return Posterior(mean + factor @ z, covariance, reached - float(np.linalg.slogdet(information)[1]) / 2)

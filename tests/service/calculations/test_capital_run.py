@@ -37,7 +37,9 @@ def test_the_published_legal_losses(client):
     register = Register(client).create(observed_from="2004-01-01", observed_to="2007-12-31")
     rows = csv.DictReader(files("service.demo").joinpath("legal-losses.csv").read_text().splitlines())
     register.post(*(loss(amount=row["amount"], on=row["date"]) for row in rows))
-    result = calculate(client, PATH, {"dataset": register.name, "model": {"selection": "central", "frequency": "poisson"}})
+    result = calculate(
+        client, PATH, {"dataset": register.name, "model": {"selection": "central", "frequency": "poisson"}}
+    )
     assert result["cells"][0]["severity"]["sigma"] == pytest.approx(3.1263, abs=1e-4)
     assert result["total"]["measures"][0]["var"] == pytest.approx(44_926_742, rel=1e-4)
     result = calculate(client, PATH, {"dataset": register.name})

@@ -48,13 +48,14 @@ def test_a_part_period_is_not_taken_for_a_whole_one(period):
     ("first", "period"),
     [
         ("2015-01-01", "year"),
-        ("2015-01-02", "quarter"),
+        ("2015-01-02", "year"),
+        ("2016-01-01", "quarter"),
         ("2023-01-01", "month"),
         ("2024-06-01", "week"),
         ("2024-12-28", "day"),
     ],
 )
-def test_the_default_is_the_longest_period_with_ten_whole_counts(first, period):
+def test_the_default_is_the_longest_period_with_about_ten_counts(first, period):
     assert count_events(events_on(["2024-12-30"], first, "2024-12-31")).period == period
 
 
