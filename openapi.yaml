@@ -900,11 +900,11 @@ paths:
           - type: string
             format: date
           - type: string
-            pattern: ^\d{4}$
+            pattern: ^\d{4}(-\d\d)?$
           - type: 'null'
-          description: From this date or year, inclusive. A loss is dated by accounting, else discovery, else occurrence.
+          description: From this date, month or year, inclusive. A loss is dated by accounting, else discovery, else occurrence.
           title: Date From
-        description: From this date or year, inclusive. A loss is dated by accounting, else discovery, else occurrence.
+        description: From this date, month or year, inclusive. A loss is dated by accounting, else discovery, else occurrence.
       - name: date_to
         in: query
         required: false
@@ -913,12 +913,13 @@ paths:
           - type: string
             format: date
           - type: string
-            pattern: ^\d{4}$
+            pattern: ^\d{4}(-\d\d)?$
           - type: 'null'
-          description: Up to this date or year, inclusive. A loss known by its year alone matches if any day of that year
-            does.
+          description: Up to this date, month or year, inclusive. A loss with only a month or a year matches if any day of
+            it does.
           title: Date To
-        description: Up to this date or year, inclusive. A loss known by its year alone matches if any day of that year does.
+        description: Up to this date, month or year, inclusive. A loss with only a month or a year matches if any day of it
+          does.
       - name: amount_from
         in: query
         required: false
@@ -1415,8 +1416,10 @@ paths:
       tags:
       - files
       summary: Import a file of losses
-      description: 'Reads a CSV or XLSX file as it was saved, and stores its losses in one revision.
+      description: 'Reads a file as it was saved, and stores its losses in one revision.
 
+
+        It may be delimited text, XLSX, XLS, XLSB, ODS, or an HTML or XML table, and may be zipped or gzipped.
 
         A file that can be read in two ways is refused, with the option that settles it. The same file twice adds nothing.
 
@@ -1471,6 +1474,36 @@ paths:
           description: 'How to read 03/04/2021. `ymd` is for years of two digits that come first. Default: as the column shows.'
           title: Date Order
         description: 'How to read 03/04/2021. `ymd` is for years of two digits that come first. Default: as the column shows.'
+      - name: date
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            format: date
+          - type: string
+            pattern: ^\d{4}(-\d\d)?$
+          - type: 'null'
+          description: 'For a file with no dates: the day, month (`2019-03`) or year of every loss.'
+          title: Date
+        description: 'For a file with no dates: the day, month (`2019-03`) or year of every loss.'
+      - name: date_origin
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 200
+          - type: 'null'
+          description: 'Day 0 of dates that are written as day numbers: a date, or `sas`, `stata`, `r`, `unix`, `excel` or
+            `excel1904`.
+
+            Default: as spreadsheets count.'
+          title: Date Origin
+        description: 'Day 0 of dates that are written as day numbers: a date, or `sas`, `stata`, `r`, `unix`, `excel` or `excel1904`.
+
+          Default: as spreadsheets count.'
       - name: decimal
         in: query
         required: false
@@ -1505,9 +1538,15 @@ paths:
             minLength: 1
             maxLength: 200
           - type: 'null'
-          description: 'A workbook''s sheet, by name or by number from 1. Default: the one visible sheet that holds losses.'
+          description: 'A workbook''s sheet, by name or by number from 1, or `*` for all that hold losses; or a file in a
+            zip archive.
+
+            Default: the one visible sheet that holds losses.'
           title: Sheet
-        description: 'A workbook''s sheet, by name or by number from 1. Default: the one visible sheet that holds losses.'
+        description: 'A workbook''s sheet, by name or by number from 1, or `*` for all that hold losses; or a file in a zip
+          archive.
+
+          Default: the one visible sheet that holds losses.'
       - name: currency
         in: query
         required: false
@@ -1528,9 +1567,9 @@ paths:
             maximum: 1000000000000.0
             exclusiveMinimum: 0
           - type: 'null'
-          description: 'Multiplies every amount: 1000 for a file in thousands. Needed if a header or a title states a scale.'
+          description: 'Multiplies every amount: 1000 for a file in thousands. Needed if the file states a scale.'
           title: Scale
-        description: 'Multiplies every amount: 1000 for a file in thousands. Needed if a header or a title states a scale.'
+        description: 'Multiplies every amount: 1000 for a file in thousands. Needed if the file states a scale.'
       - name: sign
         in: query
         required: false
@@ -1543,6 +1582,35 @@ paths:
           default: positive
           title: Sign
         description: '`negative` for a ledger that writes gross losses with a minus or in brackets.'
+      - name: loss_side
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 200
+          - type: 'null'
+          description: 'In a file with a column of debits and credits, the side that is a loss: as the file writes it, or
+            `debit` or
+
+            `credit`. Rows on the other side are left out and listed.'
+          title: Loss Side
+        description: 'In a file with a column of debits and credits, the side that is a loss: as the file writes it, or `debit`
+          or
+
+          `credit`. Rows on the other side are left out and listed.'
+      - name: side_column
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            maxLength: 10000
+          - type: 'null'
+          description: 'The header of the column of debits and credits; empty for none. Default: known by its cells.'
+          title: Side Column
+        description: 'The header of the column of debits and credits; empty for none. Default: known by its cells.'
       - name: column.id
         in: query
         required: false
@@ -1869,7 +1937,7 @@ paths:
           $ref: '#/components/responses/Unavailable'
       requestBody:
         required: true
-        description: 'A CSV or XLSX file: the raw body, under any content type, or the one file of a form.'
+        description: 'Text or a workbook: the raw body, under any content type, or the one file of a form.'
         content:
           multipart/form-data:
             schema:
@@ -7370,7 +7438,7 @@ components:
           anyOf:
           - $ref: '#/components/schemas/CountFigures'
           - type: 'null'
-          description: Null with no observed period, or if a loss in it is dated by its year alone.
+          description: Null with no observed period, or if a loss in it is dated by its month or year alone.
         weekly_counts:
           anyOf:
           - $ref: '#/components/schemas/CountFigures'
@@ -9452,7 +9520,7 @@ components:
           anyOf:
           - $ref: '#/components/schemas/CountFigures'
           - type: 'null'
-          description: Null with no observed period, or if a loss in it is dated by its year alone.
+          description: Null with no observed period, or if a loss in it is dated by its month or year alone.
         weekly_counts:
           anyOf:
           - $ref: '#/components/schemas/CountFigures'
@@ -10761,6 +10829,45 @@ components:
         internal: null
         severity: null
         warnings: []
+    Cure:
+      properties:
+        option:
+          type: string
+          title: Option
+          description: 'As the API spells it: `date_order`, `column.gross_amount`, or `aliases.event_type.LABEL` for an alias.'
+        values:
+          items:
+            type: string
+          type: array
+          title: Values
+          description: The values that it may take, the likeliest first. Empty if they cannot be listed.
+      type: object
+      required:
+      - option
+      - values
+      title: Cure
+      description: An option or a setting that a refusal names, so that a program can offer it.
+    CurrencyTotal:
+      properties:
+        currency:
+          type: string
+          title: Currency
+          description: Its ISO code.
+        count:
+          type: integer
+          title: Count
+          description: The number of losses.
+        total_gross_amount:
+          type: string
+          title: Total Gross Amount
+          description: In that currency.
+      type: object
+      required:
+      - currency
+      - count
+      - total_gross_amount
+      title: CurrencyTotal
+      description: The losses in one currency.
     CurvePoint:
       properties:
         probability:
@@ -11352,7 +11459,7 @@ components:
           anyOf:
           - $ref: '#/components/schemas/CountFigures'
           - type: 'null'
-          description: Null with no observed period, or if a loss in it is dated by its year alone.
+          description: Null with no observed period, or if a loss in it is dated by its month or year alone.
         weekly_counts:
           anyOf:
           - $ref: '#/components/schemas/CountFigures'
@@ -11998,6 +12105,12 @@ components:
           - type: 'null'
           title: Pointer
           description: A JSON pointer into the body, or the name of a query parameter or header after a slash.
+        sheet:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Sheet
+          description: The sheet of a workbook, if several were read.
         row:
           anyOf:
           - type: integer
@@ -13388,6 +13501,12 @@ components:
       description: Hill's estimate with its bias regressed away. `exceedances` is K.
     IgnoredRow:
       properties:
+        sheet:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Sheet
+          description: The sheet of a workbook, if several were read.
         row:
           type: integer
           title: Row
@@ -13398,8 +13517,12 @@ components:
           - totals
           - header
           - note
+          - other_side
           title: Reason
-          description: A total or a subtotal, the header or a title again, or a note under the last loss.
+          description: 'A total or a subtotal, the header or a title again, a note under the last loss, or a row that is not
+            on the
+
+            `loss_side`.'
       type: object
       required:
       - row
@@ -13589,6 +13712,11 @@ components:
           description: The dataset's revision afterwards.
         read_as:
           $ref: '#/components/schemas/ReadAs'
+        preview:
+          anyOf:
+          - $ref: '#/components/schemas/Preview'
+          - type: 'null'
+          description: Null unless this is a dry run.
         warnings:
           items:
             $ref: '#/components/schemas/ResultWarning'
@@ -15096,9 +15224,9 @@ components:
           - type: string
             format: date
           - type: string
-            pattern: ^\d{4}$
+            pattern: ^\d{4}(-\d\d)?$
           title: 'On'
-          description: The accounting date, or a year alone.
+          description: The accounting date, or a month or a year alone.
         amount:
           anyOf:
           - type: number
@@ -15135,9 +15263,9 @@ components:
       properties:
         'on':
           type: string
-          pattern: ^\d{4}(-\d\d-\d\d)?$
+          pattern: ^\d{4}(-\d\d){0,2}$
           title: 'On'
-          description: The accounting date, or a year alone.
+          description: The accounting date, or a month or a year alone.
         amount:
           type: string
           title: Amount
@@ -15223,16 +15351,16 @@ components:
           - type: string
             format: date
           - type: string
-            pattern: ^\d{4}$
+            pattern: ^\d{4}(-\d\d)?$
           - type: 'null'
           title: Accounted On
-          description: When the loss first entered the accounts. Any of the three dates may be a year alone.
+          description: When the loss first entered the accounts. Any of the three dates may be a month or a year alone.
         discovered_on:
           anyOf:
           - type: string
             format: date
           - type: string
-            pattern: ^\d{4}$
+            pattern: ^\d{4}(-\d\d)?$
           - type: 'null'
           title: Discovered On
           description: When the bank learnt of it.
@@ -15241,7 +15369,7 @@ components:
           - type: string
             format: date
           - type: string
-            pattern: ^\d{4}$
+            pattern: ^\d{4}(-\d\d)?$
           - type: 'null'
           title: Occurred On
           description: When it happened, or began.
@@ -15456,19 +15584,19 @@ components:
           - type: string
           - type: 'null'
           title: Accounted On
-          description: A date, or a year alone.
+          description: A date, or a month or a year alone.
         discovered_on:
           anyOf:
           - type: string
           - type: 'null'
           title: Discovered On
-          description: A date, or a year alone.
+          description: A date, or a month or a year alone.
         occurred_on:
           anyOf:
           - type: string
           - type: 'null'
           title: Occurred On
-          description: A date, or a year alone.
+          description: A date, or a month or a year alone.
         business_line:
           type: string
           title: Business Line
@@ -17263,6 +17391,41 @@ components:
         premium: 400.0
         rule: 'Dahen, Dionne and Zajdenweber (2010), section 3: expected loss plus a loading'
         warnings: []
+    Preview:
+      properties:
+        losses:
+          items:
+            additionalProperties: true
+            type: object
+          type: array
+          title: Losses
+          description: The first ten, with the fields that they would be stored with. Empty fields are left out.
+        years:
+          items:
+            $ref: '#/components/schemas/YearTotal'
+          type: array
+          title: Years
+          description: Totals of all the losses that were read, by year.
+        currencies:
+          items:
+            $ref: '#/components/schemas/CurrencyTotal'
+          type: array
+          title: Currencies
+          description: The same by currency.
+        unused_columns:
+          items:
+            $ref: '#/components/schemas/UnusedColumn'
+          type: array
+          title: Unused Columns
+          description: Every column that was not used.
+      type: object
+      required:
+      - losses
+      - years
+      - currencies
+      - unused_columns
+      title: Preview
+      description: What a dry run found, to be checked against the file.
     ProblemBody:
       properties:
         type:
@@ -17292,6 +17455,13 @@ components:
           type: array
           title: Errors
           description: Each fault, with its place.
+          default: []
+        cures:
+          items:
+            $ref: '#/components/schemas/Cure'
+          type: array
+          title: Cures
+          description: The options that `detail` and `errors` name. Absent if there are none.
           default: []
       type: object
       required:
@@ -17436,8 +17606,13 @@ components:
           enum:
           - csv
           - xlsx
+          - xls
+          - xlsb
+          - ods
+          - html
+          - xml
           title: Format
-          description: '`csv` is text with any separator.'
+          description: '`csv` is text with any separator. Of a packed file, the format of what it holds.'
         encoding:
           anyOf:
           - type: string
@@ -17455,7 +17630,14 @@ components:
           - type: string
           - type: 'null'
           title: Sheet
-          description: Null for text.
+          description: Null for text. If several were read, the first, which the header and the columns here are of.
+        sheets:
+          items:
+            type: string
+          type: array
+          title: Sheets
+          description: All that were read.
+          default: []
         header_row:
           type: integer
           title: Header Row
@@ -20226,19 +20408,19 @@ components:
           - type: string
           - type: 'null'
           title: Accounted On
-          description: A date, or a year alone.
+          description: A date, or a month or a year alone.
         discovered_on:
           anyOf:
           - type: string
           - type: 'null'
           title: Discovered On
-          description: A date, or a year alone.
+          description: A date, or a month or a year alone.
         occurred_on:
           anyOf:
           - type: string
           - type: 'null'
           title: Occurred On
-          description: A date, or a year alone.
+          description: A date, or a month or a year alone.
         business_line:
           type: string
           title: Business Line
@@ -20454,7 +20636,7 @@ components:
           anyOf:
           - $ref: '#/components/schemas/CountFigures'
           - type: 'null'
-          description: Null with no observed period, or if a loss in it is dated by its year alone.
+          description: Null with no observed period, or if a loss in it is dated by its month or year alone.
         weekly_counts:
           anyOf:
           - $ref: '#/components/schemas/CountFigures'
@@ -20487,13 +20669,13 @@ components:
           - type: string
           - type: 'null'
           title: First Date
-          description: 'Of the earliest loss: a date, or a year alone.'
+          description: 'Of the earliest loss: a date, or a month or a year alone.'
         last_date:
           anyOf:
           - type: string
           - type: 'null'
           title: Last Date
-          description: 'Of the latest loss: a date, or a year alone.'
+          description: 'Of the latest loss: a date, or a month or a year alone.'
         observed_from:
           anyOf:
           - type: string
@@ -21744,6 +21926,31 @@ components:
       type: object
       title: UncertaintyModel
       description: The 90% interval for the true figure, and the quantiles of next year's loss.
+    UnusedColumn:
+      properties:
+        sheet:
+          anyOf:
+          - type: string
+          - type: 'null'
+          title: Sheet
+          description: Null unless several were read.
+        header:
+          type: string
+          title: Header
+          description: '`column C` if it has none.'
+        examples:
+          items:
+            type: string
+          type: array
+          title: Examples
+          description: Its first few distinct cells.
+      type: object
+      required:
+      - sheet
+      - header
+      - examples
+      title: UnusedColumn
+      description: A column that no field was read from. Its cells go to `attributes`, unless they only number the rows.
     WeibullSeverity:
       properties:
         family:
@@ -22072,6 +22279,27 @@ components:
       - cells
       title: YearToDate
       description: The bank's losses so far in the calendar year, against the approved model.
+    YearTotal:
+      properties:
+        year:
+          type: integer
+          title: Year
+          description: Of the date that models go by.
+        count:
+          type: integer
+          title: Count
+          description: The number of losses.
+        total_gross_amount:
+          type: string
+          title: Total Gross Amount
+          description: In the dataset's currency.
+      type: object
+      required:
+      - year
+      - count
+      - total_gross_amount
+      title: YearTotal
+      description: The losses of one year.
   securitySchemes:
     key:
       type: http

@@ -1,5 +1,6 @@
 """Errors as RFC 9457 problem bodies, for answers and for failed jobs alike."""
 
+import operator
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
 from typing import Any
@@ -28,12 +29,23 @@ class Fault(Result):
     """The cause and the cure."""
     pointer: str | None = Field(default=None, exclude_if=_absent)
     """A JSON pointer into the body, or the name of a query parameter or header after a slash."""
+    sheet: str | None = Field(default=None, exclude_if=_absent)
+    """The sheet of a workbook, if several were read."""
     row: int | None = Field(default=None, exclude_if=_absent)
     """The row of a file, counted as a spreadsheet shows it."""
     column: str | None = Field(default=None, exclude_if=_absent)
     """The header of a file's column."""
     value: str | None = Field(default=None, exclude_if=_absent)
     """What stood in that cell."""
+
+
+class Cure(Result):
+    """An option or a setting that a refusal names, so that a program can offer it."""
+
+    option: str
+    """As the API spells it: `date_order`, `column.gross_amount`, or `aliases.event_type.LABEL` for an alias."""
+    values: list[str]
+    """The values that it may take, the likeliest first. Empty if they cannot be listed."""
 
 
 class ProblemBody(Result):
@@ -62,6 +74,8 @@ class ProblemBody(Result):
     """The cause and the cure."""
     errors: list[Fault] = Field(default=[])
     """Each fault, with its place."""
+    cures: list[Cure] = Field(default=[], exclude_if=operator.not_)
+    """The options that `detail` and `errors` name. Absent if there are none."""
 
 
 class Problem(Exception):  # noqa: N818 - RFC 9457's own word
@@ -83,7 +97,17 @@ class Problem(Exception):  # noqa: N818 - RFC 9457's own word
     @property
     def body(self) -> ProblemBody:
         title = HTTPStatus(self.status).phrase
-        return ProblemBody(title=title, status=self.status, code=self.code, detail=self.detail, errors=self.errors)
+        return ProblemBody(
+            title=title, status=self.status, code=self.code, detail=self.detail, errors=self.errors, cures=self.cures
+        )
+
+    @property
+    def cures(self) -> list[Cure]:
+        values: dict[str, dict[str, None]] = {}
+        for piece in Message(self.detail, *(fault.detail for fault in self.errors)).pieces:
+            if isinstance(piece, Option) and piece != IN_ERRORS:
+                values.setdefault(piece.name, {}).update(dict.fromkeys((*piece.values, *piece.choices)))
+        return [Cure(option=name, values=list(each)) for name, each in values.items()]
 
 
 def invalid_value(*pieces: str | Option) -> ValueError:

@@ -10,7 +10,7 @@ from oprisk.diagnostics import ModelWarning
 from oprisk.runtime.arrays import Dates, Flags, Floats, Integers, Labels
 
 _COLUMNS = ("ids", "amounts", "thresholds", "dates", "year_only", "business_lines", "event_types", "units")
-_OPTIONAL_COLUMNS = ("censored", "restated_by", "sources")
+_OPTIONAL_COLUMNS = ("month_only", "censored", "restated_by", "sources")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class LossEvents:
     thresholds: Floats
     """The collection threshold that applied to each event."""
     dates: Dates
-    """In days; 1 January where only the year is known."""
+    """In days; the first of the month or the year where only that is known."""
     year_only: Flags
     business_lines: Labels
     event_types: Labels
@@ -46,6 +46,12 @@ class LossEvents:
     """The thresholds stated for whole units, which may have no events."""
     threshold_is_stated: bool = False
     """Whether a threshold of zero was stated, and so is not just the default."""
+    month_only: Flags | None = None
+    """The events whose month is known, but not their day. None if there are none."""
+
+    @property
+    def has_day(self) -> Flags:
+        return ~self.year_only if self.month_only is None else ~(self.year_only | self.month_only)
 
     def __len__(self) -> int:
         return len(self.amounts)

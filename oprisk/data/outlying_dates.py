@@ -11,9 +11,8 @@ from oprisk.runtime.arrays import Dates, Flags, Integers
 _YEAR = 365
 _SHORTEST_GAP, _SIGNIFICANCE = 15 * _YEAR, 0.001
 # Day zero of Unix, of spreadsheets and of SQL Server, with the day before for time zones. These need less evidence.
-_PLACEHOLDERS = np.array(
-    ["1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1969-12-31", "1970-01-01"], "datetime64[D]"
-).astype(np.int64)
+PLACEHOLDER_DAYS = frozenset(("1899-12-30", "1899-12-31", "1900-01-01", "1904-01-01", "1969-12-31", "1970-01-01"))
+_PLACEHOLDERS = np.array(sorted(PLACEHOLDER_DAYS), "datetime64[D]").astype(np.int64)
 _SHORTEST_PLACEHOLDER_GAP, _PLACEHOLDER_SIGNIFICANCE = 5 * _YEAR, 0.05
 _FEW_DATES, _FEW_DATES_SHARE = 3, 0.02
 _MOST_NAMED = 5

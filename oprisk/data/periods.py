@@ -66,4 +66,10 @@ def calendar_of(events: LossEvents, period: Period) -> Calendar:
             f"{period}. Ask for 'year', or give those losses full dates.",
             code="year_only_dates",
         )
+    if period not in _MONTHS_IN and (undated := int(np.count_nonzero(~events.has_day))):
+        raise ModelError(
+            f"{undated:,} of the {len(events):,} losses are dated by their month alone, so they cannot be placed in a "
+            f"{period}. Ask for 'month' or longer, or give those losses full dates.",
+            code="year_only_dates",
+        )
     return cut_calendar(events.observed_from, events.observed_to, period)

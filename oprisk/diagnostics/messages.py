@@ -13,6 +13,8 @@ class Option(NamedTuple):
     """The values that the message suggests. Empty if it suggests none."""
     text: str = ""
     """The API's wording, where that is neither the bare name nor `name=value`."""
+    choices: tuple[str, ...] = ()
+    """The values that it may take, where they are known but the message does not list them."""
 
     def __str__(self) -> str:
         return self.text or " or ".join(f"{self.name}={value}" for value in self.values) or self.name

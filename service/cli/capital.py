@@ -24,7 +24,7 @@ def _repeatable(metavar: str, text: str) -> Any:
 
 
 def capital(
-    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, metavar="FILE", help="CSV, TSV or XLSX.")],
+    file: Annotated[Path, typer.Argument(exists=True, dir_okay=False, metavar="FILE", help="Text or a workbook.")],
     threshold: Annotated[str | None, Option(metavar="AMOUNT", help="Losses were collected from here up.")] = None,
     as_json: Annotated[bool, Option("--json", help="Print the whole result as JSON, not a table.")] = False,
     report: Annotated[Path | None, Option(dir_okay=False, help="Write a report: NAME.html or NAME.xlsx.")] = None,
@@ -36,12 +36,16 @@ def capital(
     rate: Annotated[list[str] | None, _repeatable("CODE=RATE", "One unit of a foreign currency, at all dates.")] = None,
     alias: Annotated[list[str] | None, _repeatable("LABEL=NAME", "A label of the file, and its Basel name.")] = None,
     column: Annotated[list[str] | None, _repeatable("FIELD=HEADER", "The header to read a field from.")] = None,
+    date: Annotated[str | None, Option(metavar="DATE", help="For a file with no dates: a day, month or year.")] = None,
+    date_origin: Annotated[str | None, Option(metavar="DATE", help="Day 0 of day numbers; or sas, stata, r.")] = None,
     date_order: Annotated[str | None, Option(metavar="dmy|mdy|ymd", help="How to read 03/04/2021.")] = None,
     decimal: Annotated[str | None, Option(metavar="point|comma", help="How to read 1,250.")] = None,
     encoding: Annotated[str | None, Option(metavar="NAME", help="Such as cp1250. Default: detected.")] = None,
-    sheet: Annotated[str | None, Option(metavar="NAME", help="A workbook's sheet, by name or number.")] = None,
+    sheet: Annotated[str | None, Option(metavar="NAME", help="A sheet's name or number; '*' for all.")] = None,
     scale: Annotated[float | None, Option(help="Multiplies every amount: 1000 for a file in thousands.")] = None,
     sign: Annotated[str | None, Option(metavar="positive|negative", help="How the file writes a loss.")] = None,
+    loss_side: Annotated[str | None, Option(metavar="SIDE", help="Which of debit and credit is a loss.")] = None,
+    side_column: Annotated[str | None, Option(metavar="HEADER", help="Of debits and credits; '' for none.")] = None,
     on_error: Annotated[str | None, Option(metavar="reject|skip", help="For bad rows. Default: reject.")] = None,
     dry_run: Annotated[bool, Option("--dry-run", help="Only print how the file is read, as JSON.")] = False,
     level: Annotated[list[float] | None, _repeatable("P", "A confidence level. Default: 0.999.")] = None,
@@ -89,7 +93,8 @@ def capital(
         ],
     }
     reading = {"date_order": date_order, "decimal": decimal, "encoding": encoding, "sheet": sheet, "scale": scale}
-    reading |= {"sign": sign, "on_error": on_error}
+    reading |= {"sign": sign, "on_error": on_error, "date": date, "date_origin": date_origin}
+    reading |= {"loss_side": loss_side, "side_column": side_column}
     model = {"families": family, "frequency": frequency, "truncation": truncation, "body": body, "upper": cap}
     asked = {
         "levels": level,

@@ -64,8 +64,10 @@ class FileRun:
             with activated(settings), migrated_database(settings) as database:
                 request = _validated(CapitalRequest, {**self.request, "dataset": self._name})
                 with _with_progress(f"Reading {self.file.name}", settings):
-                    imported = self._import(database)
+                    imported = self._import(database, dry_run=dry_run)
                 if dry_run:
+                    for warning in imported.warnings:
+                        warning.message = reword(warning.message, as_flag)
                     print(imported.model_dump_json(indent=2, exclude={"dry_run", "revision"}))
                     return
                 with _with_progress(f"Modelling {imported.created:,} losses", settings):
@@ -88,8 +90,8 @@ class FileRun:
     def _name(self) -> str:
         return re.sub(r"[^A-Za-z0-9]+", "-", self.file.stem).strip("-")[:60] or "losses"
 
-    def _import(self, database: Database) -> ImportResult:
-        options = _validated(ImportOptions, self.reading)
+    def _import(self, database: Database, *, dry_run: bool) -> ImportResult:
+        options = _validated(ImportOptions, {**self.reading, "dry_run": dry_run})
         aliases = _validated(DatasetRequest, {"currency": _NO_CURRENCY, **self.dataset}).aliases
         with TemporaryFile() as spool:
             with stage(SCAN_SHARE):

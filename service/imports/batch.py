@@ -1,5 +1,6 @@
 """A batch of a file's rows, stored by column so that built-ins such as `map` do the work on each cell."""
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
@@ -7,6 +8,7 @@ from typing import NamedTuple, TypeVar
 from service.imports.files.sheet import cell_text
 from service.imports.headers import Columns
 from service.imports.options import FieldName
+from service.imports.values.amounts import shapes_of
 from service.problems import Fault
 
 Key = TypeVar("Key", bound=Hashable)
@@ -20,6 +22,10 @@ class CellFault(NamedTuple):
     field: FieldName | None
     """None if the row as a whole is at fault."""
     detail: str
+
+
+def row_name(row: int, sheet: str | None) -> str:
+    return f"row {row} of {sheet!r}" if sheet else f"row {row}"
 
 
 class Memo(dict[Key, Value | None]):
@@ -45,6 +51,10 @@ class Batch:
     """By column, then by place in the batch."""
     faults: dict[int, list[CellFault]] = field(default_factory=dict)
     """By place."""
+    sheet: str | None = None
+    """Its name, if several are read."""
+    _shape_counts: dict[FieldName, Counter[str]] = field(default_factory=dict)
+    _shapes: dict[FieldName, list[str]] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -57,6 +67,17 @@ class Batch:
 
     def get(self, name: FieldName) -> Sequence[str] | None:
         return self.cells[self.columns.fields[name]] if name in self else None
+
+    def shapes(self, name: FieldName) -> list[str]:
+        """The shapes of a column of amounts."""
+        if name not in self._shapes:
+            self._shapes[name] = shapes_of(self[name])
+        return self._shapes[name]
+
+    def shape_counts(self, name: FieldName) -> Counter[str]:
+        if name not in self._shape_counts:
+            self._shape_counts[name] = Counter(self.shapes(name))
+        return self._shape_counts[name]
 
     def cell(self, name: FieldName, place: int) -> str:
         return cell_text(self[name][place]).strip() if name in self else ""
@@ -88,6 +109,12 @@ class Batch:
 
     def _fault(self, place: int, fault: CellFault) -> Fault:
         if fault.field is None:
-            return Fault(row=self.rows[place], detail=fault.detail)
+            return Fault(sheet=self.sheet, row=self.rows[place], detail=fault.detail)
         value = self.cell(fault.field, place)[:_LONGEST_VALUE_SHOWN]
-        return Fault(row=self.rows[place], column=self.columns.name_of(fault.field), value=value, detail=fault.detail)
+        return Fault(
+            sheet=self.sheet,
+            row=self.rows[place],
+            column=self.columns.name_of(fault.field),
+            value=value,
+            detail=fault.detail,
+        )

@@ -2,40 +2,33 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence, Set
-from functools import partial
+from decimal import Decimal
+from itertools import compress
 from operator import itemgetter
 from typing import Any
 
-from oprisk.data.categories import TAXONOMIES, UNASSIGNED
-from oprisk.diagnostics import ModelWarning, Option
-from service.database import utc_now
+from oprisk.diagnostics import Message, ModelWarning
 from service.imports.batch import Batch, Memo
-from service.imports.files.delimited import DelimitedText
-from service.imports.files.sheet import cell_text
+from service.imports.date_doubts import LossDates
+from service.imports.fields import CATEGORY_FIELDS, FieldReader, Fields
 from service.imports.identity import Identities
-from service.imports.money import Currencies, Signs, failed_formula, read_amounts
-from service.imports.non_losses import NonLosses
-from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, ORIGINAL_FIELDS, FieldName
+from service.imports.money import failed_formula
+from service.imports.non_losses import NonLosses, Reason
+from service.imports.options import DATE_FIELDS, FieldName
+from service.imports.parts import Part
 from service.imports.postings import with_postings
 from service.imports.results import MAX_LISTED, IgnoredRow
 from service.imports.scan import ScannedFile, label_test
-from service.imports.texts import Texts
-from service.imports.values.booleans import read_boolean
-from service.imports.values.dates import readings_of, without_times
+from service.imports.sides import Sides
+from service.imports.units import not_applied
 from service.imports.values.words import is_blank
 from service.losses import values
 from service.losses.datasets import Dataset
 from service.losses.rates import Rates
-from service.losses.rows import BOOLEAN_FIELDS, LABEL_FIELDS, LossRow, PlainRow
-from service.problems import Fault, invalid_value
+from service.losses.rows import LossRow, PlainRow
+from service.problems import Fault
 
-Fields = dict[str, list[Any]]
-"""A batch's values, by field and then by place."""
-
-_TEXT_FIELDS = ("id", "unit", "group_id", "description", *LABEL_FIELDS)
-_CATEGORY_FIELDS: tuple[FieldName, ...] = ("business_line", "event_type")
 _CURRENCY = itemgetter(LossRow._fields.index("currency"))
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 class Conversion:
@@ -51,118 +44,103 @@ class Conversion:
         self.ignored = 0
         self.ignored_rows: list[IgnoredRow] = []
         self.currencies: Counter[str | None] = Counter()
+        self.unknown_labels: dict[str, Counter[str]] = {field: Counter() for field in CATEGORY_FIELDS}
         self.identities = Identities()
-        self.scale = file.units.scale(file.options.scale)
-        self._file, self._currencies = file, Currencies(dataset.currency, file.units, file.options, rated)
+        self._file, self._dataset, self._rated = file, dataset, rated
         self._rates: Memo[tuple[str | None, str | None], object] = Memo(
             lambda key: key[1] and rates.rate(key[0], key[1])
         )
-        self._memos: dict[FieldName, Memo[str, str | None]] = {
-            **{
-                field: Memo(partial(self._read_day, file.formats.date_orders.get(field, "dmy")))
-                for field in DATE_FIELDS
-            },
-            **{field: Memo(partial(self._read_category, field)) for field in _CATEGORY_FIELDS},
-        }
-        self._booleans = Memo(read_boolean)
-        self._aliases = dataset.settings.aliases
-        self._texts = Texts(exact=file.columns.is_export, escaped=isinstance(file.layout.sheet, DelimitedText))
-        self._non_losses = NonLosses(file.layout, file.last_loss_row, label_test(self._aliases))
-        self._latest_day = ""
+        self._dates = LossDates()
+        self._other_side: list[str] = []
+        """The amounts of the rows that are not on the loss side."""
+        self._warnings: list[ModelWarning] = []
 
     def losses(self) -> Iterator[Sequence[PlainRow]]:
         """The good rows, batch by batch."""
-        for batch in self._file.table.reread():
-            fields = self._read_fields(batch)
-            days = _first_given([fields[field] for field in DATE_FIELDS if field in batch] or [fields["accounted_on"]])
-            if "postings" in batch:
-                self._apply_postings(batch, fields, days)
-            undated = {place for place, day in enumerate(days) if day is None} if None in days else set()
-            left_out = self._non_losses.find_rows(batch, fields["gross_amount"], undated)
-            for place, reason in left_out.items():
-                batch.faults.pop(place, None)
-                if reason != "empty":
-                    self.ignored += 1
-                    if len(self.ignored_rows) < MAX_LISTED:
-                        self.ignored_rows.append(IgnoredRow(row=batch.rows[place], reason=reason))
-            self._require_essentials(batch, fields, days, left_out.keys())
-            rows = self._good_rows(batch, fields, days, left_out.keys())
-            for place in sorted(batch.faults)[: MAX_LISTED - len(self.errors)]:
-                self.errors = [*self.errors, *batch.faults_at(place)][:MAX_LISTED]
-            self.rejected += len(batch.faults)
-            self._latest_day = max(self._latest_day, max(filter(None, days), default=""))
-            yield rows
+        parts = self._file.parts
+        for position, part in enumerate(parts):
+            reader = FieldReader(self._file, part, self._dataset, self._rated)
+            adds_up = part.sides is None and part.layout.continues is None
+            knows = label_test(self._dataset.settings.aliases)
+            non_losses = NonLosses(part.layout, part.last_loss_row, knows, adds_up=adds_up)
+            foreign_before = self.currencies.total() - self.currencies[None]
+            for batch in part.table.reread(position, len(parts)):
+                yield self._convert(batch, part, reader, non_losses)
+            is_foreign = self.currencies.total() - self.currencies[None] > foreign_before
+            self._warnings += part.named(
+                [*non_losses.warnings, *_part_warnings(part, reader, self._dataset.currency, is_foreign)]
+            )
 
     def warnings(self) -> Iterator[ModelWarning]:
-        yield from self._non_losses.warnings
-        if self._texts.zero_groups:
+        yield from self._warnings
+        if self._other_side:
             yield ModelWarning(
-                "group_zero",
-                f"The group_id 0, on {self._texts.zero_groups:,} of the rows, was taken to mean no group. "
-                "If those losses are one event, give their group another id.",
+                "other_side_left_out",
+                f"{len(self._other_side):,} of the rows, whose amounts add up to "
+                f"{values.exact_sum(map(Decimal, self._other_side)):,f}, are not on the side of the losses and were "
+                "left out. The losses that they reverse or recover stand in full: post them to those losses.",
             )
-        if self._latest_day > utc_now().date().isoformat():
-            yield ModelWarning(
-                "future_dates",
-                f"The file has losses dated in the future, as late as {self._latest_day}. Check their years: "
-                "a wrong one stretches the observed period, and lowers the yearly frequency.",
-            )
+        yield from self._dates.warnings()
 
-    def _read_fields(self, batch: Batch) -> Fields:
-        file = self._file
-        fields: Fields = {name: [UNASSIGNED if name in TAXONOMIES else None] * len(batch) for name in LossRow._fields}
-        signs: dict[FieldName, Signs] = {}
-        for field in sorted(batch.columns.fields, key=batch.columns.fields.__getitem__):
-            if field in AMOUNT_FIELDS:
-                as_negatives = field == "gross_amount" and file.options.sign == "negative"
-                style = file.formats.decimals.get(field, "point")
-                fields[field], signs[field] = read_amounts(batch, field, style, self.scale, as_negatives=as_negatives)
-            elif field in DATE_FIELDS:
-                fields[field] = batch.read(field, without_times(batch[field]), self._memos[field])
-            elif field in _CATEGORY_FIELDS:
-                fields[field] = batch.read(field, batch[field], self._memos[field])
-            elif field in BOOLEAN_FIELDS:
-                fields[field] = batch.read(field, batch[field], self._booleans)
-            elif field == "flags":
-                fields[field] = self._texts.flags(batch)
-            elif field in _TEXT_FIELDS:
-                fields[field] = self._texts.read(batch, field)
-        fields["currency"] = self._currencies.read(batch, signs)
-        fields["attributes"] = self._texts.attributes(batch)
-        return fields
+    def _convert(self, batch: Batch, part: Part, reader: FieldReader, non_losses: NonLosses) -> list[PlainRow]:
+        fields = reader.read(batch)
+        dates = [fields[field] for field in DATE_FIELDS if field in batch]
+        days = _first_given(dates or [fields["accounted_on"]])
+        if "postings" in batch:
+            self._apply_postings(batch, fields, days)
+        amounts = fields["gross_amount"]
+        if self._file.options.date:
+            left_out = non_losses.find_rows_without_dates(batch, amounts)
+        else:
+            left_out = non_losses.find_rows(batch, amounts, _undated(days, amounts))
+        if part.sides:
+            self._leave_out_other_side(batch, part.sides, amounts, left_out)
+        for place, reason in sorted(left_out.items()):
+            batch.faults.pop(place, None)
+            if reason != "empty":
+                self.ignored += 1
+                if len(self.ignored_rows) < MAX_LISTED:
+                    self.ignored_rows.append(IgnoredRow(sheet=batch.sheet, row=batch.rows[place], reason=reason))
+        self._require_essentials(batch, fields, days, left_out.keys())
+        fields["id"] = self.identities.assign(batch, reader.identifying(batch, fields), days, left_out.keys())
+        self._count_faults(batch)
+        kept = [True] * len(batch)
+        for place in (*batch.faults, *left_out):
+            kept[place] = False
+        self._dates.add(batch, days, dates, kept)
+        rows: list[PlainRow] = list(compress(zip(*fields.values(), strict=True), kept))
+        self.currencies.update(map(_CURRENCY, rows))
+        return rows
 
-    def _read_day(self, order: str, cell: str) -> str | None:
-        readings = readings_of(cell, self._file.layout.epoch)
-        if order in readings or is_blank(cell):
-            return readings.get(order)
-        text = values.quoted(cell_text(cell).strip())
-        if readings:
-            raise invalid_value(
-                f"{text} is no date with the {_ORDER_NAMES[order]}, which is how this column is read. "
-                "Correct it, or import with the option ",
-                Option("date_order", (next(iter(readings)),)),
-                ".",
-            )
-        cure = "Write a day of the calendar, such as 2024-03-15, or a year alone."
-        raise ValueError(failed_formula(cell) or f"{text} is not a date. {cure}")
+    def _leave_out_other_side(
+        self, batch: Batch, sides: Sides, amounts: Sequence[str | None], left_out: dict[int, Reason]
+    ) -> None:
+        memo = Memo(sides.is_loss)
+        for place, cell in enumerate(batch.cells[sides.index]):
+            # In a row that split wrongly, the cell may be another column's.
+            if memo[cell] or place in left_out or any(fault.field is None for fault in batch.faults.get(place, ())):
+                continue
+            if cell in memo.failures:
+                batch.flag(place, None, memo.failures[cell])
+            else:
+                left_out[place] = "other_side"
+                self._other_side.append(amounts[place] or "0")
 
-    def _read_category(self, field: FieldName, cell: str) -> str:
-        if failure := failed_formula(cell):
-            raise ValueError(failure)
-        label = cell_text(cell).strip()[: values.MAX_UNIT_LENGTH + 1]
-        try:
-            return self._aliases.resolve(field, label or None)
-        except ValueError:
-            if is_blank(label):
-                return UNASSIGNED
-            raise
+    def _count_faults(self, batch: Batch) -> None:
+        for place in sorted(batch.faults)[: MAX_LISTED - len(self.errors)]:
+            self.errors = [*self.errors, *batch.faults_at(place)][:MAX_LISTED]
+        self.rejected += len(batch.faults)
+        for place, faults in batch.faults.items():
+            for field, _ in faults if faults[0].field else ():
+                if field in CATEGORY_FIELDS and not failed_formula(label := batch.cell(field, place)):
+                    self.unknown_labels[field][label[: values.MAX_UNIT_LENGTH]] += 1
 
     def _apply_postings(self, batch: Batch, fields: Fields, days: list[str | None]) -> None:
         for place, cell in enumerate(batch["postings"]):
             if not cell or is_blank(cell) or place in batch.faults:
                 continue
             try:
-                loss = with_postings(LossRow._make(column[place] for column in fields.values()), cell, self.scale)
+                loss = with_postings(LossRow._make(column[place] for column in fields.values()), cell, self._file.scale)
             except ValueError as error:
                 batch.flag(place, "postings", str(error))
                 continue
@@ -175,7 +153,7 @@ class Conversion:
         date_field = next((field for field in DATE_FIELDS if field in batch), DATE_FIELDS[0])
         needs: list[tuple[FieldName, Sequence[FieldName], list[Any], str]] = [
             ("gross_amount", ["gross_amount"], fields["gross_amount"], "has no amount. Give one; 0 is a near miss."),
-            (date_field, DATE_FIELDS, days, "has no date. Give one, or a year alone."),
+            (date_field, DATE_FIELDS, days, "has no date. Give a day, a month or a year."),
         ]
         for field, sources, column, lack in needs:
             for place, value in enumerate(column) if None in column else ():
@@ -190,21 +168,27 @@ class Conversion:
             field = "currency" if "currency" in batch else "gross_amount"
             batch.read(field, wanted, self._rates)
 
-    def _identifying(self, batch: Batch, fields: Fields) -> Fields:
-        """What a row's id is made from. The columns of later fields count as attributes, as they did in stored ids."""
-        original: Fields = {name: column for name, column in fields.items() if name in ORIGINAL_FIELDS}
-        later = [index for field, index in batch.columns.fields.items() if field not in ORIGINAL_FIELDS]
-        if later and None in fields["id"]:
-            original["attributes"] = self._texts.attributes(batch, later)
-        return original
 
-    def _good_rows(self, batch: Batch, fields: Fields, days: list[str | None], left_out: Set[int]) -> list[PlainRow]:
-        fields["id"] = self.identities.assign(batch, self._identifying(batch, fields), days, left_out)
-        rows: list[PlainRow] = list(zip(*fields.values(), strict=True))
-        if batch.faults or left_out:
-            rows = [row for place, row in enumerate(rows) if place not in batch.faults and place not in left_out]
-        self.currencies.update(map(_CURRENCY, rows))
-        return rows
+def _part_warnings(part: Part, reader: FieldReader, home: str, is_foreign: bool) -> Iterator[ModelWarning]:
+    if reader.texts.zero_groups:
+        yield ModelWarning(
+            "group_zero",
+            f"The group_id 0, on {reader.texts.zero_groups:,} of the rows, was taken to mean no group. "
+            "If those losses are one event, give their group another id.",
+        )
+    if other := next((each for each in part.currencies_nearby if home not in each.unit.currencies), None):
+        yield not_applied(other)
+    if is_foreign and part.currency_inference:
+        yield ModelWarning(
+            "currency_inferred", Message("Some losses are in a foreign currency. ", part.currency_inference)
+        )
+
+
+def _undated(days: Sequence[str | None], amounts: Sequence[str | None]) -> set[int]:
+    """The places of the rows with no date. A month with no amount, as at the foot of a report, dates nothing."""
+    if None not in days and None not in amounts:
+        return set()
+    return {place for place, day in enumerate(days) if day is None or (len(day) == 7 and amounts[place] is None)}
 
 
 def _first_given(columns: list[list[Any]]) -> list[Any]:

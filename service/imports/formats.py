@@ -1,13 +1,13 @@
 """Each column's format, decided from all its cells. An ambiguous one is refused, naming the option to give."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 from oprisk.diagnostics import Message, ModelWarning, Option
 from service.imports.batch import Batch
-from service.imports.files.delimited import DelimitedText
-from service.imports.headers import Columns, date_order_in
-from service.imports.layout import Layout
+from service.imports.date_doubts import doubts_about_column
+from service.imports.headers import date_order_in
+from service.imports.layout import Layout, bare_numbers
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FieldName, ImportOptions
 from service.imports.values.amounts import MARKS, count_amount_votes
 from service.imports.values.dates import DateVotes
@@ -50,41 +50,54 @@ _ORDER = _Ambiguity(
 )
 
 
-def decide_formats(batches: Iterable[Batch], layout: Layout, columns: Columns, options: ImportOptions) -> Formats:
-    amounts = {field: FormatVotes() for field in AMOUNT_FIELDS if field in columns.fields}
-    dates = {field: DateVotes() for field in DATE_FIELDS if field in columns.fields}
-    for batch in batches:
-        for field, evidence in amounts.items():
-            count_amount_votes(evidence, batch[field], batch.rows)
-        for field, date_evidence in dates.items():
-            date_evidence.count_votes(batch[field], batch.rows, layout.epoch)
+class FormatSurvey:
+    """The votes of all the cells that are read. Sheets that are read together vote together."""
 
-    # An export that has been through a continental spreadsheet comes back with semicolons.
-    as_exported = columns.is_export and isinstance(layout.sheet, DelimitedText) and layout.sheet.separator == ","
-    decimals = _resolve(_DECIMAL, amounts, columns, options.decimal, lambda _: "point" if as_exported else None)
-    orders = _resolve(_ORDER, dates, columns, options.date_order, date_order_in)
-    warnings = []
-    for field, evidence in () if options.decimal else amounts.items():
-        # That 12,500 is twelve thousand surprises nobody. That it is twelve and a half may.
-        if evidence.ambiguous and MARKS[decimals[field]] in evidence.ambiguous.value:
-            warnings += _few_votes_warnings(_DECIMAL, columns.name_of(field), evidence)
-    for field, date_evidence in dates.items():
-        header = columns.name_of(field)
-        asked = options.date_order or date_order_in(header)
-        if not asked and (example := date_evidence.year_may_be_first(orders.get(field, "dmy"))):
-            cure = _say_which("date_order", "ymd", orders.get(field, "dmy"))
-            raise _refusal(_ORDER, header, [(example, "may have its year first or last")], cure)
-        if not asked:
-            warnings += _few_votes_warnings(_ORDER, header, date_evidence)
-        if date_evidence.true_dates_could_be_swapped and date_evidence.votes and not date_evidence.ambiguous:
-            warnings.append(_swapped_dates_warning(header))
-    return Formats(decimals, orders, tuple(warnings))
+    def __init__(self, options: ImportOptions) -> None:
+        self._options = options
+        self._amounts: dict[FieldName, FormatVotes] = {}
+        self._dates: dict[FieldName, DateVotes] = {}
+        self._headers: dict[FieldName, str] = {}
+
+    def add(self, batch: Batch, layout: Layout) -> None:
+        for field in (*AMOUNT_FIELDS, *DATE_FIELDS):
+            if field not in batch:
+                continue
+            header = self._headers.setdefault(field, batch.columns.name_of(field))
+            if field in AMOUNT_FIELDS:
+                votes = self._amounts.setdefault(field, FormatVotes())
+                count_amount_votes(votes, batch[field], batch.shapes(field), batch.shape_counts(field), batch.rows)
+            else:
+                bare = bare_numbers(layout, header, self._options)
+                self._dates.setdefault(field, DateVotes()).count_votes(batch[field], batch.rows, bare)
+
+    def decide(self, *, as_exported: bool) -> Formats:
+        options, headers = self._options, self._headers
+        decimals = _resolve(
+            _DECIMAL, self._amounts, headers, options.decimal, lambda _: "point" if as_exported else None
+        )
+        orders = _resolve(_ORDER, self._dates, headers, options.date_order, date_order_in)
+        warnings = []
+        for field, evidence in () if options.decimal else self._amounts.items():
+            # That 12,500 is twelve thousand surprises nobody. That it is twelve and a half may.
+            if evidence.ambiguous and MARKS[decimals[field]] in evidence.ambiguous.value:
+                warnings += _few_votes_warnings(_DECIMAL, headers[field], evidence)
+        for field, date_evidence in self._dates.items():
+            header = headers[field]
+            asked = options.date_order or date_order_in(header)
+            if not asked and (example := date_evidence.year_may_be_first(orders.get(field, "dmy"))):
+                cure = _say_which("date_order", "ymd", orders.get(field, "dmy"))
+                raise _refusal(_ORDER, header, [(example, "may have its year first or last")], cure)
+            if not asked:
+                warnings += _few_votes_warnings(_ORDER, header, date_evidence)
+            warnings += doubts_about_column(header, date_evidence, origin_is_stated=options.date_origin is not None)
+        return Formats(decimals, orders, tuple(warnings))
 
 
 def _resolve(
     ambiguity: _Ambiguity,
     columns_evidence: Mapping[FieldName, FormatVotes],
-    columns: Columns,
+    headers: Mapping[FieldName, str],
     option: str | None,
     from_header: Callable[[str], str | None],
 ) -> dict[FieldName, str]:
@@ -94,7 +107,7 @@ def _resolve(
     elsewhere = {way for evidence in columns_evidence.values() for way in evidence.votes}
     settled = {}
     for field, evidence in columns_evidence.items():
-        header = columns.name_of(field)
+        header = headers[field]
         if winner := evidence.winner():
             settled[field] = winner
         elif evidence.votes:
@@ -131,12 +144,3 @@ def _few_votes_warnings(ambiguity: _Ambiguity, header: str, evidence: FormatVote
         ambiguity.cure,
     )
     return [ModelWarning("format_uncertain", message)]
-
-
-def _swapped_dates_warning(header: str) -> ModelWarning:
-    return ModelWarning(
-        "dates_may_be_swapped",
-        f"In the column {header!r}, every date up to the 12th of a month is a true date and the others are text. "
-        "A spreadsheet does this when it opens a file with day and month the other way round, and swaps them in the "
-        "true dates. Check a few against their source.",
-    )

@@ -5,10 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
+from oprisk.data.categories import TAXONOMIES, UNASSIGNED
 from oprisk.diagnostics import Message, ModelWarning, Option
 from service.imports.files.sheet import Row, cell_text, column_letters
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS, FIELDS, ORIGINAL_FIELDS, FieldName
-from service.imports.synonyms import HINTS, SYNONYMS, YEARS
+from service.imports.synonyms import FALLBACKS, HINTS, MONTHS, SHORT_YEARS, SYNONYMS, YEARS
 from service.imports.values.amounts import parse_shape, shapes_of
 from service.imports.values.booleans import is_boolean
 from service.imports.values.currencies import split_unit
@@ -19,7 +20,7 @@ from service.problems import Problem
 LabelTest = Callable[[FieldName, str], bool]
 """Whether the dataset knows a label as a business line or an event type."""
 
-_STATED, _OWN_NAME, _VAGUE, _YEAR = -1, 0, 2, 9
+_STATED, _OWN_NAME, _VAGUE, _YEAR, _FALLBACK, _MONTH = -1, 0, 2, 9, 10, 11
 _DATE_PATTERN = re.compile(r"\b(dd?|tt|jj|mm?|[yja]{4})[-/. ](dd?|tt|jj|mm?m?)[-/. ]([yja]{2,4}|dd)\b", re.IGNORECASE)
 _SHORT_FORMS = {"amt": "amount", "dt": "date", "no": "number", "nr": "number", "num": "number", "ref": "reference"}
 _IDLE_WORDS = frozenset(("the", "la", "del", "basel", "ii", "iii", "level", "lvl", "l1", "operational", "op", "oprisk"))
@@ -36,16 +37,18 @@ def _keys(header_words: Sequence[str]) -> tuple[str, str]:
 
 def _known_headers() -> dict[str, tuple[FieldName, int]]:
     known: dict[str, tuple[FieldName, int]] = {}
-    for field, tiers in SYNONYMS.items():
-        ranked = [*enumerate((field, *tiers)), *([(_YEAR, YEARS)] if field == "accounted_on" else [])]
-        for rank, tier in ranked:
-            for header in tier.split(","):
-                for key in (*_keys(words(header)), *_keys(split_unit(header)[0])):
-                    known.setdefault(key, (field, rank))
+    ranked = [(field, rank, tier) for field, tiers in SYNONYMS.items() for rank, tier in enumerate((field, *tiers))]
+    ranked += [("accounted_on", _YEAR, YEARS), ("accounted_on", _MONTH, MONTHS)]
+    ranked += [(field, _FALLBACK, tier) for field, tier in FALLBACKS.items()]
+    for field, rank, tier in ranked:
+        for header in tier.split(","):
+            for key in filter(None, (*_keys(words(header)), *_keys(split_unit(header)[0]))):
+                known.setdefault(key, (field, rank))
     return known
 
 
 _KNOWN = _known_headers()
+_YEAR_WORDS = frozenset(words(SHORT_YEARS)) - {"accounting", "booking", "loss", "accident", "fiscal"}
 
 
 def spaced(header: str) -> str:
@@ -78,19 +81,21 @@ def candidate_columns(
     claims: dict[FieldName, list[tuple[int, int]]] = {}
     taken = set()
     for field, wanted in stated.items():
-        for index in _columns_called(wanted, headers):
+        for index in columns_called(wanted, headers):
             claims.setdefault(field, []).append((_STATED, index))
             taken.add(index)
     for index, header in enumerate(headers):
         found = _recognise(header) if header and len(header) <= _LONGEST_HEADER and index not in taken else None
         if found and found[0] not in stated:
             claims.setdefault(found[0], []).append((found[1], index))
-    if any(rank != _YEAR for field in DATE_FIELDS for rank, _ in claims.get(field, ())):
-        claims = {field: [claim for claim in each if claim[0] != _YEAR] for field, each in claims.items()}
+    for rivals in (DATE_FIELDS, ("gross_amount",)):
+        best = min((rank for field in rivals for rank, _ in claims.get(field, ())), default=0)
+        for field in claims.keys() & rivals:
+            claims[field] = [(rank, index) for rank, index in claims[field] if rank < _YEAR or rank == best]
     return {field: sorted(each) for field, each in claims.items() if each}
 
 
-def _columns_called(wanted: str, headers: Sequence[str]) -> list[int]:
+def columns_called(wanted: str, headers: Sequence[str]) -> list[int]:
     (wanted,) = tidy([wanted])
     spellings: tuple[Callable[[str], object], ...] = (str, str.casefold, lambda header: words(header) or header)
     for spelling in spellings if wanted else ():
@@ -103,8 +108,12 @@ def is_header(claims: Mapping[FieldName, object]) -> bool:
     return "postings" in claims or ("gross_amount" in claims and any(field in claims for field in DATE_FIELDS))
 
 
-def has_years_only(claims: Mapping[FieldName, list[tuple[int, int]]]) -> bool:
-    return claims.get("accounted_on", [(0, 0)])[0][0] == _YEAR
+def has_periods_only(claims: Mapping[FieldName, list[tuple[int, int]]]) -> bool:
+    return claims.get("accounted_on", [(0, 0)])[0][0] in (_YEAR, _MONTH)
+
+
+def holds_years(header: str) -> bool:
+    return not _DATE_PATTERN.search(header) and not _YEAR_WORDS.isdisjoint(words(spaced(header)))
 
 
 @dataclass(frozen=True)
@@ -130,7 +139,7 @@ def assign_columns(
     claims = candidate_columns(headers, stated)
     for field, wanted in stated.items():
         if wanted.strip() and field not in claims:
-            raise missing_column(no_such_header(field, wanted), headers)
+            raise missing_column(no_such_header(field, wanted, headers), headers)
 
     def sample(index: int) -> list[str]:
         return [cells[index] for _, cells in below if index < len(cells) and not is_blank(cells[index])]
@@ -149,13 +158,13 @@ def assign_columns(
             listed = " and ".join(f"{headers[each]!r} (column {column_letters(each)})" for each in (index, *rivals))
             detail = Message(
                 f"The columns {listed} could each be {field}. Name the one with the option ",
-                column_option(field),
+                column_option(field, [headers[each] for each in (index, *rivals)]),
                 "; if their headers are the same, rename one.",
             )
             raise Problem(422, "ambiguous_columns", detail)
         fields[field] = index
         if others and field in (*AMOUNT_FIELDS, *DATE_FIELDS, "id"):
-            warnings.append(_not_read(headers[others[0][1]], field, f"{headers[index]!r} was read as that"))
+            warnings.append(not_read(headers[others[0][1]], field, f"{headers[index]!r} was read as that"))
 
     attributes = [index for index in range(len(headers)) if index not in fields.values()]
     # R and pandas write the rows' numbers first, under no header.
@@ -166,16 +175,17 @@ def assign_columns(
             header = "".join(words(headers[index]))
             is_hinted = "date" not in header and any(hint in header for hint in HINTS.get(field, ()))
             if is_hinted or any(index == claimed for _, claimed in claims.get(field, ())):
-                warnings.append(_not_read(headers[index], field, "no column was read as that"))
+                warnings.append(not_read(headers[index], field, "no column was read as that"))
     return Columns(_distinct(headers), fields, attributes, tuple(warnings))
 
 
-def column_option(field: FieldName) -> Option:
-    return Option(f"column.{field}", text=f"column.{field}=HEADER")
+def column_option(field: FieldName, headers: Sequence[str]) -> Option:
+    return Option(f"column.{field}", text=f"column.{field}=HEADER", choices=tuple(filter(None, headers))[:100])
 
 
-def no_such_header(field: FieldName, wanted: str) -> Message:
-    return Message("The option ", Option(f"column.{field}"), f" names {wanted!r}, which is no header of the file.")
+def no_such_header(field: FieldName, wanted: str, headers: Sequence[str]) -> Message:
+    option = column_option(field, headers)._replace(text="")
+    return Message("The option ", option, f" names {wanted!r}, which is no header of the file.")
 
 
 def missing_column(cause: str, headers: Sequence[str]) -> Problem:
@@ -194,7 +204,10 @@ def _fits(field: FieldName, rank: int, sample: list[str], is_known_label: LabelT
     if rank < _VAGUE:
         return True
     if field in ("business_line", "event_type"):
-        return any(is_known_label(field, cell) for cell in sample if not cell_text(cell).strip().isdigit())
+        # "Unknown" and its like stand in columns of any kind.
+        telling = [cell for cell in sample if TAXONOMIES[field].find(cell[:_LONGEST_HEADER]) != UNASSIGNED]
+        known = sum(is_known_label(field, cell) for cell in telling if not cell_text(cell).strip().isdigit())
+        return 2 * known >= len(telling)
     if field == "insurance_recovery_amount":
         return any(map(parse_shape, shapes_of(sample))) and not {cell_text(cell) for cell in sample} <= {"0", "1"}
     if field == "group_id":
@@ -203,7 +216,7 @@ def _fits(field: FieldName, rank: int, sample: list[str], is_known_label: LabelT
     return True
 
 
-def _not_read(header: str, field: FieldName, instead: str) -> ModelWarning:
+def not_read(header: str, field: FieldName, instead: str) -> ModelWarning:
     return ModelWarning(
         "column_not_read",
         Message(

@@ -6,14 +6,18 @@ from typing import Any
 
 import orjson
 
-from service.imports.batch import Batch
+from service.imports.batch import Batch, row_name
 from service.imports.options import AMOUNT_FIELDS
+
+_ROWS_IN_SHEET = 1 << 32
 
 
 class Identities:
     def __init__(self) -> None:
         self.made_any = False
         self._rows: dict[str, int] = {}
+        """The row of each id, counted on from one sheet to the next."""
+        self._sheets: list[str | None] = []
         self._twins: dict[str, int] = {}
 
     def assign(
@@ -26,12 +30,16 @@ class Identities:
             ids = [
                 given or f"{day}-{digest}" for given, day, digest in zip(stated, days, _digests(fields), strict=True)
             ]
-        rows: dict[str, int] = dict(zip(ids, batch.rows, strict=True))
+        if batch.sheet not in self._sheets:
+            self._sheets.append(batch.sheet)
+        offset = self._sheets.index(batch.sheet) * _ROWS_IN_SHEET
+        numbers = [offset + row for row in batch.rows] if offset else batch.rows
+        rows: dict[str, int] = dict(zip(ids, numbers, strict=True))
         if len(rows) == len(ids) and not batch.faults and not left_out and self._rows.keys().isdisjoint(rows):
             self._rows.update(rows)
             self.made_any |= ids is not stated
             return ids
-        for place, row in enumerate(batch.rows):
+        for place, row in enumerate(numbers):
             if place in left_out or (stated[place] is None and place in batch.faults):
                 continue
             if stated[place] is None:
@@ -41,8 +49,14 @@ class Identities:
                     ids[place] = f"{made}-{self._twins[made]}"
             if (first := self._rows.setdefault(ids[place], row)) != row:
                 cure = "Give each loss its own id, or remove one row; losses with one cause share a group_id."
-                batch.flag(place, "id", f"The id {ids[place]!r} is on row {first} and on row {row}. {cure}")
+                batch.flag(
+                    place, "id", f"The id {ids[place]!r} is on {self._name(first)} and on {self._name(row)}. {cure}"
+                )
         return ids
+
+    def _name(self, number: int) -> str:
+        sheet, row = divmod(number, _ROWS_IN_SHEET)
+        return row_name(row, self._sheets[sheet])
 
 
 def _digests(fields: Mapping[str, list[Any]]) -> list[str]:

@@ -11,8 +11,8 @@ from service.imports.batch import Batch, Memo
 from service.imports.files.sheet import cell_text
 from service.imports.options import AMOUNT_FIELDS, FieldName, ImportOptions
 from service.imports.units import StatedUnits
-from service.imports.values.amounts import AmountShape, parse_shape, shapes_of
-from service.imports.values.currencies import currencies_of
+from service.imports.values.amounts import AmountShape, parse_shape
+from service.imports.values.currencies import currencies_in_cell, currencies_of
 from service.imports.values.words import SHEET_ERROR, is_blank
 from service.losses import values
 from service.problems import invalid_value
@@ -27,7 +27,7 @@ def read_amounts(
     batch: Batch, field: FieldName, style: str, scale: Decimal, *, as_negatives: bool = False
 ) -> tuple[list[str | None], Signs]:
     cells = batch[field]
-    shapes = shapes_of(cells)
+    shapes = batch.shapes(field)
     parsed = {shape: parse_shape(shape) for shape in set(shapes)}
     usual = {
         shape: form
@@ -35,15 +35,18 @@ def read_amounts(
         if form and style in form.readings and form.negative == as_negatives
     }
     amounts: list[str | None]
+    is_stored_form, is_scaled = False, scale != 1
     if style == "point" and all(shape in usual and _READY.fullmatch(shape) for shape in parsed if shape):
         amounts = [cell or None for cell in cells]
+        # With no leading zero and no scale, such cells are already as they are stored.
+        is_stored_form = not is_scaled and min(filter(None, cells), default="1") >= "1"
     else:
         forms = map(usual.get, shapes)
         amounts = [form.read(cell, style) if form else None for cell, form in zip(cells, forms, strict=True)]
     for place in [
         place
-        for place, amount in enumerate(amounts)
-        if (cells[place] if amount is None else amount < "1" or len(amount) > values.MAX_WHOLE_DIGITS or scale != 1)
+        for place, amount in enumerate(() if is_stored_form else amounts)
+        if (cells[place] if amount is None else amount < "1" or len(amount) > values.MAX_WHOLE_DIGITS or is_scaled)
     ]:
         try:
             amount = amounts[place] or _unusual(cells[place], parsed[shapes[place]], style, field)
@@ -109,6 +112,8 @@ class Currencies:
     options: ImportOptions
     rated: set[str]
     """The currencies that the dataset has rates for."""
+    inference: Message | None
+    """Where the currencies were found, if not in a place that is meant for them, and how to overrule that."""
 
     @cached_property
     def _memo(self) -> Memo[tuple[str | None, ...], str | None]:
@@ -130,7 +135,7 @@ class Currencies:
         claims = self._claims("gross_amount", gross_sign or "")
         if cell and not is_blank(cell):
             code = cell_text(cell).strip()
-            claims.insert(0, (f"the currency {code!r}", currencies_of(code) or (values.parse_currency(code),)))
+            claims.insert(0, (f"the currency {code!r}", currencies_in_cell(code) or (values.parse_currency(code),)))
         # A title may well name the reporting currency, so it gives way to a row's own, and only settles a shared sign.
         titles = self._claims(None, "")
         if all(set(codes) & set(titled) for _, codes in claims for _, titled in titles):
@@ -147,7 +152,7 @@ class Currencies:
             raise invalid_value(
                 f"There is no exchange rate from {currency} to {self.home}. Add one to the dataset's ",
                 Option("exchange_rates"),
-                ".",
+                Message(". ", self.inference) if self.inference else ".",
             )
         return None if currency == self.home else currency
 
@@ -173,7 +178,7 @@ class Currencies:
         raise invalid_value(
             f"The dataset is in {self.home}, but {claims[0][0]} stands for {' or '.join(possible[:4])}. "
             "Say which with the option ",
-            Option("currency", (possible[0],)),
+            Option("currency", (possible[0],), choices=tuple(possible)),
             ", and give the dataset its ",
             Option("exchange_rates"),
             ".",

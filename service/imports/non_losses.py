@@ -15,14 +15,15 @@ from service.imports.files.sheet import cell_text
 from service.imports.headers import LabelTest, tidy
 from service.imports.layout import Layout
 from service.imports.options import AMOUNT_FIELDS, DATE_FIELDS
+from service.imports.values.amounts import parse_shape
 from service.imports.values.currencies import split_unit
 from service.imports.values.words import fold, is_blank, words
 
-Reason = Literal["empty", "totals", "header", "note"]
+Reason = Literal["empty", "totals", "header", "note", "other_side"]
 
 _TOTAL = re.compile(
     r"(sub|grand|sous)?tota(ls?|le|li|ux|al|lt)|(zwischen|gesamt|end)?summe|(ins)?gesamt(ergebnis)?|ergebnis|sum|summa"
-    r"|somme|somma|suma|soma|razem|celkem|osszesen|yhteensa|toplam|итого|всего|合計|合计"
+    r"|somme|somma|suma|soma|razem|celkem|osszesen|yhteensa|toplam|итого|всего|合計|合计|totaal|ogolem|spolu|합계"
 )
 _STEMS = ("tota", "sum", "gesamt", "ergebnis", "razem", "celkem", "итого", "всего")
 _STATISTIC = re.compile(r"average|mean|median|count|max(imum)?|min(imum)?|durchschnitt|anzahl|moyenne")
@@ -42,10 +43,15 @@ _TOTAL_DIFFERS = (
     "The total in row {row} is {stated}, but the losses above it add up to {found}. "
     "Check that the file is whole, and that the total is of this column."
 )
+_LAST_IS_SUM = (
+    "The amount in row {row}, the last, is the sum of all the rows above it, but nothing else marks it as a total, so "
+    "it was read as a loss. If it is a total, remove it."
+)
 
 
 class NonLosses:
-    def __init__(self, layout: Layout, last_loss_row: int, is_known_label: LabelTest) -> None:
+    def __init__(self, layout: Layout, last_loss_row: int, is_known_label: LabelTest, *, adds_up: bool) -> None:
+        """`adds_up` is false where a total may well differ from the rows: it nets credits, or covers other sheets."""
         self.warnings: list[ModelWarning] = []
         self._last_loss_row = last_loss_row
         self._knows = is_known_label
@@ -53,7 +59,7 @@ class NonLosses:
         self._titles = [_filled(cells) for _, cells in layout.above]
         self._whole = self._section = 0.0
         self._count = self._section_count = self._last_row = 0
-        self._all_read = True
+        self._all_read = adds_up
 
     def find_rows(self, batch: Batch, amounts: Sequence[str | None], undated: set[int]) -> dict[int, Reason]:
         """The positions in the batch of the rows that are not losses."""
@@ -65,6 +71,23 @@ class NonLosses:
             if reason := self._reason(batch, place, amounts[place], is_dated=place not in undated):
                 reasons[place], start = reason, place + 1
         self._add(batch, amounts, start, len(batch))
+        return reasons
+
+    def find_rows_without_dates(self, batch: Batch, amounts: Sequence[str | None]) -> dict[int, Reason]:
+        """The same for a table with no dates, where a total is told by its words, or by its other cells being empty."""
+        doubtful = {place for place, amount in enumerate(amounts) if amount is None}
+        figures = [batch.columns.fields.get(field) for field in AMOUNT_FIELDS]
+        others = [column for index, column in enumerate(batch.cells) if index not in figures]
+        for column in others:
+            labels = {cell for cell in set(column) if len(cell) <= _LONGEST_LABEL and _SUMMARY_WORD.search(fold(cell))}
+            doubtful.update(place for place, cell in enumerate(column) if cell in labels)
+        if any(map(any, others)):
+            doubtful.update(place for place, cells in enumerate(zip(*others, strict=True)) if not any(cells))
+        reasons = self.find_rows(batch, amounts, doubtful)
+        if self._last_loss_row in batch.rows and (last := batch.rows.index(self._last_loss_row)) not in reasons:
+            amount = float(amounts[last] or 0)
+            if self._count > 2 and amount and math.isclose(2 * amount, self._whole, abs_tol=2 * _HALF_A_CENT):
+                self._warn(ModelWarning("possible_total", _LAST_IS_SUM.format(row=self._last_loss_row)))
         return reasons
 
     def _add(self, batch: Batch, amounts: Sequence[str | None], start: int, end: int) -> None:
@@ -162,7 +185,10 @@ class NonLosses:
 
 
 def last_loss_row_in(batch: Batch) -> int:
-    """The last row with a digit in both its amount and a date, or 0."""
+    """The last row with a digit in both its amount and a date, or 0. In a table with no dates, an amount will do."""
+    if not any(field in batch for field in DATE_FIELDS) and "gross_amount" in batch:
+        shapes = batch.shapes("gross_amount")
+        return next((batch.rows[place] for place in reversed(range(len(batch))) if parse_shape(shapes[place])), 0)
     for place in reversed(range(len(batch))):
         dates = "".join(batch.cell(field, place) for field in DATE_FIELDS)
         if re.search(r"\d", batch.cell("gross_amount", place)) and re.search(r"\d", dates):

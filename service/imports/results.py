@@ -1,7 +1,10 @@
 """What an import answers."""
 
-from typing import Literal
+from typing import Any, Literal
 
+from pydantic import Field
+
+from service.imports.files.worksheet import WorkbookFormat
 from service.imports.options import FieldName
 from service.problems import Fault
 from service.schemas.base import Result, Warnings, example
@@ -13,23 +16,28 @@ MAX_LISTED = 100
 class IgnoredRow(Result):
     """A row under the header that is not a loss."""
 
+    sheet: str | None = Field(default=None, exclude_if=lambda sheet: sheet is None)
+    """The sheet of a workbook, if several were read."""
     row: int
     """Counted as a spreadsheet shows it."""
-    reason: Literal["totals", "header", "note"]
-    """A total or a subtotal, the header or a title again, or a note under the last loss."""
+    reason: Literal["totals", "header", "note", "other_side"]
+    """A total or a subtotal, the header or a title again, a note under the last loss, or a row that is not on the
+    `loss_side`."""
 
 
 class ReadAs(Result):
     """How the file was read."""
 
-    format: Literal["csv", "xlsx"]
-    """`csv` is text with any separator."""
+    format: Literal["csv", WorkbookFormat]
+    """`csv` is text with any separator. Of a packed file, the format of what it holds."""
     encoding: str | None
     """Null for a workbook."""
     separator: str | None
     """Null for a workbook."""
     sheet: str | None
-    """Null for text."""
+    """Null for text. If several were read, the first, which the header and the columns here are of."""
+    sheets: list[str] = Field(default=[])
+    """All that were read."""
     header_row: int
     """The rows above it are titles."""
     columns: dict[FieldName, str]
@@ -44,6 +52,52 @@ class ReadAs(Result):
     """What the amounts were multiplied by."""
     currencies: dict[str, int]
     """The number of losses read in each currency."""
+
+
+class YearTotal(Result):
+    """The losses of one year."""
+
+    year: int
+    """Of the date that models go by."""
+    count: int
+    """The number of losses."""
+    total_gross_amount: str
+    """In the dataset's currency."""
+
+
+class CurrencyTotal(Result):
+    """The losses in one currency."""
+
+    currency: str
+    """Its ISO code."""
+    count: int
+    """The number of losses."""
+    total_gross_amount: str
+    """In that currency."""
+
+
+class UnusedColumn(Result):
+    """A column that no field was read from. Its cells go to `attributes`, unless they only number the rows."""
+
+    sheet: str | None
+    """Null unless several were read."""
+    header: str
+    """`column C` if it has none."""
+    examples: list[str]
+    """Its first few distinct cells."""
+
+
+class Preview(Result):
+    """What a dry run found, to be checked against the file."""
+
+    losses: list[dict[str, Any]]
+    """The first ten, with the fields that they would be stored with. Empty fields are left out."""
+    years: list[YearTotal]
+    """Totals of all the losses that were read, by year."""
+    currencies: list[CurrencyTotal]
+    """The same by currency."""
+    unused_columns: list[UnusedColumn]
+    """Every column that was not used."""
 
 
 class ImportResult(Result):
@@ -104,4 +158,6 @@ class ImportResult(Result):
     """The dataset's revision afterwards."""
     read_as: ReadAs
     """How the file was read."""
+    preview: Preview | None = None
+    """Null unless this is a dry run."""
     warnings: Warnings

@@ -31,7 +31,7 @@ router = api_router("files")
 _BINARY = {"type": "string", "format": "binary"}
 _FILE_BODY = {
     "required": True,
-    "description": "A CSV or XLSX file: the raw body, under any content type, or the one file of a form.",
+    "description": "Text or a workbook: the raw body, under any content type, or the one file of a form.",
     # `text/csv` is taken too, but client generators refuse to describe it.
     "content": {
         "multipart/form-data": {"schema": {"type": "object", "properties": {"file": _BINARY}, "required": ["file"]}},
@@ -63,8 +63,9 @@ async def import_losses(
     jobs: JobsDep,
     settings: SettingsDep,
 ) -> Response:
-    """Reads a CSV or XLSX file as it was saved, and stores its losses in one revision.
+    """Reads a file as it was saved, and stores its losses in one revision.
 
+    It may be delimited text, XLSX, XLS, XLSB, ODS, or an HTML or XML table, and may be zipped or gzipped.
     A file that can be read in two ways is refused, with the option that settles it. The same file twice adds nothing.
     `If-Match` takes the dataset's ETag, and is checked now and again when the job stores the losses.
     """

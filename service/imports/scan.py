@@ -1,24 +1,27 @@
 """The first pass over a file: where its losses are and how they are written. It touches no database."""
 
-import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
-from typing import IO
+from typing import IO, Literal
 
-from oprisk.diagnostics import ModelWarning
-from service.imports.batch import Batch
+from oprisk.diagnostics import Message, ModelWarning, Option
+from oprisk.runtime.work import stage
+from service.imports.files.archive import refusing_damage
 from service.imports.files.delimited import DelimitedText
-from service.imports.files.workbook import Worksheet
-from service.imports.formats import Formats, decide_formats
-from service.imports.headers import Columns, LabelTest, assign_columns
-from service.imports.layout import Layout, open_layout
-from service.imports.non_losses import last_loss_row_in
-from service.imports.options import ImportOptions
+from service.imports.files.opening import OpenedFile, open_file
+from service.imports.files.sheet import MAX_COLUMNS
+from service.imports.files.worksheet import WorkbookFormat, Worksheet
+from service.imports.formats import Formats, FormatSurvey
+from service.imports.headers import Columns, LabelTest, assign_columns, not_read
+from service.imports.layout import Layout, choose_separator, is_whole_date, looks_like_loss, no_header
+from service.imports.options import DATE_FIELDS, ImportOptions
+from service.imports.parts import Part, SurveyedTable, settle_parts
+from service.imports.sheets import Selection, choose_sheets
+from service.imports.survey import Survey
 from service.imports.table import Table
-from service.imports.units import StatedUnits, find_units
-from service.imports.values.amounts import parse_shape, shapes_of
-from service.imports.values.dates import readings_of, without_times
+from service.imports.units import decide_scale, find_units
 from service.losses.settings import Aliases
 from service.problems import Problem
 from service.settings import active_settings
@@ -27,12 +30,10 @@ from service.settings import active_settings
 @dataclass(frozen=True)
 class ScannedFile:
     options: ImportOptions
-    layout: Layout
-    columns: Columns
-    units: StatedUnits
+    format: Literal["csv", WorkbookFormat]
+    parts: Sequence[Part]
+    scale: Decimal
     formats: Formats
-    table: Table
-    last_loss_row: int
     warnings: tuple[ModelWarning, ...]
 
 
@@ -57,24 +58,68 @@ def scan_file(path: Path, options: ImportOptions, aliases: Aliases, spool: IO[by
     max_bytes = active_settings().max_import_bytes
     if path.stat().st_size > max_bytes:
         raise too_many_bytes(max_bytes)
-    with open_layout(path, options, max_bytes) as layout:
-        columns = _columns_of(layout, options, aliases)
-        if isinstance(layout.sheet, DelimitedText):
-            layout.sheet.trust_quotes = columns.is_export
-        units = find_units(layout, columns)
-        units.scale(options.scale)
-        table = Table(layout, columns, spool)
-        last_loss_row = 0
+    with open_file(path, options.encoding, options.sheet, max_bytes) as file:
+        selection = _select(file, options)
+        votes = FormatSurvey(options)
+        tables: list[SurveyedTable] = []
+        for layout in selection.layouts:
+            name = layout.sheet.name if isinstance(layout.sheet, Worksheet) and selection.layouts[1:] else None
+            table = Table(layout, _columns_of(layout, options, aliases), spool, name)
+            with stage(1 / len(selection.layouts)):
+                tables.append(_survey(table, votes, sum(each.table.row_count for each in tables)))
+    parts, doubts = settle_parts(tables, [*file.notes, *selection.notes], selection.other_titles, options)
+    scale = decide_scale([part.units for part in parts], options.scale)
+    sheet = parts[0].layout.sheet
+    # An export that has been through a continental spreadsheet comes back with semicolons.
+    formats = votes.decide(
+        as_exported=parts[0].columns.is_export and isinstance(sheet, DelimitedText) and sheet.separator == ","
+    )
+    warnings = [*file.warnings, *_encoding_warnings(file), *selection.warnings]
+    warnings += [warning for part in parts for warning in (*part.columns.warnings, *_unread_dates(part, options))]
+    warnings += [
+        *doubts,
+        *formats.warnings,
+        *(warning for part in parts for warning in part.named(_row_warnings(part.table))),
+    ]
+    kind = file.workbook.format if file.workbook else "csv"
+    return ScannedFile(options, kind, parts, scale, formats, tuple(dict.fromkeys(warnings)))
 
-        def batches() -> Iterator[Batch]:
-            nonlocal last_loss_row
-            for batch in table.read(units.first_row, active_settings().max_import_rows):
-                last_loss_row = last_loss_row_in(batch) or last_loss_row
-                yield batch
 
-        formats = decide_formats(batches(), layout, columns, options)
-    warnings = (*layout.warnings, *columns.warnings, *formats.warnings, *_row_warnings(layout, table))
-    return ScannedFile(options, layout, columns, units, formats, table, last_loss_row, warnings)
+def _select(file: OpenedFile, options: ImportOptions) -> Selection:
+    if file.workbook:
+        selection = choose_sheets(file.workbook, file.sheet, options)
+    else:
+        selection = Selection([choose_separator(file.path, file.encoding.name if file.encoding else "utf-8", options)])
+    for layout in selection.layouts:
+        if not layout.is_found:
+            raise no_header(layout, options)
+        if len(layout.headers) > MAX_COLUMNS:
+            raise Problem(413, "limit_exceeded", f"The file has more than {MAX_COLUMNS:,} columns. Remove some.")
+    return selection
+
+
+def _survey(table: Table, votes: FormatSurvey, rows_before: int) -> SurveyedTable:
+    layout, sheet = table.layout, table.layout.sheet
+    if isinstance(sheet, DelimitedText):
+        sheet.trust_quotes = table.columns.is_export
+    units, survey = find_units(layout, table.columns), Survey(table.columns)
+    for batch in table.read(units.first_row, active_settings().max_import_rows, rows_before):
+        survey.add(batch)
+        votes.add(batch, layout)
+    with refusing_damage():
+        remarks = [sheet.name.replace("_", " "), *sheet.remarks()] if isinstance(sheet, Worksheet) else []
+    return SurveyedTable(table, units, survey, remarks)
+
+
+def _encoding_warnings(file: OpenedFile) -> Iterator[ModelWarning]:
+    if file.encoding and file.encoding.guessed_from is not None:
+        message = Message(
+            f"The file does not state its encoding, and was read as {file.encoding.name}, which gives words such as "
+            f"{file.encoding.guessed_from}. If they are spelt wrongly, import it with the option ",
+            Option("encoding", text="`encoding`"),
+            ".",
+        )
+        yield ModelWarning("encoding_guessed", message)
 
 
 def _columns_of(layout: Layout, options: ImportOptions, aliases: Aliases) -> Columns:
@@ -82,11 +127,31 @@ def _columns_of(layout: Layout, options: ImportOptions, aliases: Aliases) -> Col
     if isinstance(layout.sheet, Worksheet):
         # In a grid, a cell past the last header is a remark in the margin, and no sign of a shifted row.
         headers = headers + [""] * (max((len(cells) for _, cells in layout.below), default=0) - len(headers))
-    return assign_columns(headers, layout.below, options.columns, label_test(aliases))
+    columns = assign_columns(headers, layout.below, options.columns, label_test(aliases))
+    if options.date and (field := next((name for name in (*DATE_FIELDS, "postings") if name in columns.fields), None)):
+        detail = Message(
+            "The option ",
+            Option("date"),
+            f" is for a file with no dates, but the column {columns.name_of(field)!r} has them. Leave the option out, "
+            "or set that column aside with ",
+            Option(f"column.{field}", ("",)),
+            " and no header.",
+        )
+        raise Problem(422, "ambiguous_dates", detail)
+    return columns
 
 
-def _row_warnings(layout: Layout, table: Table) -> Iterator[ModelWarning]:
-    if above := [number for number, cells in layout.above if _looks_like_loss(cells, layout)]:
+def _unread_dates(part: Part, options: ImportOptions) -> Iterator[ModelWarning]:
+    """Warn of a column of whole dates under an unknown header, where the losses were dated more coarsely."""
+    for index in part.columns.attributes if options.date or part.layout.periods_only else ():
+        cells = [cells[index] for _, cells in part.layout.below if index < len(cells) and cells[index]]
+        if 2 * sum(map(is_whole_date, cells)) > len(cells) and "accounted_on" not in options.columns:
+            yield not_read(part.columns.names[index], "accounted_on", "its header is not a known one")
+
+
+def _row_warnings(table: Table) -> Iterator[ModelWarning]:
+    layout = table.layout
+    if above := [number for number, cells in layout.above if looks_like_loss(cells)]:
         yield ModelWarning(
             "rows_above_header",
             f"Row {layout.header_row} was taken for the header, and the rows above it for titles. {len(above)} of "
@@ -104,11 +169,3 @@ def _row_warnings(layout: Layout, table: Table) -> Iterator[ModelWarning]:
             f"{layout.sheet.hidden_rows:,} of the sheet's rows are hidden or filtered out, and were read like the "
             "rest. Delete them if they are not meant.",
         )
-
-
-def _looks_like_loss(cells: list[str], layout: Layout) -> bool:
-    dates = sum(
-        bool(readings_of(cell, layout.epoch)) and bool(re.search(r"\d\D+\w+\D\d", cell))
-        for cell in without_times(cells)
-    )
-    return bool(dates) and any(map(parse_shape, shapes_of(cells)))

@@ -93,6 +93,32 @@ SYNONYMS: dict[FieldName, tuple[str, ...]] = {
 YEARS = "year, accounting year, booking year, loss year, jahr, annee, an, ano, anno, jaar, rok, год"
 """These date a loss only in a file with no date column, since a year would otherwise outrank a full date."""
 
+MONTHS = (
+    "month, accounting month, booking month, loss month, year month, period, accounting period, posting period, "
+    "monat, buchungsmonat, periode, mois, mes, mese, periodo, maand, manad, maned, kuukausi, miesiac, mesic, месяц"
+)
+
+FALLBACKS: dict[FieldName, str] = {
+    "accounted_on": (
+        "value date, transaction date, entry date, reported date, reported on, claim date, payment date, "
+        "settlement date, yr, yy, accident year, fiscal year, exercice, ejercicio, vuosi, ar, aar, ev, yil, "
+        "belegdatum, wertstellung, valutadatum, date operation, fecha operacion, data lancamento, bokforingsdatum, "
+        "bogforingsdato, bokforingsdato, paivamaara, pvm, kirjauspaiva, tarih, tarihi, datum uctovani, дата проводки, "
+        "ημερομηνια, 日付, 計上日, 発生日, 日期, 날짜, 일자"
+    ),
+    "gross_amount": (
+        "claim amount, claim size, damage, cost, total cost, fine, penalty, "
+        "schadensumme, schadenssumme, schadensbetrag, verlusthohe, cout, coste, costo, quantia, montante, ammontare, "
+        "schade, schadebedrag, belop, forlust, maara, summa, tappio, suma, strata, ztrata, osszeg, "
+        "veszteseg, tutar, zarar, убыток, сумма убытка, сума, ποσο, 金額, 損失額, 金额, 损失金额, 금액"
+    ),
+}
+"""These count only in a file with no other header for the amount, or for any date. They may well mean something else
+beside one, and a column that moved out of the attributes would change the ids that are made for rows."""
+
+SHORT_YEARS = f"{YEARS}, yr, yy, accident year, fiscal year, exercice, ejercicio, vuosi, ar, aar, ev, yil"
+"""Under these, a number of two digits is a year."""
+
 HINTS: dict[FieldName, tuple[str, ...]] = {
     "currency": ("currency", "ccy"),
     "recovery_amount": ("recover",),

@@ -24,11 +24,12 @@ _QUOTE_IT = "Put any cell that holds the separator in quotes."
 
 
 class Table:
-    def __init__(self, layout: Layout, columns: Columns, spool: IO[bytes]) -> None:
-        self.layout, self.columns = layout, columns
+    def __init__(self, layout: Layout, columns: Columns, spool: IO[bytes], sheet_name: str | None) -> None:
+        self.layout, self.columns, self.sheet_name = layout, columns, sheet_name
+        self.row_count = 0
         self.short_rows = 0
         self.first_short_row = 0
-        self._spool = spool
+        self._spool, self._start = spool, spool.tell()
         self._sizes: list[int] = []
         self._width = len(columns.names)
         self._separator = layout.sheet.separator if isinstance(layout.sheet, DelimitedText) else None
@@ -36,10 +37,9 @@ class Table:
         widths = Counter(len(cells) for _, cells in layout.below)
         self._usual_width = max(widths, key=widths.__getitem__, default=self._width)
 
-    def read(self, first_row: int, max_rows: int) -> Iterator[Batch]:
-        """Split the file, and keep each batch for `reread`."""
+    def read(self, first_row: int, max_rows: int, rows_before: int) -> Iterator[Batch]:
+        """Split the file, and keep each batch for `reread`. The rows of earlier sheets count towards the limit."""
         sheet, width = self.layout.sheet, self._width
-        count = 0
         with closing(sheet.blocks()) as blocks:
             for numbers, rows in blocks:
                 checkpoint(sheet.share_read)
@@ -48,18 +48,21 @@ class Table:
                 if not all(map(any, rows)) or (numbers and numbers[0] < first_row):
                     wanted = [number >= first_row and any(cells) for number, cells in zip(numbers, rows, strict=True)]
                     numbers, rows = list(compress(numbers, wanted)), list(compress(rows, wanted))
-                if (count := count + len(rows)) > max_rows:
+                self.row_count += len(rows)
+                if rows_before + self.row_count > max_rows:
                     raise _too_many_rows(max_rows)
                 step = _BATCH_CELLS // width
                 for start in range(0, len(rows), step):
                     yield self._keep(list(numbers[start : start + step]), rows[start : start + step])
 
-    def reread(self) -> Iterator[Batch]:
-        self._spool.seek(0)
+    def reread(self, position: int = 0, tables: int = 1) -> Iterator[Batch]:
+        """`position` is this table's among all that are read, for the progress."""
+        self._spool.seek(self._start)
         faults = self.layout.sheet.faults
         for done, size in enumerate(self._sizes):
-            checkpoint(done / len(self._sizes))
-            batch = Batch(self.columns, *marshal.loads(self._spool.read(size)))
+            checkpoint((position + done / len(self._sizes)) / tables)
+            numbers, cells = marshal.loads(self._spool.read(size))
+            batch = Batch(self.columns, numbers, cells, sheet=self.sheet_name)
             for place, number in enumerate(batch.rows) if faults else ():
                 if number in faults:
                     batch.flag(place, None, faults[number])

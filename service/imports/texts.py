@@ -8,7 +8,7 @@ import orjson
 
 from service.imports.batch import Batch, Memo
 from service.imports.escaping import unescape
-from service.imports.files.sheet import NUMBER
+from service.imports.files.sheet import NUMBER, cell_text
 from service.imports.options import FieldName
 from service.imports.values.words import INVISIBLE, SHEET_ERROR, is_blank
 from service.losses import values
@@ -82,7 +82,7 @@ class Texts:
     def _cleaned(self, cells: Sequence[str]) -> Sequence[str]:
         joined = "".join(cells)
         if NUMBER in joined:
-            cells = [cell.removeprefix(NUMBER) for cell in cells]
+            cells = list(map(cell_text, cells))
         if self.exact:
             return list(map(unescape, cells)) if self.escaped and "'" in joined else cells
         if "\r" in joined:

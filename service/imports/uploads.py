@@ -65,7 +65,9 @@ async def receive_upload(request: Request, max_bytes: int) -> AsyncIterator[Uplo
             await file.write(chunk)
     try:
         if not file.size:
-            raise Problem(422, "empty_file", "The file is empty. Send a CSV or XLSX file as the request's body.")
+            raise Problem(
+                422, "empty_file", "The file is empty. Send a spreadsheet or a CSV file as the request's body."
+            )
         if file.size > max_bytes:
             raise too_many_bytes(max_bytes)
         await file.seek(0)

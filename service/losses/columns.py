@@ -43,6 +43,7 @@ class LossColumns:
     """`gross`, to the nearest float."""
     dates: Dates
     year_only: Flags
+    month_only: Flags
     business_lines: Labels
     event_types: Labels
     units: Labels
@@ -64,8 +65,8 @@ class LossColumns:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def day(self, row: int | np.intp) -> str:
-        """A loss's date, or its year alone."""
-        return str(self.dates[row])[: 4 if self.year_only[row] else None]
+        """A loss's date, or its month or year alone."""
+        return str(self.dates[row])[: 4 if self.year_only[row] else 7 if self.month_only[row] else None]
 
     def among(self, ids: Iterable[str]) -> Flags:
         return _array(map(set(ids).__contains__, self.ids), len(self), np.bool_)
@@ -133,6 +134,7 @@ def read_columns(connection: Connection, dataset: Dataset, *conditions: ColumnEl
     marks = _parse_distinct(
         column("marks"), lambda text: ("c" in text) + 2 * ("b" in text) + 4 * ("s" in text), np.int8
     )
+    lengths = _array(map(len, days), len(ids), np.int64)
     losses = LossColumns(
         ids=_array(ids, len(ids)),
         gross=_array(map(Decimal, gross), len(ids)),
@@ -140,7 +142,8 @@ def read_columns(connection: Connection, dataset: Dataset, *conditions: ColumnEl
         insured=_parse_distinct(column("insured"), Decimal),
         amounts=_array(map(float, gross), len(ids), np.float64),
         dates=parse_days(days),
-        year_only=_array(map(len, days), len(ids), np.int64) == 4,
+        year_only=lengths == 4,
+        month_only=lengths == 7,
         business_lines=_parse_distinct(column("business_lines"), str),
         event_types=_parse_distinct(column("event_types"), str),
         units=_parse_distinct(orjson.loads(joined.pop("units") or "[]"), lambda unit: unit or UNASSIGNED),

@@ -21,7 +21,7 @@ class Period:
     warnings: tuple[ModelWarning, ...]
 
     def holds(self, losses: LossColumns | Postings) -> Flags:
-        """Which losses or postings lie in the period. One known only by its year does if any of that year does."""
+        """Which losses or postings lie in the period. A month or a year alone does if any day of it does."""
         return (_last_days(losses) >= np.datetime64(self.first)) & (losses.dates <= np.datetime64(self.last))
 
 
@@ -33,6 +33,7 @@ def _end_of(dates: Dates, unit: str) -> Dates:
 def _last_days(losses: LossColumns | Postings) -> Dates:
     days = losses.dates.copy()
     days[losses.year_only] = _end_of(days[losses.year_only], "Y")
+    days[losses.month_only] = _end_of(days[losses.month_only], "M")
     return days
 
 

@@ -128,6 +128,7 @@ def _events_of(screened: Screened, period: Period, threshold_is_stated: bool) ->
         # A year alone is dated 1 January, which a period that starts in that year need not hold.
         dates=np.maximum(events.dates[rows], np.datetime64(period.first)),
         year_only=events.year_only[rows],
+        month_only=events.month_only[rows] if events.month_only[rows].any() else None,
         business_lines=events.business_lines[rows],
         event_types=events.event_types[rows],
         units=events.units[rows],
@@ -162,6 +163,8 @@ def _digest(events: LossEvents, *, with_schedules: bool, zero_is_stated: bool) -
         digest.update(numbers.astype("<f8").tobytes())
     for labels in (events.business_lines, events.event_types, events.units):
         digest.update("\0".join([*labels.tolist(), ""]).encode())
+    if events.month_only is not None:
+        digest.update(b"month only" + events.month_only.tobytes())
     if events.censored is not None:
         digest.update(b"censored" + events.censored.tobytes())
     if with_schedules and events.sources is not None:

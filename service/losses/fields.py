@@ -13,8 +13,8 @@ from service.schemas.base import Schema
 
 def _parse_date(given: object) -> date:
     text = values.parse_day(given)
-    if len(text) == 4:
-        raise ValueError(f"Give a whole date here, such as {text}-01-01 or {text}-12-31.")
+    if len(text) < 10:
+        raise ValueError(f"Give a whole date here, such as {values.first_day(text)} or {values.last_day(text)}.")
     return date.fromisoformat(text)
 
 
@@ -48,13 +48,14 @@ def _number_or_text(pattern: str, **bounds: int) -> WithJsonSchema:
 _UNSIGNED = r"^\d+(\.\d+)?$"
 # In answers it stays text, since some generated clients would read a year alone as its 1 January.
 _DATE_OR_YEAR = WithJsonSchema(
-    {"anyOf": [{"type": "string", "format": "date"}, {"type": "string", "pattern": r"^\d{4}$"}]}, mode="validation"
+    {"anyOf": [{"type": "string", "format": "date"}, {"type": "string", "pattern": r"^\d{4}(-\d\d)?$"}]},
+    mode="validation",
 )
 
 Amount = Annotated[str, BeforeValidator(values.parse_amount), _number_or_text(_UNSIGNED, minimum=0)]
 SignedAmount = Annotated[str, BeforeValidator(values.parse_decimal), _number_or_text(r"^-?\d+(\.\d+)?$")]
 Rate = Annotated[str, BeforeValidator(_parse_rate), _number_or_text(_UNSIGNED, exclusiveMinimum=0)]
-Day = Annotated[str, Field(pattern=r"^\d{4}(-\d\d-\d\d)?$"), BeforeValidator(values.parse_day), _DATE_OR_YEAR]
+Day = Annotated[str, Field(pattern=r"^\d{4}(-\d\d){0,2}$"), BeforeValidator(values.parse_day), _DATE_OR_YEAR]
 WholeDate = Annotated[date, BeforeValidator(_parse_date)]
 Currency = Annotated[str, Field(pattern="^[A-Za-z]{3}$"), BeforeValidator(values.parse_currency)]
 LossId = Annotated[str, Field(min_length=1, max_length=values.MAX_ID_LENGTH), BeforeValidator(values.parse_id)]

@@ -63,9 +63,9 @@ class LossFilters(CategoryFilters):
     group_id: LossId | None = None
     """Only the losses with this common cause."""
     date_from: Day | None = None
-    """From this date or year, inclusive. A loss is dated by accounting, else discovery, else occurrence."""
+    """From this date, month or year, inclusive. A loss is dated by accounting, else discovery, else occurrence."""
     date_to: Day | None = None
-    """Up to this date or year, inclusive. A loss known by its year alone matches if any day of that year does."""
+    """Up to this date, month or year, inclusive. A loss with only a month or a year matches if any day of it does."""
     amount_from: Amount | None = None
     """From this gross amount in the dataset's currency, inclusive."""
     amount_to: Amount | None = None
@@ -88,7 +88,9 @@ class LossFilters(CategoryFilters):
             yield table.group_id == self.group_id
         yield from self.detail_conditions()
         if self.date_from:
-            yield or_(day >= first_day(self.date_from), day == self.date_from[:4])
+            yield or_(
+                day >= first_day(self.date_from), day.in_([first_day(self.date_from)[:length] for length in (4, 7)])
+            )
         if self.date_to:
             yield day <= last_day(self.date_to)
         amount, foreign = cast(table.gross_amount, Double), table.currency != dataset.currency

@@ -55,7 +55,7 @@ class LossPosting(Schema):
     model_config = example({"on": "2024-09-30", "amount": "2500.00", "kind": "recovery"})
 
     on: Day
-    """The accounting date, or a year alone."""
+    """The accounting date, or a month or a year alone."""
     amount: SignedAmount
     """A negative one releases a provision, or reverses a recovery. No kind may sum to less than zero."""
     kind: PostingKind
@@ -93,7 +93,7 @@ class LossRequest(Rewritable):
     currency: Currency | None = None
     """Default: the dataset's. Any other needs an exchange rate."""
     accounted_on: Day | None = None
-    """When the loss first entered the accounts. Any of the three dates may be a year alone."""
+    """When the loss first entered the accounts. Any of the three dates may be a month or a year alone."""
     discovered_on: Day | None = None
     """When the bank learnt of it."""
     occurred_on: Day | None = None
@@ -148,7 +148,7 @@ class LossRequest(Rewritable):
             if self.gross_amount is None:
                 raise ValueError("Give a gross_amount (zero for a near miss), or postings.")
             if not (self.accounted_on or self.discovered_on or self.occurred_on):
-                raise ValueError("Give a date: accounted_on, discovered_on or occurred_on. A year alone will do.")
+                raise ValueError("Give a date: accounted_on, discovered_on or occurred_on. A month or a year will do.")
             return self
         posted = self.row("")
         for name in AMOUNT_FIELDS.values():
@@ -230,11 +230,11 @@ class StoredLoss(Recorded):
     currency: str
     """As it was sent."""
     accounted_on: str | None
-    """A date, or a year alone."""
+    """A date, or a month or a year alone."""
     discovered_on: str | None
-    """A date, or a year alone."""
+    """A date, or a month or a year alone."""
     occurred_on: str | None
-    """A date, or a year alone."""
+    """A date, or a month or a year alone."""
     business_line: str
     """A Basel business line, or `unassigned`."""
     event_type: str

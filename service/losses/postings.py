@@ -45,8 +45,9 @@ class Postings:
     rows: Integers
     """The place of each one's loss."""
     dates: Dates
-    """For a year alone, 1 January; but a release is never before what it releases."""
+    """For a month or a year alone, its first day; but a release is never before what it releases."""
     year_only: Flags
+    month_only: Flags
     kinds: Integers
     amounts: Decimals
     """A recovery is positive, and told apart by its kind."""
@@ -81,7 +82,14 @@ def all_postings(losses: LossColumns, rapid_days: int) -> Postings:
     for kind, amounts in zip(BOOKED, (losses.gross, losses.recovered, losses.insured), strict=True):
         rows = np.flatnonzero(plain & amounts.astype(np.bool_))
         parts.append(
-            Postings(rows, losses.dates[rows], losses.year_only[rows], np.full(len(rows), kind), amounts[rows])
+            Postings(
+                rows,
+                losses.dates[rows],
+                losses.year_only[rows],
+                losses.month_only[rows],
+                np.full(len(rows), kind),
+                amounts[rows],
+            )
         )
     return _joined(parts)
 
@@ -107,20 +115,23 @@ def _parsed(losses: LossColumns, rows: Integers) -> Postings:
     by_loss = orjson.loads(f"[{','.join(losses.postings[rows])}]")
     stated = list(chain.from_iterable(by_loss))
     days = list(map(itemgetter("on"), stated))
+    lengths = np.fromiter(map(len, days), np.int64, len(days))
     owners = np.repeat(rows, np.fromiter(map(len, by_loss), np.int64, len(rows)))
-    # A running maximum within each loss, for a release that is dated by its year alone.
+    # A running maximum within each loss, for a release that is dated by its month or year alone.
     offsets = owners * _MORE_DAYS_THAN_ANY_HISTORY
     return Postings(
         rows=owners,
         dates=(np.maximum.accumulate(parse_days(days).view(np.int64) + offsets) - offsets).view("datetime64[D]"),
-        year_only=np.fromiter(map(len, days), np.int64, len(days)) == 4,
+        year_only=lengths == 4,
+        month_only=lengths == 7,
         kinds=np.fromiter((_KINDS[each["kind"]] for each in stated), np.int64, len(days)),
         amounts=np.fromiter(map(Decimal, map(itemgetter("amount"), stated)), object, len(days)),
     )
 
 
 def _rapid_recoveries(losses: LossColumns, booked: Postings, days: int) -> Postings:
-    recoveries = booked.take(booked.of(Kind.RECOVERY) & ~booked.year_only & ~losses.year_only[booked.rows])
+    lacks_day = booked.year_only | booked.month_only | (losses.year_only | losses.month_only)[booked.rows]
+    recoveries = booked.take(booked.of(Kind.RECOVERY) & ~lacks_day)
     deadlines = np.busday_offset(losses.dates[recoveries.rows], days, roll="backward")
     timely = recoveries.dates <= deadlines
     by_row = dict(zip(recoveries.rows[timely].tolist(), deadlines[timely].astype(str).tolist(), strict=True))
@@ -144,7 +155,7 @@ def _rapid_entries(postings: list[Posting], deadline: str) -> Iterator[tuple[int
     timely = [
         place
         for place, each in enumerate(postings)
-        if each.kind == "recovery" and len(each.on) > 4 and not each.undated and each.on <= deadline
+        if each.kind == "recovery" and len(each.on) == 10 and not each.undated and each.on <= deadline
     ]
     rapid = sum((postings[place].amount for place in timely), _ZERO)
     if rapid <= 0:

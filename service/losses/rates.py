@@ -88,8 +88,8 @@ def _require_rates_for_stored(connection: Connection, locked: Dataset, held: Rat
         query = select(loss_versions.c.id, DAY, func.count().over()).order_by(DAY, loss_versions.c.id).limit(1)
         query = query.where(standing(locked.id, locked.revision), loss_versions.c.currency == currency)
         if start is not None:
-            # As text, "2024" comes before "2024-01-01", although a rate from that day covers it.
-            query = query.where(start.removesuffix("-01-01") > DAY)
+            # As text, "2024" comes before "2024-01-01", although a rate from that day covers it. So with a month.
+            query = query.where(start.removesuffix("-01-01" if start.endswith("-01-01") else "-01") > DAY)
         if stranded := connection.execute(query).first():
             loss_id, day, count = stranded
             raise Problem(

@@ -111,6 +111,7 @@ def _as_observed(stored: LossColumns, period: Period, rapid_days: int) -> _Obser
     additions = postings.take(booked & is_addition[postings.rows])
     rows, firsts = np.unique(additions.rows, return_index=True)
     losses.dates[rows], losses.year_only[rows] = additions.dates[firsts], additions.year_only[firsts]
+    losses.month_only[rows] = additions.month_only[firsts]
 
     rapid = -postings.float_totals(inside & postings.of(Kind.RAPID_OFF_LOSS), count)
     later = postings.float_totals(postings.of(*GROSS) & (postings.dates > np.datetime64(period.last)), count)
@@ -141,8 +142,8 @@ def _merged(losses: LossColumns, events: Events) -> LossColumns:
         return losses
     gross, amounts = events.sums(losses.gross), losses.amounts.copy()
     amounts[grouped] = gross[grouped].astype(np.float64)
-    # On 1 January, a year alone comes before the full date.
-    earliest: Integers = events.largest(losses.year_only - 2 * losses.dates.astype(np.int64))
+    # On 1 January, a year alone comes before the month alone, and that before the full date.
+    earliest: Integers = events.largest(2 * losses.year_only + losses.month_only - 3 * losses.dates.astype(np.int64))
     return replace(
         losses,
         gross=gross,
@@ -151,6 +152,7 @@ def _merged(losses: LossColumns, events: Events) -> LossColumns:
         censored=events.any(losses.censored),
         dates=losses.dates[earliest],
         year_only=losses.year_only[earliest],
+        month_only=losses.month_only[earliest],
     )
 
 

@@ -69,6 +69,7 @@ class _Tally:
     def __init__(self, losses: LossColumns, period: Period | None) -> None:
         self._losses, self._period = losses, period
         self._observed = period.holds(losses) if period else np.zeros(len(losses), dtype=np.bool_)
+        self._without_day = losses.year_only | losses.month_only
         self._positions: dict[str, tuple[Integers, int]] = {}
         if period:
             for name, calendar in (
@@ -87,7 +88,7 @@ class _Tally:
     def with_counts(self, rows: Integers) -> dict[str, Any]:
         figures = self.totals(rows) | {"daily_counts": None, "weekly_counts": None}
         observed = rows[self._observed[rows]]
-        if not self._losses.year_only[observed].any():
+        if not self._without_day[observed].any():
             for name, (positions, periods) in self._positions.items():
                 figures[name] = describe_counts(np.bincount(positions[observed], minlength=periods))
         return figures
@@ -99,11 +100,11 @@ class _Tally:
                 f"{losses_counted(outside)} left out of the daily and weekly counts for a date outside the "
                 f"observed period, {self._period.first} to {self._period.last}.",
             )
-        if undated := int((self._observed & self._losses.year_only).sum()):
+        if undated := int((self._observed & self._without_day).sum()):
             yield ModelWarning(
                 "year_only_dates",
-                f"{losses_counted(undated)} dated by the year alone, so there are no daily or weekly counts for "
-                "any category that holds one.",
+                f"{losses_counted(undated)} dated by the month or the year alone, so there are no daily or weekly "
+                "counts for any category that holds one.",
             )
 
 

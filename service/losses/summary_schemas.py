@@ -58,7 +58,7 @@ class Totals(Result):
 
 class CountedTotals(Totals):
     daily_counts: CountFigures | None
-    """Null with no observed period, or if a loss in it is dated by its year alone."""
+    """Null with no observed period, or if a loss in it is dated by its month or year alone."""
     weekly_counts: CountFigures | None
     """Null when `daily_counts` is."""
 
@@ -132,9 +132,9 @@ class Summary(CountedTotals):
     """Exact, after recoveries other than insurance."""
     modelled: Modelled
     first_date: str | None
-    """Of the earliest loss: a date, or a year alone."""
+    """Of the earliest loss: a date, or a month or a year alone."""
     last_date: str | None
-    """Of the latest loss: a date, or a year alone."""
+    """Of the latest loss: a date, or a month or a year alone."""
     observed_from: date | None
     """As stated, or as taken from the losses."""
     observed_to: date | None

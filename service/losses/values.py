@@ -1,6 +1,7 @@
 """The values that the register stores as text, and their limits. Each `parse_` raises ValueError with the cure."""
 
 import re
+from calendar import monthrange
 from collections.abc import Iterable
 from datetime import date
 from decimal import Context, Decimal, InvalidOperation
@@ -28,7 +29,7 @@ EXACT = Context(prec=200)
 UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
 
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
-_DAY = re.compile(r"\d{4}(-\d\d-\d\d)?", re.ASCII)
+_DAY = re.compile(r"\d{4}(-\d\d){0,2}", re.ASCII)
 
 
 def quoted(value: object) -> str:
@@ -63,10 +64,10 @@ def parse_amount(given: object) -> str:
 
 
 def parse_day(given: object) -> str:
-    """A date as `2024-03-15`, or a year alone as `2024`."""
+    """A date as `2024-03-15`, a month alone as `2024-03`, or a year alone as `2024`."""
     text = str(given).strip()
     if not _DAY.fullmatch(text):
-        raise ValueError(f"{quoted(given)} is not a date. Write it like 2024-03-15, or give a year alone.")
+        raise ValueError(f"{quoted(given)} is not a date. Write it like 2024-03-15, or give a month or a year alone.")
     if not FIRST_YEAR <= int(text[:4]) <= LAST_YEAR:
         raise ValueError(f"{quoted(given)} is not in the years {FIRST_YEAR} to {LAST_YEAR}. Check the year.")
     try:
@@ -119,11 +120,13 @@ def parse_year_end(given: object) -> str:
 
 
 def first_day(day: str) -> str:
-    return day if len(day) > 4 else f"{day}-01-01"
+    return f"{day}-01-01"[:10]
 
 
 def last_day(day: str) -> str:
-    return day if len(day) > 4 else f"{day}-12-31"
+    if len(day) == 7:
+        return f"{day}-{monthrange(int(day[:4]), int(day[5:]))[1]}"
+    return f"{day}-12-31"[:10]
 
 
 def exact_sum(amounts: Iterable[Decimal]) -> Decimal:

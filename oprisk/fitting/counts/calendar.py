@@ -39,7 +39,7 @@ def calendar_patterns(events: LossEvents) -> tuple[CalendarPattern, ...]:
     """The patterns for which there are enough fully dated losses to test."""
     first = np.datetime64(events.observed_from, "D")
     days = np.arange(first, np.datetime64(events.observed_to, "D") + 1)
-    daily = np.bincount((events.dates[~events.year_only] - first).astype(np.int64), minlength=len(days))
+    daily = np.bincount((events.dates[events.has_day] - first).astype(np.int64), minlength=len(days))
     month_end = (days + _DAYS_OF_MONTH_END).astype("datetime64[M]") != days.astype("datetime64[M]")
     year_end = (days + _DAYS_OF_YEAR_END).astype("datetime64[Y]") != days.astype("datetime64[Y]")
     # The year-end test is stratified by month end, so that a rush in every month does not look like a yearly one.

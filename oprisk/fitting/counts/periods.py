@@ -87,7 +87,9 @@ class Counts:
 
 def usable_periods(events: LossEvents) -> tuple[Period, ...]:
     """The periods by which these events can be counted, longest first."""
-    return ("year",) if events.year_only.any() else tuple(PERIODS_PER_YEAR)
+    if events.year_only.any():
+        return ("year",)
+    return tuple(PERIODS_PER_YEAR) if events.has_day.all() else ("year", "quarter", "month")
 
 
 def count_events(events: LossEvents, period: Period | None = None, coverage: Coverage | None = None) -> Counts:

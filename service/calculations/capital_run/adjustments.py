@@ -103,6 +103,7 @@ def _row(loss_id: str, loss: AddedLoss, dataset: Dataset) -> Mapping[str, object
         "amounts": loss.amount,
         "dates": loss.accounted_on,
         "year_only": False,
+        "month_only": False,
         **{f"{name}s": labels.get(name) or UNASSIGNED for name in ("business_line", "event_type", "unit")},
         "group_ids": "",
         "censored": False,

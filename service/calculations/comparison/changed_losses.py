@@ -56,7 +56,7 @@ def read_snapshot(
     named = zip(*(labels[name].tolist() for name in group_by), strict=True)
     cells = map("/".join, named) if group_by else [WHOLE_BANK] * len(events)
     dates = np.datetime_as_string(events.dates)
-    dates = np.where(events.year_only, dates.astype("U4"), dates)
+    dates = np.where(events.year_only, dates.astype("U4"), np.where(events.month_only, dates.astype("U7"), dates))
     checkpoint()
     described = map(_Event, events.amounts.tolist(), dates.tolist(), cells, events.censored.tolist())
     by_id = dict(zip(events.ids.tolist(), described, strict=True))

@@ -1,10 +1,13 @@
 """The zip archive and the XML inside a workbook, read in bounded memory."""
 
+import lzma
+import posixpath
+import struct
 import zlib
-from collections.abc import Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLParser, XMLPullParser
 from zipfile import ZIP_DEFLATED, ZIP_STORED, BadZipFile, ZipFile
 
 from oprisk.runtime.work import checkpoint
@@ -18,9 +21,14 @@ def unpacks_too_large(max_bytes: int) -> Problem:
     return Problem(
         413,
         "limit_exceeded",
-        f"The workbook unpacks to more than the limit of {max_bytes:,} bytes. "
+        f"The file unpacks to more than the limit of {max_bytes:,} bytes. "
         "Save the losses as CSV, split them, or have OPRISK_MAX_IMPORT_BYTES raised.",
     )
+
+
+def damaged_file() -> Problem:
+    detail = "The file is damaged or was cut short. Open it in a spreadsheet, and save it again as XLSX or CSV."
+    return Problem(422, "unreadable_file", detail)
 
 
 @contextmanager
@@ -32,18 +40,59 @@ def refusing_damage() -> Iterator[None]:
         BadZipFile,
         ParseError,
         zlib.error,
+        lzma.LZMAError,
+        struct.error,
+        ArithmeticError,
         EOFError,
         OSError,
         LookupError,
         ValueError,
         NotImplementedError,
     ) as error:
-        detail = "The workbook is damaged or was cut short. Open it in a spreadsheet, and save it again as XLSX or CSV."
-        raise Problem(422, "unreadable_file", detail) from error
+        raise damaged_file() from error
 
 
 def local_name(tag: str) -> str:
     return tag.rpartition("}")[2]
+
+
+def walk_xml(blocks: Iterable[bytes], wholes: Container[str]) -> Iterator[Element]:
+    """Each element of a document as it opens, with only its attributes.
+
+    One whose local name is in `wholes` comes instead when it has closed, with all that it holds. None is kept.
+    """
+    parser: XMLPullParser[Element] = XMLPullParser(("start", "end"))
+    parents: list[Element] = []
+    whole, pending = None, 0
+    for block in blocks:
+        pending += len(block)
+        if pending > _LARGEST_ELEMENT_BYTES or b"<!ENTITY" in block.replace(b"\0", b""):
+            raise ValueError("No spreadsheet writes such XML.")
+        parser.feed(block)
+        events: Iterator[tuple[str, Element]] = parser.read_events()  # type: ignore[assignment]
+        for event, element in events:
+            if whole is not None and element is not whole:
+                continue
+            pending = 0
+            if event == "start":
+                parents.append(element)
+                if local_name(element.tag) in wholes:
+                    whole = element
+                else:
+                    yield element
+                continue
+            if whole is not None:
+                yield element
+                whole = None
+            parents.pop()
+            if parents:
+                parents[-1].remove(element)
+    parser.close()
+
+
+def attributes_of(element: Element) -> dict[str, str]:
+    """By local name. Where two namespaces share one, the later attribute stands."""
+    return {local_name(name): value for name, value in element.items()}
 
 
 class Archive:
@@ -64,6 +113,24 @@ class Archive:
 
     def __contains__(self, name: str) -> bool:
         return name.lower() in self._parts
+
+    def names(self) -> list[str]:
+        return [part.filename.replace("\\", "/") for part in self._zip.infolist() if not part.is_dir()]
+
+    def is_encrypted(self) -> bool:
+        return any(part.flag_bits & 1 for part in self._zip.infolist())
+
+    def related(self, part: str) -> dict[str, tuple[str, str]]:
+        """The kind and the name of each part that this part of an Office file refers to, by the reference's id."""
+        folder, name = posixpath.split(part)
+        listing = posixpath.join(folder, "_rels", f"{name}.rels")
+        return {
+            link.attrib["Id"]: (
+                posixpath.basename(link.attrib["Type"]),
+                posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"),
+            )
+            for link in (self.children(listing) if listing in self else ())
+        }
 
     def blocks(self, name: str) -> Iterator[bytes]:
         part = self._parts[name.lower()]

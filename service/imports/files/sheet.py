@@ -16,6 +16,7 @@ NUMBER = "\0"
 """Starts a cell that a workbook stores as a number, so that its point is never taken for a thousands mark.
 
 No text can start so, since NUL is refused. The digits follow, and then the currency sign of the cell's format, if any.
+If the format shows some other unit, such as k€, a second NUL and that unit come last.
 """
 
 MAX_COLUMNS = 1_000
@@ -32,7 +33,7 @@ class Sheet(Protocol):
 
 def cell_text(cell: str) -> str:
     """The cell's text as a person would read it."""
-    return cell.removeprefix(NUMBER)
+    return cell[1:].partition(NUMBER)[0] if cell.startswith(NUMBER) else cell
 
 
 def column_letters(index: int) -> str:

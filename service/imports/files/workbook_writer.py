@@ -37,7 +37,7 @@ _FIRST_TRUE_DATE = "1910"
 class Column(NamedTuple):
     header: str
     kind: Literal["text", "number", "date"]
-    """Its values are text in each case: decimal text for a number, and ISO text or a year for a date."""
+    """Its values are text in each case: decimal text for a number, and ISO text of a day, month or year for a date."""
 
 
 def write_workbook(file: IO[bytes], name: str, columns: Sequence[Column], rows: Iterable[Sequence[str | None]]) -> None:
@@ -82,7 +82,7 @@ def _number(text: str) -> str:
 def _date(text: str) -> str:
     if len(text) == 4:
         return f"><v>{text}</v></c>"
-    if text < _FIRST_TRUE_DATE:
+    if len(text) == 7 or text < _FIRST_TRUE_DATE:
         return _text(text)
     return f' s="{_DATE}"><v>{(datetime.fromisoformat(text) - EPOCH_1900).days}</v></c>'
 

@@ -7,12 +7,12 @@ A column of any length has a few dozen shapes.
 import re
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from functools import lru_cache
 
 from service.imports.files.sheet import NUMBER, cell_text
-from service.imports.values.currencies import currencies_of
+from service.imports.values.currencies import Unit, currencies_of, split_unit, unit_alone
 from service.imports.values.voting import ExampleCell, FormatVotes
 from service.imports.values.words import INVISIBLE
 
@@ -31,6 +31,10 @@ _SHAPE = re.compile(
     \s*+(?P<closed>\)?)\s*+(?P<suffix>{_SIGN})?\s*+(?P<after>[{_MINUS})]?)\s*+""",
     re.VERBOSE,
 )
+_UNIT = r"(?:[^\W\d_]|[$€£¥₹₽₩₺₪₴\s.])*"
+_AROUND_DIGITS = re.compile(
+    rf"(?P<before>{_UNIT}?(?<!\.))(?P<number>[{_MINUS}]?\d(?:[\d.,{_GROUPERS}]*\d)?)(?P<after>{_UNIT})"
+)
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,8 @@ class AmountShape:
     """Its currency's sign or code."""
     is_plain: bool
     """Whether dropping the thousands marks leaves digits with at most a point between them."""
+    scale: float = 1
+    """As the cell states it, with `k€` or the like. It is not applied."""
 
     def read(self, cell: str, style: str) -> str:
         """The amount's absolute value, as decimal text."""
@@ -70,6 +76,23 @@ def parse_shape(shape: str) -> AmountShape | None:
 
 @lru_cache(maxsize=4_096)
 def _parse_shape(shape: str) -> AmountShape | None:
+    if NUMBER in shape[1:]:
+        number, _, shown = shape.rpartition(NUMBER)
+        return _with_unit(_parse_number(number), split_unit(shown)[1])
+    if (parsed := _parse_number(shape)) or not (parts := _AROUND_DIGITS.fullmatch(shape)):
+        return parsed
+    # With no currency beside it, the m of "1.2m" is too slight a sign to go by.
+    unit = unit_alone(f"{parts['before']} {parts['after']}")
+    if unit and unit.currencies and unit.scale != 1:
+        return _with_unit(_parse_number(" " * len(parts["before"]) + parts["number"]), unit)
+    return None
+
+
+def _with_unit(form: AmountShape | None, unit: Unit) -> AmountShape | None:
+    return form and replace(form, sign=unit.sign, scale=unit.scale)
+
+
+def _parse_number(shape: str) -> AmountShape | None:
     match = _SHAPE.fullmatch(re.sub(f"[{INVISIBLE}]", " ", shape))
     if not match:
         return None
@@ -112,15 +135,20 @@ def _reading(digits: str, mark: str, *, grouped: bool) -> tuple[str, str] | None
     return (whole[groups.start(groups.lastindex or 1)], found) if grouped and groups else None
 
 
-def count_amount_votes(evidence: FormatVotes, cells: Sequence[str], rows: Sequence[int]) -> None:
-    """Add these cells' votes on the decimal mark."""
-    shapes = shapes_of(cells)
+def is_amount(cell: str) -> bool:
+    return parse_shape(shapes_of([cell])[0]) is not None
+
+
+def count_amount_votes(
+    evidence: FormatVotes, cells: Sequence[str], shapes: list[str], counts: Counter[str], rows: Sequence[int]
+) -> None:
+    """Add these cells' votes on the decimal mark. `counts` are those of their shapes."""
 
     def example(shape: str) -> ExampleCell:
         place = shapes.index(shape)
         return ExampleCell(rows[place], cell_text(cells[place]))
 
-    for shape, count in Counter(shapes).items():
+    for shape, count in counts.items():
         if not (parsed := parse_shape(shape)):
             continue
         if len(parsed.readings) == 1:

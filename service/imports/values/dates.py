@@ -1,11 +1,13 @@
-"""Dates in any usual style, to ISO text or a year alone. Each distinct cell of a column is parsed once."""
+"""Dates in any usual style, to ISO text: a day, a month or a year. Each distinct cell of a column is parsed once."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 from service.database import utc_now
+from service.imports.files.number_formats import EPOCH_1900
 from service.imports.files.sheet import cell_text
 from service.imports.values.months import month_named
 from service.imports.values.voting import ExampleCell, FormatVotes
@@ -23,6 +25,10 @@ _TIME = re.compile(
     r"(?: ?(?:Z|Uhr|[A-Z]{2,4}T|UTC|[ECMP]T))?(?: ?[+-]\d\d(?::?\d\d)?)?(?![^ \n])"
 )
 _NUMBER = re.compile(r"([0-9]{4,8})(?:[.,]([0-9]+))?")
+DAY_NUMBER = re.compile(r"(-?[0-9]{1,5})(?:[.,][0-9]+)?")
+_SHORT_YEAR = re.compile(r"[’']?([0-9]{1,2})(?:[.,]0+)?")
+# "Mar-19" is how spreadsheets show a month. "Mar 19" and "19-Mar" are as likely days with no year.
+_MONTH_AND_SHORT_YEAR = re.compile(r"[^\W\d_]+\.?(?: ?[-/'’]|\.)[0-9]{2}|[^\W\d_]+\.? (?:3[2-9]|[4-9][0-9]|00)")
 _STAMP = re.compile(r"((?:19|20)[0-9]{6})T?[0-2][0-9][0-5][0-9][0-5][0-9]Z?")
 _PIECE = re.compile(r"[0-9]+|[^\W\d_]+|[^-\s/.,'’_–‐‑−]")
 _IDLE_WORDS = re.compile(
@@ -38,6 +44,22 @@ _LONGEST = 60
 _MOST_REMEMBERED = 100_000
 
 
+@dataclass(frozen=True)
+class BareNumbers:
+    """What a number alone means in a column of dates."""
+
+    origin: datetime = EPOCH_1900
+    """Day 0."""
+    origin_is_stated: bool = False
+    """If so, a number of any size counts days."""
+    are_years: bool = False
+    """If so, even one of two digits is a year."""
+
+    def is_day_number(self, text: str) -> bool:
+        number = DAY_NUMBER.fullmatch(text)
+        return number is not None and (self.origin_is_stated or int(number[1]) in _SERIALS)
+
+
 def without_times(cells: Sequence[str]) -> Sequence[str]:
     """The cells without their times of day, which would make every cell distinct and defeat the cache."""
     text = "\n".join(cells)
@@ -48,18 +70,29 @@ def without_times(cells: Sequence[str]) -> Sequence[str]:
     return _TIME.sub("", text).split("\n")
 
 
-def readings_of(cell: str, epoch: datetime) -> dict[str, str]:
+def readings_of(cell: str, bare: BareNumbers) -> dict[str, str]:
     """The date that a cell gives in each order (dmy, mdy, ymd) in which it is valid. The cell has no time of day."""
-    return _readings(cell_text(cell).translate(_UNSEEN).strip().lstrip("'"), epoch) if len(cell) <= _LONGEST else {}
+    return _readings(_cleaned(cell), bare) if len(cell) <= _LONGEST else {}
 
 
-def _readings(text: str, epoch: datetime) -> dict[str, str]:
+def _cleaned(cell: str) -> str:
+    return cell_text(cell).translate(_UNSEEN).strip().lstrip("'")
+
+
+def _readings(text: str, bare: BareNumbers) -> dict[str, str]:
+    if bare.are_years and (year := _SHORT_YEAR.fullmatch(text)):
+        return _in_any_order(str(_full_year(year[1])))
+    if bare.is_day_number(text):
+        day = (bare.origin + timedelta(days=math.floor(float(text.replace(",", "."))))).date()
+        return _in_any_order(day.isoformat() if day.year in _YEARS else None)
     if stamp := _STAMP.fullmatch(text):
         text = stamp[1]
     if number := _NUMBER.fullmatch(text):
-        return _read_number(number[1], number[2] or "", epoch)
+        return _read_number(number[1], number[2] or "")
     pieces = [piece for piece in _PIECE.findall(fold(text)) if not _IDLE_WORDS.fullmatch(piece)]
     numbers = [piece for piece in pieces if piece.isascii() and piece.isdigit()]
+    if len(pieces) == 2 or pieces[1:2] == ["m"]:
+        return _in_any_order(_read_month(text, [piece for piece in pieces if piece != "m"], numbers))
     if len(pieces) != 3:
         return {}
     if len(numbers) == 3:
@@ -77,12 +110,32 @@ def _readings(text: str, epoch: datetime) -> dict[str, str]:
     return _valid(dmy=day_first, mdy=day_first, ymd=day_first if len(second) == 4 else year_first)
 
 
-def _read_number(whole: str, fraction: str, epoch: datetime) -> dict[str, str]:
-    if len(whole) == 5 and int(whole) in _SERIALS:
-        return _in_any_order((epoch + timedelta(days=int(whole))).date().isoformat())
-    # "2021.10" is a month, but "2021.0" is a year that passed through a program as a float.
+def _read_month(text: str, pieces: list[str], numbers: list[str]) -> str | None:
+    """2019-03, 03/2019, 2019M03 or March 2019."""
+    if len(pieces) != 2 or not numbers:
+        return None
+    if len(numbers) == 2:
+        month, year = sorted(numbers, key=len)
+        return _month(year, month) if len(year) == 4 else None
+    named = month_named(next(piece for piece in pieces if piece not in numbers))
+    return (
+        _month(numbers[0], str(named))
+        if named and (len(numbers[0]) == 4 or _MONTH_AND_SHORT_YEAR.fullmatch(text))
+        else None
+    )
+
+
+def _month(year: str, month: str) -> str | None:
+    day = _day(year, month, "1")
+    return day and day[:7]
+
+
+def _read_number(whole: str, fraction: str) -> dict[str, str]:
+    # "2021.10" is a month, but "2021.0" is a year that passed through a program as a float, and "2021.1" either month.
     if fraction.strip("0"):
-        return {}
+        return _in_any_order(_month(whole, fraction) if len(whole) == 4 and len(fraction) == 2 else None)
+    if len(whole) == 6:
+        return _in_any_order(_month(whole[:4], whole[4:]) if "1950" <= whole < "2100" else None)
     if len(whole) == 4:
         return _in_any_order(whole if int(whole) in _YEARS else None)
     if len(whole) != 8:
@@ -95,12 +148,15 @@ def _read_number(whole: str, fraction: str, epoch: datetime) -> dict[str, str]:
 def _day(year: str, month: str, day: str) -> str | None:
     if len(year) not in (2, 4) or len(month) > 2 or len(day) > 2:
         return None
-    century = 0 if len(year) == 4 else 2000 if int(year) <= _LAST_SHORT_YEAR_OF_THIS_CENTURY else 1900
     try:
-        found = date(century + int(year), int(month), int(day))
+        found = date(_full_year(year), int(month), int(day))
     except ValueError:
         return None
     return found.isoformat() if found.year in _YEARS else None
+
+
+def _full_year(year: str) -> int:
+    return int(year) + (0 if len(year) == 4 else 2000 if int(year) <= _LAST_SHORT_YEAR_OF_THIS_CENTURY else 1900)
 
 
 def _valid(**readings: str | None) -> dict[str, str]:
@@ -120,8 +176,13 @@ class DateVotes(FormatVotes):
     """The distinct cells like 21/02/03, with their readings."""
     true_dates_could_be_swapped: bool | None = None
     """Whether every ISO date, which is how a workbook's true dates arrive, has a day that could be a month."""
+    last_day_number: tuple[str, ExampleCell] | None = None
+    """The latest date that was written as a day number."""
+    months: dict[str, ExampleCell] = field(default_factory=dict)
+    """The dates that are months alone."""
+    has_days: bool = False
 
-    def count_votes(self, cells: Sequence[str], rows: Sequence[int], epoch: datetime) -> None:
+    def count_votes(self, cells: Sequence[str], rows: Sequence[int], bare: BareNumbers) -> None:
         days = without_times(cells)
         if not (unseen := set(days) - self.seen):
             return
@@ -130,15 +191,14 @@ class DateVotes(FormatVotes):
         self.seen |= unseen
         first_places = dict(zip(reversed(days), range(len(days) - 1, -1, -1), strict=True))
         for cell in sorted(unseen, key=first_places.__getitem__):
-            readings = readings_of(cell, epoch)
+            readings = readings_of(cell, bare)
             day_first, month_first = readings.get("dmy"), readings.get("mdy")
-            if day_first == month_first == readings.get("ymd"):
-                if cell == day_first and len(cell) > 4:
-                    self.true_dates_could_be_swapped = (
-                        self.true_dates_could_be_swapped is not False and cell[8:] <= "12"
-                    )
-                continue
             example = ExampleCell(rows[first_places[cell]], cell_text(cells[first_places[cell]]))
+            self.has_days |= len(day_first or month_first or "") == 10
+            if day_first == month_first == readings.get("ymd"):
+                if day_first:
+                    self._note_certain(cell, day_first, example, bare)
+                continue
             if re.fullmatch(r"\W*\d\d?\W+\d\d?\W+\d\d\W*", cell):
                 self.short_years.setdefault(cell, (example, readings))
             if day_first and month_first:
@@ -149,6 +209,14 @@ class DateVotes(FormatVotes):
                 order = "dmy" if day_first else "mdy"
                 self.votes[order] += 1
                 self.examples.setdefault(order, example)
+
+    def _note_certain(self, cell: str, day: str, example: ExampleCell, bare: BareNumbers) -> None:
+        if len(day) == 7:
+            self.months.setdefault(day, example)
+        elif len(day) == 10 and cell == day:
+            self.true_dates_could_be_swapped = self.true_dates_could_be_swapped is not False and cell[8:] <= "12"
+        elif bare.is_day_number(_cleaned(cell)) and (not self.last_day_number or day > self.last_day_number[0]):
+            self.last_day_number = day, example
 
     def year_may_be_first(self, order: str) -> ExampleCell | None:
         """An example cell if year first is plausible: all dates are then past, and span fewer years than in `order`."""

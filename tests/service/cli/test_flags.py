@@ -51,6 +51,12 @@ def refusal(tmp_path, content, *flags):
         ("date,amount,event type\n2020-01-15,5,xyz\n", [], "--alias LABEL=NAME"),
         (b"date,amount\n2020-01-15,5\xff\n", ["--encoding", "utf-8"], "--encoding cp1252."),
         (workbook(*TWO_SHEETS.items()), [], "the option --sheet,"),
+        ("amount\n5\n", [], "with the option --date."),
+        (GOOD, ["--date", "soon"], "--date: "),
+        ("date,amount\n15000,5\n", [], "--date-origin 1960-01-01 or --date-origin 1970-01-01."),
+        ("date,amount,S/H\n2020,5,S\n2020,5,H\n", [], "--loss-side S or --loss-side H"),
+        ("date,amount,event type\n2020,5,Card fraud\n", [], "--alias 'Card fraud=external_fraud'"),
+        (workbook(*TWO_SHEETS.items()), [], "--sheet '*'."),
         (GOOD, ["--threshold", "x"], "--threshold: "),
         (GOOD, ["--on-error", "x"], "--on-error: "),
         (GOOD, ["--date-order", "x"], "--date-order: "),
@@ -62,6 +68,12 @@ def refusal(tmp_path, content, *flags):
 )
 def test_each_cure_is_a_flag(tmp_path, content, flags, cure):
     assert cure in refusal(tmp_path, content, *flags)
+
+
+def test_a_dry_run_shows_what_the_flags_did(tmp_path):
+    file = saved(tmp_path, "amount,S/H\n5,S\n7,H\n")
+    preview = json.loads(capital(file, "--dry-run", "--date", "2014-05", "--loss-side", "H"))["preview"]
+    assert [(loss["accounted_on"], loss["gross_amount"]) for loss in preview["losses"]] == [("2014-05", "7")]
 
 
 def test_rows_beyond_the_first_three_name_the_flag_too(tmp_path):

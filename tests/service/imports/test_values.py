@@ -6,11 +6,10 @@ from hypothesis import strategies as st
 
 from service.imports.escaping import escape, unescape
 from service.imports.files.encodings import find_encoding
-from service.imports.files.number_formats import EPOCH_1900
 from service.imports.headers import candidate_columns
 from service.imports.values.amounts import parse_shape, shapes_of
 from service.imports.values.currencies import split_unit, unit_in_title
-from service.imports.values.dates import readings_of, without_times
+from service.imports.values.dates import BareNumbers, readings_of, without_times
 
 
 def amount_readings(cell):
@@ -19,7 +18,7 @@ def amount_readings(cell):
 
 
 def date_readings(cell):
-    return readings_of(without_times([cell])[0], EPOCH_1900)
+    return readings_of(without_times([cell])[0], BareNumbers())
 
 
 @pytest.mark.parametrize(
@@ -94,7 +93,18 @@ def test_dates_that_depend_on_the_order():
 @pytest.mark.parametrize(
     "cell",
     [
-        *("2023-02-30", "2021-13-01", "2021-03", "2021.10", "202103", "Mar-21", "Q1 2021", "12500", "0021-02-03"),
+        *(
+            "2023-02-30",
+            "2021-13-01",
+            "2021-13",
+            "2021.1",
+            "202113",
+            "21-Mar",
+            "Mar 21",
+            "Q1 2021",
+            "12500",
+            "0021-02-03",
+        ),
         *("3 jui 2021", "before 2021-02-03", "2021-02-03?", "2021-02-03 25:00", "1/2", "2019/2020", "9999-12-31"),
         *("2021 10.15.00.00", "2021-02-03 25.00"),
     ],
@@ -107,7 +117,7 @@ def test_what_is_no_date_is_not_read_as_one(cell):
 def test_no_cell_makes_a_parser_fail(cell):
     for reading in amount_readings(cell).values():
         assert set(reading) <= set("-0123456789.")
-    assert all(len(day) in (4, 10) for day in date_readings(cell).values())
+    assert all(len(day) in (4, 7, 10) for day in date_readings(cell).values())
 
 
 @pytest.mark.parametrize(
@@ -119,8 +129,9 @@ def test_no_cell_makes_a_parser_fail(cell):
         ("gross_amount", ["Gross Loss Amt (EUR)", "Loss, gross", "Schadenshöhe in €", "Amount of loss"]),
         ("insurance_recovery_amount", ["Insurance Recoveries (EUR)", "Recovery - insurance"]),
         ("event_type", ["Basel II Event Type (Level 1)", "Event Type L1", "Type d'événement", "event_type_level_1"]),
+        ("event_subtype", ["Event Type Level 2"]),
         ("business_line", ["Basel Business Line", "BusinessLine", "Ligne de métier"]),
-        (None, ["No.", "#", "Net loss", "Amount (net)", "Event Type Level 2", "Recovery date", "Potential loss"]),
+        (None, ["No.", "#", "Net loss", "Amount (net)", "Recovery date", "Potential loss"]),
     ],
 )
 def test_headers_are_known_by_their_usual_synonyms(field, headers):

@@ -150,10 +150,11 @@ def _years(events: LossEvents, currency: str | None) -> list[Block]:
 
 def _largest(events: LossEvents) -> Table:
     total = float(events.amounts.sum())
+    has_day = events.has_day
     rows: list[list[Value]] = [
         [
             events.ids[row],
-            str(events.dates[row])[: 4 if events.year_only[row] else None],
+            str(events.dates[row])[: 4 if events.year_only[row] else None if has_day[row] else 7],
             BUSINESS_LINES.title(events.business_lines[row]),
             EVENT_TYPES.title(events.event_types[row]),
             float(events.amounts[row]),

@@ -4,32 +4,44 @@ python-calamine (0.11) is several times faster, but gives an error cell such as 
 number formats, which hold currencies. Either would be a silent misread, so the XML is read here.
 """
 
-import posixpath
 import re
-from collections.abc import Generator, Iterator
+from collections.abc import Iterator
 from functools import cache, cached_property
+from html import unescape
 from xml.etree.ElementTree import Element
 
-from service.imports.files.archive import Archive, local_name, refusing_damage, unpacks_too_large
-from service.imports.files.number_formats import EPOCH_1900, EPOCH_1904, NumberFormat, read_format
-from service.imports.files.sheet import BLOCK_CHARACTERS, MAX_COLUMNS, Block, Row
-from service.problems import Problem
+from service.imports.files.archive import Archive, local_name
+from service.imports.files.number_formats import EPOCH_1900, EPOCH_1904, GENERAL, NumberFormat, read_format
+from service.imports.files.sheet import Row
+from service.imports.files.worksheet import Merges, Workbook, Worksheet, page_text
 
 _TRUE = ("1", "true")
 _ESCAPE = re.compile(r"_x([0-9A-Fa-f]{4})_")
 _MERGE = re.compile(rb"mergeCell ref=[\"']([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})[\"']")
-_AMOUNT_LIKE = re.compile(r"\D*\d[\d.,'\s]*\D*")
-_GENERAL = NumberFormat()
+_MARGIN = re.compile(rb"<(?:\w+:)?(?:odd|even|first)(?:Header|Footer)\b[^>]*>([^<]*)<")
+_LONGEST_MARGIN_BYTES = 2_000
 
 
-class Workbook:
-    def __init__(self, archive: Archive) -> None:
+def read_xlsx(archive: Archive, main: str) -> Workbook:
+    book = _Book(archive, main)
+    return Workbook("xlsx", book.sheets, book.epoch)
+
+
+def remarks_beside(archive: Archive, sheet_part: str) -> list[str]:
+    """The text of a sheet's comments and text boxes."""
+    remarks: list[str] = []
+    for kind, part in archive.related(sheet_part).values():
+        if kind in ("comments", "drawing") and part.endswith(".xml") and part in archive:
+            for section in archive.children(part):
+                for text in (*section.iterfind(".//{*}comment"), *section.iterfind(".//{*}p")):
+                    remarks.append("".join(run.text or "" for run in text.iterfind(".//{*}t")))
+    return remarks
+
+
+class _Book:
+    def __init__(self, archive: Archive, main: str) -> None:
         self.archive = archive
-        main = next((part for kind, part in self._related("").values() if kind == "officeDocument"), "")
-        if not main.endswith(".xml") or "workbook" not in main.lower():
-            detail = "The file is a zip archive, but not an XLSX workbook. Unpack it, or save it as XLSX or CSV."
-            raise Problem(422, "unsupported_file", detail)
-        related = self._related(main)
+        related = archive.related(main)
         self._parts = dict(related.values())
         sections = {local_name(section.tag): section for section in archive.children(main)}
         settings = {name: value for section in sections.values() for name, value in section.items()}
@@ -41,19 +53,7 @@ class Workbook:
             fields = {local_name(name): value for name, value in sheet.items()}
             kind, part = related.pop(fields.get("id", ""), ("", ""))
             if kind == "worksheet":
-                self.sheets.append(Worksheet(self, fields["name"], part, fields.get("state", "visible") != "visible"))
-
-    def _related(self, part: str) -> dict[str, tuple[str, str]]:
-        """The kind and the name of each part that this one refers to, by the reference's id."""
-        folder, name = posixpath.split(part)
-        listing = posixpath.join(folder, "_rels", f"{name}.rels")
-        return {
-            link.attrib["Id"]: (
-                posixpath.basename(link.attrib["Type"]),
-                posixpath.normpath(posixpath.join(folder, link.attrib["Target"])).lstrip("/"),
-            )
-            for link in (self.archive.children(listing) if listing in self.archive else ())
-        }
+                self.sheets.append(_Sheet(self, fields["name"], part, fields.get("state", "visible") != "visible"))
 
     @cached_property
     def strings(self) -> list[str]:
@@ -72,56 +72,42 @@ class Workbook:
         return {str(style): read_format(int(each), codes.get(each)) for style, each in enumerate(identifiers)}
 
 
-class Worksheet:
-    def __init__(self, workbook: Workbook, name: str, part: str, hidden: bool) -> None:
+class _Sheet(Worksheet):
+    def __init__(self, workbook: _Book, name: str, part: str, hidden: bool) -> None:
+        super().__init__(name, hidden, workbook.archive.max_bytes)
         self.workbook = workbook
-        self.name = name
-        self.hidden = hidden
-        self.faults: dict[int, str] = {}
-        self.share_read = 0.0
-        self.hidden_rows = 0
         self._part = part
 
-    def blocks(self) -> Generator[Block]:
-        archive = self.workbook.archive
-        block: list[Row] = []
-        characters, full_at = 0, BLOCK_CHARACTERS
-        with refusing_damage():
-            for row in self._rows():
-                block.append(row)
-                characters += sum(map(len, row[1])) + len(row[1])
-                # One shared string may stand in every cell, so the archive's size is no bound on the text.
-                if characters > archive.max_bytes:
-                    raise unpacks_too_large(archive.max_bytes)
-                if characters > full_at:
-                    self.share_read = archive.share_read
-                    yield [number for number, _ in block], [cells for _, cells in block]
-                    block, full_at = [], characters + BLOCK_CHARACTERS
-        yield [number for number, _ in block], [cells for _, cells in block]
-
-    def _rows(self) -> Iterator[Row]:
-        self.hidden_rows = number = 0
-        merges = self._merges
-        merged: dict[int, tuple[str, int]] = {}
-        for row in self.workbook.archive.children(self._part, "{*}sheetData"):
+    def rows(self) -> Iterator[Row]:
+        archive, number = self.workbook.archive, 0
+        for row in archive.children(self._part, "{*}sheetData"):
             number = int(row.get("r") or number + 1)
             if cells := self._cells(row, number):
-                if merges:
-                    _fill_merged(cells, number, merges.get(number, {}), merged)
                 self.hidden_rows += row.get("hidden") in _TRUE
+                self.share_read = archive.share_read
                 yield number, cells
 
+    def merges(self) -> Merges:
+        return self._after_rows[0]
+
+    def remarks(self) -> list[str]:
+        return [*self._after_rows[1], *remarks_beside(self.workbook.archive, self._part)]
+
     @cached_property
-    def _merges(self) -> dict[int, dict[int, int]]:
-        """The last row of each vertical merge, by its first row and column. The XML lists merges after the rows."""
-        merges: dict[int, dict[int, int]] = {}
+    def _after_rows(self) -> tuple[Merges, list[str]]:
+        """The merges, and the page's headers and footers, which the XML lists after the rows."""
+        merges: Merges = {}
+        margins: dict[str, None] = {}
         tail = b""
         for block in self.workbook.archive.blocks(self._part):
-            for letters, first, last in _MERGE.findall(tail + block):
+            text = tail + block
+            for letters, first, last in _MERGE.findall(text):
                 if first != last:
                     merges.setdefault(int(first), {})[_column_index(letters.decode())] = int(last)
-            tail = block[-50:]
-        return merges
+            for margin in _MARGIN.findall(text) if b"headerFooter" in text else ():
+                margins[page_text(unescape(margin.decode(errors="replace")))] = None
+            tail = block[-_LONGEST_MARGIN_BYTES:]
+        return merges, list(margins)
 
     def _cells(self, row: Element, number: int) -> list[str]:
         namespace = row.tag.removesuffix("row")
@@ -130,15 +116,8 @@ class Worksheet:
         for cell in row:
             reference = cell.get("r")
             index = _column_index(reference.rstrip("0123456789")) if reference else index + 1
-            if not len(cell) or not (text := self._text(cell, namespace)):
-                continue
-            if index >= MAX_COLUMNS:
-                self.faults[number] = f"The row has a cell past the limit of {MAX_COLUMNS:,} columns. Remove it."
-            elif index == len(cells):
-                cells.append(text)
-            else:
-                cells.extend([""] * (index + 1 - len(cells)))
-                cells[index] = text
+            if len(cell) and (text := self._text(cell, namespace)):
+                self.place(cells, index, text, number)
         return cells
 
     def _text(self, cell: Element, namespace: str) -> str:
@@ -157,23 +136,10 @@ class Worksheet:
         if kind == "s":
             return workbook.strings[int(stored)]
         if kind == "n":
-            return workbook.formats.get(cell.get("s", "0"), _GENERAL).cell(stored, workbook.epoch)
+            return workbook.formats.get(cell.get("s", "0"), GENERAL).cell(stored, workbook.epoch)
         if kind == "b":
             return "TRUE" if stored in _TRUE else "FALSE"
         return _unescaped(stored)
-
-
-def _fill_merged(cells: list[str], number: int, starting: dict[int, int], merged: dict[int, tuple[str, int]]) -> None:
-    """A merged label or date holds for each row that it spans. An amount does not: it would count twice."""
-    for index, (text, last) in list(merged.items()):
-        if number > last:
-            del merged[index]
-        else:
-            cells.extend([""] * (index + 1 - len(cells)))
-            cells[index] = cells[index] or text
-    for index, last in starting.items():
-        if index < len(cells) and not _AMOUNT_LIKE.fullmatch(cells[index]):
-            merged[index] = (cells[index], last)
 
 
 @cache
