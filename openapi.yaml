@@ -12616,7 +12616,7 @@ components:
             - year
           - type: 'null'
           title: Period
-          description: 'What to count by. Default: the longest period that gives ten whole counts.'
+          description: 'What to count by. Default: the longest period that gives about ten counts.'
         compare_periods:
           type: boolean
           title: Compare Periods

@@ -2,7 +2,7 @@
 
     python -m benchmarks.capital_accuracy [HISTORIES] [BANKS]
 
-The rule was tuned on seeds below 10,000. This reports on those from 100,000, and takes a few minutes.
+The prior was tried on seeds below 10,000. This reports on those from 100,000, and takes a few minutes.
 """
 
 import math

@@ -1,7 +1,7 @@
 """A whole bank from request to result, against chunked NumPy that only simulates its years.
 
-The bank is made up: 56 uneven cells and 100,000 losses over ten years. The run fits and tests every cell's candidates,
-joins the cells by a t copula over a million years, and gives intervals.
+The bank is made up: 56 uneven cells and 100,000 losses over ten years. The run fits every cell and its candidates,
+joins the cells by a t copula over a million years, and gives intervals and the predictive VaR.
 """
 
 import numpy as np

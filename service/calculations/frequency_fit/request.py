@@ -62,7 +62,7 @@ class FrequencyFitRequest(JobRequest):
     data: CountData
     """The losses or their counts."""
     period: Period | None = None
-    """What to count by. Default: the longest period that gives ten whole counts."""
+    """What to count by. Default: the longest period that gives about ten counts."""
     compare_periods: bool = False
     """Fit every period, and rank them by χ² p-value. Unless `period` is stated, the best leads the result."""
     families: list[CountFamily] = Field(default=list(DEFAULT_FAMILIES), min_length=1, max_length=4)

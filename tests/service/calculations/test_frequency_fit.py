@@ -1,6 +1,9 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from tests.support import banks
 from tests.support.api import calculate, fresh_name, refusal
 from tests.support.dated_events import days_between
 
@@ -78,3 +81,23 @@ def test_each_fitted_law_can_be_aggregated_as_it_is(client):
 )
 def test_a_bad_request_is_told_why(client, body, words):
     assert words in str(refusal(client, PATH, body))
+
+
+def test_a_raised_threshold_is_no_trend(client):
+    events = banks.bank(banks.lognormal_above(10_000, 1500), 10_000)
+    seen = events.take((events.dates < np.datetime64("2020-01-01")) | (events.amounts >= 30_000))
+    register = banks.stored(client, seen, threshold_changes=[{"from": "2020-01-01", "collection_threshold": 30_000}])
+    result = calculate(client, "/v1/frequency-fits", {"data": {"dataset": register.name}, "replicates": 19})
+    assert (result["selected"], result["annual_mean"]) == ("poisson", pytest.approx(150, rel=0.04))
+    assert banks.codes(result) & {"threshold_changed", "frequency_trend"} == {"threshold_changed"}
+
+
+def test_busy_years_are_given_beside_a_law_by_month(client):
+    counts, random = np.array([30, 90] * 5), np.random.default_rng(1)
+    years = np.repeat(np.arange(45, 55), counts).astype("datetime64[Y]").astype("datetime64[D]")
+    events = replace(banks.bank(banks.pareto(600, 0.5), 1000), dates=years + random.integers(0, 365, 600))
+    data = {"dataset": banks.stored(client, events).name}
+    result = calculate(client, "/v1/frequency-fits", {"data": data, "period": "month", "replicates": 0})
+    annual = result["annual_frequency"]
+    assert annual["mean"] + annual["mean"] ** 2 / annual["size"] == pytest.approx(counts.var(), rel=0.15)
+    assert "years_vary" in banks.codes(result)
