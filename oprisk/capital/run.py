@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from oprisk.aggregation import Aggregation, Measure
-from oprisk.aggregation.insurance import RELIEF_CAP
 from oprisk.capital.bank.insurance import Cover, place_policies
 from oprisk.capital.bank.measures import BankFigures, measure_bank
 from oprisk.capital.cells.grouping import observed_years, split_cells
@@ -168,9 +167,11 @@ def _measures(
         if predictive is not None:
             shared["predictive_var"] = float(predictive[at])
             if settings.capital_basis == "predictive":
-                shared["capital"] = max(
-                    float(predictive[at]) - (measure.var - measure.capital), (1 - RELIEF_CAP) * float(predictive[at])
+                # The relief is that of the best estimate, and never a larger share of the figure.
+                relief = (measure.var - measure.capital) * min(
+                    predictive[at] / measure.var if measure.var else 0.0, 1.0
                 )
+                shared["capital"] = float(predictive[at] - relief)
         if without is not None:
             shared["var_without_external"] = without.measures[at].var
         if settings.assets is not None:

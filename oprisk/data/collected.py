@@ -6,8 +6,9 @@ from typing import Self, get_args
 
 import numpy as np
 
-from oprisk.data.heaps import HeapTreatment, censoring_warnings, find_heaps
+from oprisk.data.heaps import HeapTreatment, find_heaps
 from oprisk.data.screening import screen
+from oprisk.data.ties import censoring_warnings
 from oprisk.data.unstated_threshold import apparent_threshold, unstated_threshold_warning
 from oprisk.diagnostics import ModelError, ModelWarning
 from oprisk.runtime.arrays import Flags, Floats

@@ -10,8 +10,10 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import ArrayLike
 
+from oprisk.data.ties import spread_rounded
 from oprisk.diagnostics import Message, ModelWarning, Option, format_amount
 from oprisk.runtime.arrays import Flags, Floats
 
@@ -22,10 +24,6 @@ _WINDOW = 0.03
 _WINDOWS_BESIDE = 6
 SMALL, NEGLIGIBLE = 10.0, 1000.0
 """How many times smaller than a typical loss an amount must be to be called so."""
-_FEWEST_TIES = 3
-_FINEST_STEP = 1e-3
-_STEPS_AHEAD, _STEPS_FILLED = 12, 4
-_FEWEST_AT_A_LIMIT = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +48,12 @@ class Heaps:
         """How far it is set apart, but still adds its amount to the year's loss."""
         return np.maximum(1 - self.kept - self.negligible, 0.0)
 
-    def with_tokens(self, tokens: Floats) -> "Heaps":
-        """With these shares negligible too, unless that would leave no losses."""
-        tokens = tokens * min(float(self.kept @ (1 - tokens)), 1.0)
+    def with_tokens(self, among_all: Floats) -> "Heaps":
+        """With the losses that are negligible among all the bank's, if they also lie far below this cell's others."""
+        others, logs = self.kept * (among_all == 0), np.log(self.amounts)
+        if not others.any():
+            return self
+        tokens = among_all * _negligible(np.average(logs, weights=others) - logs)
         below_gap, negligible = np.maximum(self.below_gap, tokens), np.maximum(self.negligible, tokens)
         return Heaps(self.amounts, self.heaped, below_gap, negligible)
 
@@ -92,68 +93,27 @@ def find_heaps(
         return Heaps(amounts, *np.zeros((3, len(amounts))))
     factors = np.ones(len(amounts)) if restated_by is None else restated_by
     spread = spread_rounded(amounts / factors, censored)
-    heaped, below_gap = _heaped(np.log(spread)), _below_gap(np.log(spread * factors))
-    if censored is not None:
-        heaped, below_gap = heaped * ~censored, below_gap * ~censored
+    exact = np.ones(len(amounts), np.bool_) if censored is None else ~censored
+    # A named family needs three losses to be left, and the smooth curve only one.
+    heaped, below_gap = _heaped(np.log(spread), 3 if smallness else 1) * exact, np.zeros(len(amounts))
+    if np.count_nonzero(rest := exact & (heaped < 0.5)) > 1:
+        below_gap[rest] = _below_gap(np.log(spread * factors)[rest])
     kept = (1 - heaped) * (1 - below_gap)
     depth = np.average(np.log(amounts), weights=kept) - np.log(amounts)
     if smallness and below_gap.any():
         # The losses below a gap go together, so their mean depth decides.
         below_gap = below_gap * ramp(np.average(depth, weights=below_gap), np.log(smallness), np.log(2 * smallness))
         kept = (1 - heaped) * (1 - below_gap)
-    return Heaps(amounts, heaped, below_gap, (1 - kept) * ramp(depth, np.log(NEGLIGIBLE), np.log(3 * NEGLIGIBLE)))
-
-
-def spread_rounded(recorded: Floats, censored: Flags | None = None) -> Floats:
-    """The amounts, with those that were rounded to one figure spread evenly over the half step on either side of it.
-
-    Equal amounts count as rounded if they are a multiple of the distance to their neighbours, and further multiples
-    occur above them. No figure is taken as round for its digits, which would depend on the currency unit.
-    """
-    rows = np.arange(len(recorded)) if censored is None else np.flatnonzero(~censored)
-    rows = rows[np.argsort(recorded[rows], kind="stable")]
-    ordered = recorded[rows]
-    # An index's factor, multiplied in and divided out, leaves equal amounts a few bits apart.
-    firsts = np.flatnonzero(np.diff(ordered, prepend=0.0) > 1e-12 * ordered)
-    values, counts = ordered[firsts], np.diff(firsts, append=len(ordered))
-    tied, steps = np.flatnonzero(counts >= _FEWEST_TIES), np.zeros(len(values))
-    between_ties = np.diff(values[tied], prepend=-np.inf, append=np.inf)
-    for step in (np.diff(values, append=np.inf)[tied], np.minimum(between_ties[:-1], between_ties[1:])):
-        step = np.minimum(step, 2 * values[tied])
-        multiple = values[tied] / step
-        ahead = values[tied, None] + step[:, None] * np.arange(1, _STEPS_AHEAD + 1)
-        filled = np.searchsorted(values, ahead * (1 + 1e-9)) > np.searchsorted(values, ahead * (1 - 1e-9))
-        is_rounded = (np.abs(multiple - np.rint(multiple)) < 1e-6) & (multiple < 1 / _FINEST_STEP + 0.5)
-        is_rounded &= filled.sum(axis=1) >= _STEPS_FILLED
-        steps[tied[is_rounded]] = step[is_rounded]
-    # Converted from another unit and rounded again, figures are no multiples, but still lie nearly evenly.
-    starts = tied[(steps[tied] == 0) & (tied + _STEPS_AHEAD < len(values))]
-    runs = starts[:, None] + np.arange(_STEPS_AHEAD + 1)
-    gaps = np.diff(values[runs], axis=1)
-    is_even = (counts[runs] >= _FEWEST_TIES).all(axis=1) & (gaps.max(axis=1) < 1.9 * gaps.min(axis=1))
-    steps[starts[is_even]] = np.minimum(gaps.mean(axis=1), values[starts])[is_even]
-    place = (np.arange(len(rows)) - np.repeat(firsts, counts) + 0.5) / np.repeat(counts, counts)
-    spread = recorded.copy()
-    spread[rows] += np.repeat(steps, counts) * (place - 0.5)
-    return spread
-
-
-def censoring_warnings(recorded: Floats, censored: Flags | None = None) -> Iterator[ModelWarning]:
-    """A warning if several losses share the largest amount, and are not marked as censored."""
-    exact = recorded if censored is None else recorded[~censored]
-    top = exact >= exact.max(initial=0.0) * (1 - 1e-12)
-    if _FEWEST_AT_A_LIMIT <= (count := int(top.sum())) < len(exact):
-        message = (
-            f"{count:,} losses share the largest amount, {format_amount(exact.max())}, as if they had been recorded "
-            "only up to a limit. They are taken as exact, so the tail may be far too light. If they were at least "
-            "that amount, mark them as `censored`."
-        )
-        yield ModelWarning("possible_censoring", message)
+    return Heaps(amounts, heaped, below_gap, (1 - kept) * _negligible(depth))
 
 
 def ramp(values: ArrayLike, start: float, end: float) -> Floats:
     """0 up to `start` and 1 from `end`, with a straight line between."""
     return np.asarray(np.clip((np.asarray(values) - start) / (end - start), 0.0, 1.0))
+
+
+def _negligible(depth: Floats) -> Floats:
+    return ramp(depth, np.log(NEGLIGIBLE), np.log(3 * NEGLIGIBLE))
 
 
 def _described(amounts: Floats) -> str:
@@ -162,7 +122,7 @@ def _described(amounts: Floats) -> str:
     return f"1 loss of {span} is" if len(amounts) == 1 else f"{len(amounts):,} losses of {span} are"
 
 
-def _heaped(logs: Floats) -> Floats:
+def _heaped(logs: Floats, fewest_above: int) -> Floats:
     """A heap holds many times more losses than the windows beside it, and has ordinary losses above it."""
     order = np.argsort(logs)
     ordered = logs[order] - logs[order[0]]
@@ -178,7 +138,9 @@ def _heaped(logs: Floats) -> Floats:
     crowded[rows] = ramp(crowd[rows] / (beside + 0.5), 12, 24)
     above = (1 - crowded).sum() - _count_below(ordered, 1 - crowded, ordered + edge)
     heaped = np.empty(len(logs))
-    heaped[order] = crowded * ramp(crowd / (crowd + above), 0.03, 0.06) * ramp(above, 3, 8)
+    heaped[order] = (
+        crowded * ramp(crowd / (crowd + above), 0.03, 0.06) * ramp(above, fewest_above - 0.75, fewest_above - 0.25)
+    )
     return heaped
 
 
@@ -203,14 +165,18 @@ def _below_gap(logs: Floats) -> Floats:
     spread = np.maximum(np.cumsum(ordered[::-1])[-2::-1] / above - ordered[1:], 1.0)
     # In a sample from one smooth law this is about a standard exponential, or less.
     surprise = gaps * below * above / len(logs) / spread
-    # And this is about 1: the gap over the mean spacing of the nearest losses below it.
-    nearest = np.clip(2 * above, 1, np.maximum(below - 1, 1))
-    cliff = gaps * nearest / np.maximum(ordered[:-1] - ordered[np.maximum(below - 1 - nearest, 0)], 1e-9)
-    is_empty = np.maximum(ramp(surprise, 12, 24), ramp(cliff, 50, 100) * ramp(below, 10, 20))
-    is_empty *= ramp(gaps, np.log(1.5), np.log(2))
-    is_wide = ramp(gaps / spread, 1, 2) * ramp(gaps, np.log(20), np.log(100))
+    # And this is about 1: the median of the next five gaps over the mean spacing of the nearest losses below.
+    ahead = np.sort(sliding_window_view(np.append(gaps, np.full(4, np.inf)), 5), axis=1)[
+        below - 1, (np.minimum(above, 5) - 1) // 2
+    ]
+    reach = ordered[below - 1 + np.minimum(above, 5)] - ordered[:-1]
+    nearest = np.clip(np.clip(2 * above, 10, 30), 1, np.maximum(below - 1, 1))
+    cliff = ahead * nearest / np.maximum(ordered[:-1] - ordered[np.maximum(below - 1 - nearest, 0)], 1e-9)
+    is_cliff = ramp(cliff, 25, 50) * ramp(below, 10, 20) * ramp(reach, np.log(1.5), np.log(2)) * ramp(above, 2, 3)
+    is_empty = ramp(surprise, 12, 24) * ramp(gaps, np.log(1.5), np.log(2))
+    is_wide = ramp(gaps / spread * np.sqrt(np.minimum(below, 4)), 1, 2) * ramp(gaps, np.log(20), np.log(100))
     is_vast = ramp(gaps, np.log(1e5), np.log(1e6)) * ramp(above, 1, 3)
-    parting = np.append(np.maximum(np.maximum(is_empty, is_wide) * ramp(above, 5, 10), is_vast), 0.0)
+    parting = np.append(np.max([np.maximum(is_empty, is_wide) * ramp(above, 5, 10), is_cliff, is_vast], axis=0), 0.0)
     shares = np.empty(len(logs))
     shares[order] = np.maximum.accumulate(parting[::-1])[::-1]
     return shares

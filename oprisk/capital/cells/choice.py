@@ -101,9 +101,11 @@ def fit_candidates(task: SeverityTask, seed: int) -> Candidates:
     if model.body == "empirical":
         warnings = _no_tail(task), *_recording_warnings(task, sample_of(task))
         return Candidates.only(task, from_losses(task.amounts), "The request fixed it.", *warnings)
+    if model.is_smooth and not task.is_constant and has_no_spread(task.amounts):
+        return Candidates(task.name, float(task.thresholds.min()), ())
     if len(task.amounts) < FEWEST_LOSSES:
         raise ModelError(
-            f"A severity needs at least {FEWEST_LOSSES} losses, and the whole bank has {len(task.amounts)}. "
+            f"A severity needs at least {FEWEST_LOSSES} losses, and the whole bank has {len(task.amounts)} to fit. "
             "Add losses, or give stated cells or scenarios without the dataset.",
             code="too_few_losses",
         )

@@ -11,6 +11,7 @@ from oprisk.capital.results import Pool
 from oprisk.capital.settings import THIN_CELL, CellKey, CellModel, Grouping
 from oprisk.data.events import LossEvents
 from oprisk.diagnostics import ModelError, format_amount
+from oprisk.fitting.fit import FEWEST_LOSSES
 from oprisk.runtime.arrays import Flags, Floats, Integers
 
 WHOLE_BANK = "all"
@@ -41,6 +42,12 @@ class SeverityTask:
     restated_by: Floats | None = None
     members: tuple[tuple[str, int], ...] = ()
     """The cell and stratum of each part of the losses."""
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether there are several losses, all exact and of one amount."""
+        is_exact = self.censored is None or not self.censored.any()
+        return is_exact and len(self.amounts) >= FEWEST_LOSSES and bool(np.ptp(self.amounts) < 1e-6 * self.amounts[0])
 
 
 def observed_years(events: LossEvents) -> float:

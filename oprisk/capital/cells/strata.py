@@ -24,6 +24,7 @@ from oprisk.runtime.arrays import Dates, Flags, Floats, Integers
 from oprisk.severity import Severity
 
 _MOST_STRATA = 10
+_NEARLY_EQUAL = 1.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +125,21 @@ def _sources(events: LossEvents) -> list[tuple[Integers, ThresholdSchedule | Non
             *schedule.amounts[steps + 1],
             *schedule.changes[steps].astype(int),
         ].append(place)
-    groups = [alike[key] for key in sorted(alike)]
-    if len(groups) <= _MOST_STRATA:
-        return [(np.flatnonzero(np.isin(sources, places)), schedules[places[0]]) for places in groups]
-    # With so many thresholds, neighbouring ones are taken together.
-    bands = np.array_split(np.arange(len(groups)), _MOST_STRATA)
-    return [(np.flatnonzero(np.isin(sources, [each for at in band for each in groups[at]])), None) for band in bands]
+    groups: list[list[int]] = []
+    for key in sorted(alike):
+        # Constant thresholds that nearly agree, as after a conversion of currency, belong to one source.
+        first = schedules[groups[-1][0]].amounts if groups else np.zeros(1)
+        if len(key) == 2 and np.ptp(first) == 0 and key[0] < _NEARLY_EQUAL * first[0]:
+            groups[-1] += alike[key]
+        else:
+            groups.append(list(alike[key]))
+    # With very many thresholds, neighbouring ones are taken together too.
+    bands = np.array_split(np.arange(len(groups)), min(len(groups), _MOST_STRATA))
+    merged = [[place for at in band for place in groups[at]] for band in bands]
+    return [
+        (np.flatnonzero(np.isin(sources, places)), schedules[places[0]] if places in alike.values() else None)
+        for places in merged
+    ]
 
 
 def _read_schedule(events: LossEvents) -> ThresholdSchedule | None:

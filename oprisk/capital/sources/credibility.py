@@ -9,7 +9,7 @@ from oprisk.capital.cells.fitted import DIFFERENCE_STEP, SeverityModel
 from oprisk.capital.cells.grouping import SeverityTask
 from oprisk.capital.settings import Credibility
 from oprisk.data.events import LossEvents
-from oprisk.data.heaps import spread_rounded
+from oprisk.data.ties import spread_rounded
 from oprisk.diagnostics import ModelError
 from oprisk.fitting import fit_severity
 from oprisk.fitting.goodness_of_fit.uniformity import assess_given

@@ -30,7 +30,8 @@ from oprisk.capital.sources.exponents import estimate_severity_exponent, regress
 from oprisk.capital.sources.internal import ENOUGH_LOSSES
 from oprisk.capital.uncertainty.parameter_uncertainty import BORROWED_SEVERITY, UNSEEN_MODELS, Estimated, fitted_errors
 from oprisk.data.events import LossEvents
-from oprisk.data.heaps import censoring_warnings, find_heaps
+from oprisk.data.heaps import find_heaps
+from oprisk.data.ties import censoring_warnings
 from oprisk.diagnostics import Message, ModelError, ModelWarning, Option, format_amount, from_part
 from oprisk.fitting.counts import regress_on_size
 from oprisk.fitting.counts.periods import observed_days

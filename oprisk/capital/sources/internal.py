@@ -30,7 +30,7 @@ from oprisk.capital.uncertainty.parameter_uncertainty import (
     weighted_errors,
 )
 from oprisk.data.events import LossEvents
-from oprisk.data.heaps import censoring_warnings
+from oprisk.data.ties import censoring_warnings
 from oprisk.diagnostics import ModelWarning, format_amount, naming
 from oprisk.fitting.smooth.fit import fit_smooth
 from oprisk.fitting.smooth.kin import Loan, lend

@@ -18,7 +18,8 @@ from oprisk.capital.settings import CapitalSettings, CellKey, CellModel, Credibi
 from oprisk.data.events import LossEvents
 from oprisk.data.heaps import find_heaps
 from oprisk.data.unstated_threshold import apparent_threshold, unstated_threshold_warning
-from oprisk.diagnostics import ModelWarning, naming
+from oprisk.diagnostics import ModelError, ModelWarning, naming
+from oprisk.fitting.fit import FEWEST_LOSSES
 from oprisk.runtime.arrays import Floats, Integers
 
 
@@ -57,6 +58,12 @@ def plan_cells(events: LossEvents, settings: CapitalSettings) -> tuple[list[Cell
             with naming(keys[place].name):
                 models[place] = override.model.over(models[place])
     blends = {place: blend for blend in settings.credibility for place in blend.where.pick(keys, "credibility")}
+    if len(events) < FEWEST_LOSSES and any(model.is_smooth for model in models) and not blends:
+        raise ModelError(
+            f"A severity needs at least {FEWEST_LOSSES} losses, and the whole bank has {len(events)}. "
+            "Add losses, or give stated cells or scenarios without the dataset.",
+            code="too_few_losses",
+        )
     tokens = find_heaps(events.amounts, events.restated_by, events.censored).negligible
     plans = [_plan(cell, events, tokens, models[at].with_defaults(), blends.get(at)) for at, cell in enumerate(cells)]
 

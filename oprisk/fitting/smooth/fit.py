@@ -11,7 +11,7 @@ from scipy.special import log_softmax, softmax
 from oprisk.diagnostics import ModelError
 from oprisk.fitting.smooth.kin import Loan
 from oprisk.fitting.smooth.posterior import Posterior, posterior
-from oprisk.fitting.smooth.prior import OTHER, Hypothesis, hypotheses
+from oprisk.fitting.smooth.prior import Hypothesis, hypotheses
 from oprisk.fitting.smooth.spacings import ANCHOR, KNOTS, Spacings, onto_knots
 from oprisk.runtime.arrays import Floats
 from oprisk.severity.piecewise_pareto import PiecewisePareto
@@ -82,7 +82,7 @@ class SmoothFit:
 
     @cached_property
     def _anchor_integral(self) -> Floats:
-        return np.asarray(onto_knots(self.spacings.hazards, self.spacings.anchor_weights) @ _TRAPEZOIDS)
+        return np.asarray(onto_knots(self.spacings.anchor_hazards, self.spacings.anchor_weights) @ _TRAPEZOIDS)
 
     @cached_property
     def _anchor_precisions(self) -> tuple[float, float]:
@@ -95,7 +95,10 @@ class SmoothFit:
     def _anchor(self) -> float:
         own = float(self.spacings.anchor_weights @ self.spacings.logs)
         kin = self.loan.anchor - float(self.integrals(np.array(ANCHOR)) @ self.indices)
-        anchor = float(np.average([own, kin], weights=self._anchor_precisions))
+        precision, lent = self._anchor_precisions
+        # As under a Student prior, kin count for less the further they lie from the cell's own losses.
+        lent /= 1 + (own - kin) ** 2 / (3 * (_BETWEEN_CELLS**2 + 1 / precision))
+        anchor = float(np.average([own, kin], weights=[precision, lent]))
         return max(anchor, self.spacings.floor + 0.2 * float(self._anchor_integral @ self.indices))
 
     @property
@@ -131,12 +134,14 @@ def interpolation(hazards: Floats) -> Floats:
 
 def _components(own: Spacings, loan: Loan) -> tuple[Component, ...]:
     """Each hypothesis with the kin's loan; and the widest without it, for a cell that is unlike its kin."""
-    unlike, held = OTHER.probability / 2, hypotheses(own.censored_top)
-    priors = np.log([each.probability - unlike * (each is OTHER) for each in held])
+    held = hypotheses(own.censored_top)
+    widest = held[-1]
+    unlike = widest.probability / 2
+    priors = np.log([each.probability - unlike * (each is widest) for each in held])
     lent = np.array([posterior(each, loan.events, loan.exposure).log_evidence for each in held])
     found = [posterior(each, own.events + loan.events, own.exposure + loan.exposure) for each in held]
-    alone = posterior(OTHER, own.events, own.exposure)
+    alone = posterior(widest, own.events, own.exposure)
     log_odds = math.log1p(-unlike) + log_softmax(priors + lent) + [each.log_evidence for each in found] - lent
     *weights, last = softmax([*log_odds, math.log(unlike) + alone.log_evidence]).tolist()
     like_kin = map(Component, held, repeat(True), weights, found)
-    return *like_kin, Component(OTHER, False, last, alone)
+    return *like_kin, Component(widest, False, last, alone)

@@ -64,8 +64,13 @@ def hypotheses(censored_top: float) -> tuple[Hypothesis, ...]:
     """`censored_top`, from 0 to 1, is how far the largest losses are censored.
 
     The body alone would then set the level of a power tail, which it does badly. So that level is held near those that
-    Fontnouvelle et al. found at banks, 0.50 to 0.86.
+    Fontnouvelle et al. found at banks, 0.50 to 0.86, and the widest hypothesis is narrowed.
     """
+    if not censored_top:
+        return POWER, LOGNORMAL, OTHER
     index = POWER.index + censored_top * (_CENSORED_INDEX - POWER.index)
     deviation = POWER.deviation + censored_top * (_CENSORED_DEVIATION - POWER.deviation)
-    return replace(POWER, index=index, deviation=deviation) if censored_top else POWER, LOGNORMAL, OTHER
+    narrower = {
+        name: getattr(OTHER, name) * (1 - censored_top / 2) for name in ("deviation", "decline_deviation", "wiggle")
+    }
+    return replace(POWER, index=index, deviation=deviation), LOGNORMAL, replace(OTHER, **narrower)

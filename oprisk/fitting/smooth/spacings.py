@@ -12,7 +12,8 @@ from typing import Self
 
 import numpy as np
 
-from oprisk.data.heaps import Heaps, ramp, spread_rounded
+from oprisk.data.heaps import Heaps, ramp
+from oprisk.data.ties import spread_rounded
 from oprisk.runtime.arrays import Flags, Floats
 
 KNOTS = np.array(
@@ -22,6 +23,8 @@ KNOTS = np.array(
 ANCHOR = 1.2
 """The hazard around which the curve is laid through the losses: low enough to be well measured, and past the body."""
 _ANCHOR_WIDTH = 0.6
+# A gap counts in full up to this exposure, or up to this width in the log amount if that is more.
+_USUAL_EXPOSURE, _USUAL_GAP = 12.0, 0.3
 
 
 def onto_knots(hazards: Floats, values: Floats) -> Floats:
@@ -104,15 +107,28 @@ class Spacings:
 
     @cached_property
     def exposure(self) -> Floats:
+        at_risk, exposures = self._at_risk
+        # One vast gap is a flaw of the register and no sign of the tail, so its say is bounded.
+        usual = np.maximum(_USUAL_EXPOSURE, _USUAL_GAP * at_risk[1:])
+        bounded = np.minimum(exposures, usual) + usual * np.tanh(np.maximum(exposures / usual - 1, 0.0))
         # The floor gives equal amounts a very light tail, in place of none.
-        return onto_knots(self._middles, self._used * self._at_risk[1]) + 1e-5 * self.events
+        return onto_knots(self._middles, self._used * bounded) + 1e-5 * self.events
 
     @cached_property
     def anchor_weights(self) -> Floats:
         """Each loss's say in where the curve lies."""
-        nearness = np.exp(-0.5 * np.minimum(((self.hazards - ANCHOR) / _ANCHOR_WIDTH) ** 2, 100))
-        weights = self.kept * np.where(self.censored, 1e-9, 1.0) * nearness
+        nearness = np.exp(-0.5 * np.minimum(((self.anchor_hazards - ANCHOR) / _ANCHOR_WIDTH) ** 2, 100))
+        weights = self.kept * np.where(self.censored & ~self._beyond_exact, 0.0, nearness)
         return np.asarray(weights / weights.sum())
+
+    @cached_property
+    def anchor_hazards(self) -> Floats:
+        """Losses censored above all the exact ones are placed half a step of the hazard further on."""
+        return self.hazards + self._beyond_exact * 0.5 / max(float(self.weights[self._beyond_exact].sum()), 1.0)
+
+    @cached_property
+    def _beyond_exact(self) -> Flags:
+        return np.asarray(np.logical_and.accumulate((self.censored | (self.kept == 0))[::-1])[::-1] & self.censored)
 
     def hazard_at(self, amount: float) -> float:
         if amount <= self.threshold:

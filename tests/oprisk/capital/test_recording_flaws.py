@@ -44,6 +44,38 @@ def test_fees_add_their_sum_and_leave_the_tail_alone(families):
     assert "heaped_amounts" not in codes(fitted_cell(events, families=families, heaps="keep"))
 
 
+@pytest.mark.parametrize("count", [3, 5, 7])
+@pytest.mark.parametrize("fees", [np.full(300, 35.0), np.linspace(30, 40, 300)], ids=["equal", "nearly equal"])
+def test_a_few_real_losses_are_not_lost_among_fees(fees, count):
+    real = lognormal(count, 10, 1.8)
+    assert var(bank(np.r_[real, fees])) == pytest.approx(var(bank(real)) + fees.sum() / 10, rel=0.05)
+
+
+@pytest.mark.parametrize("exact", [0, 2, 10, 40])
+def test_losses_that_are_mostly_censored_give_a_figure_led_by_the_prior(exact):
+    amounts = np.r_[lognormal(exact, 10, 1.8, 1e4).clip(max=9e5), np.full(40, 1e6)]
+    cell = fitted_cell(replace(bank(amounts, 1e4), censored=amounts == 1e6), **COLLECTED)
+    assert 4e7 < cell.measures[0].var < 1e13
+    assert "censored_losses" in codes(cell)
+
+
+def test_one_open_lawsuit_is_a_cell_like_another():
+    events = bank({"fraud": lognormal(300, 10, 1.8, 1e4), "legal": [1e6]}, 1e4)
+    legal = run(replace(events, censored=events.event_types == "legal")).cells[1]
+    assert 1e6 < legal.measures[0].var < 1e9
+
+
+def test_a_cell_of_small_losses_is_not_negligible_beside_a_cell_of_large_ones():
+    small = run(bank({"a": lognormal(100, 5, 1), "b": lognormal(1000, 14, 1)}), model=CellModel(**COLLECTED)).cells[0]
+    assert small.frequency.annual_mean == pytest.approx(10)
+    assert small.measures[0].var == pytest.approx(var(bank(lognormal(100, 5, 1))), rel=0.5)
+
+
+def test_nearly_equal_thresholds_do_not_split_a_cell():
+    amounts = lognormal(600, 10, 1.8, 1e4)
+    assert var(bank(amounts, 1e4 - np.arange(600) % 10)) == pytest.approx(var(bank(amounts, 1e4)), rel=0.02)
+
+
 @either_model
 @pytest.mark.parametrize("token", [1e-26, 0.01])
 def test_tokens_do_not_move_capital_even_in_a_thin_cell(token, families):

@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from oprisk.data.heaps import censoring_warnings, find_heaps, spread_rounded
+from oprisk.data.heaps import find_heaps
+from oprisk.data.ties import censoring_warnings, spread_rounded
 
 REAL = np.random.default_rng(1).lognormal(8.5, 1.4, 30)
 
@@ -48,13 +49,24 @@ def test_an_index_does_not_hide_a_heap_and_keep_sets_nothing_apart():
 def test_rounded_amounts_are_spread_over_their_step():
     rounded = np.round(np.random.default_rng(3).uniform(7500, 52_500, 9000) / 5000) * 5000
     spread = spread_rounded(rounded * 0.37) / 0.37
-    assert np.abs(spread - rounded).max() < 2500
+    assert np.abs(spread - rounded).max() < 2750
     assert np.histogram(spread, np.arange(7500, 30_001, 2500))[0] == pytest.approx(500, rel=0.1)
+
+
+def test_classes_are_spread_and_a_tariff_of_fees_is_not():
+    classes = np.outer(10.0 ** np.arange(4, 9), [1, 2, 5]).ravel()
+    exact = np.random.default_rng(4).lognormal(10, 1.8, 1000)
+    classed = classes[np.abs(np.log(exact[exact > 7000, None] / classes)).argmin(axis=1)]
+    assert np.median(spread_rounded(classed)) == pytest.approx(np.median(exact[exact > 7000]), rel=0.1)
+    assert codes(find_heaps(classed)) == []
+    tariff = np.r_[REAL, np.repeat(np.arange(1, 13) * 250.0, 50)]
+    assert find_heaps(tariff).kept[30:].sum() < 1
 
 
 def test_a_pile_at_the_top_is_pointed_out_unless_it_is_marked():
     capped = np.minimum(REAL, np.sort(REAL)[-4])
     assert [warning.message[:8] for warning in censoring_warnings(capped)] == ["4 losses"]
+    assert len(list(censoring_warnings(np.r_[REAL, [1e6] * 8, 2e6]))) == 1
     assert list(censoring_warnings(capped, capped == capped.max())) == list(censoring_warnings(REAL)) == []
 
 

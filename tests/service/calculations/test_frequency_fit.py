@@ -84,7 +84,7 @@ def test_a_bad_request_is_told_why(client, body, words):
 
 
 def test_a_raised_threshold_is_no_trend(client):
-    events = banks.bank(banks.lognormal_above(10_000, 1500), 10_000)
+    events = banks.bank({"external_fraud": banks.lognormal_above(10_000, 1500)}, 10_000)
     seen = events.take((events.dates < np.datetime64("2020-01-01")) | (events.amounts >= 30_000))
     register = banks.stored(client, seen, threshold_changes=[{"from": "2020-01-01", "collection_threshold": 30_000}])
     result = calculate(client, "/v1/frequency-fits", {"data": {"dataset": register.name}, "replicates": 19})
@@ -95,7 +95,9 @@ def test_a_raised_threshold_is_no_trend(client):
 def test_busy_years_are_given_beside_a_law_by_month(client):
     counts, random = np.array([30, 90] * 5), np.random.default_rng(1)
     years = np.repeat(np.arange(45, 55), counts).astype("datetime64[Y]").astype("datetime64[D]")
-    events = replace(banks.bank(banks.pareto(600, 0.5), 1000), dates=years + random.integers(0, 365, 600))
+    events = replace(
+        banks.bank({"external_fraud": banks.pareto(600, 0.5)}, 1000), dates=years + random.integers(0, 365, 600)
+    )
     data = {"dataset": banks.stored(client, events).name}
     result = calculate(client, "/v1/frequency-fits", {"data": data, "period": "month", "replicates": 0})
     annual = result["annual_frequency"]
