@@ -13,7 +13,8 @@ import numpy as np
 from scipy import stats
 
 from oprisk.fitting import FITTED_FAMILIES, Sample, assess_fit, fit_severity
-from oprisk.runtime.work import Runner, available_cores, running_on
+from oprisk.runtime.cores import available_cores
+from oprisk.runtime.work import Runner, running_on
 
 REPLICATES, PEER_REPLICATES = 9_999, 200
 RACES = [

@@ -12,9 +12,11 @@ from platformdirs import user_data_path
 from pydantic import (
     BeforeValidator,
     Field,
+    FilePath,
     PositiveFloat,
     PositiveInt,
     SecretStr,
+    ValidationInfo,
     WrapValidator,
     field_validator,
     model_validator,
@@ -22,7 +24,7 @@ from pydantic import (
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from oprisk.diagnostics import ModelError
-from oprisk.runtime.work import available_cores
+from oprisk.runtime.cores import available_cores
 
 SHORTEST_ADMIN_KEY = 16
 
@@ -48,13 +50,19 @@ class Settings(BaseSettings):
     database_url: str | None = Field(default=None, repr=False)
     """`postgresql://…` or `sqlite:///…`. Default: SQLite in the data folder."""
     broker_url: str | None = Field(default=None, repr=False)
-    """`redis://…` hands jobs to Celery workers. Default: jobs run inside `oprisk serve`."""
+    """`redis://…`, `rediss://…` or `sentinel://…` hands jobs to Celery workers. Default: they run in `oprisk serve`."""
+    broker_ca_file: FilePath | None = None
+    """For `rediss://`: certificates of authorities to trust, in PEM, besides the system's."""
+    sentinel_master: str = "mymaster"
+    """For `sentinel://`: the name under which the sentinels know Redis."""
+    sentinel_password: SecretStr | None = None
+    """For `sentinel://`: the sentinels' own password. Redis's goes in the URL."""
     data_dir: Path = Field(default_factory=lambda: user_data_path("oprisk", appauthor=False))
     """Holds the SQLite file and the first admin key. Default: the user's data folder."""
     admin_key: SecretStr | None = None
     """A key that may do everything. Default: one made at the first start and kept in the data folder."""
     threads: PositiveInt = Field(default_factory=available_cores)
-    """Threads that one process may compute on. Default: the machine's cores."""
+    """Threads that one process may compute on. Default: the machine's cores, or its container's CPU quota."""
     lease_seconds: PositiveFloat = 30
     """How long a silent worker keeps its work."""
     log_level: Literal["DEBUG", "INFO", "WARNING", "ERROR"] = "INFO"
@@ -110,6 +118,11 @@ class Settings(BaseSettings):
     max_job_attempts: PositiveInt = 4
     """Times that a job may lose its worker before it fails."""
 
+    @property
+    def long_jobs(self) -> int:
+        """How many run at once in a process, unless `--concurrency` says otherwise."""
+        return min(max(self.threads, 2), 4)
+
     @field_validator("log_level", mode="before")
     @classmethod
     def _any_case(cls, level: str) -> str:
@@ -125,8 +138,10 @@ class Settings(BaseSettings):
     @field_validator("broker_url")
     @classmethod
     def _is_redis(cls, url: str | None) -> str | None:
-        if url is not None and not url.startswith(("redis://", "rediss://")):
-            raise ValueError("Use redis://HOST:PORT/NUMBER or rediss://…, or unset it to run jobs inside the service.")
+        if url is not None and not url.startswith(("redis://", "rediss://", "sentinel://")):
+            raise ValueError(
+                "Use redis://HOST:PORT/NUMBER, rediss://… or sentinel://…, or unset it to run jobs inside the service."
+            )
         return url
 
     @field_validator("path_prefix")
@@ -161,6 +176,15 @@ class Settings(BaseSettings):
         if (self.oidc_issuer is None) != (self.oidc_audience is None):
             raise ValueError("Set both OPRISK_OIDC_ISSUER and OPRISK_OIDC_AUDIENCE, or neither.")
         return self
+
+    @field_validator("broker_ca_file")
+    @classmethod
+    def _needs_tls(cls, path: Path | None, others: ValidationInfo) -> Path | None:
+        if path and not (others.data.get("broker_url") or "rediss://").startswith("rediss://"):
+            raise ValueError(
+                "Only a rediss:// broker is reached over TLS. Use one in OPRISK_BROKER_URL, or unset this."
+            )
+        return path
 
 
 _active: list[Settings] = []

@@ -1,5 +1,7 @@
 """The entry point of `oprisk`: the service's commands, and `worker`."""
 
+import os
+import sys
 from typing import Annotated
 
 import typer
@@ -10,18 +12,20 @@ from service.cli.main import app, run
 @app.command()
 def worker(
     concurrency: Annotated[int | None, typer.Option(min=1, help="Long jobs that run at once.")] = None,
+    queues: Annotated[str | None, typer.Option(help="Only these queues, with commas between. Default: all.")] = None,
+    events: Annotated[bool, typer.Option("--events", help="Send task events, for a monitor such as Flower.")] = False,
 ) -> None:
-    """Run jobs from Redis, as a Celery worker. Needs OPRISK_BROKER_URL."""
+    """Run jobs from Redis, as `celery -A workers worker` does. Needs OPRISK_BROKER_URL."""
     from service.cli.startup import service_settings
-    from service.database import SetupError
-    from service.settings import activated
-    from workers.worker import run_worker
 
-    settings = service_settings()
-    if settings.broker_url is None:
-        raise SetupError("A worker needs OPRISK_BROKER_URL=redis://…. Without it, `oprisk serve` runs jobs itself.")
-    with activated(settings):
-        run_worker(settings, concurrency)
+    service_settings()  # Logs are JSON from the first line.
+    from workers.celery import app as celery_app
+
+    options = ["--without-gossip", "--without-mingle", *(["--task-events"] if events else [])]
+    options += [f"--{name}={value}" for name, value in (("concurrency", concurrency), ("queues", queues)) if value]
+    with open(os.devnull, "w") as nowhere:  # Celery prints its notice of a shutdown here, which is no JSON.
+        sys.__stdout__ = nowhere  # type: ignore[misc]
+        celery_app.start(["--quiet", "worker", *options])
 
 
 main = run

@@ -4,20 +4,41 @@ The numerics call `map_chunks`, `stage` and `checkpoint`, and never learn who ru
 of threads. The service installs its own `Runner`, which reports progress, cancels, and shares chunks among workers.
 """
 
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
-from typing import TypeVar
+from functools import partial
+from typing import Any, TypeVar
+
+from oprisk.runtime.cores import available_cores
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+PARTS: dict[str, Callable[..., Any]] = {}
+"""The functions that another process may be asked to run, by name."""
 
 
-def available_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def part(function: Function) -> Function:
+    """Mark a function or method whose chunks other workers may compute.
+
+    Its arguments and outcomes must be plain values, arrays and this package's frozen dataclasses. Bind the arguments
+    that all chunks share with `functools.partial`.
+    """
+    PARTS[part_name(function)] = function
+    return function
+
+
+def part_name(function: Callable[..., Any]) -> str:
+    return f"{function.__module__}:{function.__qualname__}"
+
+
+def is_part(work: Callable[..., Any]) -> bool:
+    function = work.func if isinstance(work, partial) else work
+    return getattr(function, "__func__", function) in PARTS.values()
 
 
 class Runner:
@@ -26,13 +47,20 @@ class Runner:
     def __init__(self, threads: int | None = None) -> None:
         self.threads = threads or available_cores()
 
-    def run(self, chunk: Callable[[int], Outcome], count: int) -> Iterator[Outcome]:
-        """Yield `chunk(0)` to `chunk(count - 1)`, in that order."""
+    def run(self, work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
+        """Yield each item's outcome, in order."""
+        chunk = partial(self.compute, work)
         if self.threads == 1:
-            yield from map(chunk, range(count))
+            yield from map(chunk, items)
             return
-        with ThreadPoolExecutor(min(self.threads, count)) as pool:
-            yield from pool.map(chunk, range(count))
+        with ThreadPoolExecutor(min(self.threads, len(items))) as pool:
+            yield from pool.map(chunk, items)
+
+    def compute(self, work: Callable[[Item], Outcome], item: Item) -> Outcome:
+        """One chunk, on this thread."""
+        with _entered(_Span(self, inside_chunk=True)):
+            self.checkpoint()
+            return work(item)
 
     def report(self, progress: float) -> None:
         """Receive the share of the whole calculation that is done."""
@@ -100,10 +128,9 @@ def checkpoint(progress: float | None = None) -> None:
 def iterate_chunks(work: Callable[[Item], Outcome], items: Sequence[Item]) -> Iterator[Outcome]:
     """Yield `work(item)` for each item in order, computed on whatever threads and workers there are.
 
-    `work` must be a pure function of its item. Other workers reach the same call by running the calculation from its
-    start, so the calls made and their items may depend on the inputs alone: never on threads, clocks or the order of
-    a set. Outcomes travel between processes: keep them small, and made of arrays, built-in values and this package's
-    dataclasses. Inside a chunk, further chunks run on the spot.
+    `work` must be a pure function of its item, and the items may depend on the inputs alone: never on threads, clocks
+    or the order of a set. Other workers help only if `work` is marked with `@part`; any other function stays on this
+    process's threads. Inside a chunk, further chunks run on the spot.
     """
     span = _current()
     if span.inside_chunk or len(items) <= 1:
@@ -112,12 +139,7 @@ def iterate_chunks(work: Callable[[Item], Outcome], items: Sequence[Item]) -> It
             yield work(item)
         return
 
-    def chunk(index: int) -> Outcome:
-        with _entered(_Span(span.runner, inside_chunk=True)):
-            span.runner.checkpoint()
-            return work(items[index])
-
-    for done, outcome in enumerate(span.runner.run(chunk, len(items)), 1):
+    for done, outcome in enumerate(span.runner.run(work, items), 1):
         checkpoint(done / len(items))
         yield outcome
 

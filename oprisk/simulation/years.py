@@ -10,7 +10,7 @@ from oprisk.diagnostics import ModelError
 from oprisk.frequency import Frequency
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.streams import DEFAULT_SEED, stream
-from oprisk.runtime.work import checkpoint, iterate_chunks
+from oprisk.runtime.work import checkpoint, iterate_chunks, part
 from oprisk.severity import Severity
 from oprisk.simulation.kernels import add_losses
 from oprisk.simulation.tables import EXTREME_SHARE, QuantileTable, tabulate
@@ -118,14 +118,15 @@ class _Simulation:
                 yield SimulatedYears(run[0], None if self.layer is None else run[1])
                 slices = []
 
+    @part
     def chunk(self, number: int) -> Floats:
         """One slice of one run: a row of totals and, with a layer, a row of recoveries."""
-        run, part = divmod(number, self.slice_count)
+        run, piece = divmod(number, self.slice_count)
         years = self.years * (run + 1) // self.run_count - self.years * run // self.run_count
         counts = self.frequency.sample(stream(self.seed, "counts", run), years)
         if self.slice_count > 1:
-            counts = (counts + part) // self.slice_count
-        generator = stream(self.seed, "losses", run, part)
+            counts = (counts + piece) // self.slice_count
+        generator = stream(self.seed, "losses", run, piece)
         sums = np.zeros((1 if self.layer is None else 2, years))
         for batch in _batches(counts):
             checkpoint()
@@ -160,7 +161,7 @@ def _batches(counts: Integers) -> Iterator[Integers]:
     if number == 1:
         yield counts
     else:
-        yield from ((counts + part) // number for part in range(number))
+        yield from ((counts + batch) // number for batch in range(number))
 
 
 def _years_of_some(generator: np.random.Generator, counts: Integers, share: float) -> Integers:

@@ -12,12 +12,12 @@ from service.jobs.inputs import StoredRequest, as_json, dataset_references, stor
 from service.jobs.queries import read_datasets, read_inputs
 from service.jobs.repeating import RepeatableRequest
 from service.jobs.tables import UNFINISHED, Lane, State, job_datasets, job_inputs, jobs
-from service.jobs.transitions import LEASE_END, JobColumns
+from service.jobs.transitions import JobColumns
 from service.losses.datasets import pin_revision, read_dataset
 from service.problems import Problem
 
 _RETRY_AFTER_SECONDS = 5
-_INSERT = insert(jobs).values(lease_until=LEASE_END).returning(jobs)
+_INSERT = insert(jobs).returning(jobs)
 _UNFINISHED_OF_KEY = select(func.count()).where(jobs.c.key_id == bindparam("key"), jobs.c.state.in_(UNFINISHED))
 
 
@@ -73,22 +73,18 @@ def new_job_id() -> str:
     return str(uuid.uuid4())
 
 
-def insert_job(connection: Connection, job_id: str, new: NewJob, key_id: str, claimed_for: float | None) -> JobColumns:
-    """Insert a queued job; or, to save a transaction, one already claimed under a lease of `claimed_for` seconds."""
-    now, is_claimed = utc_now(), claimed_for is not None
+def insert_job(connection: Connection, job_id: str, new: NewJob, key_id: str) -> JobColumns:
     values = {
         "id": job_id,
         "kind": new.kind,
         "key_id": key_id,
-        "state": State.RUNNING if is_claimed else State.QUEUED,
+        "state": State.QUEUED,
         "lane": Lane.QUICK,
         "progress": 0.0,
-        "attempts": int(is_claimed),
+        "attempts": 0,
         "lost_attempts": 0,
-        "lease_seconds": claimed_for or 0.0,
         "replay_of": new.replay_of,
-        "created_at": now,
-        "started_at": now if is_claimed else None,
+        "created_at": utc_now(),
         "metadata": new.metadata,
         "request": new.request.abridged,
         "omitted": new.request.omitted,

@@ -12,8 +12,9 @@ from fastapi import FastAPI
 
 from service.jobs.broker import Publisher
 from service.jobs.kinds import JobKinds
+from service.jobs.queues import LocalQueues, Queues
 from service.jobs.running.executor import Executor
-from service.jobs.running.keeper import keeping
+from service.jobs.running.upkeep import upkeep
 from service.jobs.submission import JobService
 from service.jobs.waiting import Waiters
 
@@ -30,13 +31,16 @@ async def run_jobs(app: FastAPI, kinds: JobKinds) -> AsyncIterator[None]:
     database, settings = app.state.database, app.state.settings
     waiters = Waiters(database, _POLL_FOR_WORKERS_SECONDS if settings.broker_url else _POLL_EMBEDDED_SECONDS)
     with ExitStack() as stack:
-        dispatcher: Executor | Publisher
+        queues: Queues
+        executor = None
         if settings.broker_url:
-            dispatcher = stack.enter_context(closing(Publisher(settings)))
+            queues = stack.enter_context(closing(Publisher(settings)))
         else:
-            dispatcher = Executor(database, settings, kinds, on_end=waiters.notify)
-            stack.enter_context(keeping(dispatcher))
-        app.state.jobs = JobService(database, settings, kinds, waiters, dispatcher)
+            queues = local = stack.enter_context(closing(LocalQueues()))
+            executor = Executor(database, settings, kinds, local, on_end=waiters.notify)
+            local.serve(executor.tasks, executor.slots)
+            stack.enter_context(upkeep(executor))
+        app.state.jobs = JobService(database, settings, kinds, waiters, queues, executor)
         stack.enter_context(_on_exit_signal(waiters.release_all))
         stack.callback(asyncio.create_task(waiters.poll()).cancel)
         yield

@@ -15,15 +15,15 @@ from starlette.concurrency import run_in_threadpool
 
 from service.access.callers import Caller
 from service.database import Database
-from service.jobs.broker import Publisher
 from service.jobs.creation import NewJob, check_queue_limit, insert_job, new_job_id
 from service.jobs.inputs import dataset_references
 from service.jobs.kinds import Calculation, JobKind, JobKinds
 from service.jobs.queries import find_job
+from service.jobs.queues import START_JOB, Queue, Queues
 from service.jobs.running.executor import Executor
 from service.jobs.schemas import job_json
-from service.jobs.tables import UNFINISHED, Lane
-from service.jobs.transitions import Claim, JobColumns
+from service.jobs.tables import UNFINISHED
+from service.jobs.transitions import JobColumns
 from service.jobs.waiting import LONGEST_WAIT_SECONDS, Waiters, preferred_wait
 from service.settings import Settings
 from service.web.action import Action, Answer
@@ -39,7 +39,9 @@ class JobService:
     settings: Settings
     kinds: JobKinds
     waiters: Waiters
-    dispatcher: Executor | Publisher
+    queues: Queues
+    executor: Executor | None
+    """What runs the jobs, if they run in this process."""
     wait_seconds: float = 0.0
 
     async def submit(
@@ -108,13 +110,13 @@ class JobService:
     def find(self, caller: Caller, job_id: str) -> JobColumns:
         with self.database.read() as connection:
             job = find_job(connection, caller, job_id)
-        if isinstance(self.dispatcher, Executor) and (writer := self.dispatcher.writing(job_id)):
+        if self.executor and (writer := self.executor.writing(job_id)):
             return {**job, "progress": max(job["progress"], writer.progress)}
         return job
 
     def interrupt_writing(self, job_id: str) -> None:
         """Have the job roll back if it holds SQLite's write lock, for which cancelling would otherwise wait."""
-        if isinstance(self.dispatcher, Executor) and (writer := self.dispatcher.writing(job_id)):
+        if self.executor and (writer := self.executor.writing(job_id)):
             writer.stop()
 
     async def _wait_for_end(self, finished: asyncio.Future[JobColumns | None]) -> JobColumns | None:
@@ -133,28 +135,20 @@ class JobService:
         store: StoreHook | None,
         body_digest: str,
     ) -> Answer:
-        dispatcher, key_id = self.dispatcher, action.caller.key_id
-        runs_here = isinstance(dispatcher, Executor) and self.wait_seconds and dispatcher.room(Lane.QUICK)
-        created: list[tuple[JobColumns, str]] = []
+        key_id = action.caller.key_id
 
         def create(connection: Connection) -> Answer:
             check_queue_limit(connection, key_id, self.settings.max_queued_jobs)
             new = build_job(connection)
-            job = insert_job(connection, job_id, new, key_id, self.settings.lease_seconds if runs_here else None)
+            job = insert_job(connection, job_id, new, key_id)
             if store is not None:
                 store(connection, job_id)
-            created.append((job, new.request.full))
             audit = {"job_id": job_id, **({"datasets": new.datasets} if len(new.datasets) > 1 else {})}
             return Answer(job_json(job), 202, {"Location": f"/v1/jobs/{job_id}"}, audit)
 
         answer = action.commit(create, dataset=dataset, body_digest=body_digest)
-        for job, inputs in created:
-            if isinstance(dispatcher, Publisher):
-                dispatcher.publish(job_id)
-            elif runs_here:
-                dispatcher.start(Claim.of(job), inputs)
-            else:
-                dispatcher.look_now.set()
+        if not answer.replayed:
+            self.queues.send(Queue.QUICK, START_JOB, (job_id,))
         return answer
 
 

@@ -2,7 +2,7 @@
 
 from enum import IntEnum, StrEnum
 
-from sqlalchemy import Column, Double, ForeignKey, Index, Integer, LargeBinary, Table, Text
+from sqlalchemy import Boolean, Column, Double, ForeignKey, Index, Integer, LargeBinary, Table, Text
 
 from service.database import Serial, UtcTime, metadata
 
@@ -21,10 +21,9 @@ UNFINISHED = (State.QUEUED, State.RUNNING)
 
 
 class Lane(IntEnum):
-    """A job's class by running time so far. Each lane has its own slots, so short jobs do not wait for long ones."""
+    """Which queue a job waits in. It is quick until it has turned out long."""
 
     QUICK = 0
-    MEDIUM = 1
     LONG = 2
 
 
@@ -42,7 +41,6 @@ jobs = Table(
     Column("attempts", Integer, nullable=False),
     Column("lost_attempts", Integer, nullable=False),
     Column("lease_until", Double),
-    Column("sharing_code", Text),
     Column("replay_of", Text),
     Column("created_at", UtcTime, nullable=False),
     Column("started_at", UtcTime),
@@ -75,14 +73,25 @@ job_datasets = Table(
     Index(None, "dataset", "job_number"),
 )
 
-# A row with no outcome is a chunk that a worker has claimed and not yet finished.
-job_chunks = Table(
-    "job_chunks",
+# A call of `map_chunks` that workers share: its function and items, as `parts.codec` writes them.
+job_calls = Table(
+    "job_calls",
     metadata,
     Column("job_number", Serial, ForeignKey("jobs.number"), primary_key=True),
     Column("call", Text, primary_key=True),
-    Column("position", Integer, primary_key=True),
-    Column("holder", Text, nullable=False),
+    Column("arguments", LargeBinary, nullable=False),
+)
+
+# The chunks of a call from `first` up to `stop`. Past `lease_until`, the job stops waiting and computes them itself.
+job_parts = Table(
+    "job_parts",
+    metadata,
+    Column("job_number", Serial, ForeignKey("jobs.number"), primary_key=True),
+    Column("call", Text, primary_key=True),
+    Column("first", Integer, primary_key=True),
+    Column("stop", Integer, nullable=False),
+    Column("is_started", Boolean, nullable=False),
     Column("lease_until", Double, nullable=False),
-    Column("outcome", LargeBinary),
+    Column("seconds", Double),
+    Column("outcomes", LargeBinary),
 )

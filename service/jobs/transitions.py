@@ -58,7 +58,6 @@ _CLAIM = (
         state=State.RUNNING,
         attempts=jobs.c.attempts + 1,
         lease_until=LEASE_END,
-        sharing_code=None,
         started_at=func.coalesce(jobs.c.started_at, bindparam("now", type_=UtcTime)),
     )
     .returning(*CLAIM_COLUMNS)
@@ -74,13 +73,14 @@ def claim_job(
     return Claim.of(job._asdict()) if job else None
 
 
-def renew_lease(connection: Connection, claim: Claim, lease_seconds: float, progress: float) -> None:
-    connection.execute(_RENEW, {**_held_by(claim), "lease_seconds": lease_seconds, "reported": progress})
+def renew_lease(connection: Connection, claim: Claim, lease_seconds: float, progress: float) -> bool:
+    """False if the claim is lost."""
+    renewal = {**_held_by(claim), "lease_seconds": lease_seconds, "reported": progress}
+    return connection.execute(_RENEW, renewal).rowcount > 0
 
 
-def invite_helpers(connection: Connection, claim: Claim, code: str) -> None:
-    """Let other workers compute chunks of the job, if their code version is `code`."""
-    connection.execute(_HELD.values(sharing_code=code), _held_by(claim))
+def record_lane(connection: Connection, claim: Claim, lane: Lane) -> None:
+    connection.execute(_HELD.values(lane=lane), _held_by(claim))
 
 
 def requeue(connection: Connection, claim: Claim, lane: Lane, progress: float) -> None:

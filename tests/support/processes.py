@@ -194,6 +194,12 @@ class Deployment:
             worker.logged("Worker ready")
         return worker
 
+    def celery_worker(self):
+        """`celery -A workers worker`."""
+        worker = self._started(Process, [sys.executable, "-m", "celery", "-A", "workers", "--quiet", "worker"], {})
+        worker.logged("Worker ready")
+        return worker
+
     def _started(self, kind, command, changes):
         settings = {"data_dir": self._folder, "admin_key": ADMIN_KEY, **self._settings, **changes}
         environment = {name: value for name, value in os.environ.items() if not name.startswith("OPRISK_")}

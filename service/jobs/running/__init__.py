@@ -1,1 +1,1 @@
-"""Running jobs in this process. `oprisk serve` with no broker and `oprisk worker` use the same code."""
+"""What the tasks do. `oprisk serve` with no broker and a Celery worker use the same code."""

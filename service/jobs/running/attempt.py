@@ -18,7 +18,8 @@ from service.jobs.kinds import JobContext, JobKind, JobKinds, WritingJob
 from service.jobs.leases import leased_write
 from service.jobs.queries import read_inputs, read_result
 from service.jobs.replay import differences
-from service.jobs.running.runner import JobRunner, Stopped
+from service.jobs.running.runner import Stopped, TaskRunner
+from service.jobs.tables import Lane
 from service.jobs.transitions import Claim, JobColumns
 from service.problems import Problem, problem_from
 from service.settings import Settings
@@ -43,13 +44,17 @@ class Attempt:
     settings: Settings
     kinds: JobKinds
     claim: Claim
-    runner: JobRunner
+    runner: TaskRunner
 
-    def run(self, inputs: str | None) -> JobColumns | None:
+    @property
+    def lane(self) -> Lane:
+        return Lane.LONG if self.runner.is_long else Lane.QUICK
+
+    def run(self) -> JobColumns | None:
         """The job as this attempt ended it, or None if it did not."""
         try:
             with running_on(self.runner):
-                return self._succeed(self._compute(*self._open(inputs)))
+                return self._succeed(self._compute(*self._open()))
         except Stopped:
             self._persist(self.requeue)
         except Exception as error:
@@ -67,27 +72,16 @@ class Attempt:
             return self._persist(lambda connection: transitions.fail(connection, self.kinds, self.claim, problem))
         return None
 
-    def help(self) -> None:
-        """Run another worker's job from its start, for the sake of its chunks. The result is the owner's to write."""
-        try:
-            with running_on(self.runner):
-                self._compute(*self._open(None))
-        except Stopped:
-            log.debug("Stopped helping")
-        except Exception as error:
-            log.info("Stopped helping after %s", type(error).__name__)
-
     def requeue(self, connection: Connection) -> None:
-        transitions.requeue(connection, self.claim, self.runner.lane, self.runner.progress)
+        transitions.requeue(connection, self.claim, self.lane, self.runner.progress)
 
-    def _open(self, inputs: str | None) -> tuple[JobKind, Any]:
+    def _open(self) -> tuple[JobKind, Any]:
         kind = self.kinds.get(self.claim.kind)
         if kind is None:
             detail = f"This worker does not know jobs of kind {self.claim.kind}. Upgrade it, and submit the job again."
             raise Problem(500, "unknown_job_kind", detail)
-        if inputs is None:
-            with self.database.read() as connection:
-                inputs = read_inputs(connection, self.claim.number)
+        with self.database.read() as connection:
+            inputs = read_inputs(connection, self.claim.number)
         try:
             return kind, kind.request.model_validate_json(inputs)
         except ValidationError as error:  # This process may have lower limits than the one that accepted the job.

@@ -1,6 +1,5 @@
 """How much a job has computed, in processor seconds: neither a busy machine nor compiling makes it look long."""
 
-import math
 import threading
 import time
 from typing import Any
@@ -40,18 +39,3 @@ def fresh_effort() -> float:
     now = time.thread_time()
     effort, _clock.counted = now - _clock.counted, now
     return effort
-
-
-class Forecast:
-    """The processor time that a chunked call still needs, judged cautiously by its cheapest chunk so far."""
-
-    def __init__(self, count: int, threads: int) -> None:
-        self._count, self._threads = count, threads
-        self._finished = 0
-        self._cheapest = math.inf
-
-    def after_chunk(self, seconds: float) -> float:
-        self._finished += 1
-        self._cheapest = min(self._cheapest, seconds)
-        # Each thread's first chunk may have been compiling.
-        return self._cheapest * (self._count - self._finished) if self._finished > self._threads else 0.0

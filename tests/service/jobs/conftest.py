@@ -1,19 +1,21 @@
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import pytest
 from fastapi.testclient import TestClient
 
 from service.app import create_app
 from service.catalog import JOB_KINDS
+from service.jobs.queues import LocalQueues
 from service.jobs.routes import calculation_router
 from service.jobs.running.executor import Executor
-from service.jobs.running.keeper import keeping
+from service.jobs.running.upkeep import upkeep
 from tests.service.jobs.toys import TOY, TOY_WRITER
 from tests.support.api import ADMIN_KEY, bearer, settings_for
 
 
 @pytest.fixture(autouse=True)
 def _toy_kinds(monkeypatch):
+    monkeypatch.setattr("service.jobs.running.upkeep.SWEEP_SECONDS", 0.2)  # It finds the rows that tests insert.
     for kind in (TOY, TOY_WRITER):
         monkeypatch.setitem(JOB_KINDS, kind.kind, kind)
 
@@ -41,13 +43,15 @@ def toys(toy_service, database_url):
 
 @pytest.fixture
 def executor_on(tmp_path):
-    """Starts what a worker runs, without Celery. It shares chunks as soon as a worker would."""
+    """Starts what a worker runs, without Celery. It sends parts as soon as a worker would."""
 
     @contextmanager
-    def start(database, concurrency=None, **changes):
+    def start(database, concurrency=None, queues=None, **changes):
         settings = settings_for(tmp_path, **{"broker_url": "redis://never-contacted", "threads": 1, **changes})
-        executor = Executor(database, settings, JOB_KINDS, concurrency)
-        with keeping(executor):
-            yield executor
+        with closing(queues or LocalQueues()) as local:
+            executor = Executor(database, settings, JOB_KINDS, local, concurrency)
+            local.serve(executor.tasks, executor.slots)
+            with upkeep(executor):
+                yield executor
 
     return start

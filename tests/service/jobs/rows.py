@@ -5,15 +5,15 @@ import json
 from sqlalchemy import select
 
 from service.jobs.creation import NewJob, insert_job, new_job_id
-from service.jobs.tables import UNFINISHED, job_chunks, jobs
+from service.jobs.tables import UNFINISHED, job_calls, job_parts, jobs
 from tests.service.jobs.toys import Orders
 from tests.support.processes import eventually
 
 
-def queue(database, kind="toy", **orders):
+def queue(database, kind="toy", key="admin", **orders):
     with database.write() as connection:
         new = NewJob.pinned(connection, kind, Orders(**orders), [])
-        return insert_job(connection, new_job_id(), new, "admin", None)["id"]
+        return insert_job(connection, new_job_id(), new, key)["id"]
 
 
 def row(database, job_id):
@@ -32,13 +32,15 @@ def result(database, job_id):
     return json.loads(job.result)
 
 
-def chunk_rows(database):
+def part_rows(database):
     with database.read() as connection:
-        return connection.execute(select(job_chunks)).all()
+        return [*connection.execute(select(job_parts)), *connection.execute(select(job_calls.c.call))]
 
 
 def stored_positions(database):
-    return {chunk.position for chunk in chunk_rows(database) if chunk.outcome is not None}
+    with database.read() as connection:
+        done = connection.execute(select(job_parts.c["first", "stop"]).where(job_parts.c.outcomes.is_not(None)))
+        return {position for first, stop in done for position in range(first, stop)}
 
 
 def holding(folder, hold_from=0, **orders):

@@ -105,7 +105,7 @@ def test_cancelling_in_the_middle_of_a_write_stores_nothing(toys, tmp_path):
     eventually(lambda: toys.get(f"/v1/jobs/{job_id}").json()["progress"] == 0.5, "progress from inside the write")
     cancelled = toys.post(f"/v1/jobs/{job_id}/cancel").json()
     release(tmp_path)
-    eventually(lambda: not toys.app.state.jobs.dispatcher._threads, "its thread to end")
+    eventually(lambda: not toys.app.state.jobs.executor.attempts, "its work to end")
     assert (cancelled["state"], traces(database, job_id)) == ("cancelled", {"cleaned"})
 
 

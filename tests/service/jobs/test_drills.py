@@ -1,7 +1,11 @@
 """Faults, drilled on real processes and on servers of the tests' own. Every job must end with a calm run's figures."""
 
 import json
+import os
 import signal
+import subprocess
+import sys
+import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 from types import SimpleNamespace
@@ -14,15 +18,16 @@ from oprisk.runtime.streams import stream
 from service.database import Database
 from service.demo.examples import made_up_bank
 from service.imports.importing import SCAN_SHARE
-from tests.service.jobs.rows import await_hold, chunk_rows, holding, release, row, stored_positions
+from tests.service.jobs.rows import await_hold, holding, part_rows, release, row, stored_positions
 from tests.service.jobs.toys import calm_result, chunk_log
 from tests.support.api import ADMIN_KEY, WAIT, calculate, finished, fresh_name, settings_for
-from tests.support.processes import Postgres, Redis, ServerMissingError, deployment, eventually
+from tests.support.processes import ROOT, Postgres, Redis, ServerMissingError, deployment, eventually
 from tests.support.servers import missing
 
 TOYS = "tests.service.jobs.toys"
 LEASE_SECONDS = 2
-LONG = {"chunks": 60, "seconds": 0.02}
+LONG = {"chunks": 100, "seconds": 0.02}
+HOLD_FROM = 70
 CELL = {"frequency": {"family": "poisson", "mean": 1000}, "severity": {"family": "lognormal", "mu": 0, "sigma": 2}}
 IMPORTED_ROWS = 60_000
 
@@ -55,10 +60,18 @@ def processes(site, tmp_path):
 
 
 def halfway(client, database, folder):
-    """A long job that has stored its first half, and stands still."""
-    response = client.post("/v1/toys", json=holding(folder, 30, **LONG))
-    eventually(lambda: 29 in stored_positions(database), "half of the chunks to be stored")
+    """A long job that has stored some parts, and stands still."""
+    response = client.post("/v1/toys", json=holding(folder, HOLD_FROM, **LONG))
+    await_hold(folder)
+    assert stored_positions(database)
     return response
+
+
+def celery(site, *arguments):
+    """What `celery -A workers` prints, given nothing but the broker's setting."""
+    environment = os.environ | {"OPRISK_BROKER_URL": site.redis.url, "CELERY_BROKER_URL": "memory://"}
+    command = [sys.executable, "-m", "celery", "-A", "workers", *arguments, "--timeout", "3", "--json"]
+    return json.loads(subprocess.run(command, env=environment, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout)
 
 
 def new_dataset(client):
@@ -80,13 +93,19 @@ def assert_imported_once(client, response, dataset):
 
 def test_two_workers_share_a_job_and_give_the_figures_of_one_process(site, processes, client, tmp_path):
     workers = [processes.worker(lease_seconds=60) for _ in range(2)]
-    response = site.api.client.post("/v1/toys", json=holding(tmp_path, 30, calls=2, **LONG))
-    eventually(lambda: any("Helping with a job" in worker.log for worker in workers), "a helper")
+    response = site.api.client.post("/v1/toys", json=holding(tmp_path, HOLD_FROM, calls=2, **LONG))
+    await_hold(tmp_path)
+    active = [task["name"] for tasks in celery(site, "inspect", "active").values() for task in tasks]
+    assert set(active) == {"oprisk.start_job", "oprisk.compute_part"}
     release(tmp_path)
-    assert finished(site.api.client, response)["result"] == calm_result(calls=2, **LONG)
+    job = finished(site.api.client, response)
+    assert (job["result"], job["attempts"]) == (calm_result(calls=2, **LONG), 1)
     computed = chunk_log(tmp_path)
     assert {pid for pid, _, _ in computed} == {worker.pid for worker in workers}
-    assert len(computed) < 1.5 * 2 * LONG["chunks"]
+    assert (len(computed), (tmp_path / "starts").read_text()) == (2 * LONG["chunks"], "start\n")
+    assert [each["total"]["oprisk.compute_part"] > 0 for each in celery(site, "inspect", "stats").values()] == [
+        True
+    ] * 2
 
     bank = made_up_bank()
     for service in (site.api.client, client):
@@ -99,19 +118,68 @@ def test_two_workers_share_a_job_and_give_the_figures_of_one_process(site, proce
         "/v1/capital-runs": {"dataset": "shared-bank", "dependence": {"family": "gumbel", "theta": 1.5}},
     }.items():
         assert calculate(site.api.client, path, body) == calculate(client, path, body)
-    eventually(lambda: not chunk_rows(site.database), "the chunk rows to be dropped")
+    assert not any(text in worker.log for worker in workers for text in ("cannot be shared", "Gave a part back"))
+    eventually(lambda: not part_rows(site.database), "the parts to be dropped")
 
 
 def test_a_quick_job_passes_long_ones_on_a_single_worker_and_cancelling_frees_it(site, processes):
     client, worker = site.api.client, processes.worker("--concurrency", "1")
+
+    def standing(job_id):
+        job = row(site.database, job_id)
+        return job.state, job.lane > 0
+
     long_ones = [client.post("/v1/toys", json={"chunks": 100_000, "seconds": 0.02}).json()["id"] for _ in range(3)]
-    eventually(lambda: sum(row(site.database, job_id).lane > 0 for job_id in long_ones) == 2, "two to step back")
+    eventually(
+        lambda: sorted(standing(job_id) for job_id in long_ones) == [*[("queued", True)] * 2, ("running", True)],
+        "two to step back",
+    )
     assert calculate(client, "/v1/toys", {}) == calm_result()
     for job_id in long_ones:
         assert client.post(f"/v1/jobs/{job_id}/cancel").json()["state"] == "cancelled"
     started = sum(row(site.database, job_id).attempts for job_id in long_ones)
     eventually(lambda: worker.log.count("Job left unfinished") == started, "the work to stop")
-    eventually(lambda: not chunk_rows(site.database), "the chunk rows to be dropped")
+    eventually(lambda: not part_rows(site.database), "the parts to be dropped")
+
+
+def test_each_kind_of_work_can_have_workers_of_its_own(site, processes, tmp_path):
+    client, quick = site.api.client, processes.worker("--queues", "oprisk")
+    long_one = client.post("/v1/toys", json={"chunks": 100_000, "seconds": 0.02, "folder": str(tmp_path)}).json()["id"]
+    quick.logged("Job left unfinished")
+    assert calculate(client, "/v1/toys", {}) == calm_result()
+    assert row(site.database, long_one).state == "queued"
+    other = processes.worker("--queues", "oprisk.long,oprisk.priority,oprisk.parts", "--events")
+    eventually(lambda: other.pid in {pid for pid, _, _ in chunk_log(tmp_path)}, "the other worker to compute")
+
+
+def test_celerys_own_command_starts_workers_and_they_idle_quietly(site, processes):
+    workers = [processes.celery_worker() for _ in range(2)]
+    assert len(celery(site, "status")) == 2
+    assert calculate(site.api.client, "/v1/aggregations", CELL)["mean"] == pytest.approx(1000 * 7.389056)
+    with psycopg.connect(site.postgres.url, autocommit=True) as watcher:
+
+        def transactions():
+            count = "SELECT xact_commit + xact_rollback FROM pg_stat_database WHERE datname = current_database()"
+            return watcher.execute(count).fetchone()[0]
+
+        time.sleep(11)  # An idle connection reports its counts up to ten seconds late.
+        began, before = time.monotonic(), transactions()
+        time.sleep(6)
+        assert transactions() - before <= 3 * (time.monotonic() - began)
+    for worker in workers:
+        worker.kill()
+
+
+@pytest.mark.parametrize("fault", [signal.SIGKILL, signal.SIGTERM])
+def test_a_part_whose_worker_goes_is_computed_again_at_no_cost_to_the_job(site, processes, tmp_path, fault):
+    processes.worker("--queues", "oprisk,oprisk.long")
+    helper = processes.worker("--queues", "oprisk.parts", lease_seconds=3600 if fault == signal.SIGTERM else 2)
+    response = halfway(site.api.client, site.database, tmp_path)
+    helper.stop(fault)
+    processes.worker("--queues", "oprisk.parts")
+    release(tmp_path)
+    job = finished(site.api.client, response)
+    assert (job["result"], job["attempts"]) == (calm_result(**LONG), 1)
 
 
 def test_a_killed_workers_job_is_taken_over_with_its_finished_chunks(site, processes, tmp_path):
@@ -141,7 +209,7 @@ def test_a_paused_worker_that_wakes_up_late_cannot_write(site, processes, tmp_pa
     sleeper.send(signal.SIGCONT)
     sleeper.logged("Job left unfinished")
     assert row(site.database, job["id"]) == before
-    eventually(lambda: not chunk_rows(site.database), "the chunk rows to be dropped")
+    eventually(lambda: not part_rows(site.database), "the parts to be dropped")
 
 
 def test_sigterm_hands_work_back_without_waiting_for_the_lease(site, processes, tmp_path):
@@ -166,14 +234,9 @@ def test_a_job_that_kills_every_worker_fails_with_a_clear_error(site, processes)
     assert calculate(site.api.client, "/v1/toys", {}) == calm_result()
 
 
-def test_nothing_is_lost_while_redis_is_down_and_messages_flow_once_it_is_back(site, processes):
-    client, worker = site.api.client, processes.worker()
-
-    def a_message_arrives():
-        job_id = finished(client, client.post("/v1/toys", json={}, headers=WAIT))["id"]
-        return f'started on a message", "job_id": "{job_id}' in worker.log
-
-    eventually(a_message_arrives)
+def test_nothing_is_lost_while_redis_is_down_and_messages_flow_once_it_is_back(site, processes, tmp_path):
+    client, _ = site.api.client, processes.worker()
+    under_way = halfway(client, site.database, tmp_path)
     site.redis.send(signal.SIGSTOP)
     while_frozen = client.post("/v1/toys", json={})
     site.redis.kill()
@@ -186,7 +249,8 @@ def test_nothing_is_lost_while_redis_is_down_and_messages_flow_once_it_is_back(s
     for response in (while_frozen, while_down):
         assert (response.status_code, finished(client, response)["result"]) == (202, calm_result())
     assert (client.get(dataset).json()["loss_count"], client.get("/health/ready").status_code) == (1, 200)
-    eventually(a_message_arrives, "both ends to reconnect")
+    release(tmp_path)
+    assert finished(client, under_way)["result"] == calm_result(**LONG)
 
 
 def test_everything_goes_on_after_postgres_crashes(site, processes, tmp_path):

@@ -130,7 +130,7 @@ def test_cancelling_ends_the_job_its_work_and_the_wait_for_it(toys, tmp_path):
     await_hold(tmp_path)
     cancelled = toys.post(f"{location}/cancel")
     assert (cancelled.status_code, cancelled.json()["state"]) == (200, "cancelled")
-    eventually(lambda: not toys.app.state.jobs.dispatcher._threads, "its thread to end")
+    eventually(lambda: not toys.app.state.jobs.executor.attempts, "its work to end")
     assert toys.get(location, headers=WAIT).text == toys.post(f"{location}/cancel").text == cancelled.text
 
 

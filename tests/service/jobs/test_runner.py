@@ -6,15 +6,14 @@ import numba
 import pytest
 
 from oprisk.runtime.work import checkpoint, iterate_chunks, map_chunks, running_on
-from service.jobs.running.effort import Forecast, fresh_effort
+from service.jobs.running.effort import fresh_effort
 from service.jobs.running.gate import Gate
-from service.jobs.running.runner import JobRunner, Stopped
-from service.jobs.tables import Lane
+from service.jobs.running.runner import Stopped, TaskRunner
 from tests.support.processes import eventually
 
 
 def long_runner(threads, gate=None):
-    return JobRunner(threads, gate or Gate(threads), Lane.LONG, lambda *_: True)
+    return TaskRunner(threads, gate or Gate(threads), is_long=True)
 
 
 def test_all_jobs_together_compute_on_the_set_number_of_threads():
@@ -94,8 +93,3 @@ def test_neither_compiling_nor_waiting_counts_as_effort():
     kernel((1.0, 2.0))
     time.sleep(0.05)
     assert fresh_effort() < (time.thread_time() - began) / 2
-
-
-def test_a_forecast_is_not_misled_by_a_slow_start():
-    forecast = Forecast(count=12, threads=1)
-    assert [forecast.after_chunk(seconds) for seconds in (9.0, 0.5, 2.0)] == [0.0, 5.0, 4.5]

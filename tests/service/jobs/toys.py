@@ -3,14 +3,16 @@
 import os
 import signal
 import time
+from functools import partial
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 from sqlalchemy import insert
 
 from oprisk.diagnostics import ModelError
 from oprisk.runtime.streams import stream
-from oprisk.runtime.work import checkpoint, map_chunks, stage
+from oprisk.runtime.work import checkpoint, map_chunks, part, stage
 from service.access.tables import shared_secrets
 from service.catalog import JOB_KINDS
 from service.jobs.kinds import Calculation, WritingJob
@@ -49,7 +51,9 @@ def hold(folder):
         time.sleep(0.01)
 
 
-def one_chunk(orders, call, position):
+@part
+def one_chunk(given, call, position):
+    orders = SimpleNamespace(**given)
     if orders.hold_from is not None and position >= orders.hold_from:
         hold(Path(orders.folder))
     burn(orders.seconds)
@@ -71,9 +75,12 @@ def one_chunk(orders, call, position):
 def add_up(orders: Orders, _database=None) -> Sums:
     """Sums of random numbers, which depend on the order of adding."""
     sums = []
+    if orders.folder:
+        with (Path(orders.folder) / "starts").open("a") as log:
+            log.write("start\n")
     for call in range(orders.calls):
         with stage(1 / orders.calls):
-            draws = map_chunks(lambda position, call=call: one_chunk(orders, call, position), range(orders.chunks))
+            draws = map_chunks(partial(one_chunk, orders.model_dump(), call), range(orders.chunks))
         sums.append(float(np.cumsum(np.concatenate(draws))[-1]))
     return Sums(sums=sums, total_amount=sum(orders.amounts))
 

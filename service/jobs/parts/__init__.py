@@ -1,0 +1,1 @@
+"""Parts: runs of a long job's chunks, which any worker can compute."""
