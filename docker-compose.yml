@@ -24,7 +24,7 @@ services:
       interval: 5s
       retries: 12
 
-  # Redis only wakes workers, and jobs live in Postgres, so it needs no volume.
+  # Jobs and their parts live in Postgres, and lost messages are sent again, so Redis needs no volume.
   redis:
     image: redis:7
     restart: unless-stopped

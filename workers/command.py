@@ -2,6 +2,7 @@
 
 import os
 import sys
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -23,7 +24,7 @@ def worker(
 
     options = ["--without-gossip", "--without-mingle", *(["--task-events"] if events else [])]
     options += [f"--{name}={value}" for name, value in (("concurrency", concurrency), ("queues", queues)) if value]
-    with open(os.devnull, "w") as nowhere:  # Celery prints its notice of a shutdown here, which is no JSON.
+    with Path(os.devnull).open("w") as nowhere:  # Celery prints its notice of a shutdown here, which is no JSON.
         sys.__stdout__ = nowhere  # type: ignore[misc]
         celery_app.start(["--quiet", "worker", *options])
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import pairwise, product
 
 import numpy as np
@@ -12,7 +13,7 @@ from oprisk.fitting.fit import SeverityFit, fit_severity, fit_tail
 from oprisk.fitting.sample import Sample
 from oprisk.fitting.selection import best_fit, fit_families
 from oprisk.runtime.arrays import Flags, Floats
-from oprisk.runtime.work import map_chunks, stage
+from oprisk.runtime.work import map_chunks, part, stage
 from oprisk.severity import Severity
 
 EMPIRICAL = "empirical"
@@ -66,7 +67,7 @@ def choose_breaks(sample: Sample, choices: Sequence[tuple[str, ...]], stated: Se
         spans = {cuts: [(index, *ends) for index, ends in enumerate(pairwise([None, *cuts, None]))] for cuts in splits}
         unscored = list(dict.fromkeys(span for each in spans.values() for span in each if span not in scores))
         with stage(progress):
-            scores.update(zip(unscored, map_chunks(lambda span: _score(sample, choices, span), unscored), strict=True))
+            scores.update(zip(unscored, map_chunks(partial(_score, sample, choices), unscored), strict=True))
         totals = {cuts: sum(scores[span] for span in each) for cuts, each in spans.items()}
         if min(totals.values(), default=math.inf) == math.inf:
             raise ModelError(
@@ -99,6 +100,7 @@ def _between_losses(sample: Sample, ranks: Floats) -> list[float]:
     return [float(cut) for cut in cuts if cut < sample.largest]
 
 
+@part
 def _score(sample: Sample, choices: Sequence[tuple[str, ...]], span: PieceRange) -> float:
     """A piece's part in the splice's BIC; infinite if it cannot be fitted."""
     index, lower, upper = span

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -13,7 +14,7 @@ from oprisk.fitting import Rounding, Sample, detect_rounding, fit_severity
 from oprisk.fitting.rounded_sample import as_intervals, moves_a_fit, rounding_warnings
 from oprisk.runtime.arrays import Flags, Floats
 from oprisk.runtime.streams import DEFAULT_SEED
-from oprisk.runtime.work import map_chunks, stage
+from oprisk.runtime.work import map_chunks, part, stage
 from oprisk.tails.curves import Curves, draw_curves
 from oprisk.tails.hill_regression import Hkkp, hkkp
 from oprisk.tails.index import TailIndex, dedh, hill
@@ -155,7 +156,7 @@ def analyse_tail(
         peaks = fit_peaks(ordered, choice.threshold, levels, replace(scanning, replicates=replicates))
     with stage(0.55):
         candidates = candidate_thresholds(ordered, floor, inexact)[0].tolist()
-        scan = tuple(map_chunks(lambda candidate: fit_peaks(ordered, candidate, levels, scanning), candidates))
+        scan = tuple(map_chunks(partial(_scan_at, ordered, levels, scanning), candidates))
     xi, moments = peaks.gpd.parameters["xi"], None if is_censored else dedh(ordered, choice.threshold)
     sufficiency = tuple(assess_sufficiency(peaks.exceedances, len(ordered), xi, level) for level in levels)
     highest = float(collected_from.max())
@@ -284,3 +285,8 @@ def _disagreement(peaks: Peaks) -> tuple[ModelWarning, ...]:
         f"{format_amount(high.amount)}, and neither is rejected. The choice of tail matters as much as the losses do."
     )
     return (ModelWarning("tails_disagree", message),)
+
+
+@part
+def _scan_at(ordered: Floats, levels: Sequence[float], scanning: Bootstrap, threshold: float) -> Peaks:
+    return fit_peaks(ordered, threshold, levels, scanning)

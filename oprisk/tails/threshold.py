@@ -1,6 +1,7 @@
 """Where the tail starts: the thresholds worth trying, and the rules that choose among them."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ import numpy as np
 from oprisk.diagnostics import ModelError, format_amount
 from oprisk.fitting import Sample
 from oprisk.runtime.arrays import Floats, Integers
-from oprisk.runtime.work import checkpoint, map_chunks
+from oprisk.runtime.work import checkpoint, map_chunks, part
 from oprisk.tails.losses import FEWEST_EXCEEDANCES, Amounts, count_above, descending, spread_counts, thresholds_near
 from oprisk.tails.peaks import Bootstrap, fit_above
 
@@ -93,16 +94,19 @@ def choose_threshold(
     return ThresholdChoice(threshold, count, rule, reason)
 
 
+@part
+def _pareto_p_value(ordered: Floats, bootstrap: Bootstrap, candidate: tuple[float, int]) -> float:
+    threshold, exceedances = candidate
+    sample = bootstrap.sample(ordered[:exceedances], threshold)
+    return bootstrap.assess(fit_above("pareto", sample)[0], sample).ks.p_value
+
+
 def _highest_p_value(ordered: Floats, thresholds: Floats, counts: Integers, bootstrap: Bootstrap) -> tuple[int, str]:
     """Dionne and Dahen 4.3.1. Of equal p-values, the lowest threshold wins."""
     if bootstrap.replicates == 0:
         raise ModelError("The rule highest_p_value needs p-values. Set scan_replicates above 0, or use another rule.")
-
-    def p_value(place: int) -> float:
-        sample = bootstrap.sample(ordered[: counts[place]], float(thresholds[place]))
-        return bootstrap.assess(fit_above("pareto", sample)[0], sample).ks.p_value
-
-    p_values = map_chunks(p_value, range(len(thresholds)))
+    candidates = list(zip(thresholds.tolist(), counts.tolist(), strict=False))
+    p_values = map_chunks(partial(_pareto_p_value, ordered, bootstrap), candidates)
     return int(np.argmax(p_values)), (
         f"Of the {len(thresholds)} thresholds that leave {_FEWEST_CHOSEN} exceedances or more, it gives a Pareto tail "
         f"the highest Kolmogorov-Smirnov p-value, {max(p_values):.3g}."

@@ -100,14 +100,14 @@ class Process:
 class Redis(Process):
     """Keeps nothing on disk, so it comes back empty."""
 
-    def __init__(self, folder):
+    def __init__(self, folder, *options):
         program, port = shutil.which("redis-server"), free_port()
         if program is None:
             raise ServerMissingError("redis-server is not installed")
-        self.password = "redis-secret-for-tests"
+        self.password, self.port = "redis-secret-for-tests", port
         self.url = f"redis://:{self.password}@127.0.0.1:{port}/0"
         command = [program, "--bind", "127.0.0.1", "--port", str(port), "--save", "", "--requirepass", self.password]
-        super().__init__(command, folder / f"redis-{port}.log", cwd=folder)
+        super().__init__([*command, *options], folder / f"redis-{port}.log", cwd=folder)
 
     def start(self):
         super().start().logged("Ready to accept connections")

@@ -7,7 +7,7 @@ points to each doubling of 1 + |latent|, so that a draw is a look-up on the bits
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 
 import numpy as np
@@ -22,7 +22,7 @@ from oprisk.capital.dependence import Dependence
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.compiled import kernel
 from oprisk.runtime.streams import stream
-from oprisk.runtime.work import iterate_chunks
+from oprisk.runtime.work import iterate_chunks, part
 
 _STEP_BITS = 8
 _DROPPED_BITS = 52 - _STEP_BITS
@@ -69,33 +69,47 @@ def simulate_bank(
     tables = _tabulate(margins, factors, copula.survival(np.concatenate((-nodes[::-1], nodes))), sampler)
     floors = np.max([margin.quantiles(tails) for margin in margins], axis=0)
     is_stretched = any(each is not None for each in factors)
-
-    def draw(generator: np.random.Generator, count: int) -> tuple[Floats, dict[str, Floats], Floats]:
-        """The cells' losses, each kind of total that differs from the gross one, and the weights."""
-        losses = sampler.draw(generator, count)
-        gross, raised, densities = _look_up(losses, tables)
-        totals = {"gross": gross, "stretched": raised} if is_stretched else {"gross": gross}
-        if covers:
-            totals["net"] = np.maximum(gross - _recoveries(losses, covers, claims, generator), 0.0)
-        return losses, totals, sampler.weights(densities) / max(years, _PILOT_YEARS)
+    bank = _Bank(sampler, tables, is_stretched, covers, claims, years)
 
     # A few years of their own place the histograms' bins, and the amounts between which years count for allocation.
-    _, pilot, pilot_weights = draw(stream(seed, "copula", "pilot"), _PILOT_YEARS)
+    _, pilot, pilot_weights = bank.draw(stream(seed, "copula", "pilot"), _PILOT_YEARS)
     cuts = {kind: place_cuts(totals) for kind, totals in pilot.items()}
     rough, reach = WeightedYears.of(cuts["gross"], pilot["gross"], pilot_weights), np.minimum(tails, 1 - tails) / 2
     windows = np.array([[rough.amount(each) for each in ends] for ends in np.transpose([tails + reach, tails - reach])])
     chunks = math.ceil(years / min(_CHUNK_YEARS, max(_CHUNK_DRAWS // len(margins), 1)))
+    run = partial(bank.chunk, cuts, windows, floors, seed, chunks)
+    joint: JointYears = reduce(add, iterate_chunks(run, range(chunks)))
+    return joint
 
-    def run(number: int) -> JointYears:
-        count = years * (number + 1) // chunks - years * number // chunks
-        losses, totals, weights = draw(stream(seed, "copula", number), count)
+
+@dataclass(frozen=True, eq=False)
+class _Bank:
+    sampler: ImportanceSampler
+    tables: Floats
+    is_stretched: bool
+    covers: Sequence[Cover]
+    claims: Mapping[int, Claims]
+    years: int
+
+    def draw(self, generator: np.random.Generator, count: int) -> tuple[Floats, dict[str, Floats], Floats]:
+        """The cells' losses, each kind of total that differs from the gross one, and the weights."""
+        losses = self.sampler.draw(generator, count)
+        gross, raised, densities = _look_up(losses, self.tables)
+        totals = {"gross": gross, "stretched": raised} if self.is_stretched else {"gross": gross}
+        if self.covers:
+            totals["net"] = np.maximum(gross - _recoveries(losses, self.covers, self.claims, generator), 0.0)
+        return losses, totals, self.sampler.weights(densities) / max(self.years, _PILOT_YEARS)
+
+    @part
+    def chunk(
+        self, cuts: Mapping[str, Floats], windows: Floats, floors: Floats, seed: int, chunks: int, number: int
+    ) -> JointYears:
+        count = self.years * (number + 1) // chunks - self.years * number // chunks
+        losses, totals, weights = self.draw(stream(seed, "copula", number), count)
         binned = {kind: WeightedYears.of(cuts[kind], each, weights) for kind, each in totals.items()}
         shares, excesses = _tail_sums(losses, totals["gross"], weights, windows, floors)
         gross = binned["gross"]
         return JointYears(gross, binned.get("net", gross), binned.get("stretched", gross), shares, floors, excesses)
-
-    joint: JointYears = reduce(add, iterate_chunks(run, range(chunks)))
-    return joint
 
 
 def gross_estimates(years: JointYears, margins: Sequence[Margin], levels: Sequence[float]) -> list[Estimate]:

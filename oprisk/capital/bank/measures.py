@@ -3,14 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from oprisk.aggregation import Aggregation, Compound, CurvePoint, Insurance, Measure, aggregate_parts
 from oprisk.aggregation.insurance import relief_warnings, with_relief
 from oprisk.aggregation.results import Estimate, exceedance_probability
-from oprisk.capital.bank.insurance import Cover, simulate_claims
+from oprisk.capital.bank.insurance import Claims, Cover, simulate_claims
 from oprisk.capital.bank.joint import JointYears, gross_estimates, simulate_bank
 from oprisk.capital.bank.margins import Factors, Margin
 from oprisk.capital.bank.predictive import ratios, ratios_of_independent, ratios_of_sum
@@ -19,7 +19,7 @@ from oprisk.capital.settings import CapitalSettings
 from oprisk.diagnostics import ModelError, ModelWarning, format_amount, naming
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import derive_seed
-from oprisk.runtime.work import map_chunks, stage
+from oprisk.runtime.work import map_chunks, part, stage
 
 Stretch = Callable[[Sequence[Aggregation]], Sequence[Factors | None]]
 """From the cells' own figures to each one's factors, or None where its predictive quantiles are the fitted ones."""
@@ -83,13 +83,25 @@ def _measure_cells(
     cells: Sequence[ModelledCell], covers: Sequence[Cover], settings: CapitalSettings
 ) -> list[Aggregation]:
     terms = {place: cover.terms for cover in covers if not cover.is_shared for place in cover.places}
-    parts, names = [cell.compounds for cell in cells], [cell.key.name for cell in cells]
+    jobs = [(cell.key.name, cell.compounds, terms.get(place)) for place, cell in enumerate(cells)]
+    return map_chunks(partial(_measure_cell, settings), jobs)
 
-    def measure(place: int) -> Aggregation:
-        with naming(names[place]):
-            return _aggregate(parts[place], terms.get(place), settings)
 
-    return map_chunks(measure, range(len(cells)))
+@part
+def _measure_cell(settings: CapitalSettings, job: tuple[str, Sequence[Compound], Insurance | None]) -> Aggregation:
+    name, compounds, insurance = job
+    with naming(name):
+        return _aggregate(compounds, insurance, settings)
+
+
+@part
+def _margin(compounds: Sequence[Compound]) -> Margin:
+    return Margin.of(compounds)
+
+
+@part
+def _claims(job: tuple[Sequence[Compound], Insurance, int]) -> Claims:
+    return simulate_claims(*job)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,7 +120,7 @@ class _Bank:
     @cached_property
     def margins(self) -> list[Margin]:
         with stage(0.25):
-            return map_chunks(Margin.of, [cell.compounds for cell in self.cells])
+            return map_chunks(_margin, [cell.compounds for cell in self.cells])
 
     @cached_property
     def years(self) -> JointYears:
@@ -117,7 +129,7 @@ class _Bank:
         terms = {place: cover.terms for cover in paying if cover.terms.has_loss_terms for place in cover.places}
         jobs = [(self.cells[at].compounds, terms[at], derive_seed(settings.seed, "claims", at)) for at in terms]
         with stage(0.15 if jobs else 0.0):
-            claims = dict(zip(terms, map_chunks(lambda job: simulate_claims(*job), jobs), strict=True))
+            claims = dict(zip(terms, map_chunks(_claims, jobs), strict=True))
         with stage(1.0):
             return simulate_bank(
                 margins,

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -21,7 +22,7 @@ from oprisk.fitting import FamilyFit, Sample, SeverityFit, with_rounding
 from oprisk.fitting.fit import FEWEST_LOSSES
 from oprisk.fitting.selection import best_fit, fit_families, lowest_bic
 from oprisk.fitting.smooth.evidence import SmoothTail, describe_tail
-from oprisk.runtime.work import map_chunks, stage
+from oprisk.runtime.work import map_chunks, part, stage
 
 DEFAULT_FAMILIES = ("lognormal", "weibull", "gpd", "loglogistic", "burr", "loggamma")
 # A plain Pareto is the limit of most of those, and is listed only where it comes this near the best BIC.
@@ -81,15 +82,16 @@ def sample_of(task: SeverityTask) -> Sample:
 
 def fit_all_candidates(tasks: Sequence[SeverityTask], seed: int) -> list[Candidates]:
     """The candidates of each task. The cells of one pool share one fit."""
-
-    def fit(task: SeverityTask) -> Candidates:
-        with naming(task.name):
-            return fit_candidates(task, seed)
-
     # The largest first, so that no thread is left with one at the end.
     distinct = {(task.members, task.model): task for task in sorted(tasks, key=lambda task: -len(task.amounts))}
-    found = dict(zip(distinct, map_chunks(fit, list(distinct.values())), strict=True))
+    found = dict(zip(distinct, map_chunks(partial(_fit_task, seed), list(distinct.values())), strict=True))
     return [found[task.members, task.model] for task in tasks]
+
+
+@part
+def _fit_task(seed: int, task: SeverityTask) -> Candidates:
+    with naming(task.name):
+        return fit_candidates(task, seed)
 
 
 def fit_candidates(task: SeverityTask, seed: int) -> Candidates:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -36,7 +37,7 @@ from oprisk.fitting.smooth.fit import fit_smooth
 from oprisk.fitting.smooth.kin import Loan, lend
 from oprisk.frequency import Frequency
 from oprisk.runtime.arrays import Floats
-from oprisk.runtime.work import map_chunks, stage
+from oprisk.runtime.work import map_chunks, part, stage
 
 ENOUGH_LOSSES = 100
 
@@ -68,7 +69,12 @@ def model_internal_cells(
         (plan, [] if plan.credibility else [next(candidates) for _ in plan.tasks], [next(loans) for _ in plan.strata])
         for plan in plans
     ]
-    return map_chunks(lambda job: model_cell(*job, settings), jobs), warnings
+    return map_chunks(partial(_model_job, settings), jobs), warnings
+
+
+@part
+def _model_job(settings: CapitalSettings, job: tuple[CellPlan, list[Candidates], list[Loan]]) -> ModelledCell:
+    return model_cell(*job, settings)
 
 
 def model_cell(
@@ -94,7 +100,7 @@ def model_cell(
     def whole_cell(fitted: SeverityModel) -> list[Compound]:
         return [mixed([*terms[:place], *pair(fitted), *terms[place + 1 :]], counts.frequency)]
 
-    part = Part("internal", compound.frequency, compound.severity, loss_count=len(events))
+    own = Part("internal", compound.frequency, compound.severity, loss_count=len(events))
     corrections = truncation_steps(lead.frequency, lead.treated, lead.threshold) if counts.steps else ()
     errors = _errors(plan, strata, terms, counts, settings)
     years, places = np.unique(events.dates.astype("datetime64[Y]").astype(np.int64) + 1970, return_inverse=True)
@@ -102,7 +108,7 @@ def model_cell(
     return ModelledCell(
         key=plan.key,
         source="internal",
-        parts=(ModelledPart(part, lead.choice.chosen.description, errors),),
+        parts=(ModelledPart(own, lead.choice.chosen.description, errors),),
         loss_count=len(events),
         largest_loss=float(events.amounts.max()),
         years=observed_years(events),

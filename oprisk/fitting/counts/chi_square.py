@@ -2,13 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from oprisk.fitting.counts.likelihood import CountFamily, cdf, draw, fit_size
 from oprisk.runtime.arrays import Floats, Integers
 from oprisk.runtime.streams import stream
-from oprisk.runtime.work import map_chunks
+from oprisk.runtime.work import map_chunks, part
 
 _FEWEST_COUNTS = 5
 _EXPECTED_IN_A_GROUP = 5
@@ -33,15 +34,18 @@ def chi_square_test(family: CountFamily, values: Integers, replicates: int, seed
         return None
     statistic = _statistic(family, counts, edges)
     step = max(1, min(250, _DRAWS_IN_A_CHUNK // len(counts)))
-
-    def count_at_least(first: int) -> int:
-        generator = stream(seed, "counts", family, first)
-        samples = draw(generator, mean, size, (min(step, replicates - first), len(counts)))
-        # Counts tie often, and rounding must not decide a tie.
-        return sum(_statistic(family, sample, edges) >= statistic * (1 - 1e-9) for sample in samples)
-
-    at_least = sum(map_chunks(count_at_least, range(0, replicates, step)))
+    count = partial(_count_at_least, family, mean, size, len(counts), edges, statistic, seed)
+    at_least = sum(map_chunks(count, [range(replicates)[first : first + step] for first in range(0, replicates, step)]))
     return CountTest(statistic, (1 + at_least) / (1 + replicates), len(edges) + 1)
+
+
+@part
+def _count_at_least(
+    family: CountFamily, mean: float, size: float, periods: int, edges: Floats, statistic: float, seed: int, run: range
+) -> int:
+    samples = draw(stream(seed, "counts", family, run.start), mean, size, (len(run), periods))
+    # Counts tie often, and rounding must not decide a tie.
+    return sum(_statistic(family, sample, edges) >= statistic * (1 - 1e-9) for sample in samples)
 
 
 def _fit(family: CountFamily, distinct: Floats, repeats: Integers) -> tuple[float, float]:

@@ -5,7 +5,7 @@ losses, or one from `with_rounding`, is first made exact by imputation.
 """
 
 import math
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from oprisk.fitting.rounding.rules import EXACT, Rounding
 from oprisk.fitting.sample import Sample
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.streams import DEFAULT_SEED, stream
-from oprisk.runtime.work import checkpoint, map_chunks
+from oprisk.runtime.work import checkpoint, map_chunks, part
 
 DEFAULT_REPLICATES = 999
 
@@ -75,7 +75,7 @@ def assess_fit(
     sampler = sampler_for(fit, data.thinned(max_size or 0) if is_thinned else data, rounding)
     edges = _bin_edges(sampler)
     observed = _observe(fit, data, sampler, edges)
-    simulate = _simulator(fit, sampler, edges, seed)
+    simulate = partial(_simulate, fit, sampler, edges, seed)
     in_chunk = max(min(_LOSSES_IN_CHUNK // len(sampler.strata.sample), _MOST_IN_CHUNK, math.ceil(replicates / 8)), 1)
     if not stop_early:
         chunks = [(first, min(in_chunk, replicates - first)) for first in range(0, replicates, in_chunk)]
@@ -129,19 +129,16 @@ def _observe(fit: SeverityFit, data: Strata, sampler: Sampler, edges: Floats) ->
     return np.asarray(_figures(data, marks, data.sample.amounts[None], hazards, sampler, is_sorted=False)[0])
 
 
-def _simulator(fit: SeverityFit, sampler: Sampler, edges: Floats, seed: int) -> Callable[[tuple[int, int]], Floats]:
-    """A function from the number of a first replicate, and a count, to those replicates' figures."""
+@part
+def _simulate(fit: SeverityFit, sampler: Sampler, edges: Floats, seed: int, chunk: tuple[int, int]) -> Floats:
+    """The figures of a chunk of replicates, given as the number of its first and a count."""
     like, marks = sampler.strata.sample, _marks(sampler.strata.sample, edges)
     refit = fitter_of(fit.family).refitter(like, fit.scaler, fit.parameters.tolist(), marks)
     in_block = max(_LOSSES_IN_BLOCK // len(like), 1)
-
-    def simulate(chunk: tuple[int, int]) -> Floats:
-        first, count = chunk
-        generator, blocks = stream(seed, "severity fit", fit.family, first), []
-        for done in range(0, count, in_block):
-            checkpoint()
-            amounts = sampler.draw(generator, min(in_block, count - done))
-            blocks.append(_figures(sampler.strata, marks, amounts, refit(amounts), sampler, sampler.is_sorted))
-        return np.concatenate(blocks)
-
-    return simulate
+    first, count = chunk
+    generator, blocks = stream(seed, "severity fit", fit.family, first), []
+    for done in range(0, count, in_block):
+        checkpoint()
+        amounts = sampler.draw(generator, min(in_block, count - done))
+        blocks.append(_figures(sampler.strata, marks, amounts, refit(amounts), sampler, sampler.is_sorted))
+    return np.concatenate(blocks)
