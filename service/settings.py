@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
-from urllib.parse import urlsplit
+from urllib.parse import parse_qs, urlsplit
 
 from platformdirs import user_data_path
 from pydantic import (
@@ -27,6 +27,7 @@ from oprisk.diagnostics import ModelError
 from oprisk.runtime.cores import available_cores
 
 SHORTEST_ADMIN_KEY = 16
+_CERTIFICATE_CHECKS = {"required", "optional", "none", "CERT_REQUIRED", "CERT_OPTIONAL", "CERT_NONE"}
 
 # Only algorithms with a public key: with a shared secret, whoever can check a token can also make one.
 SigningAlgorithm = Literal["RS256", "RS384", "RS512", "PS256", "PS384", "PS512", "ES256", "ES384", "ES512"]
@@ -142,6 +143,8 @@ class Settings(BaseSettings):
             raise ValueError(
                 "Use redis://HOST:PORT/NUMBER, rediss://… or sentinel://…, or unset it to run jobs inside the service."
             )
+        if not _CERTIFICATE_CHECKS.issuperset(parse_qs((url or "").partition("?")[2]).get("ssl_cert_reqs", ())):
+            raise ValueError("Set `ssl_cert_reqs` to required, optional or none, or leave it out.")
         return url
 
     @field_validator("path_prefix")

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import signal
 import socket
 from typing import Any
 
@@ -75,10 +76,12 @@ def _set_up_worker(sender: Any, **_: Any) -> None:
         raise SystemExit(str(error)) from None
 
 
-def _say_ready(sender: Any, **_: Any) -> None:
+def _on_ready(sender: Any, **_: Any) -> None:
+    # Celery's cold shutdown would wait for the threads, and not tell them to stop.
+    signal.signal(signal.SIGQUIT, signal.getsignal(signal.SIGTERM))
     log.info("Worker ready", extra={"worker": sender.hostname})
 
 
 signals.setup_logging.connect(_set_up_logs)
 signals.worker_init.connect(_set_up_worker)
-signals.worker_ready.connect(_say_ready)
+signals.worker_ready.connect(_on_ready)

@@ -18,8 +18,12 @@ def worker(
 ) -> None:
     """Run jobs from Redis, as `celery -A workers worker` does. Needs OPRISK_BROKER_URL."""
     from service.cli.startup import service_settings
+    from service.database import SetupError
+    from service.jobs.queues import Queue
 
     service_settings()  # Logs are JSON from the first line.
+    if unknown := set(queues.split(",") if queues else ()) - set(Queue):
+        raise SetupError(f"There is no queue {min(unknown)!r}. In --queues, name some of {','.join(Queue)}.")
     from workers.celery import app as celery_app
 
     options = ["--without-gossip", "--without-mingle", *(["--task-events"] if events else [])]

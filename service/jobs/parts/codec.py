@@ -70,7 +70,7 @@ class _Writer:
             return ["message", *map(self.write, value.pieces)]
         if kind is np.ndarray and value.dtype.hasobject:
             return ["objects", value.shape, *map(self.write, value.flat)]
-        if kind is np.ndarray:
+        if kind is np.ndarray and value.dtype.kind != "V":
             self.buffers.append(value.tobytes())
             return ["array", value.dtype.str, value.shape, value.strides, value.flags.writeable]
         if isinstance(value, np.generic):

@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 _SUSPECT_AFTER = 2
 """A job that has outlived this many workers may be what killed them. It sends no parts, and runs apart from others."""
 _QUICK_PLACES = 16
-_MEDIUM_PLACES = 8
+_MEDIUM_PLACES = 16
 """For jobs that are no longer quick, and not yet long."""
 _SPARE_LONG_PLACES = 8
 """Beyond `concurrency`, each for a key that has no other long job here."""

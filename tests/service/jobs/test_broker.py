@@ -80,9 +80,16 @@ def test_celerys_own_variables_do_not_redirect_jobs(secured):
     assert send(server, OPRISK_BROKER_URL=server.url, **others) == (True, 1)
 
 
-def test_a_ca_for_a_broker_without_tls_is_refused():
-    with pytest.raises(ValidationError, match="rediss://"):
-        Settings(broker_url="redis://never-contacted", broker_ca_file=__file__)
+@pytest.mark.parametrize(
+    ("given", "cure"),
+    [
+        ({"broker_url": "redis://never-contacted", "broker_ca_file": __file__}, "rediss://"),
+        ({"broker_url": "rediss://never-contacted?ssl_cert_reqs=yes"}, "required, optional or none"),
+    ],
+)
+def test_tls_settings_that_cannot_work_are_refused(given, cure):
+    with pytest.raises(ValidationError, match=cure):
+        Settings(**given)
 
 
 def test_jobs_go_through_sentinels_of_which_the_first_is_down(secured, tmp_path):
