@@ -67,7 +67,6 @@ def _set_up_logs(**_: Any) -> None:
 def _set_up_worker(sender: Any, **_: Any) -> None:
     from workers.lifetime import start  # Late, so that `celery inspect` need not load the numerics.
 
-    _set_up_logs()
     if sender.hostname == f"celery@{socket.gethostname()}":
         sender.hostname = f"oprisk-{os.getpid()}@{socket.gethostname()}"
     try:
@@ -82,6 +81,7 @@ def _on_ready(sender: Any, **_: Any) -> None:
     log.info("Worker ready", extra={"worker": sender.hostname})
 
 
-signals.setup_logging.connect(_set_up_logs)
+signals.celeryd_init.connect(_set_up_logs)
+signals.setup_logging.connect(_set_up_logs)  # With a receiver, Celery leaves the logs alone.
 signals.worker_init.connect(_set_up_worker)
 signals.worker_ready.connect(_on_ready)

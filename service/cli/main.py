@@ -101,9 +101,6 @@ def openapi(output: Annotated[Path | None, typer.Option(help="The file to write.
 
 
 def run() -> None:
-    # The product divides work among threads itself; more inside BLAS would break OPRISK_THREADS, and equal figures.
-    for library in ("OPENBLAS", "OMP", "MKL"):
-        os.environ[f"{library}_NUM_THREADS"] = "1"
     # At Python's default of 700, collecting takes a quarter of the time to start.
     gc.set_threshold(20_000)
     try:

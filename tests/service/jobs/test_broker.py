@@ -110,3 +110,9 @@ def test_jobs_go_through_sentinels_of_which_the_first_is_down(secured, tmp_path)
         assert calculate(client, "/v1/toys", {}) == calm_result()
         assert secret not in worker.log
         assert server.password not in worker.log
+
+
+def test_celerys_own_command_keeps_blas_to_one_thread_before_numpy_loads():
+    code = "import os, sys, workers; print(os.environ['OPENBLAS_NUM_THREADS'], 'numpy' in sys.modules)"
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "8"}
+    assert subprocess.check_output([sys.executable, "-c", code], env=environment, cwd=ROOT).split() == [b"1", b"False"]

@@ -96,7 +96,9 @@ def test_arguments_are_written_alike_whatever_has_been_computed_from_them():
     assert encode(severity, with_cached=False) == before
 
 
-@pytest.mark.parametrize("value", [os.getcwd, map_chunks, partial(print), lambda: 0, Fraction(1), threading.Lock(), np.zeros(1, "f8,i4")])
+@pytest.mark.parametrize(
+    "value", [os.getcwd, map_chunks, partial(print), lambda: 0, Fraction(1), threading.Lock(), np.zeros(1, "f8,i4")]
+)
 def test_nothing_else_is_written(value):
     with pytest.raises(CodecError):
         encode([value])

@@ -71,7 +71,8 @@ def celery(site, *arguments):
     """What `celery -A workers` prints, given nothing but the broker's setting."""
     environment = os.environ | {"OPRISK_BROKER_URL": site.redis.url, "CELERY_BROKER_URL": "memory://"}
     command = [sys.executable, "-m", "celery", "-A", "workers", *arguments, "--timeout", "3", "--json"]
-    return json.loads(subprocess.run(command, env=environment, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout)
+    printed = subprocess.run(command, env=environment, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+    return json.loads(printed.splitlines()[0])
 
 
 def new_dataset(client):
