@@ -10,7 +10,7 @@ from oprisk.fitting.fit import FEWEST_LOSSES, fit_severity
 from oprisk.fitting.likelihoods.intervals import evenly_mixed
 from oprisk.fitting.rounding.detection import detect_rounding
 from oprisk.fitting.rounding.rules import SAME_FIGURE, Rounding, first_multiple, is_multiple, last_multiple
-from oprisk.fitting.sample import RoundedAmounts, Sample
+from oprisk.fitting.sample import ROUNDING, RoundedAmounts, Sample
 from oprisk.runtime.arrays import Floats
 
 _HARMLESS = 0.25  # About how many standard errors the rounding may move an estimate, and still be ignored.
@@ -88,7 +88,7 @@ def as_intervals(sample: Sample, rounding: Rounding) -> Sample:
         best = likelier(best, reading(start, ends[0]))
     for end in ends[1:]:
         best = likelier(best, reading(best.thresholds, end))
-    best.memo[Rounding] = rounding
+    best.memo[ROUNDING] = rounding
     return best
 
 

@@ -13,6 +13,9 @@ from oprisk.runtime.arrays import Flags, Floats, Integers
 
 SMALLEST_AMOUNT, LARGEST_AMOUNT = 1e-150, 1e150
 
+ROUNDING = "rounding"
+"""The key of a sample's rounding in its memo."""
+
 
 class RoundedAmounts(NamedTuple):
     """For each loss, the interval that its figure stands for. An exact loss has one of no width."""
@@ -107,6 +110,11 @@ class Sample:
                 f"The upper bound of {format_amount(self.upper)} leaves no room above the losses' threshold. Raise it.",
                 code="above_upper",
             )
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What another process needs. All of the memo can be worked out again, but for the rounding allowed for."""
+        kept = {ROUNDING: self.memo[ROUNDING]} if self.rounded and ROUNDING in self.memo else {}
+        return {**vars(self), "memo": kept}
 
     def __len__(self) -> int:
         return len(self.amounts)

@@ -11,7 +11,7 @@ from fractions import Fraction
 import numpy as np
 
 from oprisk.fitting.rounding.rules import EXACT, SAME_FIGURE, Rounding, RoundingRule, is_multiple
-from oprisk.fitting.sample import Sample
+from oprisk.fitting.sample import ROUNDING, Sample
 from oprisk.runtime.arrays import Flags, Floats
 
 _ROUND_MANTISSAS = np.array([1.0, 2.0, 2.5, 4.0, 5.0])
@@ -26,8 +26,8 @@ _HARMLESS_JUMP = 0.01  # In √n times probability, the unit of the Kolmogorov-S
 
 def detect_rounding(sample: Sample) -> Rounding:
     """The rounding of the sample's amounts as they were recorded; `EXACT` if it is too fine to move a test."""
-    if (known := sample.memo.get(Rounding)) is None:
-        known = sample.memo[Rounding] = _detect(sample)
+    if (known := sample.memo.get(ROUNDING)) is None:
+        known = sample.memo[ROUNDING] = _detect(sample)
     return known
 
 

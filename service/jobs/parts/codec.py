@@ -30,7 +30,11 @@ class CodecError(Exception):
 def encode(value: object, *, with_cached: bool = True) -> bytes:
     """Without the values of cached properties, the bytes do not depend on what has been computed so far."""
     writer = _Writer(with_cached)
-    return b"".join([json.dumps(writer.write(value), separators=(",", ":")).encode(), b"\n", *writer.buffers])
+    try:
+        text = json.dumps(writer.write(value), separators=(",", ":"))
+    except RecursionError:
+        raise CodecError("A value refers to itself.") from None
+    return b"".join([text.encode(), b"\n", *writer.buffers])
 
 
 def decode(encoded: bytes) -> Any:
@@ -79,13 +83,14 @@ class _Writer:
             return ["partial", *map(self.write, (value.func, value.args, value.keywords))]
         if kind is MethodType:
             return self._node(partial(value.__func__, value.__self__), partial)
-        if kind is FunctionType and PARTS.get(part_name(value)) is value:
+        if kind is FunctionType and value in PARTS.values():
             return ["part", part_name(value)]
         if _record_class(name := f"{kind.__module__}:{kind.__qualname__}") is not kind:
             raise CodecError(f"{name} is not the class that its module offers.")
         if isinstance(value, Enum | tuple):
             return ["built", name, *map(self.write, [value.value] if isinstance(value, Enum) else value)]
-        kept = (pair for pair in vars(value).items() if self._with_cached or not _is_cached(kind, pair[0]))
+        state = dict(value.__getstate__() or {})  # A copy, since other threads may be filling cached properties.
+        kept = (pair for pair in state.items() if self._with_cached or not _is_cached(kind, pair[0]))
         return ["record", name, {field: self.write(each) for field, each in kept}]
 
 

@@ -33,7 +33,7 @@ _START = (
 )
 _RENEW = update(job_parts).where(_THIS).values(lease_until=LEASE_END)
 _AHEAD = (
-    select(job_parts.c["first", "stop", "is_started", "seconds"])
+    select(*job_parts.c["first", "stop", "is_started", "seconds"])
     .add_columns((job_parts.c.lease_until < DatabaseSeconds()).label("is_overdue"))
     .where(_OF_CALL, job_parts.c.first >= bindparam("from_chunk"))
     .order_by(job_parts.c.first)
@@ -68,7 +68,8 @@ def parts_from(connection: Connection, part: PartId) -> Sequence[Row[Any]]:
 
 def start(connection: Connection, part: PartId, lease_seconds: float) -> int | None:
     """Where the part's chunks stop. None if it has been started before, or its job has ended."""
-    return connection.scalar(_START, {**_naming(part), "lease_seconds": lease_seconds})
+    stop: int | None = connection.scalar(_START, {**_naming(part), "lease_seconds": lease_seconds})
+    return stop
 
 
 def renew(connection: Connection, part: PartId, lease_seconds: float) -> None:
@@ -80,7 +81,8 @@ def finish(connection: Connection, part: PartId, outcomes: bytes, seconds: float
 
 
 def read_outcomes(connection: Connection, part: PartId) -> bytes | None:
-    return connection.scalar(select(job_parts.c.outcomes).where(_THIS), _naming(part))
+    outcomes: bytes | None = connection.scalar(select(job_parts.c.outcomes).where(_THIS), _naming(part))
+    return outcomes
 
 
 def ended_jobs(connection: Connection) -> Sequence[int]:

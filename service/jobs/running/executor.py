@@ -191,7 +191,7 @@ class Executor:
         except SQLAlchemyError as error:
             log.warning("Could not claim a job: %s", type(error).__name__)
             return None
-        return claim and Attempt(self.database, self.settings, self.kinds, claim, self._runner(claim))
+        return Attempt(self.database, self.settings, self.kinds, claim, self._runner(claim)) if claim else None
 
     def _runner(self, claim: Claim) -> TaskRunner:
         def on_growth(runner: TaskRunner, is_long: bool) -> None:

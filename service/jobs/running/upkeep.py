@@ -29,7 +29,7 @@ _MOST_REPUBLISHED = 200
 _SWITCH_SECONDS = 0.0005
 """A request needs Python's lock dozens of times. By default, a busy job would keep it waiting 5 ms each time."""
 
-_STANDING = select(jobs.c["id", "state", "attempts", "progress", "lane"]).where(
+_STANDING = select(*jobs.c["id", "state", "attempts", "progress", "lane"]).where(
     jobs.c.id.in_(bindparam("ids", expanding=True)), jobs.c.state.in_(UNFINISHED)
 )
 _ANY_EXPIRED = select(exists().where(jobs.c.state == State.RUNNING, jobs.c.lease_until < DatabaseSeconds()))
@@ -42,7 +42,7 @@ _FIRST_OF_IDLE_KEYS = (
     .group_by(jobs.c.key_id, jobs.c.lane)
     .having(func.count().filter(jobs.c.state == State.RUNNING) == 0)
 )
-_PASSED_OVER = select(jobs.c["id", "key_id", "lane"]).where(jobs.c.number.in_(_FIRST_OF_IDLE_KEYS))
+_PASSED_OVER = select(*jobs.c["id", "key_id", "lane"]).where(jobs.c.number.in_(_FIRST_OF_IDLE_KEYS))
 
 
 @contextmanager
