@@ -3,6 +3,7 @@
 from typing import Any
 
 from celery.bootsteps import StartStopStep
+from kombu.common import ignore_errors
 
 
 class QueueSlots(StartStopStep):  # type: ignore[misc]
@@ -20,3 +21,11 @@ class QueueSlots(StartStopStep):  # type: ignore[misc]
             channel.basic_qos(0, slots.get(queue.name, 1), False)
             queues.append(queue.bind(channel))
         consumer.task_consumer.queues = queues
+
+    def stop(self, consumer: Any) -> None:
+        """Celery cancels only on its own channel. A message that came on another would find the pool shut down."""
+        for queue in consumer.task_consumer.queues if consumer.task_consumer else ():
+            for tag in list(queue.channel._consumers):
+                ignore_errors(consumer, queue.channel.basic_cancel, tag)
+
+    shutdown = stop
