@@ -25,6 +25,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from oprisk.diagnostics import ModelError
 from oprisk.runtime.cores import available_cores
+from oprisk.runtime.work import part
 
 SHORTEST_ADMIN_KEY = 16
 _CERTIFICATE_CHECKS = {"required", "optional", "none", "CERT_REQUIRED", "CERT_OPTIONAL", "CERT_NONE"}
@@ -207,6 +208,7 @@ def active_settings() -> Settings:
     return _active[-1] if _active else Settings()
 
 
+@part  # A back-test's years call it, wherever they are computed.
 def check_limit(setting: str, value: float) -> None:
     """Raise `ModelError` with the code `limit_exceeded` if `value` is above the setting of that name."""
     limit = getattr(active_settings(), setting)

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
 from oprisk.backtesting.absent_cells import without_absent_cells
 from oprisk.backtesting.results import Backtest, CellBacktest, RefusedYear, Summary
@@ -11,10 +12,11 @@ from oprisk.backtesting.summary import summarise
 from oprisk.backtesting.years import Outcome, YearOutcomes, judge_year
 from oprisk.capital import CapitalSettings, run_capital
 from oprisk.capital.cells.grouping import split_cells
+from oprisk.capital.settings import CellKey
 from oprisk.data.events import LossEvents
 from oprisk.data.screening import losses_counted
 from oprisk.diagnostics import ModelError, ModelWarning
-from oprisk.runtime.work import map_chunks
+from oprisk.runtime.work import map_chunks, part
 
 WINDOW_YEARS = 10
 MINIMUM_YEARS = 5
@@ -81,11 +83,7 @@ def run_backtest(
     keys = [cell.key for cell in rows]
     below = sum(int((whole.amounts[cell.rows] < (settings.model_of(cell.key).threshold or 0)).sum()) for cell in rows)
 
-    def check(losses: float) -> None:
-        if check_simulation:
-            check_simulation(losses * len(years))
-
-    def test(year: int) -> YearOutcomes | RefusedYear:
+    def losses_of(year: int) -> _Year | RefusedYear:
         first, last = windows.before(year, whole.observed_from)
         window = history.between(first, last)
         external = history.external_until(last) if history.external_until else None
@@ -93,17 +91,9 @@ def run_backtest(
             return RefusedYear(year, "no_losses", f"There are no losses to model from {first} to {last}.")
         if history.external_until and external is None:
             return RefusedYear(year, "no_losses", f"There are no external losses up to {last}.")
-        try:
-            present = [cell.key for cell in split_cells(window, settings.group_by)]
-            own = without_absent_cells(settings, keys, present)
-            run = run_capital(window, own, external_events=external, check_simulation=check)
-        except ModelError as refusal:
-            if refusal.code == "limit_exceeded":
-                raise
-            return RefusedYear(year, refusal.code, str(refusal))
-        return judge_year(year, window, run, history.between(date(year, 1, 1), date(year, 12, 31)), settings)
+        return _Year(year, window, external, history.between(date(year, 1, 1), date(year, 12, 31)))
 
-    found = map_chunks(test, years)
+    found = map_chunks(partial(_test, settings, keys, check_simulation, len(years)), [*map(losses_of, years)])
     tested = [each for each in found if isinstance(each, YearOutcomes)]
     refused = tuple(each for each in found if isinstance(each, RefusedYear))
     if not tested:
@@ -118,6 +108,40 @@ def run_backtest(
         message = f"{losses_counted(below)} below model.threshold, and left out of the models and the observed losses."
         warnings += (ModelWarning("below_threshold", message),)
     return Backtest(tuple(each.year for each in totals), _summary(totals), cells, refused, below, warnings)
+
+
+@dataclass(frozen=True, eq=False)
+class _Year:
+    year: int
+    window: LossEvents
+    external: LossEvents | None
+    observed: LossEvents | None
+
+
+@part
+def _test(
+    settings: CapitalSettings,
+    keys: Sequence[CellKey],
+    check_simulation: Callable[[float], None] | None,
+    years: int,
+    given: _Year | RefusedYear,
+) -> YearOutcomes | RefusedYear:
+    if isinstance(given, RefusedYear):
+        return given
+
+    def check(losses: float) -> None:
+        if check_simulation:
+            check_simulation(losses * years)
+
+    try:
+        present = [cell.key for cell in split_cells(given.window, settings.group_by)]
+        own = without_absent_cells(settings, keys, present)
+        run = run_capital(given.window, own, external_events=given.external, check_simulation=check)
+    except ModelError as refusal:
+        if refusal.code == "limit_exceeded":
+            raise
+        return RefusedYear(given.year, refusal.code, str(refusal))
+    return judge_year(given.year, given.window, run, given.observed, settings)
 
 
 def _summary(outcomes: Sequence[Outcome]) -> Summary:

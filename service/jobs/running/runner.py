@@ -27,6 +27,8 @@ _LONG_HANDICAP_SECONDS = 1.0
 _WATCH_SECONDS = 0.03
 _MOST_BYTES_A_SECOND = 30e6
 """A call that makes or needs more data than this for each second of work is quicker to compute than to send."""
+_MOST_BYTES = 2**28
+"""Of a call's arguments, which every worker reads whole from one row."""
 _MOST_REPORTED = 0.99
 """Progress is 1 only once the result is stored."""
 
@@ -158,6 +160,8 @@ def _written(work: object, items: object, outcome: object, outcomes: int) -> tup
     """A call's arguments, and the seconds of work that would justify sending them and so many such outcomes."""
     try:
         arguments = encode((work, items), with_cached=False)
+        if len(arguments) > _MOST_BYTES:
+            raise CodecError(f"Its arguments take {len(arguments):,} bytes.")
         return arguments, (len(arguments) + len(encode(outcome)) * outcomes) / _MOST_BYTES_A_SECOND
     except CodecError as error:
         log.warning("A call cannot be shared, and is computed by one worker. %s", error)

@@ -29,6 +29,7 @@ REQUESTS = [
     ("severity_fit", {"data": {"amounts": AMOUNTS}, "splice": {}, "replicates": 9}),
     ("frequency_fit", {"data": {"counts": stream(2).poisson(9, 60).tolist()}}),
     ("tail_analysis", {"data": {"amounts": AMOUNTS}, "threshold_rule": "highest_p_value", "scan_replicates": 19}),
+    ("backtest", {"dataset": "bank", "revision": 2, "group_by": [], "minimum_years": 8}),
     ("capital_run", {**BANK, "dependence": {"family": "gumbel", "theta": 1.5}}),
     (
         "capital_run",
