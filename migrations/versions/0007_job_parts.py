@@ -29,6 +29,9 @@ def upgrade() -> None:
         # These are mostly random digits. Trying to compress them makes storing them five times dearer.
         op.execute("ALTER TABLE job_calls ALTER arguments SET STORAGE EXTERNAL")
         op.execute("ALTER TABLE job_parts ALTER outcomes SET STORAGE EXTERNAL")
+        # All of it can be computed again, so it need not go to the write-ahead log, or to replicas.
+        op.execute("ALTER TABLE job_calls SET UNLOGGED")
+        op.execute("ALTER TABLE job_parts SET UNLOGGED")
 
 
 def _create(name: str, rest_of_key: list[str], *columns: sa.schema.SchemaItem) -> None:

@@ -5,6 +5,7 @@ result they take that model, and are written in the form in which it can be sent
 """
 
 import re
+from contextvars import ContextVar
 from dataclasses import MISSING
 from functools import reduce
 from operator import or_
@@ -43,6 +44,8 @@ def _refuse_boolean(given: Any) -> Any:
 
 
 _NOT_BOOLEAN = BeforeValidator(_refuse_boolean)
+_was_built = ContextVar("was_built", default=False)
+"""Set while a fitted distribution is written into a result. Building each again would take a fifth of a bank's run."""
 
 
 class _Stated(BaseModel):
@@ -62,7 +65,8 @@ class StatedSeverity(_Stated):
 
     @model_validator(mode="after")
     def _can_be_built(self) -> Self:
-        self.build()
+        if not _was_built.get():
+            self.build()
         return self
 
 
@@ -159,8 +163,14 @@ def _schema_of(family: Any, base: type[_Stated], noun: str) -> type[_Stated]:
     return made
 
 
-def _as_stated(given: Any) -> Any:
-    return given.to_dict() if isinstance(given, Severity | Frequency) else given
+def _as_stated(given: Any, handler: Any) -> Any:
+    if not isinstance(given, Severity | Frequency):
+        return handler(given)
+    token = _was_built.set(True)
+    try:
+        return handler(given.to_dict())
+    finally:
+        _was_built.reset(token)
 
 
 def _one_of(schemas: dict[str, type[_Stated]]) -> Any:
@@ -182,7 +192,7 @@ def _one_of(schemas: dict[str, type[_Stated]]) -> Any:
         return InitErrorDetails(type=PydanticCustomError(kind, message), loc=path, input=error["input"])
 
     union = reduce(or_, schemas.values())
-    return Annotated[union, Field(discriminator="family"), WrapValidator(point_at_fields), BeforeValidator(_as_stated)]
+    return Annotated[union, Field(discriminator="family"), WrapValidator(point_at_fields), WrapValidator(_as_stated)]
 
 
 if TYPE_CHECKING:

@@ -5,6 +5,7 @@ functions marked with `@part`. Everything comes back bit for bit.
 """
 
 import json
+import math
 import sys
 from dataclasses import is_dataclass
 from datetime import date
@@ -73,7 +74,12 @@ class _Writer:
         if kind is Message:
             return ["message", *map(self.write, value.pieces)]
         if kind is np.ndarray and value.dtype.hasobject:
-            return ["objects", value.shape, *map(self.write, value.flat)]
+            labels = value.ravel().tolist()
+            if not set(map(type, labels)) <= {str, np.str_, type(None)}:
+                raise CodecError("An array of objects holds something other than labels.")
+            places = {label: place for place, label in enumerate(dict.fromkeys(labels))}
+            codes = np.fromiter(map(places.__getitem__, labels), np.int32, len(labels)).reshape(value.shape)
+            return ["labels", self.write(codes), *map(self.write, places)]
         if kind is np.ndarray and value.dtype.kind != "V":
             self.buffers.append(value.tobytes())
             return ["array", value.dtype.str, value.shape, value.strides, value.flags.writeable]
@@ -100,9 +106,9 @@ class _Reader:
         self._read: list[object] = []
 
     def read(self, node: Any) -> Any:
+        if type(node) is not list:
+            return node
         match node:
-            case None | bool() | int() | float() | str():
-                return node
             case ["again", number]:
                 return self._read[number]
             case ["array", dtype, shape, strides, is_writeable]:
@@ -123,8 +129,9 @@ class _Reader:
                 return date.fromisoformat(text)
             case ["message", *pieces]:
                 return Message(*map(self.read, pieces))
-            case ["objects", shape, *members]:
-                return np.fromiter(map(self.read, members), object, len(members)).reshape(shape)
+            case ["labels", codes, *members]:
+                places = self.read(codes)
+                return np.fromiter(map(self.read, members), object, len(members))[places]
             case ["scalar", array]:
                 return self.read(array)[()]
             case ["partial", function, arguments, keywords]:
@@ -137,14 +144,23 @@ class _Reader:
 
     def _array(self, dtype: np.dtype[Any], shape: list[int], strides: list[int], is_writeable: bool) -> Any:
         """Laid out as the original was, since NumPy's order of adding, and so its last bits, depend on the strides."""
-        values = np.frombuffer(self._buffer, dtype, int(np.prod(shape))).reshape(shape)
+        values = np.frombuffer(self._buffer, dtype, math.prod(shape)).reshape(shape)
         self._buffer = self._buffer[values.nbytes :]
-        reach = [max(length - 1, 0) * stride for length, stride in zip(shape, strides, strict=True)]
-        memory = np.empty(sum(map(abs, reach)) + dtype.itemsize, np.uint8)
-        array = np.ndarray(shape, dtype, memory, -sum(min(each, 0) for each in reach), strides)
-        array[...] = values
+        if values.strides == tuple(strides):
+            array = values.copy()
+        else:
+            array = _strided_like(values, strides)
         array.flags.writeable = is_writeable
         return array
+
+
+def _strided_like(values: Any, strides: list[int]) -> Any:
+    shape, dtype = values.shape, values.dtype
+    reach = [max(length - 1, 0) * stride for length, stride in zip(shape, strides, strict=True)]
+    memory = np.empty(sum(map(abs, reach)) + dtype.itemsize, np.uint8)
+    array = np.ndarray(shape, dtype, memory, -sum(min(each, 0) for each in reach), strides)
+    array[...] = values
+    return array
 
 
 @cache

@@ -56,7 +56,7 @@ class Sharing:
     def store_call(self, ordinal: int, arguments: bytes) -> str:
         """The call's name. Another version, or other arguments, give another name, and so start afresh."""
         call = f"{ordinal}:{hashlib.sha256(VERSION.encode() + arguments).hexdigest()[:32]}"
-        with leased_write(self.database, max(self.lease_seconds, 20.0)) as connection:
+        with leased_write(self.database, self.lease_seconds, durable=False) as connection:
             store.add_call(connection, self.claim.number, call, arguments)
         return call
 

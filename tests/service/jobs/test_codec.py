@@ -82,7 +82,11 @@ def test_plain_values_and_records_travel_exactly():
 def test_any_view_of_an_array_keeps_its_values_and_its_layout(dtype):
     generator = stream(3)
     for _ in range(50):
-        whole = generator.integers(0, 999, generator.integers(0, 5, 3)).astype(dtype)
+        whole = (
+            generator.integers(0, 999, generator.integers(0, 5, 3))
+            .astype(str if dtype is object else dtype)
+            .astype(dtype)
+        )
         steps = tuple(slice(None, None, step) for step in generator.choice([-2, -1, 1, 2], 3))
         view = whole[steps].transpose(generator.permutation(3))
         first, second = decode(encode([view, view]))
