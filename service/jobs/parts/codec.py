@@ -146,10 +146,7 @@ class _Reader:
         """Laid out as the original was, since NumPy's order of adding, and so its last bits, depend on the strides."""
         values = np.frombuffer(self._buffer, dtype, math.prod(shape)).reshape(shape)
         self._buffer = self._buffer[values.nbytes :]
-        if values.strides == tuple(strides):
-            array = values.copy()
-        else:
-            array = _strided_like(values, strides)
+        array = values.copy() if values.strides == tuple(strides) else _strided_like(values, strides)
         array.flags.writeable = is_writeable
         return array
 
