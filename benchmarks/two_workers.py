@@ -1,5 +1,6 @@
 """One job embedded, on one Celery worker and on two, all of one thread, timed from request to result."""
 
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -11,8 +12,6 @@ from benchmarks.histories import THRESHOLD
 from benchmarks.support import duration, print_table
 from oprisk.runtime.streams import stream
 from tests.support.processes import Api
-
-REPEATS = 2
 
 
 def long_jobs(scale: float = 1.0) -> dict[str, tuple[str, dict[str, Any]]]:
@@ -50,12 +49,12 @@ def _timed(client: Client, path: str, body: dict[str, Any]) -> tuple[float, Any]
     return time.perf_counter() - began, result
 
 
-def main() -> None:
+def main(repeats: int = 1) -> None:
     rows = []
     with _service(workers=0) as inside, _service(workers=1) as alone, _service(workers=2) as pair:
         for name, job in long_jobs().items():
             # In turns, so that all meet the same machine.
-            turns = [[_timed(client, *job) for client in (inside, alone, pair)] for _ in range(REPEATS)]
+            turns = [[_timed(client, *job) for client in (inside, alone, pair)] for _ in range(repeats)]
             none, one, two = (min(taken for taken, _ in side) for side in zip(*turns, strict=True))
             same = all(result == turns[0][0][1] for turn in turns for _, result in turn)
             timings = [*map(duration, (none, one, two)), f"{one / none:.2f}", f"{one / two:.2f}"]
@@ -64,4 +63,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(*map(int, sys.argv[1:]))

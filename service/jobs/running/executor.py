@@ -37,7 +37,7 @@ _MEDIUM_PLACES = 16
 """For jobs that are no longer quick, and not yet long."""
 _SPARE_LONG_PLACES = 8
 """Beyond `concurrency`, each for a key that has no other long job here."""
-_SHARE_SECONDS = 0.4
+_SHARE_SECONDS = 0.25
 _SAVE_SECONDS = 10.0
 """With no broker there are no other workers, and parts are stored only so that a long job can resume."""
 _UNWIND_SECONDS = 1.0
