@@ -88,4 +88,4 @@ def _class_widths(values: Floats, counts: Integers) -> tuple[Floats, Floats]:
     if tied.sum() < max(_FEWEST_CLASSES, (~tied).sum()) or counts[tied].sum() < 0.8 * counts.sum():
         return np.zeros(len(values)), np.zeros(len(values))
     halves = np.minimum(np.diff(np.log(values)), np.log(_WIDEST_CLASS)) / 2
-    return tied * np.append(halves[0], halves), tied * np.append(halves, halves[-1])
+    return np.append(halves[0], halves) * tied, np.append(halves, halves[-1]) * tied

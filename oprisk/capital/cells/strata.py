@@ -103,8 +103,10 @@ def joint_coverage(strata: Sequence[Stratum], coverages: Sequence[Coverage | Non
 def coverage_of(events: LossEvents) -> Coverage | None:
     """What changing thresholds hid of these events, by the smooth default severity. None if they did not change."""
     strata = split_strata(events, np.zeros(len(events)), CellModel(heaps="keep"))
-    laws = (fit_smooth(each.spacings).severity if each.threshold_varies else None for each in strata)
-    return joint_coverage(strata, [law and each.coverage(law) for each, law in zip(strata, laws, strict=True)])[1]
+    coverages = [
+        each.coverage(fit_smooth(each.spacings).severity) if each.threshold_varies else None for each in strata
+    ]
+    return joint_coverage(strata, coverages)[1]
 
 
 def _sources(events: LossEvents) -> list[tuple[Integers, ThresholdSchedule | None]]:

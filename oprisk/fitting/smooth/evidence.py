@@ -70,7 +70,7 @@ def _points(fit: SmoothFit, hazards: Floats) -> list[IndexPoint]:
     weights = np.array([each.weight for each in fit.components])
     modes = np.array([rows @ each.posterior.mode for each in fit.components])
     errors = np.sqrt([np.sum(rows @ each.posterior.covariance * rows, axis=1) for each in fit.components])
-    grids = np.sort(np.hstack(modes[..., None] + errors[..., None] * np.linspace(-4, 4, 41)), axis=1)
+    grids = np.sort(np.hstack([*(modes[..., None] + errors[..., None] * np.linspace(-4, 4, 41))]), axis=1)
     below = np.tensordot(weights, ndtr((grids - modes[..., None]) / errors[..., None]), 1)
     ends = (1 - INTERVAL_LEVEL) / 2, (1 + INTERVAL_LEVEL) / 2
     lows, highs = np.exp([np.interp(ends, *each) for each in zip(below, grids, strict=True)]).T

@@ -66,7 +66,7 @@ def test_a_piece_of_no_weight_is_no_part_of_the_model():
         ("severity", spliced(LOGNORMAL | {"upper": 3}, lower=4), "/severity", "no losses left"),
         ("severity", spliced(LOGNORMAL, weight=0), "/severity", "`weight`"),
         ("severity", nested(9), "/severity", "nested"),
-        ("severity", spliced(*[spliced(*[LOGNORMAL] * 11)] * 11), "/severity", "over 100"),
+        ("severity", spliced(*[spliced(*[LOGNORMAL] * 21)] * 21), "/severity", "over 400"),
         ("frequency", {"family": "binomial", "trials": 2.5, "probability": 0.1}, "/frequency/trials", "integer"),
         ("frequency", POISSON | {"mean": 1e300}, "/frequency", "losses a year"),
         ("frequency", POISSON | {"periods_per_year": 0}, "/frequency/periods_per_year", "greater than 0"),
