@@ -2955,7 +2955,10 @@ paths:
       tags:
       - reports
       summary: Read a job's report
-      description: For any calculation that has succeeded. The page is one file, which fetches nothing and prints well.
+      description: 'For any calculation that has succeeded. The page is one file, which fetches nothing and prints well. A
+        capital
+
+        run''s also shows the approvals, the back-test and the comparison that the key may read.'
       operationId: read_report
       security:
       - key: []
@@ -2974,12 +2977,13 @@ paths:
         schema:
           enum:
           - html
+          - summary
           - xlsx
           type: string
-          description: A page, or a workbook with the same tables.
+          description: A page, its summary alone, or a workbook.
           default: html
           title: Format
-        description: A page, or a workbook with the same tables.
+        description: A page, its summary alone, or a workbook.
       responses:
         '200':
           description: The report.
@@ -14495,9 +14499,10 @@ components:
           type: string
           enum:
           - html
+          - summary
           - xlsx
           title: Format
-          description: A page, or a workbook.
+          description: A page, its summary alone, or a workbook.
           default: html
         expires_in_seconds:
           type: integer
@@ -14527,6 +14532,7 @@ components:
           type: string
           enum:
           - html
+          - summary
           - xlsx
           title: Format
           description: As asked.

@@ -21,7 +21,7 @@ from oprisk.capital.uncertainty.intervals import INTERVAL_LEVEL, Draws, cell_dra
 from oprisk.capital.uncertainty.observed_years import years_above_warnings
 from oprisk.capital.uncertainty.predictive import predictive_factors
 from oprisk.data.events import LossEvents
-from oprisk.diagnostics import ModelError, ModelWarning, format_amount, from_part
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, format_estimate, from_part
 from oprisk.runtime.arrays import Floats
 from oprisk.runtime.work import stage
 
@@ -220,7 +220,7 @@ def _exceeded_warnings(cell: ModelledCell, found: Aggregation) -> list[ModelWarn
         return []
     message = (
         f"One loss of {format_amount(cell.largest_loss)} exceeds the cell's whole VaR at level {highest.level}, "
-        f"{format_amount(highest.var)}. Check that loss; if it is right, the model's tail is probably too light."
+        f"{format_estimate(highest.var)}. Check that loss; if it is right, the model's tail is probably too light."
     )
     return [ModelWarning("loss_above_var", message)]
 

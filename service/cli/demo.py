@@ -16,6 +16,7 @@ from service.cli.server import listen, make_server
 from service.cli.startup import scratch_settings
 from service.demo.examples import Example, legal_losses, made_up_bank
 from service.problems import Problem
+from service.reports import format_of
 
 _POLL_SECONDS = 0.1
 
@@ -76,5 +77,7 @@ def run_demo(report: Path) -> None:
         _show_capital(client, legal_losses())
         job_id = _show_capital(client, made_up_bank())
         with progress_bar("GET /v1/jobs/{id}/report"):
-            report.write_bytes(_accepted(client.get(f"/v1/jobs/{job_id}/report")).content)
+            report.write_bytes(
+                _accepted(client.get(f"/v1/jobs/{job_id}/report", params={"format": format_of(report)})).content
+            )
     say(f"\nOpen the made-up bank's report: {report.resolve()}")

@@ -12,9 +12,11 @@ from typing import Any, TypeVar
 from pydantic import BaseModel, ValidationError
 
 from oprisk.data.categories import TAXONOMIES
-from oprisk.diagnostics import reword
+from oprisk.diagnostics import Option, reword
 from oprisk.runtime.work import Runner, running_on, stage
+from service.access.callers import ADMIN
 from service.calculations.capital_run.request import CapitalRequest
+from service.calculations.capital_run.result import CapitalResult
 from service.calculations.capital_run.run import CALCULATION, run_capital_job
 from service.cli.display import print_capital, progress_bar, say
 from service.cli.flags import as_flag, errors_with_flags
@@ -28,7 +30,7 @@ from service.losses.configuration import create_dataset
 from service.losses.dataset_schemas import DatasetRequest, rate_table
 from service.losses.datasets import Author
 from service.problems import Problem
-from service.reports import ReportFormat, render_report
+from service.reports import format_of, render_report
 from service.settings import Settings, activated
 from service.web.validation import validation_problem
 
@@ -49,6 +51,21 @@ def aliases_of(names: Mapping[str, str]) -> dict[str, dict[str, str]]:
             choices = ", ".join(title for taxonomy in TAXONOMIES.values() for title in taxonomy.titles)
             raise Problem(422, "invalid_request", f"--alias: {name!r} is no Basel name. Use one of {choices}.")
     return aliases
+
+
+def _in_plain_words(option: Option) -> str:
+    name = f"the setting “{option.name.replace('_', ' ').replace('.', ': ')}”"
+    return f"{name} as {' or '.join(option.values)}" if option.values else name
+
+
+def _worded(run: CapitalResult, word_option: Callable[[Option], str]) -> dict[str, Any]:
+    """The result as JSON, with the options in its warnings worded for one kind of reader."""
+    result = run.model_dump(mode="json", by_alias=True)
+    lists = [run.warnings, *(cell.warnings for cell in run.cells)]
+    for warnings, dumped in zip(lists, [result, *result["cells"]], strict=True):
+        for warning, entry in zip(warnings, dumped["warnings"], strict=True):
+            entry["message"] = reword(warning.message, word_option)
+    return result
 
 
 @dataclass(frozen=True)
@@ -73,12 +90,11 @@ class FileRun:
                 with _with_progress(f"Modelling {imported.created:,} losses", settings):
                     run = run_capital_job(request, database)
                 run.warnings = [*imported.warnings, *run.warnings]
-                for warning in (*run.warnings, *(each for cell in run.cells for each in cell.warnings)):
-                    warning.message = reword(warning.message, as_flag)
-                result = run.model_dump(mode="json", by_alias=True)
                 if report is not None:
-                    kind: ReportFormat = "xlsx" if report.suffix.lower() == ".xlsx" else "html"
-                    report.write_bytes(render_report(database, CALCULATION.kind, {}, result, kind))
+                    plain = _worded(run, _in_plain_words)
+                    kind = CALCULATION.kind
+                    report.write_bytes(render_report(database, kind, {}, plain, format_of(report), reader=ADMIN))
+                result = _worded(run, as_flag)
         if as_json:
             print(json.dumps(result, indent=2))
         else:

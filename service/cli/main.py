@@ -41,9 +41,9 @@ def _options(
 
 @app.command()
 def demo(
-    report: Annotated[Path, typer.Option(dir_okay=False, help="Where to leave the report.")] = Path(
-        "oprisk-demo-report.html"
-    ),
+    report: Annotated[
+        Path, typer.Option(dir_okay=False, help="Where to leave the report: NAME.html or NAME.xlsx.")
+    ] = Path("oprisk-demo-report.html"),
 ) -> None:
     """Start the service on a scratch database, post two examples over HTTP, and print their capital."""
     from service.cli.demo import run_demo

@@ -67,6 +67,23 @@ def figure_in_force(connection: Connection, dataset: Dataset, on: date | None) -
     return find_figure(connection, dataset, approved[-1])
 
 
+def figure_of_run(connection: Connection, dataset: Dataset, job_id: str) -> CapitalFigure | None:
+    """The run's approved figure that supersedes its others, or else its latest proposal."""
+    of_run = figures.c.job_id == job_id
+    if approved := connection.scalars(_approved_ids(dataset).where(of_run)).all():
+        return find_figure(connection, dataset, approved[-1])
+    return next(iter(_read_figures(connection, dataset, [of_run], 1)), None)
+
+
+def approved_before(connection: Connection, dataset: Dataset, figure: CapitalFigure | None) -> CapitalFigure | None:
+    """The approved figure that this one superseded, or would supersede. Without one, the latest."""
+    as_of = figure.as_of if figure else date.max
+    approved = list(connection.scalars(_approved_ids(dataset).where(figures.c.as_of <= as_of)))
+    if figure and figure.id in approved:
+        approved = approved[: approved.index(figure.id)]
+    return find_figure(connection, dataset, approved[-1]) if approved else None
+
+
 def _approved_ids(dataset: Dataset) -> Select[Any]:
     """In the order in which they supersede each other."""
     query = select(figures.c.id).join(steps).where(figures.c.dataset_id == dataset.id, steps.c.state == "approved")

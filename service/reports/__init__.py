@@ -1,5 +1,5 @@
 """Reports of finished calculations, as a page or a workbook."""
 
-from service.reports.formats import ReportFormat, render_report
+from service.reports.formats import ReportFormat, format_of, render_report
 
-__all__ = ["ReportFormat", "render_report"]
+__all__ = ["ReportFormat", "format_of", "render_report"]

@@ -7,12 +7,31 @@ from typing import Literal
 Value = str | float | bool | None
 """None is a blank, and `math.inf` an infinite figure."""
 
-Kind = Literal[
-    "text", "remark", "flag", "money", "change", "count", "number", "percent", "level", "shift", "share", "p_value"
-]
-"""`change` is money and `shift` a percentage, with a sign. A page gives a `share` a bar and a `remark` its own line."""
 
-Colour = Literal["ink", "first", "second", "third", "faint"]
+class AtMost(float):
+    """An upper bound: a p-value that is the lowest its bootstrap can give."""
+
+
+Kind = Literal[
+    "text",
+    "remark",
+    "flag",
+    "money",
+    "exact",
+    "change",
+    "count",
+    "number",
+    "percent",
+    "level",
+    "shift",
+    "share",
+    "p_value",
+]
+"""`change` is money and `shift` a percentage, with a sign. `exact` is money that a page does not round, such as a
+threshold. A page gives a `share` a bar and a `remark` its own line."""
+MONEY_KINDS = ("money", "exact", "change")
+
+Colour = Literal["ink", "first", "second", "third", "fourth", "fifth", "faint"]
 Point = tuple[float | None, float | None]
 
 
@@ -27,6 +46,8 @@ class Fact:
     value: Value
     kind: Kind = "text"
     note: str = ""
+    figures: Sequence["Fact"] = ()
+    """The numbers inside its text, to which a workbook gives cells of their own."""
 
 
 @dataclass(frozen=True)
@@ -75,11 +96,14 @@ class WarningEntry:
     title: str
     message: str
     where: str = ""
+    original: str = ""
+    """The result's own message, which a workbook keeps."""
 
 
 @dataclass(frozen=True)
 class WarningList:
     entries: Sequence[WarningEntry]
+    title: str = "Read with care"
 
 
 @dataclass(frozen=True)
@@ -95,7 +119,7 @@ class Series:
 
     label: str
     points: Sequence[Point]
-    style: Literal["line", "dashes", "dots", "bars", "band"] = "line"
+    style: Literal["line", "dashes", "short_dashes", "dots", "bars", "band"] = "line"
     colour: Colour = "first"
     names: Sequence[str] = ()
     """Written beside the first points."""
@@ -153,6 +177,8 @@ Block = Paragraph | Facts | Table | WarningList | Chart | Bridge | Row | Part
 class Section:
     title: str
     blocks: Sequence[Block]
+    in_summary: bool = False
+    """Whether it is also in the summary that is offered alone."""
 
 
 @dataclass(frozen=True)

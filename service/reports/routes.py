@@ -1,5 +1,6 @@
 """The routes of reports, and of signed links to them."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Annotated, Any
 
@@ -26,6 +27,8 @@ from service.web.routing import api_router
 
 _WEEK = 7 * 24 * 3600
 _EXAMPLE_PATH = "/reports/0b9f6c1e-5a52-4c8e-9d37-2f1f4f6a7c10.html.admin.1736934300.SIGNATURE"
+_READING_TOKEN = f"{TOKEN_PREFIX}read"
+_ENDINGS = {"html": ".html", "summary": "-summary.html", "xlsx": ".xlsx"}
 _PRIVATE = {
     "Content-Security-Policy": f"{CONTENT_POLICY}; frame-ancestors 'none'",
     "Cache-Control": "no-store",
@@ -48,7 +51,7 @@ class LinkRequest(Schema):
     model_config = example({"format": "html", "expires_in_seconds": 3600})
 
     format: ReportFormat = "html"
-    """A page, or a workbook."""
+    """A page, its summary alone, or a workbook."""
     expires_in_seconds: int = Field(default=900, ge=1, le=_WEEK)
     """At most a week. The link also ends with the key or token that asked for it."""
 
@@ -84,9 +87,10 @@ def read_report(
     job_id: _JobId,
     caller: _Viewer,
     database: DatabaseDep,
-    format: Annotated[ReportFormat, Query(description="A page, or a workbook with the same tables.")] = "html",
+    format: Annotated[ReportFormat, Query(description="A page, its summary alone, or a workbook.")] = "html",
 ) -> Response:
-    """For any calculation that has succeeded. The page is one file, which fetches nothing and prints well."""
+    """For any calculation that has succeeded. The page is one file, which fetches nothing and prints well. A capital
+    run's also shows the approvals, the back-test and the comparison that the key may read."""
     return _report(database, caller, job_id, format)
 
 
@@ -104,7 +108,8 @@ def create_report_link(job_id: _JobId, action: _LinkAction, body: LinkRequest | 
         key_id = action.caller.key_id
         if token_expires_at := action.caller.token_expires_at:
             # The subject may hold any character, so it is left to the audit log.
-            key_id, expires_at = TOKEN_PREFIX, min(expires_at, token_expires_at)
+            key_id = _READING_TOKEN if action.caller.has(Scope.READ) else TOKEN_PREFIX
+            expires_at = min(expires_at, token_expires_at)
         signer = Signer.read(connection, request.app.state.admin_key_digest)
         url = request.url_for("open_report_link", token=signer.token(Link(job_id, asked.format, key_id, expires_at)))
         link = LinkResult(url=str(url), path=url.path, format=asked.format, expires_at=expires_at)
@@ -126,7 +131,8 @@ def open_report_link(
         request.state.caller = caller_by_id(database, link.key_id)
     except Problem:
         raise Problem(410, "link_expired", "The key behind this link has ended. Ask for a new link.") from None
-    return _report(database, request.state.caller, link.job_id, link.format)
+    is_token = link.key_id.startswith(TOKEN_PREFIX)
+    return _report(database, request.state.caller, link.job_id, link.format, for_token=is_token)
 
 
 def _reportable_job(connection: Connection, caller: Caller, job_id: str) -> JobColumns:
@@ -143,14 +149,23 @@ def _reportable_job(connection: Connection, caller: Caller, job_id: str) -> JobC
     return job
 
 
-def _report(database: Database, caller: Caller, job_id: str, format: ReportFormat) -> Response:
+def _reader_for_token(connection: Connection, caller: Caller, job: JobColumns) -> Caller | None:
+    """A link keeps only whether its token could read. Of datasets, the token is known to have had the job's own."""
+    datasets = frozenset(read_datasets(connection, job["number"]))
+    return replace(caller, datasets=datasets) if caller.key_id == _READING_TOKEN else None
+
+
+def _report(
+    database: Database, caller: Caller, job_id: str, format: ReportFormat, *, for_token: bool = False
+) -> Response:
     with database.read() as connection:
         job = _reportable_job(connection, caller, job_id)
+        reader = _reader_for_token(connection, caller, job) if for_token else caller
     request, result, metadata = (orjson.loads(job[name]) for name in ("request", "result", "metadata"))
     about = {"id": job["id"], "finished_at": f"{job['finished_at']:%Y-%m-%d %H:%M} UTC", "metadata": metadata}
-    name = f"{job['kind'].replace('_', '-')}-{job['id']}.{format}"
-    disposition = f'{"inline" if format == "html" else "attachment"}; filename="{name}"'
-    content = render_report(database, job["kind"], request, result, format, about)
+    name = f"{job['kind'].replace('_', '-')}-{job['id']}{_ENDINGS[format]}"
+    disposition = f'{"attachment" if format == "xlsx" else "inline"}; filename="{name}"'
+    content = render_report(database, job["kind"], request, result, format, about, reader)
     return Response(content, headers={**_PRIVATE, "Content-Disposition": disposition}, media_type=MEDIA_TYPES[format])
 
 

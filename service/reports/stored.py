@@ -5,8 +5,9 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from service.access.callers import Caller
 from service.database import Database
-from service.reports.document import Heading, Kind, Point, Table, Value
+from service.reports.document import AtMost, Heading, Kind, Point, Table, Value
 
 _NO_CURRENCY = "XXX"
 
@@ -38,6 +39,14 @@ class Record:
     def unbounded(self, name: str) -> float | None:
         """Read a field whose null means infinite. A missing field gives None."""
         return math.inf if self.fields.get(name, 0) is None else self.fields.get(name)
+
+    def p_value(self, path: str) -> float | None:
+        """A p-value, marked if it is the lowest that the replicates counted beside or above it can give."""
+        value: float | None = self[path]
+        names = path.split(".")
+        counts = (self[".".join([*names[:depth], "replicates"])] for depth in reversed(range(len(names))))
+        replicates = next(filter(None, counts), None) or self["tests.replicates"]
+        return AtMost(value) if value and replicates and value * (replicates + 1) < 1.001 else value
 
     def adding(self, **fields: object) -> "Record":
         return Record({**self.fields, **fields})
@@ -81,6 +90,8 @@ class Source:
     result: Record
     job: Record
     """Its `id`, `finished_at` and `metadata`; empty for a run on the command line."""
+    reader: Caller | None = None
+    """Whose rights decide what is shown beyond the result. With None, nothing is."""
 
     @property
     def currency(self) -> str | None:
@@ -96,6 +107,8 @@ class Column:
     kind: Kind = "text"
 
     def read(self, record: Record) -> Value:
+        if self.kind == "p_value" and isinstance(self.source, str):
+            return record.p_value(self.source)
         value: Value = record[self.source] if isinstance(self.source, str) else self.source(record)
         return None if value == "" else value
 

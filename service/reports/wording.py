@@ -2,11 +2,12 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from datetime import date
 
 from oprisk.data.categories import TAXONOMIES, UNASSIGNED
 from oprisk.diagnostics import format_amount
-from service.reports.document import Kind, Value
+from service.reports.document import AtMost, Kind, Value
 
 TWO_FIGURES = (
     "The VaR takes the fitted model as true; the predictive VaR is for next year's loss, and also allows for the doubt "
@@ -42,6 +43,8 @@ def format_value(value: Value, kind: Kind) -> str:
         return "yes" if value else "no"
     if math.isinf(value):
         return "infinite"
+    if isinstance(value, AtMost):
+        return f"≤\xa0{math.ceil(round(1000 * value, 6)) / 1000:.3f}"
     return _signed(value, _unsigned(abs(value), kind), kind)
 
 
@@ -65,7 +68,20 @@ def _unsigned(size: float, kind: Kind) -> str:
         return f"{size:,.0f}"
     if kind == "number":
         return f"{size:,.1f}" if size >= 100 else f"{size:.3f}" if size >= 0.01 else f"{size:.3g}"
-    return format_amount(size, digits=3)
+    return format_amount(size, digits=12) if kind == "exact" else _three_digits(size)
+
+
+def _three_digits(size: float) -> str:
+    rounded = float(f"{size:.3g}")
+    return f"{rounded:,.0f}" if rounded >= 100 else f"{rounded:#.3g}"
+
+
+def common_unit(amounts: Iterable[Value]) -> tuple[float, str]:
+    """The one unit of a table's amounts, and its name. It goes by the lower quartile, so few start with 0.0."""
+    sizes = sorted(abs(each) for each in amounts if isinstance(each, int | float) and 0 < abs(each) < math.inf)
+    typical = sizes[len(sizes) // 4] if sizes else 0.0
+    suited = ((scale, word) for scale, word, _ in _SCALES if max(scale / 5, 1e4) <= typical < _LONGEST_IN_FULL)
+    return next(suited, (1.0, ""))
 
 
 def _percentage(share: float) -> str:
@@ -85,7 +101,7 @@ def format_compact(amount: float, currency: str | None = None, kind: Kind = "mon
     digits = _unsigned(size, "money")
     for scale, word, _ in _SCALES[:-1]:
         if scale <= size < 1000 * scale:
-            digits = f"{size / scale:#.3g}".rstrip(".") + f"\xa0{word}"
+            digits = f"{_three_digits(size / scale)}\xa0{word}"
     return (f"{currency}\xa0" if currency else "") + _signed(amount, digits, kind)
 
 
@@ -94,6 +110,10 @@ def format_tick(amount: float) -> str:
     size = abs(amount)
     digits = next((f"{size / scale:.5g}{mark}" for scale, _, mark in _SCALES if scale <= size < 1000 * scale), None)
     return _signed(amount, digits or f"{size:.5g}", "number")
+
+
+def format_day(day: date) -> str:
+    return f"{day.day} {day:%B %Y}"
 
 
 def percent(share: float | None) -> str:
@@ -124,8 +144,13 @@ def cell_title(name: str) -> str:
 
 def humanise(term: object) -> str:
     """One of the service's own terms: `negative_binomial` is Negative binomial, and `burr + gpd` is Burr + GPD."""
-    text = re.sub(r"\w+", lambda word: _PROPER_NAMES.get(word[0], word[0]), str(term or "")).replace("_", " ")
+    text = spell_terms(str(term or ""))
     return text[:1].upper() + text[1:]
+
+
+def spell_terms(sentence: str) -> str:
+    """The same for the terms inside a sentence, which must hold no text of a user's."""
+    return re.sub(r"\w+", lambda word: _PROPER_NAMES.get(word[0], word[0]), sentence).replace("_", " ")
 
 
 def is_finite(value: Value) -> bool:

@@ -17,7 +17,7 @@ from oprisk.capital.cells.presets.fontnouvelle import fontnouvelle
 from oprisk.capital.cells.smooth import rounding_warning, smooth_reason
 from oprisk.capital.cells.splices import stated_splice
 from oprisk.capital.results import Candidate, Step
-from oprisk.diagnostics import ModelError, ModelWarning, format_amount, naming
+from oprisk.diagnostics import ModelError, ModelWarning, format_amount, format_estimate, naming
 from oprisk.fitting import FamilyFit, Sample, SeverityFit, with_rounding
 from oprisk.fitting.fit import FEWEST_LOSSES
 from oprisk.fitting.selection import best_fit, fit_families, lowest_bic
@@ -157,7 +157,7 @@ def choose(candidates: Candidates, smooth: SeverityModel, selection: str | None,
         chosen = min(sound, key=lambda each: _distance(pair(each), aim))
         reason = (
             f"Of the {len(sound)} sound candidates, the {chosen.name} has the VaR at {_LEVEL:.1%} that is nearest to "
-            f"the smooth curve's, {format_amount(aim, 3)}."
+            f"the smooth curve's, {format_estimate(aim)}."
         )
     odds = softmax([-(each.bic or 0.0) / 2 if each.sound else -math.inf for each in tried])
     return Choice(candidates.name, tried, tuple(odds.tolist()), chosen, reason, failed)

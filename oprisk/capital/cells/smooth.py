@@ -10,7 +10,7 @@ from oprisk.capital.cells.fitted import SeverityModel
 from oprisk.capital.cells.grouping import SeverityTask
 from oprisk.capital.settings import CellModel
 from oprisk.data.heaps import find_heaps
-from oprisk.diagnostics import ModelWarning, format_amount
+from oprisk.diagnostics import ModelWarning, format_estimate
 from oprisk.fitting import FitTests
 from oprisk.fitting.goodness_of_fit.uniformity import assess_given
 from oprisk.fitting.smooth.evidence import SmoothTail
@@ -102,12 +102,12 @@ def smooth_reason(tail: SmoothTail, count: int) -> str:
     seen = [point for point in tail.curve if not point.extrapolated]
     far, sources = tail.curve[-1], tail.sources
     likeliest = max(tail.hypotheses, key=tail.hypotheses.__getitem__)
-    near = f"{seen[-1].xi:.2f} around {format_amount(seen[-1].amount, 3)}, and " if seen else ""
+    near = f"{seen[-1].xi:.2f} around {format_estimate(seen[-1].amount)}, and " if seen else ""
     kin = f", {sources.kin:.0%} from the bank's other losses" if sources.kin >= 0.005 else ""
     losses = "the one loss" if count == 1 else f"the {count:,} losses"
     return (
         f"No single family is picked: the tail index follows a smooth curve through {losses}. It is {near}{far.xi:.2f} "
-        f"(between {far.interval_low:.2f} and {far.interval_high:.2f}) from {format_amount(far.amount, 3)} up; the "
+        f"(between {far.interval_low:.2f} and {far.interval_high:.2f}) from {format_estimate(far.amount)} up; the "
         f"higher it is, the heavier the tail. The likeliest shape, at {tail.hypotheses[likeliest]:.0%}, is "
         f"{_SHAPES[likeliest]}. Of what is known of the tail beyond the largest loss, {sources.losses:.0%} comes from "
         f"the cell's own losses{kin} and {sources.prior:.0%} from the prior."

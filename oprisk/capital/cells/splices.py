@@ -1,9 +1,10 @@
 """Severities made of a body, perhaps in pieces, and a tail (Dionne and Dahen 4.3; Fontnouvelle et al. 10.9)."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +22,12 @@ from oprisk.tails import choose_threshold, hkkp
 
 BODY_FAMILIES = ("lognormal", "weibull", "loglogistic", "gpd", "burr", "pareto")
 ENOUGH_EXCEEDANCES = 50
+BODY_AT_LIMIT = ModelWarning(
+    "boundary_fit",
+    "The fit of the smaller losses lies at a limit of its family. It serves within its own range, but its parameters "
+    "say nothing of the tail.",
+)
+_VANISHING_ALPHA = 1e-3
 
 
 def stated_splice(sample: Sample, model: CellModel, seed: int) -> SeverityModel:
@@ -121,6 +128,18 @@ def _piece(
     return from_fit(piece.best, piece.losses, seed) if piece.best else from_losses(piece.losses.amounts)
 
 
+def has_vanishing_alpha(stated: Mapping[str, Any]) -> bool:
+    """Whether a severity, as `to_dict` gives it, is a bounded Pareto that has turned log-uniform."""
+    return stated.get("family") == "pareto" and bool(stated.get("upper")) and stated.get("alpha", 1) < _VANISHING_ALPHA
+
+
+def _body_warnings(piece: SeverityModel) -> tuple[ModelWarning, ...]:
+    """Inside its own range a piece of the body fits as well at a boundary as anywhere, but its parameters mislead."""
+    kept = tuple(warning for warning in piece.warnings if warning.code != "boundary_fit")
+    is_flat = piece.name == "pareto" and has_vanishing_alpha(piece.collected.to_dict())
+    return (*kept, BODY_AT_LIMIT) if is_flat or len(kept) < len(piece.warnings) else kept
+
+
 def join_pieces(sample: Sample, pieces: Sequence[SeverityModel], cuts: Sequence[float]) -> SeverityModel:
     """Only the last piece and its weight count towards the error: the others are bounded, and hold many losses."""
     first, last = pieces[0], pieces[-1]
@@ -135,10 +154,7 @@ def join_pieces(sample: Sample, pieces: Sequence[SeverityModel], cuts: Sequence[
     likelihoods = [piece.log_likelihood for piece in pieces if piece.log_likelihood is not None]
     heavier = Piece(reaching * (1 + DIFFERENCE_STEP / math.sqrt(last.size)), last.collected)
     labels = ["body" if len(pieces) == 2 else f"piece {number}" for number in range(1, len(pieces))] + ["tail"]
-    # Inside its own range a piece of the body fits as well at a boundary as anywhere.
-    warnings = [
-        [warning for warning in piece.warnings if piece is last or warning.code != "boundary_fit"] for piece in pieces
-    ]
+    warnings = [*map(_body_warnings, pieces[:-1]), last.warnings]
     return SeverityModel(
         name=" + ".join(piece.name for piece in pieces),
         description=", ".join(

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from scipy.special import bdtrc
 
 from oprisk.aggregation import Aggregation
-from oprisk.diagnostics import ModelWarning, format_amount
+from oprisk.diagnostics import ModelWarning, format_estimate
 
 _PROBABILITIES = (0.1, 0.05, 0.01, 0.001)
 # For each of those four, so that a right model is warned of about one time in fifty at most.
@@ -26,7 +26,7 @@ def years_above_warnings(losses: Mapping[int, float], years: float, fitted: Aggr
         chance, probability, amount, above = min(found)
         message = (
             f"{len(above)} of the {count} observed years ({', '.join(map(str, above[:10]))}) lost more than the "
-            f"model's {1 - probability:.1%} VaR of {format_amount(amount, 3)}. If the model were right, the chance of "
+            f"model's {1 - probability:.1%} VaR of {format_estimate(amount)}. If the model were right, the chance of "
             f"that would be {chance:.2g}. Its tail is probably too light, or its years too alike."
         )
         yield ModelWarning("years_above_var", message)

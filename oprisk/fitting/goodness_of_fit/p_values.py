@@ -78,9 +78,11 @@ def compute_p_values(family: str, observed: Floats, simulated: Floats) -> FitTes
     combined = FitTest(float(least[0]), float(as_bad.mean()))
     warnings = []
     if combined.p_value <= REJECTION_LEVEL:
+        bound = "at most " if as_bad.sum() == 1 else ""
         message = (
-            f"The losses do not look like this {family}: the tests together give a p-value of {combined.p_value:.2g}, "
-            f"and the {_NAMES[int(p_values[:, 0].argmin())]} test objects most. Try another family, or a splice."
+            f"The losses do not look like this {family}: the tests together give a p-value of "
+            f"{bound}{combined.p_value:.2g}, and the {_NAMES[int(p_values[:, 0].argmin())]} test objects most. Try "
+            "another family, or a splice."
         )
         warnings.append(ModelWarning("poor_fit", message))
     if failed:

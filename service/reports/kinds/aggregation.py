@@ -46,6 +46,7 @@ def describe(source: Source) -> Report:
     )
     capital = Fact(f"Capital at {percent(level)}", measure["capital"], "money", meaning)
     model = [Fact(humanise(name), model_words(request.part(name)) or None) for name in ("frequency", "severity")]
+    parameters = common.parameters(*((humanise(name), request.part(name)) for name in ("frequency", "severity")))
     chart, curve = annual_loss(result, level, None)
     insured = [each for each in measures if each["net_var"] is not None]
     methods = [each.adding(name=each["method"]) for each in result.parts("comparison")]
@@ -58,7 +59,9 @@ def describe(source: Source) -> Report:
             Row([chart, summarise_warnings(result, methods)]),
         ],
         [
-            Section("Figures", [Facts("Model", model), tabulate("Figures by level", measures, *MEASURES), curve]),
+            Section(
+                "Figures", [Facts("Model", model), tabulate("Figures by level", measures, *MEASURES), curve, parameters]
+            ),
             Section("Insurance", [tabulate("Insurance relief", insured, LEVEL, *relief_columns())]),
             Section("Methods compared", [_methods(result)]),
             common.pinned_inputs(source, request),

@@ -23,8 +23,15 @@ def describe(source: Source) -> Report:
             rarest.unbounded("amount"),
             "money",
             interval_words(rarest, lambda amount: format_compact(amount, currency)),
+            common.interval_figures(rarest, "Return level"),
         ),
-        Fact("Tail index ξ", gev["xi"], "number", interval_words(index, lambda xi: format_value(xi, "number"))),
+        Fact(
+            "Tail index ξ",
+            gev["xi"],
+            "number",
+            interval_words(index, lambda xi: format_value(xi, "number")),
+            common.interval_figures(index, "ξ", "number"),
+        ),
     ]
     plot = Chart(
         "Return levels",

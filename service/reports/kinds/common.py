@@ -1,14 +1,16 @@
 """What several kinds of report say in the same way."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
-from service.reports.document import Fact, Facts, Kind, Section, Value
-from service.reports.stored import Column, Record, Source
+from oprisk.capital.cells.splices import has_vanishing_alpha
+from service.reports.document import Fact, Facts, Kind, Section, Table, Value
+from service.reports.kinds.settings import setting_facts, setting_value
+from service.reports.kinds.warnings import plain_message
+from service.reports.stored import Column, Record, Source, tabulate
 from service.reports.wording import cell_title, format_compact, format_value, humanise, percent, pluralise
 
 _USUAL_LEVEL = 0.999
-_LONGEST_LIST = 24
 _MOST_PARETO_PIECES = 4
 _TESTS = {"ks": "KS", "cvm": "CvM", "ad": "AD", "ad_upper": "AD tail", "chi_square": "χ²", "combined": "All five"}
 _AMOUNTS = {"scale", "location", "minimum"}
@@ -16,7 +18,8 @@ _ENDS = {"lower": "from", "upper": "up to"}
 
 TESTS_NOTE = (
     "The tests show bootstrap p-values: Kolmogorov-Smirnov, Cramér-von Mises, Anderson-Darling, the same weighted to "
-    "the tail, Pearson's χ², and the five as one test, which rejects at 0.05 or less. A lower BIC is better."
+    "the tail, Pearson's χ², and the five as one test, which rejects at 0.05 or less. “≤” marks the lowest value that "
+    "the bootstrap can give. A lower BIC is better."
 )
 LEVEL = Column("Level", "level", "level")
 
@@ -44,6 +47,11 @@ def interval_words(record: Record, words: Callable[[float], str]) -> str:
         return ""
     span = f"{words(low)} upwards, with no upper end" if high is None else f"{words(low)} to {words(high)}"
     return f"{percent(record['interval_level'])} interval: {span}".strip()
+
+
+def interval_figures(record: Record, name: str, kind: Kind = "money") -> list[Fact]:
+    """The numbers of `interval_words`."""
+    return [Fact(column.heading, column.read(record), kind) for column in bounds(kind, f"{name}: interval")]
 
 
 def leading_level(measures: Sequence[Record]) -> float | None:
@@ -88,7 +96,9 @@ def model_words(model: Record) -> str:
         for name, value in model.fields.items()
         if isinstance(value, int | float) and name not in ("periods_per_year", "lower", "upper")
     ]
-    parameters += [f"{word} {format_value(model[end], 'money')}" for end, word in _ENDS.items() if model[end]]
+    if has_vanishing_alpha(model.fields):
+        parameters = ["alpha near 0, so even on a logarithmic scale"]
+    parameters += [f"{word} {format_value(model[end], 'exact')}" for end, word in _ENDS.items() if model[end]]
     if values := model["values"]:
         parameters.insert(0, pluralise(len(values), "amount"))
     if (periods := model["periods_per_year"]) not in (None, 1):
@@ -107,6 +117,34 @@ def _pieces_words(family: str | None, pieces: Sequence[Record]) -> list[str]:
 
 def _parameter(name: str, value: float) -> str:
     return format_value(value, "money") if name in _AMOUNTS or abs(value) >= 1000 else f"{value:.4g}".replace("-", "−")
+
+
+def parameters(*models: tuple[str, Record], errors: Record | None = None) -> Table:
+    """The named models' parameters as numbers, for the workbook. `errors` are the first model's standard errors."""
+    rows = [
+        row.adding(model=name, error=errors[row["name"]] if errors and not place and not row["piece"] else None)
+        for place, (name, model) in enumerate(models)
+        for row in _parameter_rows(model, "")
+    ]
+    return tabulate(
+        "Parameter values",
+        rows,
+        Column("Of", "model"),
+        Column("Piece", "piece"),
+        Column("Family", humanised("family")),
+        Column("Parameter", humanised("name")),
+        Column("Value", "value", "number"),
+        Column("Standard error", "error", "number"),
+        on_page=False,
+    )
+
+
+def _parameter_rows(model: Record, piece: str) -> Iterator[Record]:
+    for name, value in model.fields.items():
+        if isinstance(value, int | float):
+            yield Record({"piece": piece, "family": model["family"], "name": name, "value": value})
+    for number, each in enumerate(model.parts("pieces"), 1):
+        yield from _parameter_rows(each.part("severity").adding(weight=each["weight"]), f"{piece}.{number}".lstrip("."))
 
 
 def errors_words(errors: Record) -> str:
@@ -129,21 +167,14 @@ def subtitle(source: Source, *phrases: str) -> str:
     return " · ".join(filter(None, [*phrases, source.job["finished_at"]]))
 
 
-def setting_value(value: object) -> Value:
-    if not isinstance(value, list):
-        return value if isinstance(value, str | int | float | None) else str(value)
-    if len(value) > _LONGEST_LIST:
-        return pluralise(len(value), "value")
-    return ", ".join(format_value(setting_value(each), "text") for each in value) or "none"
-
-
 def pinned_inputs(source: Source, settings: Record, *pinned: Fact) -> Section:
     run = [Fact("Job", source.job["id"]), Fact("Finished", source.job["finished_at"]), *pinned]
     run += [Fact(f"Metadata: {name}", text) for name, text in source.job.part("metadata").leaves()]
-    asked = [Fact(path, setting_value(value)) for path, value in settings.leaves()]
-    return Section("Pinned inputs", [Facts("This run", run), Facts("Settings", asked)])
+    sent = [Record({"path": path, "value": setting_value(value)}) for path, value in settings.leaves()]
+    as_sent = tabulate("Settings as sent", sent, Column("Field", "path"), Column("Value", "value"), on_page=False)
+    return Section("Pinned inputs", [Facts("This run", run), Facts("Settings", setting_facts(settings)), as_sent])
 
 
 def remarks(part: Record) -> str:
     """Why a part has no figures, and its own warnings."""
-    return " ".join([part.text("reason"), *(warning.text("message") for warning in part.parts("warnings"))]).strip()
+    return " ".join([part.text("reason"), *map(plain_message, part.parts("warnings"))]).strip()

@@ -18,6 +18,7 @@ from service.reports.document import (
 )
 from service.reports.kinds import common
 from service.reports.kinds.common import LEVEL, at_level, humanised
+from service.reports.kinds.settings import setting_label, setting_words
 from service.reports.kinds.warnings import summarise_warnings, title_of
 from service.reports.stored import Column, Record, Source, tabulate
 from service.reports.wording import cell_title, format_compact, format_value, humanise, percent
@@ -160,19 +161,25 @@ def _data(result: Record) -> list[Block]:
 
 
 def _settings(title: str, changes: Sequence[Record]) -> Table:
-    def side(name: str) -> Column:
-        return Column(name.title(), lambda change: _setting(change[name]))
+    def path(change: Record) -> str:
+        return change.text("pointer").lstrip("/").replace("/", ".")
 
-    setting = Column("Setting", lambda change: change.text("pointer").lstrip("/").replace("/", "."))
+    def side(name: str) -> Column:
+        return Column(name.title(), lambda change: _setting(change[name], path(change)))
+
+    setting = Column("Setting", lambda change: setting_label(path(change)))
     return tabulate(title, changes, setting, side("before"), side("after"))
 
 
-def _setting(value: object) -> Value:
+def _setting(value: object, path: str = "") -> Value:
     if isinstance(value, dict):
-        return ", ".join(f"{path} {format_value(_setting(each), 'text')}" for path, each in Record(value).leaves())
+        return ", ".join(
+            f"{setting_label(name)} {format_value(_setting(each, name), 'text')}"
+            for name, each in Record(value).leaves()
+        )
     if isinstance(value, list) and any(isinstance(each, dict) for each in value):
         return "; ".join(format_value(_setting(each), "text") for each in value)
-    return "not set" if value is None else common.setting_value(value)
+    return "not set" if value is None else setting_words(path, value)
 
 
 def _models(cells: Sequence[Record]) -> Table:

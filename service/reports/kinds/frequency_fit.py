@@ -31,7 +31,12 @@ def describe(source: Source) -> Report:
     headline = [
         Fact("Best law", humanise(result["selected"]) or None, note=model_words(chosen.part("frequency"))),
         Fact("Losses a year", result["annual_mean"], "number", "of those that are collected"),
-        Fact("Its χ² p-value", result["p_value"], "p_value", "0.05 or less rejects it"),
+        Fact(
+            "Its χ² p-value",
+            chosen.p_value("tests.chi_square.p_value") or result["p_value"],
+            "p_value",
+            "0.05 or less rejects it",
+        ),
     ]
     table = tabulate(
         "Fits",
@@ -53,12 +58,17 @@ def describe(source: Source) -> Report:
         None,
         [Headline("Best law", headline), Row([chart, summarise_warnings(result, fits)])],
         [
-            Section("The fits compared", [table, _periods(result), counts]),
+            Section("The fits compared", [table, _periods(result), counts, *map(_parameters, fits)]),
             Section("Spread, trend and calendar", [Row([_spread(result), _changes(result)]), _calendar(result)]),
             Section("Regression on size", [_regression(result.part("size_regression"))]),
             common.pinned_inputs(source, source.request),
         ],
     )
+
+
+def _parameters(fit: Record) -> Block:
+    laws = ("Collected losses", fit.part("frequency")), ("All losses", fit.part("corrected"))
+    return common.parameters(*laws, errors=fit.part("standard_errors"))
 
 
 def _counts(result: Record) -> list[Block]:

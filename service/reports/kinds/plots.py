@@ -61,11 +61,11 @@ def qq_plot(quantiles: Sequence[Series], currency: str | None) -> Chart:
 
 
 def mean_excess_plot(curve: Sequence[Record], currency: str | None, *marks: Mark) -> Chart:
-    series = [Series("", points(curve, "threshold", "mean_excess")), band(curve, "threshold")]
+    series = [Series("Mean excess of the losses", points(curve, "threshold", "mean_excess")), band(curve, "threshold")]
     x, y = money_axis("Threshold", currency, is_log=False), money_axis("Mean excess", currency, is_log=False)
     return Chart("Mean excess", x, y, series, marks)
 
 
 def index_plot(title: str, curve: Sequence[Record], *marks: Mark) -> Chart:
-    series = [Series("", points(curve, "exceedances", "xi")), band(curve, "exceedances")]
+    series = [Series("Estimate", points(curve, "exceedances", "xi")), band(curve, "exceedances")]
     return Chart(title, Axis("Largest losses used", "count", is_log=True), Axis("Tail index ξ"), series, marks)

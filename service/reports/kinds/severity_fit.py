@@ -32,7 +32,7 @@ def describe(source: Source) -> Report:
     why = model_words(chosen.part("severity")) if chosen else "No fit's likelihood has a maximum."
     headline = [
         Fact("Best fit by BIC", humanise(result["selected"]) or "None", note=why),
-        Fact("Its tests' p-value", chosen["tests.combined.p_value"], "p_value", "0.05 or less rejects it"),
+        Fact("Its tests' p-value", chosen.p_value("tests.combined.p_value"), "p_value", "0.05 or less rejects it"),
         Fact("Losses fitted", result["count"], "count"),
     ]
     warnings = summarise_warnings(result, [fit.adding(name=fit["family"]) for fit in fits])
@@ -85,6 +85,7 @@ def _fit(fit: Record, currency: str | None) -> Part:
         Fact("Share below the threshold", fit["share_below_threshold"] or None, "percent"),
         Fact("Replicates", fit["replicates"] or None, "count"),
     ]
+    parameters = common.parameters(("Severity", fit.part("severity")), errors=fit.part("standard_errors"))
     pieces = fit.parts("pieces")
     spans = tabulate(
         "Pieces",
@@ -101,6 +102,7 @@ def _fit(fit: Record, currency: str | None) -> Part:
     blocks: list[Block] = [
         Facts("Parameters", facts),
         summarise_warnings(fit),
+        parameters,
         spans,
         ranking,
         Row(_plots(fit, currency)),

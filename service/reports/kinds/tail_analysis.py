@@ -46,7 +46,7 @@ def describe(source: Source) -> Report:
             Row([plots.tail_plot(points(tail, "amount", "survival"), fitted, currency, start), warnings]),
         ],
         [
-            Section("The tails compared", [_fits(tails), _quantiles(tails), Row(shapes)]),
+            Section("The tails compared", [_fits(tails), *map(_parameters, tails), _quantiles(tails), Row(shapes)]),
             Section("Where the tail starts", _threshold(result, currency)),
             Section("How heavy it is", _indices(result)),
             Section("Are there enough losses?", [_sufficiency(result)]),
@@ -67,7 +67,13 @@ def _headline(result: Record) -> Headline:
     return Headline(
         "The tail",
         [
-            Fact("Tail index ξ, by the GPD", gpd["xi"], "number", f"{spread}. {meaning}" if spread else meaning),
+            Fact(
+                "Tail index ξ, by the GPD",
+                gpd["xi"],
+                "number",
+                f"{spread}. {meaning}" if spread else meaning,
+                common.interval_figures(index, "ξ", "number"),
+            ),
             Fact("The tail starts at", result["threshold"], "money", above),
             Fact(
                 f"{percent(level)} of losses stay below",
@@ -77,6 +83,10 @@ def _headline(result: Record) -> Headline:
             ),
         ],
     )
+
+
+def _parameters(tail: Record) -> Table:
+    return common.parameters(("Tail", tail.part("severity")), errors=tail.part("standard_errors"))
 
 
 def _fits(tails: list[Record]) -> Table:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 
 from service.reports.document import WarningEntry, WarningList
 from service.reports.stored import Record
-from service.reports.wording import humanise
+from service.reports.wording import humanise, spell_terms
 
 # Gravest first: a title, and what to say in place of the parts' own messages. Any other code is spelt out, and follows.
 _TITLES_AND_MEANINGS = {
@@ -24,6 +24,7 @@ _TITLES_AND_MEANINGS = {
         "They do so more often than chance allows, so the tail is probably too light, or the years too alike.",
     ),
     "possible_censoring": ("The largest losses may be cut off", ""),
+    "censored_losses": ("Some amounts are only lower bounds", ""),
     "years_refused": ("Some years could not be tested", ""),
     "no_sound_fit": ("No model could be fitted soundly", ""),
     "poor_fit": (
@@ -71,18 +72,74 @@ _TITLES_AND_MEANINGS = {
         "The number of small losses is unclear",
         "The fit implies implausibly many losses below the collection threshold.",
     ),
+    "exponent_not_identified": ("External losses are not scaled", ""),
     "no_tail_dependence": ("Bad years are assumed not to coincide", ""),
     "insurance_capped": ("Insurance relief is capped", ""),
     "insurance_ineligible": ("The insurance does not count", ""),
     "few_simulated_years": ("The simulation is short", ""),
     "assumed_period": ("The observed period was assumed", ""),
     "outside_period": ("Some losses fall outside the period", ""),
+    "later_postings": ("Later postings are not counted", ""),
+    "credit_boundary": ("Losses related to credit are left out", ""),
+    "below_threshold": ("Losses below the threshold are left out", ""),
     "zero_amount": ("Losses of zero are left out", ""),
     "model_not_held": ("An earlier model no longer applies", ""),
     "offsetting_parts": ("The parts offset each other", ""),
     "within_numerical_error": ("The change may be noise", ""),
 }
+# A message that names a setting does so in its closing advice. By code: how that advice starts, and what a report says
+# in its place. Users' text comes before the advice, and so is never touched.
+_ADVICE = {
+    "credit_boundary": {". To model such losses, set ": "."},
+    "exponent_not_identified": {" State external.severity_exponent": " State the exponent if you know it."},
+    "frequency_trend": {" If collection or the business changed,": " It may not describe next year."},
+    "heaped_amounts": {" To fit them with the rest, set ": ""},
+    "infinite_mean": {": consider a justified cap": "."},
+    "later_postings": {" To count that, move ": " To count that, extend the period."},
+    "mixed_thresholds": {" To model them as one, set ": ""},
+    "negligible_amounts": {" To fit them with the rest, set ": ""},
+    "no_tail_dependence": {" Compare with student_t": " Compare with a Student t copula."},
+    "older_revision": {" For the latest losses, leave out ": " Run it again for the latest losses."},
+    "outlying_date": {" Correct the dates, or set ": " Correct the dates, or state the observed period."},
+    "possible_censoring": {
+        " If they were at least that amount,": " If they are lower bounds, mark them so in the register.",
+        " Leave out model.body": "",
+    },
+    "rounded_amounts": {" If they are exact, set ": "", " State `rounding`": ""},
+    "truncation_unstable": {" (above_threshold). ": ".", " Compare with above_threshold": "", " Use `severity`": ""},
+    "unstated_threshold": {" If they were collected from that amount up,": " State the collection threshold."},
+    "within_numerical_error": {" more simulated_years": " more simulated years."},
+    "years_vary": {" Use `annual_frequency`": ""},
+}
+# These name settings throughout, and so are said anew.
+_REWORDED = {
+    "assumed_period": (
+        "The dataset does not state the whole of it, so it is taken from the dates of the losses. If losses were "
+        "collected for longer, frequencies and capital are too high."
+    ),
+    "biased_truncation": _TITLES_AND_MEANINGS["biased_truncation"][1],
+    "pooled_cell": _TITLES_AND_MEANINGS["pooled_cell"][1],
+}
+# These name families, and hold no text of a user's but the name of a part that they are repeated from.
+_ABOUT_FAMILIES = ("boundary_fit", "poor_fit", "share_contradicts_fit", "truncation_unstable")
 _RANKS = {code: rank for rank, code in enumerate(_TITLES_AND_MEANINGS)}
+
+
+def plain_message(warning: Record) -> str:
+    """A warning's message, without the names that only the API knows."""
+    code, message = warning.text("code"), warning.text("message")
+    for start, plain in _ADVICE.get(code, {}).items():
+        if start in message:
+            message = message.rpartition(start)[0] + plain
+    if code in _ABOUT_FAMILIES:
+        prefix = f"{warning['part']}: " if message.startswith(f"{warning['part']}: ") else ""
+        message = prefix + spell_terms(message.removeprefix(prefix))
+    return _REWORDED.get(code, message)
+
+
+def _entry(warning: Record) -> WarningEntry:
+    code = warning.text("code")
+    return WarningEntry(code, title_of(code), plain_message(warning), original=warning.text("message"))
 
 
 def _by_name(parts: Sequence[Record]) -> str:
@@ -106,9 +163,9 @@ def summarise_warnings(
         for warning in part.parts("warnings"):
             repeats.add((part["name"], warning["code"]))
             if part["selected"] is not False:
-                raised.setdefault(warning.text("code"), {}).setdefault(place, warning.text("message"))
+                raised.setdefault(warning.text("code"), {}).setdefault(place, plain_message(warning))
     own = [warning for warning in result.parts("warnings") if (warning["part"], warning["code"]) not in repeats]
-    found = [WarningEntry(each.text("code"), title_of(each.text("code")), each.text("message")) for each in own]
+    found = list(map(_entry, own))
     for code, messages in raised.items():
         first, *others = dict.fromkeys(messages.values())
         meaning = _TITLES_AND_MEANINGS.get(code, ("", ""))[1] or (f"For the first: {first}" if others else first)

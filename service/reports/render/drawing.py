@@ -39,12 +39,12 @@ class Drawing:
 
 
 def can_draw(chart: Chart) -> bool:
-    return any(_drawable(series, chart) for series in chart.series if not _is_background(series))
+    return any(drawable_points(series, chart) for series in chart.series if not _is_background(series))
 
 
 def draw(chart: Chart) -> Drawing:
     """A chart's geometry. Bands and faint lines are clipped to the range of the other series."""
-    drawn = [(series, points) for series in chart.series if (points := _drawable(series, chart))]
+    drawn = [(series, points) for series in chart.series if (points := drawable_points(series, chart))]
     framed = [point for series, points in drawn if not _is_background(series) for point in points]
     marks = [(mark.at, mark.label) for mark in chart.marks if mark.at is not None and is_drawable(mark.at, chart.x)]
     xs, ys = [x for x, _ in framed] + [at for at, _ in marks], [y for _, y in framed]
@@ -75,7 +75,7 @@ def _is_background(series: Series) -> bool:
     return series.style == "band" or (series.colour == "faint" and series.style != "bars")
 
 
-def _drawable(series: Series, chart: Chart) -> _Points:
+def drawable_points(series: Series, chart: Chart) -> _Points:
     known = ((x, y) for x, y in series.points if x is not None and y is not None)
     return [(x, y) for x, y in known if is_drawable(x, chart.x) and is_drawable(y, chart.y)]
 

@@ -4,12 +4,13 @@ import base64
 import hashlib
 import re
 from importlib import resources
+from itertools import compress
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from service.reports import wording
-from service.reports.document import Block, Chart, Facts, Part, Report, Row, Table, WarningList
+from service.reports.document import MONEY_KINDS, Block, Chart, Facts, Part, Report, Row, Table, Value, WarningList
 from service.reports.render import drawing
 
 _STYLE = resources.files(__package__).joinpath("page.css").read_text(encoding="utf-8")
@@ -31,8 +32,23 @@ def _has_content(block: Block) -> bool:
         case Chart():
             return drawing.can_draw(block)
         case WarningList():
-            return True
+            return bool(block.entries)
     return any(vars(block).values())
+
+
+def _in_one_unit(table: Table, currency: str | None) -> tuple[list[list[Value]], str]:
+    """The table's rows with all their amounts in one unit, and the words for that unit."""
+    is_money = [heading.kind in MONEY_KINDS for heading in table.headings]
+    scale, word = wording.common_unit(value for row in table.rows for value in compress(row, is_money))
+    rows = [
+        [
+            value / scale if scaled and isinstance(value, int | float) else value
+            for value, scaled in zip(row, is_money, strict=True)
+        ]
+        for row in table.rows
+    ]
+    unit = " ".join(filter(None, [currency, word])) if currency or not word else f"{word}s"
+    return rows, unit if any(is_money) else ""
 
 
 _TEMPLATES = Environment(
@@ -43,6 +59,7 @@ _TEMPLATES = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
+_TEMPLATES.filters["in_one_unit"] = _in_one_unit
 _TEMPLATES.tests["filled"] = _has_content
 _TEMPLATES.globals |= {"drawing": drawing, "wording": wording, "type_of": lambda block: type(block).__name__}
 

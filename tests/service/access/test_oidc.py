@@ -12,7 +12,7 @@ from service.database import SetupError
 from service.logs import Redactor
 from service.problems import Problem
 from tests.support.api import WAIT, bearer, finished, running_app, settings_for
-from tests.support.figures import propose, quick_run, two_cells
+from tests.support.figures import QUICK, propose, quick_run, submitted, two_cells
 from tests.support.issuer import AUDIENCE, running_issuer, signing_key
 
 
@@ -110,6 +110,14 @@ def test_a_report_link_ends_with_its_token(client, issuer):
     link = client.post(f"/v1/jobs/{job['id']}/report-links", json={"expires_in_seconds": 9999}, headers=token).json()
     assert datetime.fromisoformat(link["expires_at"]).timestamp() == expiry
     assert client.get(link["url"], headers={"Authorization": ""}).status_code == 200
+
+
+@pytest.mark.parametrize(("scope", "sees_approvals"), [("calculate", False), ("calculate read", True)])
+def test_a_tokens_report_link_shows_no_more_than_the_token_may_read(client, issuer, scope, sees_approvals):
+    token = bearer(issuer.token(scope=scope))
+    job = submitted(client, {"dataset": two_cells(client).name, **QUICK}, token)
+    link = client.post(f"/v1/jobs/{job['id']}/report-links", headers=token).json()
+    assert ("Where it stands" in client.get(link["url"]).text) == sees_approvals
 
 
 def test_claims_map_to_scopes_and_datasets(issuer, tmp_path):

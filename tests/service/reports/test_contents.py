@@ -3,6 +3,7 @@
 import math
 import re
 from concurrent.futures import ThreadPoolExecutor
+from itertools import takewhile
 
 import pytest
 from hypothesis import given
@@ -10,13 +11,13 @@ from hypothesis import strategies as st
 
 from service.catalog import JOB_KINDS
 from service.reports import render_report
-from service.reports.document import Axis, Chart, Series
+from service.reports.document import AtMost, Axis, Chart, Series
 from service.reports.kinds import DESCRIBERS
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.warnings import summarise_warnings
 from service.reports.render.drawing import can_draw, draw
 from service.reports.stored import Record, Source
-from service.reports.wording import TWO_FIGURES, format_compact, format_value
+from service.reports.wording import TWO_FIGURES, format_compact, format_value, spell_terms
 from tests.support.reports import AWKWARD_NAMES, Page, report, rows_of, succeeded, workbook
 
 
@@ -33,15 +34,24 @@ def test_every_calculation_has_a_report_here(jobs):
 
 
 def test_the_workbook_has_every_table_of_the_page_with_the_same_figures(client, jobs):
+    checked = 0
     for job in jobs.values():
         page, book = page_of(client, job), book_of(client, job)
         assert page.tables
         assert not re.search(r"\bnan\b|\binf\b|None\b(?!\.| were)|XXX", page.text)
         for title, rows in page.tables.items():
             stored = [value for row in book[title].iter_rows(values_only=True) for value in row]
-            rounded = {f"{abs(value):,.0f}" for value in stored if isinstance(value, int | float)}
-            amounts = {text.lstrip("+−") for row in rows for text in row if re.fullmatch(r"[+−]?\d+(,\d{3})+", text)}
-            assert amounts <= rounded, title
+            digits = {f"{abs(value):.2e}"[:4] for value in stored if isinstance(value, int | float)}
+            headings = [cell.value for cell in book[title][4]]
+            money = {place for place, name in enumerate(rows[0]) if f"{name} (EUR)" in headings}
+            # Only the first part's columns are known, where several parts have this table.
+            for row in takewhile(lambda row, first=rows[0]: row[0] != first[0], rows[1:]):
+                for text in (row[place].lstrip("+−").replace(",", "") for place in money if place < len(row)):
+                    if re.fullmatch(r"[\d.]+", text):
+                        assert float(text) == float(f"{float(text):.3g}"), (title, text)
+                        assert f"{float(text):.2e}"[:4] in digits, (title, text)
+                        checked += 1
+    assert checked > 500
 
 
 def test_the_first_screen_gives_capital_its_interval_its_drivers_and_each_warning_once(client, jobs):
@@ -51,9 +61,10 @@ def test_the_first_screen_gives_capital_its_interval_its_drivers_and_each_warnin
     first = Page(html[html.index("<section") : html.index("<nav")])
     for name in ("capital", "interval_low"):
         assert " ".join(format_compact(measure[name], "EUR").split()) in first.text
-    drivers = [float(row[1].replace(",", "")) for row in first.tables["What drives it"][1:]]
-    assert drivers[0] == round(max(cell["measures"][0]["var"] for cell in result["cells"]))
-    assert sum(drivers) == pytest.approx(measure["var"], abs=5)
+    unit = {"million": 1e6, "thousand": 1e3}[re.search(r"What drives it amounts in EUR (\w+)", first.text)[1]]
+    drivers = [unit * float(row[1].replace(",", "")) for row in first.tables["What drives it"][1:]]
+    assert drivers[0] == pytest.approx(max(cell["measures"][0]["var"] for cell in result["cells"]), rel=0.005)
+    assert sum(drivers) == pytest.approx(measure["var"], rel=0.005)
     assert sum(warning["code"] == "pooled_cell" for warning in result["warnings"]) == 56
     assert first.text.count("Loss sizes are borrowed") == 1
     assert "In 56 cells" in first.text
@@ -129,7 +140,7 @@ def test_both_figures_are_shown_and_shares_and_relief_follow_the_capital_basis(c
 
 def test_a_preset_shows_its_steps_and_the_losses_between_its_dates(client, jobs):
     page, [cell] = page_of(client, jobs["preset"]), jobs["preset"]["result"]["cells"]
-    assert all(step["description"] in page.text for step in cell["steps"])
+    assert all(spell_terms(step["description"]) in page.text for step in cell["steps"])
     assert "reads the losses differently" not in page.text
     years = rows_of(book_of(client, jobs["preset"])["Losses by year"])
     assert (years[0]["Year"], sum(row["Losses"] for row in years)) == (2017, cell["loss_count"])
@@ -210,6 +221,9 @@ def test_threads_render_the_same_page(client, jobs):
         (format_compact(-12_345_678, None, "change"), "−12.3 million"),
         (format_compact(45_678), "45,700"),
         (format_compact(2.887e18), "2.89 × 10¹⁸"),
+        (format_value(42_008_403, "money"), "42,000,000"),
+        (format_value(12_345.5, "exact"), "12,345.5"),
+        (format_value(AtMost(1 / 300), "p_value"), "≤ 0.004"),
         (format_value(0.004567, "money"), "0.00457"),
         (format_value(0.9985, "level"), "99.85%"),
         (format_value(0.99999, "percent"), "over 99.9%"),

@@ -12,6 +12,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 from urllib.parse import urlencode, urlsplit
 
+import pytest
+
 from tests.support.reports import report
 from tests.support.servers import missing
 
@@ -37,11 +39,11 @@ def serving(pages):
             server.shutdown()
 
 
-def loaded_document(url, profile):
+def run_chromium(url, profile, action):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     if chromium is None:
         missing("Chromium is not on the PATH")
-    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--hide-scrollbars", "--dump-dom"]
+    flags = ["--headless", "--disable-gpu", "--disable-background-networking", "--hide-scrollbars", action]
     as_root = ["--no-sandbox"] if os.geteuid() == 0 else []
     command = [chromium, *flags, *as_root, f"--user-data-dir={profile}", url]
     return subprocess.run(command, capture_output=True, text=True, check=True, timeout=300).stdout
@@ -54,9 +56,16 @@ def test_reports_fit_every_width_fetch_nothing_and_run_nothing(client, jobs, tmp
     assert removed == 1
 
     with serving({"/": Path(__file__).with_name("measure.html").read_text(), **pages}) as (address, asked):
-        document = loaded_document(f"{address}/?{urlencode({'page': list(pages)}, doseq=True)}", tmp_path)
+        document = run_chromium(f"{address}/?{urlencode({'page': list(pages)}, doseq=True)}", tmp_path, "--dump-dom")
 
     findings = json.loads(html.unescape(re.search(r'id="findings">(.*?)</pre>', document)[1]))
     assert len(findings) == 3 * len(pages)
     assert {view: faults for view, faults in findings.items() if faults} == {}
     assert asked == {"/", *pages}
+
+
+@pytest.mark.parametrize("name", ["56 cells", "awkward"])
+def test_the_summary_prints_on_two_pages(client, jobs, tmp_path, name):
+    with serving({"/": report(client, jobs[name], "summary").text}) as (address, _):
+        run_chromium(address, tmp_path, f"--print-to-pdf={tmp_path / 'summary.pdf'}")
+    assert len(re.findall(rb"/Type /Page\b", (tmp_path / "summary.pdf").read_bytes())) == 2

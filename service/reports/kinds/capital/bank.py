@@ -6,7 +6,6 @@ from service.reports.document import Block, Fact, Facts, Heading, Paragraph, Tab
 from service.reports.kinds.aggregation import MEASURES, relief_columns
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.common import LEVEL, at_level, bounds
-from service.reports.kinds.plots import annual_loss
 from service.reports.stored import Column, Record, tabulate
 from service.reports.wording import cell_title, format_value, humanise, percent
 
@@ -28,19 +27,19 @@ def annual_figures(run: Run) -> list[Block]:
         Column("Share of assets", "share_of_assets", "percent"),
         note="The interval is for the true VaR, given the losses. The numerical bounds are for the computation alone.",
     )
-    chart, curve = annual_loss(run.total, run.level, run.currency)
-    # A single cell has the chart on its first screen.
-    return [chart, curve, figures] if len(run.cells) > 1 else [curve, figures]
+    return [figures]
+
+
+def dependence_words(run: Run) -> str:
+    family = run.settings.text("dependence.family") or "sum"
+    return _DEPENDENCE.get(family) or f"The cells are joined by a {humanise(family)} copula, by simulation."
 
 
 def dependence(run: Run) -> list[Block]:
-    if len(run.cells) < 2:
-        return []
     asked = run.settings.part("dependence")
     family, correlation = asked.text("family") or "sum", asked["correlation"]
-    words = Paragraph(_DEPENDENCE.get(family) or f"The cells are joined by a {humanise(family)} copula, by simulation.")
-    if family == "sum":
-        return [words]
+    if len(run.cells) < 2 or family == "sum":
+        return []
     copula = [
         Fact(
             "Correlation",
@@ -60,7 +59,7 @@ def dependence(run: Run) -> list[Block]:
         Column("As a share of the sum", "diversification_share", "percent"),
     )
     return [
-        words,
+        Paragraph(dependence_words(run)),
         Facts("Copula", copula),
         table,
         *([_pairs(run, correlation)] if isinstance(correlation, list) else []),
@@ -78,7 +77,7 @@ def _pairs(run: Run, matrix: list[list[float]]) -> Table:
 
 def insurance(run: Run) -> list[Block]:
     if run.measure["net_var"] is None:
-        return [Paragraph("No insurance is counted.")]
+        return []
     rows = [
         measure.adding(title=part["title"], is_total=part["is_total"])
         for part in [*run.cells, run.total.adding(title="The bank", is_total=True)]
@@ -102,7 +101,7 @@ def external(run: Run) -> list[Block]:
         Fact("Banks observed", scaling["banks"], "count"),
         Fact("Their losses", scaling["loss_count"], "count"),
         Fact("Used, once scaled", scaling["losses_used"], "count"),
-        Fact("Used above", run.settings["external.above"], "money"),
+        Fact("Used above", run.settings["external.above"], "exact"),
         exponent("Power of size, for amounts", "severity_exponent"),
         exponent("Power of size, for counts", "frequency_exponent"),
     ]
@@ -120,7 +119,7 @@ def external(run: Run) -> list[Block]:
 def sensitivities(run: Run) -> list[Block]:
     changes = run.result.parts("sensitivities")
     if not changes:
-        return [Paragraph('None were asked for. A run with "sensitivities": true shows what moves the figure.')]
+        return []
     moved = Column(f"{percent(run.level)} VaR", "var", "money"), Column("Against the run", "change", "shift")
     totals = [at_level(each, run.level).adding(what=each["description"], refused=each["refused"]) for each in changes]
     cells = [

@@ -5,27 +5,27 @@ from oprisk.diagnostics import ModelError
 from oprisk.frequency import frequency_from_dict
 from service.reports.document import Axis, Block, Chart, Fact, Facts, Paragraph, Part, Row, Series, Table
 from service.reports.kinds import common
-from service.reports.kinds.capital.evidence import preset_steps, smooth_tail
+from service.reports.kinds.capital.evidence import preset_steps, tail_figures, tail_index_chart, tail_index_table
+from service.reports.kinds.capital.frequency import frequency_evidence
 from service.reports.kinds.capital.run import Run
 from service.reports.kinds.common import LEVEL, bounds, humanised, model_words
 from service.reports.kinds.plots import money_axis
+from service.reports.kinds.settings import TREATMENTS
 from service.reports.kinds.warnings import summarise_warnings
 from service.reports.stored import Column, Record, points, tabulate, unbounded
-from service.reports.wording import cell_title, format_compact, format_value, humanise, percent, pluralise
+from service.reports.wording import cell_title, format_compact, format_value, humanise, percent, pluralise, spell_terms
 
 _MOST_NUMBERED = 12
-_MOST_WITH_TAIL_TABLES = 8
+# The rule of older versions aimed above the average, and passed over candidates that were nearer to it.
+_CORRECTED_REASON = (
+    "it gives a capital near their average",
+    "it was about the nearest acceptable one to a target somewhat above their average, and may lie far from both",
+)
+_UNSEEN_TOO = "Includes the losses below the threshold"
 _ONLY_COMPARED = (
     "The named families are shown for comparison, and have no say in the smooth curve or its interval. The curve's "
     "tests take it as given, and so pass more easily."
 )
-_TREATMENTS = {
-    "adjust_both": "Both severity and frequency allow for the losses below the threshold",
-    "above_threshold": "Only the losses from the threshold up are modelled",
-    "adjust_severity": "Only the severity allows for the threshold",
-    "adjust_frequency": "Only the frequency allows for the threshold",
-    "ignore": "The threshold is ignored",
-}
 
 
 def overview(run: Run) -> list[Block]:
@@ -118,10 +118,20 @@ def _cell(cell: Record, run: Run) -> Part:
         Column("Severity", lambda part: model_words(part.part("severity"))),
         Column("Losses", "loss_count", "count"),
     )
+    counts, count_tables = frequency_evidence(run.diagnostics.own_losses(cell), cell)
+    # The smooth curve's many pieces say less than its table of tail indices.
+    models = [
+        (" ".join(filter(None, [humanise(name), "" if part is cell else part["source"]])), part.part(name))
+        for part in (cell, *cell.parts("parts"))
+        for name in ("frequency", "severity")
+        if not (name == "severity" and part is cell and cell["tail"])
+    ]
     blocks: list[Block] = [Facts("Models", _facts(cell, run)), summarise_warnings(cell), parts]
-    blocks += smooth_tail(cell.part("tail"), run.currency, with_table=len(run.cells) <= _MOST_WITH_TAIL_TABLES)
-    blocks += preset_steps(cell.parts("steps"))
-    return Part("Cell", cell["title"], [*blocks, _candidates(candidates), Row(run.diagnostics.plots(cell))])
+    blocks += [*preset_steps(cell.parts("steps")), _candidates(candidates)]
+    tail = cell.part("tail")
+    charts = [*counts, *tail_index_chart(tail, run.currency), *run.diagnostics.plots(cell)]
+    blocks += [Row(charts[start : start + 2]) for start in range(0, len(charts), 2)]
+    return Part("Cell", cell["title"], [*blocks, *tail_index_table(tail), *count_tables, common.parameters(*models)])
 
 
 def _facts(cell: Record, run: Run) -> list[Fact]:
@@ -130,23 +140,36 @@ def _facts(cell: Record, run: Run) -> list[Fact]:
     borrowed = f"{cell_title(pool.text('name'))}: {pluralise(pool['loss_count'] or 0, 'loss', 'losses')}"
     blend = ", ".join(f"{name} {format_value(weight, 'percent')}" for name, weight in weights.leaves())
     has_threshold = bool(cell["threshold"])
+    reason = spell_terms(cell.text("reason")).replace(*_CORRECTED_REASON)
+    is_corrected = cell["share_below_threshold"] and cell["truncation"] in ("adjust_both", "adjust_frequency")
     severity = model_words(cell.part("severity")) or humanise(cell["description"])
     if cell["tail"]:
         severity = "Smooth curve"
     return [
-        Fact(f"VaR at {percent(run.level)}", cell["measure.var"], "money", interval),
+        Fact(
+            f"VaR at {percent(run.level)}",
+            cell["measure.var"],
+            "money",
+            interval,
+            common.interval_figures(cell.part("measure"), "VaR"),
+        ),
         Fact("Predictive VaR", cell["measure.predictive_var"], "money"),
         Fact("Losses", cell["loss_count"] or None, "count"),
-        Fact("Frequency", model_words(cell.part("frequency")) or None),
+        Fact("Frequency", model_words(cell.part("frequency")) or None, note=_UNSEEN_TOO if is_corrected else ""),
         Fact("Severity", severity or None),
-        Fact("Why this severity", cell["reason"]),
+        Fact("Why this severity", reason or None, figures=tail_figures(cell.part("tail"))),
         Fact(
             "Leans on the pool" if run.diagnostics.only_leans(cell) else "Fitted to the pool",
             borrowed if pool else None,
         ),
         Fact("Credibility weights", blend or None),
-        Fact("Threshold", cell["threshold"] or None, "money", _TREATMENTS.get(cell["truncation"], "")),
-        Fact("Share of losses below it", cell["share_below_threshold"] if has_threshold else None, "percent"),
+        Fact("Threshold", cell["threshold"] or None, "exact", TREATMENTS.get(cell["truncation"], "")),
+        Fact(
+            "Share of losses below it",
+            cell["share_below_threshold"] if has_threshold else None,
+            "percent",
+            "The model's estimate, unless the run stated it",
+        ),
     ]
 
 
@@ -164,6 +187,6 @@ def _candidates(candidates: list[Record]) -> Table:
         *common.p_values(),
         Column("Finite mean", "has_mean", "flag"),
         Column(f"{percent(level)} VaR", "capital", "money"),
-        Column("Why it was dropped", "dropped", "remark"),
+        Column("Why it was dropped", lambda each: spell_terms(each.text("dropped")), "remark"),
         note=_ONLY_COMPARED if any(each["name"] == SMOOTH for each in candidates) else "",
     )

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any
+from itertools import cycle
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import ValidationError
 
+from oprisk.capital.cells.choice import DEFAULT_FAMILIES
 from oprisk.capital.cells.grouping import from_threshold, observed_years, split_cells
 from oprisk.capital.settings import Grouping
 from oprisk.capital.sources.plans import CellPlan, plan_cells
@@ -17,13 +19,17 @@ from oprisk.runtime.arrays import Floats, Integers
 from oprisk.severity import Severity, severity_from_dict
 from oprisk.tails import hill_curve, mean_excess_curve
 from service.calculations.capital_run.request import CapitalOptions
-from service.reports.document import Chart, Series
+from service.reports.document import Chart, Colour, Series
 from service.reports.kinds.plots import index_plot, mean_excess_plot, qq_plot, tail_plot
 from service.reports.stored import Record
 from service.reports.wording import humanise
 
 _POINTS = 80
 _POINTS_ON_A_LINE = 30
+_COLOURS: tuple[Colour, ...] = ("second", "third", "fourth", "fifth")
+_STYLES: tuple[Literal["dashes", "short_dashes"], ...] = ("dashes", "short_dashes")
+_RIVAL_LOOKS = [(style, colour) for style in _STYLES for colour in _COLOURS]
+_FAMILY_LOOKS = dict(zip(DEFAULT_FAMILIES, _RIVAL_LOOKS, strict=False))
 
 
 class Diagnostics:
@@ -45,6 +51,9 @@ class Diagnostics:
             return None
         amounts = self._events.amounts[self._rows[cell["name"]]]
         return len(amounts) / observed_years(self._events), float(amounts.mean())
+
+    def own_losses(self, cell: Record) -> LossEvents | None:
+        return self._events.take(self._rows[cell["name"]]) if self._events and cell["name"] in self._rows else None
 
     def plots(self, cell: Record) -> list[Chart]:
         """The plots of the losses that the severity was fitted to: the cell's own or its pool's, less any set apart."""
@@ -69,7 +78,7 @@ class Diagnostics:
         if own and len(strata) > 1:
             # Each threshold's losses have a severity of their own, and the candidates are those of one of them.
             with suppress(ModelError):
-                start = _severity(_chosen(own)["severity"]).support[0]
+                start = stored_severity(_chosen(own)["severity"]).support[0]
                 strata = (min(strata, key=lambda each: abs(each.threshold - start)),)
         return [plan.rows[each.rows[each.is_fitted]] for each in strata]
 
@@ -89,16 +98,18 @@ class Diagnostics:
 
     def _against_the_model(self, sample: Sample, cell: Record) -> list[Chart]:
         candidates, chosen = cell.parts("candidates"), _chosen(cell)
-        others = "Named families" if cell["tail"] else "Other candidates"
-        severity = _severity(
+        severity = stored_severity(
             chosen["severity"] or cell["severity"] or next(iter(cell.parts("parts")), chosen)["severity"]
         )
         amounts = np.geomspace(sample.smallest, 2 * sample.largest, _POINTS_ON_A_LINE)
-        lines = []
-        for rival in candidates:
-            if rival["severity"] and not (rival["selected"] or rival["dropped"]):
-                lines.append(Series(others, _survival(_severity(rival["severity"]), amounts), "line", "faint"))
-        lines.append(Series(humanise(chosen["name"]) or "Model", _survival(severity, amounts)))
+        # A family keeps its look from cell to cell, and the other candidates take the looks that are left.
+        shown = [each for each in candidates if each["severity"] and not (each["selected"] or each["dropped"])]
+        looks = {name: look for name, look in _FAMILY_LOOKS.items() if any(each["name"] == name for each in shown)}
+        lines, spare = [], cycle(look for look in _RIVAL_LOOKS if look not in looks.values())
+        for rival in shown:
+            curve = _survival(stored_severity(rival["severity"]), amounts)
+            lines.append(Series(humanise(rival["name"]), curve, *(looks.get(rival["name"]) or next(spare))))
+        lines.append(Series(f"{humanise(chosen['name']) or 'Model'} (used)", _survival(severity, amounts)))
         observed = [(point.amount, point.empirical) for point in tail_points(severity, sample, _POINTS)]
         quantiles = [(point.fitted, point.empirical) for point in qq_points(severity, sample, _POINTS)]
         return [
@@ -126,7 +137,7 @@ def _chosen(cell: Record) -> Record:
     return next((each for each in cell.parts("candidates") if each["selected"]), Record(None))
 
 
-def _severity(stated: Mapping[str, Any] | None) -> Severity:
+def stored_severity(stated: Mapping[str, Any] | None) -> Severity:
     try:
         return severity_from_dict(stated or {})
     except (KeyError, TypeError) as error:

@@ -1,4 +1,4 @@
-"""The losses behind a capital run: what was used and left out, where they fell, and when."""
+"""The losses behind a capital run: what was used and left out, and where they fell."""
 
 from collections.abc import Sequence
 
@@ -8,25 +8,19 @@ from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
 from oprisk.data.events import LossEvents
 from oprisk.runtime.arrays import Labels
 from service.reports.document import (
-    Axis,
     Block,
-    Chart,
     Fact,
     Facts,
     Heading,
     Kind,
     Paragraph,
     Row,
-    Series,
     Table,
     Value,
 )
 from service.reports.kinds.capital.run import Run
-from service.reports.kinds.plots import money_axis
-from service.reports.stored import Column, Record, points, tabulate
 from service.reports.wording import humanise
 
-_LARGEST_SHOWN = 10
 _REASONS = {
     "below_threshold": "Below the threshold",
     "outside_period": "Outside the observed period",
@@ -54,8 +48,7 @@ def describe_losses(run: Run) -> list[Block]:
         blocks.append(
             Paragraph("This version reads the losses differently from the run's own. The plots show its reading.")
         )
-    events = run.loaded.events
-    return [*blocks, *_heat_maps(events), *_years(events, run.currency), _largest(events)]
+    return [*blocks, *_heat_maps(run.loaded.events)]
 
 
 def _used(run: Run) -> list[Fact]:
@@ -70,8 +63,8 @@ def _used(run: Run) -> list[Fact]:
     ]
     if run.loaded:
         low, high = float(run.loaded.events.thresholds.min()), float(run.loaded.events.thresholds.max())
-        facts.append(Fact("Collection threshold" if low == high else "Lowest collection threshold", low, "money"))
-        facts.append(Fact("Highest collection threshold", high if high > low else None, "money"))
+        facts.append(Fact("Collection threshold" if low == high else "Lowest collection threshold", low, "exact"))
+        facts.append(Fact("Highest collection threshold", high if high > low else None, "exact"))
     return facts
 
 
@@ -104,63 +97,3 @@ def _heat_maps(events: LossEvents) -> list[Block]:
         heat_map("Amount by line and event type", "money", events.amounts.tolist()),
         heat_map("Count by line and event type", "count", [1.0] * len(events)),
     ]
-
-
-def _years(events: LossEvents, currency: str | None) -> list[Block]:
-    first, last = events.observed_from, events.observed_to
-    places = events.dates.astype("datetime64[Y]").astype(np.int64) + 1970 - first.year
-    count = last.year - first.year + 1
-    largest = np.zeros(count)
-    np.maximum.at(largest, places, events.amounts)
-    figures = np.bincount(places, minlength=count), np.bincount(places, events.amounts, count), largest
-    years = [
-        Record({"year": first.year + place, "count": losses, "amount": amount, "largest": top})
-        for place, (losses, amount, top) in enumerate(zip(*(column.tolist() for column in figures), strict=True))
-    ]
-    ends = {first.year: (first.month, first.day) != (1, 1)} | (
-        {last.year: True} if (last.month, last.day) != (12, 31) else {}
-    )
-    part_years = " and ".join(str(year) for year, is_part in ends.items() if is_part)
-    note = f"Only part of {part_years} was observed." if part_years else ""
-    x = Axis("Year", "year")
-    amounts = [
-        Series("All losses", points(years, "year", "amount"), "bars"),
-        Series("Of which the largest", points(years, "year", "largest"), "bars", "ink"),
-    ]
-    counts = [Series("", points(years, "year", "count"), "bars")]
-    return [
-        Row(
-            [
-                Chart("Amount lost by year", x, money_axis("Amount", currency, is_log=False), amounts, note=note),
-                Chart("Number of losses by year", x, Axis("Losses", "count"), counts),
-            ]
-        ),
-        tabulate(
-            "Losses by year",
-            years,
-            Column("Year", "year"),
-            Column("Losses", "count", "count"),
-            Column("Amount", "amount", "money"),
-            Column("Largest", "largest", "money"),
-            note=note,
-            on_page=False,
-        ),
-    ]
-
-
-def _largest(events: LossEvents) -> Table:
-    total = float(events.amounts.sum())
-    has_day = events.has_day
-    rows: list[list[Value]] = [
-        [
-            events.ids[row],
-            str(events.dates[row])[: 4 if events.year_only[row] else None if has_day[row] else 7],
-            BUSINESS_LINES.title(events.business_lines[row]),
-            EVENT_TYPES.title(events.event_types[row]),
-            float(events.amounts[row]),
-            float(events.amounts[row]) / total,
-        ]
-        for row in np.argsort(-events.amounts, kind="stable")[:_LARGEST_SHOWN]
-    ]
-    names = map(Heading, ("Loss", "Date", "Business line", "Event type"))
-    return Table("Largest losses", [*names, Heading("Amount", "money"), Heading("Share of all", "percent")], rows)

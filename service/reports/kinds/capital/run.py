@@ -1,10 +1,12 @@
 """A stored capital run, with the losses that it read."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from datetime import date
 from functools import cached_property
 
+from oprisk.capital.cells.splices import BODY_AT_LIMIT, has_vanishing_alpha
 from oprisk.diagnostics import ModelError
+from service.access.callers import Caller, Scope
 from service.losses.datasets import find_dataset
 from service.losses.events import Basis, LoadedEvents, StoredLosses
 from service.problems import Problem
@@ -12,6 +14,14 @@ from service.reports.kinds.capital.diagnostics import Diagnostics
 from service.reports.kinds.common import at_level, leading_level
 from service.reports.stored import Record, Source
 from service.reports.wording import cell_title
+
+
+def _with_body_warning(cell: Record) -> Record:
+    """Older results say nothing of a Pareto body whose alpha has vanished."""
+    is_flat = any(has_vanishing_alpha(piece.part("severity").fields) for piece in cell.parts("severity.pieces"))
+    if not is_flat or any(warning["code"] == BODY_AT_LIMIT.code for warning in cell.parts("warnings")):
+        return cell
+    return cell.adding(warnings=[*(cell["warnings"] or []), asdict(BODY_AT_LIMIT)])
 
 
 @dataclass(frozen=True)
@@ -43,6 +53,12 @@ class Run:
         revision: int | None = self.result["inputs.revision"] or self.settings["revision"]
         return revision
 
+    @property
+    def reader(self) -> Caller | None:
+        """The report's reader, if they may read the dataset itself and not only this job."""
+        reader = self.source.reader
+        return reader if reader and self.dataset and reader.has(Scope.READ) and reader.may_see(self.dataset) else None
+
     @cached_property
     def description(self) -> str:
         """The dataset's description at the run's revision."""
@@ -73,7 +89,9 @@ class Run:
     def cells(self) -> list[Record]:
         """The cells, largest first, each with its `title` and its `measure` at the leading level."""
         cells = [
-            cell.adding(title=cell_title(cell.text("name")), measure=at_level(cell, self.level).fields)
+            _with_body_warning(cell).adding(
+                title=cell_title(cell.text("name")), measure=at_level(cell, self.level).fields
+            )
             for cell in self.result.parts("cells")
         ]
         return sorted(cells, key=lambda cell: -(cell["measure.allocated"] or cell["measure.var"] or 0))
