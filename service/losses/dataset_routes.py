@@ -25,6 +25,7 @@ from service.losses.dataset_schemas import (
 from service.losses.datasets import Dataset, dataset_from, read_dataset, record_revision, select_datasets
 from service.losses.filters import CategoryFilters
 from service.losses.rates import read_rates
+from service.losses.receipts import Receipt
 from service.losses.settings import DatasetKind, DatasetSettings, StoredSettings
 from service.losses.summary import summarise
 from service.losses.summary_schemas import Summary
@@ -105,8 +106,8 @@ def list_datasets(
 @router.put(
     "/v1/datasets/{name}",
     summary="Create a dataset, or replace its settings",
-    response_model=StoredDataset,
-    responses={201: {"model": StoredDataset, "description": "Created"}},
+    response_model=StoredDataset | Receipt,
+    responses={201: {"model": StoredDataset | Receipt, "description": "Created"}},
 )
 def put_dataset(body: DatasetRequest, edit: DatasetEditDep) -> Response:
     """The losses stay as they are. An archived dataset is reopened, with its losses."""
@@ -120,10 +121,12 @@ def put_dataset(body: DatasetRequest, edit: DatasetEditDep) -> Response:
         locked = edit.lock(connection, even_archived=True)
         return _answer(connection, configure_dataset(connection, locked, body.settings(locked.settings), rates, author))
 
-    return edit.perform(work)
+    return edit.perform(work, "saved")
 
 
-@router.patch("/v1/datasets/{name}", summary="Change some of a dataset's settings", response_model=StoredDataset)
+@router.patch(
+    "/v1/datasets/{name}", summary="Change some of a dataset's settings", response_model=StoredDataset | Receipt
+)
 def patch_dataset(body: DatasetPatch, edit: DatasetEditDep) -> Response:
     """Settings that are left out stay as they are."""
 
@@ -141,7 +144,7 @@ def patch_dataset(body: DatasetPatch, edit: DatasetEditDep) -> Response:
                 raise Problem(409, "currency_fixed", detail)
         return _answer(connection, configure_dataset(connection, locked, settings, rates, edit.author))
 
-    return edit.perform(work)
+    return edit.perform(work, "saved")
 
 
 @router.get("/v1/datasets/{name}", summary="Read a dataset", response_model=StoredDataset)
@@ -151,7 +154,7 @@ def get_dataset(name: VisibleName, query: Annotated[AtRevision, Query()], databa
         return _answer(connection, read_dataset(connection, name, query.revision)).response()
 
 
-@router.delete("/v1/datasets/{name}", summary="Archive a dataset", response_model=StoredDataset)
+@router.delete("/v1/datasets/{name}", summary="Archive a dataset", response_model=StoredDataset | Receipt)
 def archive_dataset(edit: DatasetEditDep) -> Response:
     """Nothing is removed: earlier revisions can still be read and calculated on, and PUT reopens the dataset."""
 
@@ -159,10 +162,10 @@ def archive_dataset(edit: DatasetEditDep) -> Response:
         record_revision(connection, edit.lock(connection), edit.author, "archived")
         return _answer(connection, read_dataset(connection, edit.name, even_archived=True))
 
-    return edit.perform(work)
+    return edit.perform(work, "archived")
 
 
-@router.post("/v1/datasets/{name}/exchange-rates", summary="Add exchange rates", response_model=StoredDataset)
+@router.post("/v1/datasets/{name}/exchange-rates", summary="Add exchange rates", response_model=StoredDataset | Receipt)
 def add_exchange_rates(body: Annotated[SkipValidation[_RateOrRates], Body()], edit: DatasetEditDep) -> Response:
     """One rate, or an array: bare, or as `exchange_rates`.
 
@@ -177,7 +180,7 @@ def add_exchange_rates(body: Annotated[SkipValidation[_RateOrRates], Body()], ed
         rates = {**read_rates(connection, locked), **added}
         return _answer(connection, configure_dataset(connection, locked, locked.settings, rates, edit.author))
 
-    return edit.perform(work)
+    return edit.perform(work, "saved")
 
 
 @router.get("/v1/datasets/{name}/revisions", summary="List a dataset's revisions")

@@ -30,6 +30,7 @@ from service.losses.queries import (
     standing_version,
     stored_losses,
 )
+from service.losses.receipts import Receipt
 from service.losses.rows import LossRow
 from service.losses.values import quoted
 from service.losses.web import (
@@ -110,7 +111,7 @@ def post_losses(body: Annotated[SkipValidation[LossOrBatch], Body()], edit: Data
         posted = store_losses(connection, edit.lock(connection), edit.author, given)
         return Answer(posted, 201 if posted.created else 200, audit={"revision": posted.revision})
 
-    return edit.perform(work)
+    return edit.perform(work, None)
 
 
 @router.get(_LOSSES, summary="List losses")
@@ -128,8 +129,8 @@ def list_losses(name: VisibleName, query: Annotated[LossesQuery, Query()], datab
 @router.put(
     _LOSS,
     summary="Create or amend a loss",
-    response_model=StoredLoss,
-    responses={201: {"model": StoredLoss, "description": "Created"}},
+    response_model=StoredLoss | Receipt,
+    responses={201: {"model": StoredLoss | Receipt, "description": "Created"}},
 )
 def put_loss(body: LossRequest, edit: _LossEditDep) -> Response:
     """The body is the whole loss, postings included. The version before it is kept."""
@@ -148,7 +149,7 @@ def put_loss(body: LossRequest, edit: _LossEditDep) -> Response:
         posted = store_losses(connection, locked, edit.author, body.model_copy(update={"id": edit.loss_id}))
         return _answer(connection, read_dataset(connection, edit.name), edit.loss_id, created=posted.created > 0)
 
-    return edit.perform(work)
+    return edit.perform(work, "saved")
 
 
 @router.get(_LOSS, summary="Read a loss", response_model=StoredLoss)
@@ -160,7 +161,7 @@ def get_loss(
         return _answer(connection, read_dataset(connection, name, query.revision), loss_id).response()
 
 
-@router.delete(_LOSS, summary="Withdraw a loss", response_model=LossVersion)
+@router.delete(_LOSS, summary="Withdraw a loss", response_model=LossVersion | Receipt)
 def delete_loss(edit: _LossEditDep) -> Response:
     """The withdrawal is a version too: the history, and earlier revisions, still show the loss."""
 
@@ -170,10 +171,12 @@ def delete_loss(edit: _LossEditDep) -> Response:
         [version] = read_history(connection, read_dataset(connection, edit.name), edit.loss_id, locked.revision, 1)
         return Answer(version, audit={"revision": version.revision})
 
-    return edit.perform(work)
+    return edit.perform(work, "withdrawn")
 
 
-@router.post(_LOSS + "/postings", summary="Add a posting to a loss", response_model=StoredLoss, status_code=201)
+@router.post(
+    _LOSS + "/postings", summary="Add a posting to a loss", response_model=StoredLoss | Receipt, status_code=201
+)
 def post_posting(body: LossPosting, edit: _LossEditDep) -> Response:
     """Answers with the loss's new version. Two equal postings are two entries: retry with an `Idempotency-Key`."""
 
@@ -182,7 +185,7 @@ def post_posting(body: LossPosting, edit: _LossEditDep) -> Response:
         add_posting(connection, locked, edit.author, held, body.build())
         return _answer(connection, read_dataset(connection, edit.name), edit.loss_id, created=True)
 
-    return edit.perform(work)
+    return edit.perform(work, "posted")
 
 
 @router.get(_LOSS + "/history", summary="Read a loss's history")

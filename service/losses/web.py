@@ -13,9 +13,11 @@ from sqlalchemy import Connection
 from starlette.routing import Match
 from starlette.types import Scope
 
+from service.access import callers
 from service.access.callers import Reader
 from service.losses.datasets import Author, Dataset, lock_dataset
 from service.losses.fields import LossId
+from service.losses.receipts import Done, as_receipt, without_stored_data
 from service.losses.values import quoted
 from service.problems import Problem
 from service.schemas.base import Revision, Schema
@@ -122,8 +124,16 @@ class DatasetEdit:
     def author(self) -> Author:
         return Author(self.action.caller.key_id, self.action.caller.name)
 
-    def perform(self, work: Work) -> Response:
-        return self.action.perform(work, dataset=self.name)
+    def perform(self, work: Work, done: Done | None) -> Response:
+        """A key that may not read gets a receipt that says `done`. Give None if the answer holds nothing stored."""
+        caller = self.action.caller
+        caller.require_dataset(self.name)
+        may_read = caller.has(callers.Scope.READ)
+        try:
+            answer = self.action.commit(work, dataset=self.name)
+        except Problem as problem:
+            raise (problem if may_read else without_stored_data(problem)) from None
+        return (answer if may_read or done is None else as_receipt(answer, done)).response()
 
     def lock(self, connection: Connection, *, even_archived: bool = False) -> Dataset:
         return lock_unless_stale(connection, self.name, self.preconditions, even_archived=even_archived)

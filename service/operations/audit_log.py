@@ -17,7 +17,7 @@ router = api_router("operations")
 
 
 class AuditEntry(Result):
-    """Something that a key changed or ran."""
+    """Something that a key changed or ran, or a write that it was refused."""
 
     model_config = example(
         {
@@ -44,7 +44,7 @@ class AuditEntry(Result):
     dataset: str | None
     """The dataset changed or read."""
     details: dict[str, Any]
-    """The request's id and status, and what it made, such as a revision or a job."""
+    """The request's id and status, and what it made, such as a revision or a job; or `refused`, with the code."""
 
 
 class AuditQuery(Schema):
@@ -52,6 +52,8 @@ class AuditQuery(Schema):
     """Only what this key did."""
     dataset: Name | None = None
     """Only what was done with this dataset."""
+    refused: bool = False
+    """List the writes that were refused, in place of what was done."""
     limit: int = Field(default=100, ge=1, le=1000)
     """Entries on a page."""
     cursor: str | None = Field(default=None, pattern=r"^[0-9]{1,18}$")
@@ -62,6 +64,8 @@ class AuditQuery(Schema):
 def read_audit_log(query: Annotated[AuditQuery, Query()], _admin: Admin, database: DatabaseDep) -> Page[AuditEntry]:
     """Newest first. An entry commits with the change that it records, and can be neither changed nor removed."""
     entries = select(audit_log).filter_by(**query.model_dump(include={"key_id", "dataset"}, exclude_none=True))
+    code = audit_log.c.details["refused"].as_string()
+    entries = entries.where(code.is_not(None) if query.refused else code.is_(None))
     if query.cursor is not None:
         entries = entries.where(audit_log.c.id < int(query.cursor))
     with database.read() as connection:

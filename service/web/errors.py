@@ -5,10 +5,12 @@ from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from oprisk.diagnostics import ModelError
 from service.problems import Problem, problem_from
+from service.web.refusals import audit_refusal, is_refused_write
 from service.web.validation import validation_problem
 
 PROBLEM_JSON = "application/problem+json"
@@ -24,14 +26,21 @@ def problem_response(problem: Problem) -> Response:
     return Response(json.dumps(problem.body.model_dump()), problem.status, problem.headers, PROBLEM_JSON)
 
 
-async def _handle_error(_request: Request, error: Exception) -> Response:
+async def _handle_error(request: Request, error: Exception) -> Response:
+    problem = _expected_problem(error)
+    if is_refused_write(request, problem):
+        await run_in_threadpool(audit_refusal, request, problem)
+    return problem_response(problem)
+
+
+def _expected_problem(error: Exception) -> Problem:
     if isinstance(error, RequestValidationError):
-        return problem_response(validation_problem(error.errors(), error.body))
+        return validation_problem(error.errors(), error.body)
     if isinstance(error, HTTPException):
         fallback = ("invalid_request", f"{error.detail or HTTPStatus(error.status_code).phrase}.")
         code, detail = _ROUTING_PROBLEMS.get(error.status_code, fallback)
-        return problem_response(Problem(error.status_code, code, detail, headers=error.headers))
-    return problem_response(problem_from(error))
+        return Problem(error.status_code, code, detail, headers=error.headers)
+    return problem_from(error)
 
 
 def install_error_handlers(app: FastAPI) -> None:

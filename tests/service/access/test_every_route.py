@@ -235,6 +235,95 @@ def test_a_limited_key_reads_its_own_dataset(client, own, limited, route):
     assert send(client, route, limited, own).status_code == 200
 
 
+MARKERS = (SECRET, "7654321", "0.918273", "1987-06-05", "CHF")
+
+
+def marked(client):
+    """A dataset with a marker in each kind of thing that is stored."""
+    register = Register(client).create(
+        currency="CHF",
+        description=SECRET,
+        collection_threshold="7654321",
+        observed_from="1987-06-05",
+        aliases={"event_type": {SECRET: "external_fraud"}},
+        exchange_rates=[{"currency": "USD", "from": "1987-06-05", "rate": "0.918273"}],
+    )
+    texts = {"description": SECRET, "unit": SECRET, "group_id": SECRET, "attributes": {SECRET: SECRET}}
+    loss = {"gross_amount": "7654321", "accounted_on": "1987-06-05", "currency": "USD", **texts}
+    register.post({"id": "L1", **loss}, {"id": f"A-{SECRET}", **loss})
+    return register
+
+
+# Bodies that make a route show, or refuse because of, what is stored; each with the status that it gets.
+PRYING = {
+    "PUT /v1/datasets/{name}": [({"currency": "EUR"}, 409)],
+    "PATCH /v1/datasets/{name}": [
+        ({}, 200),
+        ({"exchange_rates": []}, 409),
+        ({"currency": "EUR"}, 409),
+        ({"observed_to": "1980-01-01"}, 422),
+    ],
+    "POST /v1/datasets/{name}/exchange-rates": [([], 200)],
+    "POST /v1/datasets/{name}/losses": [
+        ({"gross_amount": 1, "accounted_on": "2020", "currency": "JPY"}, 422),
+        ({"gross_amount": 1, "accounted_on": "2020", "event_type": SECRET[:-1]}, 422),
+    ],
+    "POST /v1/datasets/{name}/losses/{id}/postings": [
+        ({"on": "2020-01-01", "amount": "-15308642", "kind": "loss"}, 422),
+        ({"on": "2020-01-01", "amount": "0", "kind": "loss"}, 201),
+    ],
+}
+
+
+@pytest.mark.parametrize("route", SCOPES)
+def test_a_key_that_may_not_read_is_shown_nothing_stored(client, theirs, credential, route):
+    aim = {**theirs, "name": marked(client).name} if SCOPES[route] == WRITE else theirs
+    for scope in (Scope.CALCULATE, Scope.APPROVE, Scope.WRITE_LOSSES):
+        headers = credential(scope)
+        for body, status in [*(PRYING.get(route, []) if scope in WRITE else []), (None, None)]:
+            answer = send(client, route, headers, aim, body)
+            assert status in (None, answer.status_code), answer.text
+            if scope in WRITE or "/formulas/" not in route:
+                assert [marker for marker in MARKERS if marker in answer.text + str(answer.headers)] == []
+
+
+def test_a_write_only_key_gets_receipts_and_a_reader_the_whole(client, credential):
+    register, writer = marked(client), credential(Scope.WRITE_LOSSES)
+    loss, posting = {"gross_amount": 1, "accounted_on": "2020"}, {"on": "2020", "amount": 0, "kind": "loss"}
+    steps = [
+        ("PUT", "/losses/new", loss, "new", "created"),
+        ("PUT", "/losses/new", {**loss, "gross_amount": 2}, "new", "saved"),
+        ("POST", "/losses/L1/postings", posting, "L1", "posted"),
+        ("DELETE", "/losses/new", None, "new", "withdrawn"),
+        ("PATCH", "", {"kind": "external"}, register.name, "saved"),
+    ]
+    for revision, (method, path, body, name, change) in enumerate(steps, 3):
+        assert register.send(method, path, body, headers=writer) == {"id": name, "revision": revision, "change": change}
+    both = credential(Scope.WRITE_LOSSES, Scope.READ)
+    assert register.send("DELETE", "/losses/L1", headers=both)["description"] == SECRET
+
+
+def test_a_retry_without_the_right_to_read_gets_a_receipt(client, issuer):
+    register, once = marked(client), {"Idempotency-Key": fresh_name()}
+    first, again = (
+        register.send("DELETE", "/losses/L1", headers={**bearer(issuer.token(scope=scope, datasets=["*"])), **once})
+        for scope in ("read write_losses", "write_losses")
+    )
+    assert again == {"id": "L1", "revision": first["revision"], "change": "withdrawn"}
+
+
+def test_refused_writes_are_audited_and_refused_reads_are_not(client):
+    register, writer = marked(client), new_key(client, Scope.WRITE_LOSSES)
+    register.refused("GET", status=403, headers=writer)
+    register.refused("DELETE", status=401, headers=bearer("wrong"))
+    register.refused("DELETE", status=403, headers=new_key(client, Scope.READ))
+    register.refused("PATCH", body={"colour": 1}, headers=writer)
+    register.refused("PATCH", body={"exchange_rates": []}, status=409, headers=writer)
+    entries = client.get("/v1/audit-log", params={"dataset": register.name, "refused": True}).json()["items"]
+    refusals = [entry["details"]["refused"] for entry in entries]
+    assert refusals == ["rate_in_use", "invalid_request", "forbidden"]
+
+
 def test_a_run_that_borrows_from_another_dataset_is_hidden_whole(client, own, theirs, limited):
     job = finished(client, client.post("/v1/capital-runs", json=with_external("theirs"), headers=WAIT))
     assert job["id"] not in client.get("/v1/jobs", params={"dataset": "own"}, headers=limited).text
