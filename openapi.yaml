@@ -142,13 +142,19 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Put Dataset
         '201':
           description: Created
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response 201 Put Dataset
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -217,7 +223,10 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Patch Dataset
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -323,7 +332,10 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Archive Dataset
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -403,7 +415,10 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Add Exchange Rates
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -1034,13 +1049,19 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredLoss'
+                anyOf:
+                - $ref: '#/components/schemas/StoredLoss'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Put Loss
         '201':
           description: Created
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredLoss'
+                anyOf:
+                - $ref: '#/components/schemas/StoredLoss'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response 201 Put Loss
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -1170,7 +1191,10 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/LossVersion'
+                anyOf:
+                - $ref: '#/components/schemas/LossVersion'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Delete Loss
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -1252,7 +1276,10 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredLoss'
+                anyOf:
+                - $ref: '#/components/schemas/StoredLoss'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Post Posting
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
@@ -4264,6 +4291,15 @@ paths:
           description: Only what was done with this dataset.
           title: Dataset
         description: Only what was done with this dataset.
+      - name: refused
+        in: query
+        required: false
+        schema:
+          type: boolean
+          description: List the writes that were refused, in place of what was done.
+          default: false
+          title: Refused
+        description: List the writes that were refused, in place of what was done.
       - name: limit
         in: query
         required: false
@@ -5561,7 +5597,8 @@ components:
           additionalProperties: true
           type: object
           title: Details
-          description: The request's id and status, and what it made, such as a revision or a job.
+          description: The request's id and status, and what it made, such as a revision or a job; or `refused`, with the
+            code.
       type: object
       required:
       - id
@@ -5572,7 +5609,7 @@ components:
       - dataset
       - details
       title: AuditEntry
-      description: Something that a key changed or ran.
+      description: Something that a key changed or ran, or a write that it was refused.
       examples:
       - id: 7
         at: '2024-03-15T09:30:00Z'
@@ -17405,7 +17442,7 @@ components:
             $ref: '#/components/schemas/YearTotal'
           type: array
           title: Years
-          description: Totals of all the losses that were read, by year.
+          description: Totals of all the losses that were read, by year. Empty for a key without the scope `read`.
         currencies:
           items:
             $ref: '#/components/schemas/CurrencyTotal'
@@ -17746,6 +17783,37 @@ components:
       - status: ok
         database: up
         broker: none
+    Receipt:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: The loss's id, or the dataset's name.
+        revision:
+          type: integer
+          title: Revision
+          description: The revision that last changed it, as in its `ETag`.
+        change:
+          type: string
+          enum:
+          - created
+          - saved
+          - posted
+          - withdrawn
+          - archived
+          title: Change
+          description: 'What was done. `saved`: it existed, and now holds what was sent. `posted`: a posting was added.'
+      type: object
+      required:
+      - id
+      - revision
+      - change
+      title: Receipt
+      description: What a key without the scope `read` gets in place of the loss or dataset that it wrote.
+      examples:
+      - id: OR-2024-0117
+        revision: 12
+        change: posted
     RefusedYear:
       properties:
         year:

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
 
+import orjson
 from sqlalchemy import Connection
 
 from oprisk.runtime.work import stage
@@ -61,4 +62,12 @@ def _prepare(request: ImportRequest, job: JobContext) -> ImportResult | Callable
         return store(connection)
 
 
-IMPORT_JOB = WritingJob("import", ImportRequest, ImportResult, _prepare, drop_upload)
+def _without_converted_totals(stored: str) -> str:
+    """Beside the file's own amounts, they would give the dataset's exchange rates away."""
+    result = orjson.loads(stored)
+    if result.get("preview"):
+        result["preview"]["years"] = []
+    return orjson.dumps(result).decode()
+
+
+IMPORT_JOB = WritingJob("import", ImportRequest, ImportResult, _prepare, drop_upload, _without_converted_totals)

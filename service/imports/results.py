@@ -93,7 +93,7 @@ class Preview(Result):
     losses: list[dict[str, Any]]
     """The first ten, with the fields that they would be stored with. Empty fields are left out."""
     years: list[YearTotal]
-    """Totals of all the losses that were read, by year."""
+    """Totals of all the losses that were read, by year. Empty for a key without the scope `read`."""
     currencies: list[CurrencyTotal]
     """The same by currency."""
     unused_columns: list[UnusedColumn]

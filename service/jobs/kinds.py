@@ -78,6 +78,8 @@ class WritingJob(Generic[RequestT, ResultT]):
     """Only reads. Returns the result, or a function that writes and returns it in the job's last transaction."""
     clean_up: Callable[[Connection, str], None]
     """Called with the job's id in its last transaction, whether it succeeded, failed or was cancelled."""
+    without_stored_data: Callable[[str], str] | None = None
+    """From the result's JSON, what a key without the scope `read` is shown."""
 
 
 JobKind = Calculation[Any, Any] | WritingJob[Any, Any]

@@ -13,11 +13,11 @@ from sqlalchemy import Connection
 from sqlalchemy.exc import SQLAlchemyError
 from starlette.concurrency import run_in_threadpool
 
-from service.access.callers import Caller
+from service.access.callers import Caller, Scope
 from service.database import Database
 from service.jobs.creation import NewJob, check_queue_limit, insert_job, new_job_id
 from service.jobs.inputs import dataset_references
-from service.jobs.kinds import Calculation, JobKind, JobKinds
+from service.jobs.kinds import Calculation, JobKind, JobKinds, WritingJob
 from service.jobs.queries import find_job
 from service.jobs.queues import START_JOB, Queue, Queues
 from service.jobs.running.executor import Executor
@@ -91,7 +91,7 @@ class JobService:
                 job_id = orjson.loads(answer.text or "")["id"]
                 finished = waiting.enter_context(self.waiters.subscribe(job_id))
             try:
-                job = await self._wait_for_end(finished) or await self.read(action.caller, job_id)
+                job = await self._wait_for_end(action.caller, finished) or await self.read(action.caller, job_id)
             except SQLAlchemyError:  # The job was accepted all the same.
                 return answer.response()
         return replace(answer, body=job_json(job), status=202 if job["state"] in UNFINISHED else 200).response()
@@ -102,14 +102,14 @@ class JobService:
         if job["state"] not in UNFINISHED or not self.wait_seconds:
             return job
         with self.waiters.subscribe(job_id) as finished:
-            return await self._wait_for_end(finished) or await self.read(caller, job_id)
+            return await self._wait_for_end(caller, finished) or await self.read(caller, job_id)
 
     async def read(self, caller: Caller, job_id: str) -> JobColumns:
         return await run_in_threadpool(self.find, caller, job_id)
 
     def find(self, caller: Caller, job_id: str) -> JobColumns:
         with self.database.read() as connection:
-            job = find_job(connection, caller, job_id)
+            job = self._shown_to(caller, find_job(connection, caller, job_id))
         if self.executor and (writer := self.executor.writing(job_id)):
             return {**job, "progress": max(job["progress"], writer.progress)}
         return job
@@ -119,12 +119,19 @@ class JobService:
         if self.executor and (writer := self.executor.writing(job_id)):
             writer.stop()
 
-    async def _wait_for_end(self, finished: asyncio.Future[JobColumns | None]) -> JobColumns | None:
+    async def _wait_for_end(self, caller: Caller, finished: asyncio.Future[JobColumns | None]) -> JobColumns | None:
         try:
             async with asyncio.timeout(self.wait_seconds):
-                return await finished
+                job = await finished
         except TimeoutError:
             return None
+        return job and self._shown_to(caller, job)
+
+    def _shown_to(self, caller: Caller, job: JobColumns) -> JobColumns:
+        kind = self.kinds.get(job["kind"])
+        if isinstance(kind, WritingJob) and kind.without_stored_data and job["result"] and not caller.has(Scope.READ):
+            return {**job, "result": kind.without_stored_data(job["result"])}
+        return job
 
     def _commit(
         self,

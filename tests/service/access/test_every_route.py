@@ -303,6 +303,18 @@ def test_a_write_only_key_gets_receipts_and_a_reader_the_whole(client, credentia
     assert register.send("DELETE", "/losses/L1", headers=both)["description"] == SECRET
 
 
+def test_a_dry_run_does_not_give_the_rates_away(client, credential):
+    url, file = (
+        f"{marked(client).url}/imports?dry_run=true",
+        "id,gross_amount,currency,accounted_on\nx,1,USD,2020-01-31",
+    )
+    for scopes, is_shown in (([Scope.WRITE_LOSSES], False), ([Scope.WRITE_LOSSES, Scope.READ], True)):
+        headers = {**credential(*scopes), **WAIT}
+        first = client.post(url, content=file, headers=headers)
+        for answer in (first, client.get(first.headers["Location"], headers=headers)):
+            assert (answer.json()["state"], "0.918273" in answer.text) == ("succeeded", is_shown)
+
+
 def test_a_retry_without_the_right_to_read_gets_a_receipt(client, issuer):
     register, once = marked(client), {"Idempotency-Key": fresh_name()}
     first, again = (
