@@ -77,6 +77,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}:
     put:
       tags:
@@ -159,6 +161,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     patch:
       tags:
       - datasets
@@ -231,6 +235,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - datasets
@@ -274,6 +280,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     delete:
       tags:
       - datasets
@@ -340,6 +348,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/exchange-rates:
     post:
       tags:
@@ -423,6 +433,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/revisions:
     get:
       tags:
@@ -477,6 +489,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/summary:
     get:
       tags:
@@ -641,6 +655,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/losses:
     post:
       tags:
@@ -722,6 +738,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - losses
@@ -972,6 +990,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/losses/{id}:
     put:
       tags:
@@ -1066,6 +1086,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - losses
@@ -1121,6 +1143,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     delete:
       tags:
       - losses
@@ -1199,6 +1223,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/losses/{id}/postings:
     post:
       tags:
@@ -1284,6 +1310,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/losses/{id}/history:
     get:
       tags:
@@ -1362,6 +1390,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/changes:
     get:
       tags:
@@ -1438,6 +1468,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/imports:
     post:
       tags:
@@ -1962,6 +1994,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
       requestBody:
         required: true
         description: 'Text or a workbook: the raw body, under any content type, or the one file of a form.'
@@ -2040,6 +2074,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/aggregations:
     post:
       tags:
@@ -2110,6 +2146,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/severity-fits:
     post:
       tags:
@@ -2183,6 +2221,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/frequency-fits:
     post:
       tags:
@@ -2255,6 +2295,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/tail-analyses:
     post:
       tags:
@@ -2327,6 +2369,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/block-maxima:
     post:
       tags:
@@ -2394,6 +2438,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/capital-runs:
     post:
       tags:
@@ -2464,6 +2510,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/backtests:
     post:
       tags:
@@ -2534,6 +2582,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/comparisons:
     post:
       tags:
@@ -2604,6 +2654,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs:
     get:
       tags:
@@ -2704,6 +2756,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}:
     get:
       tags:
@@ -2767,6 +2821,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}/cancel:
     post:
       tags:
@@ -2853,6 +2909,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}/replay:
     post:
       tags:
@@ -2977,6 +3035,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}/report:
     get:
       tags:
@@ -3017,6 +3077,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}/report-links:
     post:
       tags:
@@ -3066,6 +3128,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /reports/{token}:
     get:
       tags:
@@ -3092,6 +3156,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital:
     get:
       tags:
@@ -3139,6 +3205,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital-figures:
     post:
       tags:
@@ -3189,6 +3257,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - figures
@@ -3257,6 +3327,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital-figures/{id}:
     get:
       tags:
@@ -3297,6 +3369,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital-figures/{id}/approve:
     post:
       tags:
@@ -3357,6 +3431,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital-figures/{id}/reject:
     post:
       tags:
@@ -3417,6 +3493,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/basic-indicator:
     post:
       tags:
@@ -3456,6 +3534,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/standardised:
     post:
       tags:
@@ -3495,6 +3575,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/basel3:
     post:
       tags:
@@ -3550,6 +3632,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/solvency2:
     post:
       tags:
@@ -3589,6 +3673,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/internal-measurement:
     post:
       tags:
@@ -3628,6 +3714,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/scorecard:
     post:
       tags:
@@ -3667,6 +3755,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/capital-ratio:
     post:
       tags:
@@ -3706,6 +3796,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/credibility:
     post:
       tags:
@@ -3745,6 +3837,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/scenario:
     post:
       tags:
@@ -3784,6 +3878,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/premium:
     post:
       tags:
@@ -3823,6 +3919,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/severity:
     post:
       tags:
@@ -3862,6 +3960,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/corep/c17:
     get:
       tags:
@@ -3950,6 +4050,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/corep/c17/events:
     get:
       tags:
@@ -4057,6 +4159,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/keys:
     post:
       tags:
@@ -4096,6 +4200,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - keys
@@ -4139,6 +4245,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/keys/{id}:
     get:
       tags:
@@ -4168,6 +4276,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     delete:
       tags:
       - keys
@@ -4208,6 +4318,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/keys/{id}/rotate:
     post:
       tags:
@@ -4257,6 +4369,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/audit-log:
     get:
       tags:
@@ -4333,6 +4447,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /health/live:
     get:
       tags:
@@ -4351,12 +4467,15 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /health/ready:
     get:
       tags:
       - operations
       summary: Are the database and the broker up?
-      description: Answers 503 if not, with an entry in `errors` for each one that is down.
+      description: Answers 503 if not, with an entry in `errors` for each one that is down. A read-only database counts as
+        down.
       operationId: ready
       responses:
         '200':
@@ -4369,6 +4488,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /metrics:
     get:
       tags:
@@ -4387,6 +4508,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
       security:
       - key: []
 components:
@@ -22381,7 +22504,13 @@ components:
           schema:
             $ref: '#/components/schemas/ProblemBody'
     Unavailable:
-      description: A dependency is down. Try again after `Retry-After` seconds.
+      description: A dependency is down, or the dataset is busy. Try again after `Retry-After` seconds.
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/ProblemBody'
+    InsufficientStorage:
+      description: The database's disk is full, or the work is past one of its limits.
       content:
         application/problem+json:
           schema:

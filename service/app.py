@@ -29,6 +29,7 @@ from service.web.errors import install_error_handlers
 from service.web.middleware import ObservabilityMiddleware
 from service.web.openapi import DocumentedApp, serve_docs
 from service.web.prefix import PathPrefixMiddleware
+from service.web.turns import Turns
 
 _DESCRIPTION = """Turns a bank's operational losses into capital.
 
@@ -91,6 +92,8 @@ def create_app(settings: Settings) -> FastAPI:
     app = build_routes()
     app.state.settings = settings
     app.state.database = database
+    app.state.turns = Turns(settings.write_wait_seconds)
+    app.state.readiness_check = None
     app.state.metrics = metrics
     app.state.admin_key_digest = hash_key(admin_key(settings))
     app.state.token_verifier = token_verifier

@@ -8,7 +8,7 @@ from typing import Any
 from pydantic import Field, InstanceOf
 
 from oprisk.diagnostics import Message, ModelError, Option
-from service.database import is_outage
+from service.database import exhausted, is_outage
 from service.schemas.base import Result, example
 
 RETRY_AFTER_SECONDS = 2
@@ -116,16 +116,26 @@ def invalid_value(*pieces: str | Option) -> ValueError:
 
 
 def problem_from(error: BaseException) -> Problem:
-    """Any exception as a problem. Only messages written for clients are passed on; the rest become a 500 or 503."""
+    """Any exception as a problem. Only messages written for clients are passed on; the rest become a 5xx."""
     if isinstance(error, Problem):
         return error
     if isinstance(error, ModelError):
         return Problem(422, error.code, str(error))
+    if exhausted(error) == "disk":
+        detail = "The database's disk is full, so nothing was stored. Have space freed, then send the request again."
+        return Problem(507, "database_full", detail)
+    if exhausted(error) == "limit":
+        detail = (
+            "The work is past one of the database's own limits, so nothing was stored. Ask for less at a time, or "
+            "have the limit raised: the service's log names it."
+        )
+        return Problem(507, "database_limit_exceeded", detail)
     if is_outage(error):
         return Problem(
             503,
             "database_unavailable",
-            "The database is down or busy. Send the request again shortly; an Idempotency-Key makes that safe.",
+            "The database is down, busy or read-only. Send the request again shortly; an Idempotency-Key makes that "
+            "safe.",
             headers={"Retry-After": str(RETRY_AFTER_SECONDS)},
         )
     return Problem(

@@ -71,6 +71,10 @@ class Settings(BaseSettings):
     """The least severe log lines that are written."""
     database_connections: PositiveInt = 20
     """Connections that one process may hold to the database."""
+    write_wait_seconds: PositiveFloat = Field(default=30, le=3600)
+    """How long a write waits for a dataset that another holds."""
+    header_seconds: PositiveFloat = 20
+    """How long a client may take to send a request's headers."""
     path_prefix: str = ""
     """The path under which a proxy offers the service, such as `/oprisk`."""
     cors_origins: Annotated[list[str], NoDecode, _COMMA_SEPARATED] = []
@@ -91,12 +95,16 @@ class Settings(BaseSettings):
     oidc_holder_claim: str = "sub"
     """The claim that names the person as the `holder` of an API key does."""
 
+    max_header_bytes: PositiveInt = 64 * 2**10
+    """Size of a request's URL and headers."""
     max_body_bytes: PositiveInt = 64 * 2**20
     """Size of a JSON body."""
     max_nesting: PositiveInt = 32
     """Depth of arrays and objects in a JSON body."""
     max_json_values: PositiveInt = 5_000_000
     """Values in a JSON body; an array or object counts as three."""
+    max_object_fields: PositiveInt = 20_000
+    """Fields in one object of a JSON body."""
     max_batch_losses: PositiveInt = 100_000
     """Losses in one POST."""
     max_amounts: PositiveInt = 2_000_000

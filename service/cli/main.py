@@ -82,10 +82,10 @@ def check() -> None:
     """Exit with 0 if the database and the broker answer: a health check for a worker's container."""
     from service.cli.startup import read_settings
     from service.database import Database
-    from service.operations.health import ready
+    from service.operations.health import check_readiness
 
     settings = read_settings()
-    typer.echo(ready(Database(settings), settings).model_dump_json())
+    typer.echo(check_readiness(Database(settings), settings).model_dump_json())
 
 
 @app.command()

@@ -10,6 +10,7 @@ from service.access.keys import admin_key_file
 from service.app import create_app
 from service.database import SetupError
 from service.settings import Settings
+from service.web.protocol import LimitedHeadersProtocol
 
 logger = logging.getLogger("oprisk")
 
@@ -34,6 +35,7 @@ def make_server(settings: Settings) -> uvicorn.Server:
         log_config=None,
         access_log=False,
         server_header=False,
+        http=LimitedHeadersProtocol,
         ws="none",
         timeout_keep_alive=75,
         timeout_graceful_shutdown=_SECONDS_TO_FINISH_REQUESTS,

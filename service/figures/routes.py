@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import Depends, Path, Query, Response
 from sqlalchemy import Connection
+from starlette.concurrency import run_in_threadpool
 
 from service.access.callers import Reader, Scope
 from service.figures.approval import Decision, decide_figure, prepare_proposal, propose_figure
@@ -56,16 +57,16 @@ def read_capital(
 
 
 @router.post(_FIGURES, summary="Propose a capital figure", status_code=201, response_model=CapitalFigure)
-def propose_capital_figure(name: DatasetName, body: ProposalRequest, action: CalculateAction) -> Response:
+async def propose_capital_figure(name: DatasetName, body: ProposalRequest, action: CalculateAction) -> Response:
     """Puts a finished capital run of this dataset forward. It counts once another person has approved it."""
-    proposal = prepare_proposal(action.database, action.caller, name, body)
+    proposal = await run_in_threadpool(prepare_proposal, action.database, action.caller, name, body)
 
     def propose(connection: Connection) -> Answer:
         figure = propose_figure(connection, proposal)
         headers = {"Location": f"{location(name)['Location']}/capital-figures/{figure.id}"}
         return Answer(figure, 201, headers, _audited(figure, action))
 
-    return action.perform(propose, dataset=name)
+    return (await action.commit_in_turn(propose, dataset=name)).response()
 
 
 @router.get(_FIGURES, summary="List capital figures")
@@ -86,24 +87,26 @@ def read_capital_figure(
 
 
 @router.post(f"{_FIGURES}/{{id}}/approve", summary="Approve a capital figure", response_model=CapitalFigure)
-def approve_capital_figure(
+async def approve_capital_figure(
     name: DatasetName, figure_id: _FigureId, action: _ApproveAction, body: DecisionRequest | None = None
 ) -> Response:
     """It is final. Whoever proposed the figure gets 403, even as an admin or with another key."""
-    return _decide(action, name, figure_id, "approved", body)
+    return await _decide(action, name, figure_id, "approved", body)
 
 
 @router.post(f"{_FIGURES}/{{id}}/reject", summary="Reject a capital figure", response_model=CapitalFigure)
-def reject_capital_figure(
+async def reject_capital_figure(
     name: DatasetName, figure_id: _FigureId, action: _ApproveAction, body: DecisionRequest | None = None
 ) -> Response:
     """It is final, and the figure stays in the history. Whoever proposed it gets 403."""
-    return _decide(action, name, figure_id, "rejected", body)
+    return await _decide(action, name, figure_id, "rejected", body)
 
 
-def _decide(action: Action, name: str, figure_id: str, decision: Decision, body: DecisionRequest | None) -> Response:
+async def _decide(
+    action: Action, name: str, figure_id: str, decision: Decision, body: DecisionRequest | None
+) -> Response:
     def decide(connection: Connection) -> Answer:
         figure = decide_figure(connection, action.caller, name, figure_id, decision, body.note if body else None)
         return Answer(figure, audit=_audited(figure, action))
 
-    return action.perform(decide, dataset=name)
+    return (await action.commit_in_turn(decide, dataset=name)).response()

@@ -19,7 +19,7 @@ from service.jobs.submission import JobService
 from service.jobs.waiting import Waiters
 
 _REQUEST_THREADS = 200
-"""Each write that queues behind a long import holds a thread. Polls and other reads must still find one."""
+"""On SQLite a job submitted during an import holds a thread. Polls and other reads must still find one."""
 _POLL_FOR_WORKERS_SECONDS = 0.004
 _POLL_EMBEDDED_SECONDS = 0.05
 """A job that ends in this process notifies its waiters, so this poll only finds those of other processes."""

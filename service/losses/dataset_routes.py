@@ -48,7 +48,7 @@ from service.problems import Problem
 from service.schemas.base import Page
 from service.web.action import Answer
 from service.web.dependencies import DatabaseDep
-from service.web.routing import api_router
+from service.web.routing import api_router, off_loop_if_large
 
 router = api_router("datasets", route_class=RegisterRoute)
 
@@ -109,10 +109,10 @@ def list_datasets(
     response_model=StoredDataset | Receipt,
     responses={201: {"model": StoredDataset | Receipt, "description": "Created"}},
 )
-def put_dataset(body: DatasetRequest, edit: DatasetEditDep) -> Response:
+async def put_dataset(body: DatasetRequest, edit: DatasetEditDep) -> Response:
     """The losses stay as they are. An archived dataset is reopened, with its losses."""
     author = edit.author
-    rates = rate_table(body.exchange_rates, body.currency)
+    rates = await off_loop_if_large(edit.action.request, lambda: rate_table(body.exchange_rates, body.currency))
 
     def work(connection: Connection) -> Answer:
         if created := create_dataset(connection, edit.name, body.settings(), rates, author):
@@ -121,13 +121,13 @@ def put_dataset(body: DatasetRequest, edit: DatasetEditDep) -> Response:
         locked = edit.lock(connection, even_archived=True)
         return _answer(connection, configure_dataset(connection, locked, body.settings(locked.settings), rates, author))
 
-    return edit.perform(work, "saved")
+    return await edit.perform(work, "saved")
 
 
 @router.patch(
     "/v1/datasets/{name}", summary="Change some of a dataset's settings", response_model=StoredDataset | Receipt
 )
-def patch_dataset(body: DatasetPatch, edit: DatasetEditDep) -> Response:
+async def patch_dataset(body: DatasetPatch, edit: DatasetEditDep) -> Response:
     """Settings that are left out stay as they are."""
 
     def work(connection: Connection) -> Answer:
@@ -144,7 +144,7 @@ def patch_dataset(body: DatasetPatch, edit: DatasetEditDep) -> Response:
                 raise Problem(409, "currency_fixed", detail)
         return _answer(connection, configure_dataset(connection, locked, settings, rates, edit.author))
 
-    return edit.perform(work, "saved")
+    return await edit.perform(work, "saved")
 
 
 @router.get("/v1/datasets/{name}", summary="Read a dataset", response_model=StoredDataset)
@@ -155,23 +155,23 @@ def get_dataset(name: VisibleName, query: Annotated[AtRevision, Query()], databa
 
 
 @router.delete("/v1/datasets/{name}", summary="Archive a dataset", response_model=StoredDataset | Receipt)
-def archive_dataset(edit: DatasetEditDep) -> Response:
+async def archive_dataset(edit: DatasetEditDep) -> Response:
     """Nothing is removed: earlier revisions can still be read and calculated on, and PUT reopens the dataset."""
 
     def work(connection: Connection) -> Answer:
         record_revision(connection, edit.lock(connection), edit.author, "archived")
         return _answer(connection, read_dataset(connection, edit.name, even_archived=True))
 
-    return edit.perform(work, "archived")
+    return await edit.perform(work, "archived")
 
 
 @router.post("/v1/datasets/{name}/exchange-rates", summary="Add exchange rates", response_model=StoredDataset | Receipt)
-def add_exchange_rates(body: Annotated[SkipValidation[_RateOrRates], Body()], edit: DatasetEditDep) -> Response:
+async def add_exchange_rates(body: Annotated[SkipValidation[_RateOrRates], Body()], edit: DatasetEditDep) -> Response:
     """One rate, or an array: bare, or as `exchange_rates`.
 
     A rate for a currency and date that have one already corrects it, from this revision on.
     """
-    sent = validated(_RATES, body)
+    sent = await off_loop_if_large(edit.action.request, lambda: validated(_RATES, body))
     given = sent.exchange_rates if isinstance(sent, AddedRates) else sent
 
     def work(connection: Connection) -> Answer:
@@ -180,7 +180,7 @@ def add_exchange_rates(body: Annotated[SkipValidation[_RateOrRates], Body()], ed
         rates = {**read_rates(connection, locked), **added}
         return _answer(connection, configure_dataset(connection, locked, locked.settings, rates, edit.author))
 
-    return edit.perform(work, "saved")
+    return await edit.perform(work, "saved")
 
 
 @router.get("/v1/datasets/{name}/revisions", summary="List a dataset's revisions")

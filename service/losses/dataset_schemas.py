@@ -45,7 +45,7 @@ class ExchangeRate(Schema):
     """Units of the dataset's currency for one unit of the foreign one."""
 
 
-ExchangeRates = Annotated[list[ExchangeRate], Field(max_length=200_000)]
+ExchangeRates = Annotated[list[ExchangeRate], Field(max_length=200_000, fail_fast=True)]
 
 
 class AddedRates(Schema):

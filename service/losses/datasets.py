@@ -5,13 +5,17 @@ from datetime import datetime
 from functools import lru_cache
 from typing import Any, Literal
 
-from sqlalchemy import Connection, Row, Select, and_, insert, select, update
+from sqlalchemy import Connection, Row, Select, and_, bindparam, insert, select, update
 
-from service.database import utc_now
+from service.database import BusyError, may_wait, utc_now
 from service.losses.settings import DatasetKind, StoredSettings
 from service.losses.tables import dataset_revisions, datasets
 from service.losses.values import UNPRINTABLE, quoted
 from service.problems import Problem
+
+_NAMED = select(datasets.c.id).where(datasets.c.name == bindparam("name"))
+_LOCK = _NAMED.with_for_update(key_share=True)
+_LOCK_IF_FREE = _NAMED.with_for_update(key_share=True, skip_locked=True)
 
 Change = Literal["created", "settings", "losses", "archived", "reopened"]
 
@@ -116,9 +120,17 @@ def pin_revision(connection: Connection, name: str, revision: int | None = None)
 
 
 def lock_dataset(connection: Connection, name: str, *, even_archived: bool = False) -> Dataset:
-    """The latest revision, with other writers held off until this transaction ends, so revisions commit in order."""
+    """The latest revision, with other writers held off until this transaction ends, so revisions commit in order.
+
+    A job waits for the lock. A request gets `BusyError`, and waits without its connection.
+    """
     if not UNPRINTABLE.search(name):
-        connection.execute(select(datasets.c.id).where(datasets.c.name == name).with_for_update(key_share=True))
+        named = {"name": name}
+        # A dataset that was created between the two statements is not locked either, so a job asks again.
+        while not connection.execute(_LOCK if may_wait(connection) else _LOCK_IF_FREE, named).first():
+            read_dataset(connection, name, even_archived=True)  # A 404 if there is none.
+            if not may_wait(connection):
+                raise BusyError
     # A statement of its own: only one that starts after the wait sees what the last writer committed.
     return read_dataset(connection, name, even_archived=even_archived)
 

@@ -51,7 +51,7 @@ from service.problems import Problem
 from service.schemas.base import Page, Revision
 from service.web.action import Answer
 from service.web.dependencies import DatabaseDep
-from service.web.routing import api_router
+from service.web.routing import api_router, off_loop_if_large
 
 router = api_router("losses", route_class=RegisterRoute)
 
@@ -103,15 +103,15 @@ def _answer(connection: Connection, dataset: Dataset, loss_id: str, *, created: 
     response_model=PostedLosses,
     responses={201: {"model": PostedLosses, "description": "At least one loss is new"}},
 )
-def post_losses(body: Annotated[SkipValidation[LossOrBatch], Body()], edit: DatasetEditDep) -> Response:
+async def post_losses(body: Annotated[SkipValidation[LossOrBatch], Body()], edit: DatasetEditDep) -> Response:
     """All or nothing, in one revision. A known id is amended. `If-Match` takes the dataset's ETag."""
-    given = validated(_BATCH, body)
+    given = await off_loop_if_large(edit.action.request, lambda: validated(_BATCH, body))
 
     def work(connection: Connection) -> Answer:
         posted = store_losses(connection, edit.lock(connection), edit.author, given)
         return Answer(posted, 201 if posted.created else 200, audit={"revision": posted.revision})
 
-    return edit.perform(work, None)
+    return await edit.perform(work, None)
 
 
 @router.get(_LOSSES, summary="List losses")
@@ -132,7 +132,7 @@ def list_losses(name: VisibleName, query: Annotated[LossesQuery, Query()], datab
     response_model=StoredLoss | Receipt,
     responses={201: {"model": StoredLoss | Receipt, "description": "Created"}},
 )
-def put_loss(body: LossRequest, edit: _LossEditDep) -> Response:
+async def put_loss(body: LossRequest, edit: _LossEditDep) -> Response:
     """The body is the whole loss, postings included. The version before it is kept."""
     if body.id not in (None, edit.loss_id):
         detail = (
@@ -149,7 +149,7 @@ def put_loss(body: LossRequest, edit: _LossEditDep) -> Response:
         posted = store_losses(connection, locked, edit.author, body.model_copy(update={"id": edit.loss_id}))
         return _answer(connection, read_dataset(connection, edit.name), edit.loss_id, created=posted.created > 0)
 
-    return edit.perform(work, "saved")
+    return await edit.perform(work, "saved")
 
 
 @router.get(_LOSS, summary="Read a loss", response_model=StoredLoss)
@@ -162,7 +162,7 @@ def get_loss(
 
 
 @router.delete(_LOSS, summary="Withdraw a loss", response_model=LossVersion | Receipt)
-def delete_loss(edit: _LossEditDep) -> Response:
+async def delete_loss(edit: _LossEditDep) -> Response:
     """The withdrawal is a version too: the history, and earlier revisions, still show the loss."""
 
     def work(connection: Connection) -> Answer:
@@ -171,13 +171,13 @@ def delete_loss(edit: _LossEditDep) -> Response:
         [version] = read_history(connection, read_dataset(connection, edit.name), edit.loss_id, locked.revision, 1)
         return Answer(version, audit={"revision": version.revision})
 
-    return edit.perform(work, "withdrawn")
+    return await edit.perform(work, "withdrawn")
 
 
 @router.post(
     _LOSS + "/postings", summary="Add a posting to a loss", response_model=StoredLoss | Receipt, status_code=201
 )
-def post_posting(body: LossPosting, edit: _LossEditDep) -> Response:
+async def post_posting(body: LossPosting, edit: _LossEditDep) -> Response:
     """Answers with the loss's new version. Two equal postings are two entries: retry with an `Idempotency-Key`."""
 
     def work(connection: Connection) -> Answer:
@@ -185,7 +185,7 @@ def post_posting(body: LossPosting, edit: _LossEditDep) -> Response:
         add_posting(connection, locked, edit.author, held, body.build())
         return _answer(connection, read_dataset(connection, edit.name), edit.loss_id, created=True)
 
-    return edit.perform(work, "posted")
+    return await edit.perform(work, "posted")
 
 
 @router.get(_LOSS + "/history", summary="Read a loss's history")

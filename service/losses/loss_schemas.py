@@ -180,7 +180,7 @@ class LossRequest(Rewritable):
 
 LossOrBatch = Annotated[
     Annotated[LossRequest, Tag("(one)")]
-    | Annotated[list[LossRequest], within_limit("max_batch_losses"), Tag("(many)")],
+    | Annotated[list[LossRequest], Field(fail_fast=True), within_limit("max_batch_losses"), Tag("(many)")],
     # Reports the faults of the form that was sent, and not those of the other.
     Discriminator(lambda given: "(many)" if isinstance(given, list) else "(one)"),
 ]

@@ -23,7 +23,7 @@ from service.problems import Problem
 from service.schemas.base import Revision, Schema
 from service.web.action import LossAction, Work
 from service.web.routing import MoneyRoute
-from service.web.validation import validation_problem
+from service.web.validation import FAULTS_LISTED, validation_problem
 
 Valid = TypeVar("Valid")
 
@@ -124,13 +124,13 @@ class DatasetEdit:
     def author(self) -> Author:
         return Author(self.action.caller.key_id, self.action.caller.name)
 
-    def perform(self, work: Work, done: Done | None) -> Response:
+    async def perform(self, work: Work, done: Done | None) -> Response:
         """A key that may not read gets a receipt that says `done`. Give None if the answer holds nothing stored."""
         caller = self.action.caller
         caller.require_dataset(self.name)
         may_read = caller.has(callers.Scope.READ)
         try:
-            answer = self.action.commit(work, dataset=self.name)
+            answer = await self.action.commit_in_turn(work, dataset=self.name)
         except Problem as problem:
             raise (problem if may_read else without_stored_data(problem)) from None
         return (answer if may_read or done is None else as_receipt(answer, done)).response()
@@ -189,9 +189,24 @@ def _bad_cursor() -> Problem:
 
 
 def validated(adapter: TypeAdapter[Valid], body: Any) -> Valid:
-    """Validate a large body in the route's thread. FastAPI would do it on the event loop, blocking other requests."""
-    try:
-        return adapter.validate_python(body)
-    except ValidationError as error:
-        faults = [{**fault, "loc": ("body", *fault["loc"])} for fault in error.errors(include_url=False)]
-        raise validation_problem(faults, body) from None
+    """The body as a request, or a 422. A list stops at its first bad item, so an array is resumed after each."""
+    faults: list[dict[str, Any]] = []
+    rest, start = body, 0
+    while len(faults) <= FAULTS_LISTED:
+        try:
+            valid = adapter.validate_python(rest)
+        except ValidationError as error:
+            found = error.errors(include_url=False)
+        else:
+            if not faults:
+                return valid
+            break
+        # In an array, the place of a fault is the tag of the union's branch, and then the item's index.
+        index = next(iter(found[0]["loc"][1:]), None)
+        if not (isinstance(body, list) and isinstance(index, int)):
+            faults += [{**fault, "loc": ("body", *fault["loc"])} for fault in found]
+            break
+        faults += [{**fault, "loc": ("body", start + index, *fault["loc"][2:])} for fault in found]
+        start += index + 1
+        rest = body[start:]
+    raise validation_problem(faults, body)

@@ -1,5 +1,6 @@
 """Routes for the platform that runs the service: liveness, readiness and metrics."""
 
+import asyncio
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
@@ -8,14 +9,22 @@ from pydantic import Field
 
 from oprisk.version import __version__
 from service.access.callers import Reader
+from service.database import Database
 from service.jobs.broker import broker_is_up
 from service.problems import RETRY_AFTER_SECONDS, Problem
 from service.schemas.base import Result, example
+from service.settings import Settings
 from service.web.dependencies import DatabaseDep, SettingsDep
 from service.web.routing import api_router
 
 router = APIRouter(tags=["operations"])
 metrics_router = api_router("operations")
+
+_READINESS_SECONDS = 5
+_DATABASE_FAULTS = {
+    "down": "The database is down, or does not answer: requests get 503 until it is back.",
+    "read_only": "The database is read-only, as a standby is: writes get 503 until it is promoted or replaced.",
+}
 
 
 class Liveness(Result):
@@ -44,15 +53,34 @@ async def live() -> Liveness:
 
 
 @router.get("/health/ready", summary="Are the database and the broker up?")
-def ready(database: DatabaseDep, settings: SettingsDep) -> Readiness:
-    """Answers 503 if not, with an entry in `errors` for each one that is down."""
+async def ready(request: Request, database: DatabaseDep, settings: SettingsDep) -> Readiness:
+    """Answers 503 if not, with an entry in `errors` for each one that is down. A read-only database counts as down."""
+    # One check at a time serves all who ask, on a thread that requests do not compete for.
+    state = request.app.state
+    if state.readiness_check is None or state.readiness_check.done():
+        state.readiness_check = asyncio.create_task(asyncio.to_thread(_outages, database, settings))
+    check: asyncio.Task[dict[str, str]] = state.readiness_check
+    await asyncio.wait([check], timeout=_READINESS_SECONDS)
+    return _readiness(check.result() if check.done() else {"/database": _DATABASE_FAULTS["down"]}, settings)
+
+
+def check_readiness(database: Database, settings: Settings) -> Readiness:
+    """The same test, for the command line."""
+    return _readiness(_outages(database, settings), settings)
+
+
+def _outages(database: Database, settings: Settings) -> dict[str, str]:
     down = {}
-    if not database.is_up():
-        down["/database"] = "The database is down: requests get 503 until it is back."
+    if fault := _DATABASE_FAULTS.get(database.state()):
+        down["/database"] = fault
     if settings.broker_url and not broker_is_up(settings):
         down["/broker"] = (
             "The broker (Redis) is down: losses and jobs are still accepted, and jobs run once it is back."
         )
+    return down
+
+
+def _readiness(down: dict[str, str], settings: Settings) -> Readiness:
     if down:
         faults = [{"pointer": pointer, "detail": detail} for pointer, detail in down.items()]
         raise Problem(503, "not_ready", " ".join(down.values()), faults, {"Retry-After": str(RETRY_AFTER_SECONDS)})

@@ -5,7 +5,17 @@ import math
 from typing import Annotated, Any, Generic, TypeVar
 
 import orjson
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, InstanceOf, field_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    InstanceOf,
+    field_validator,
+)
+from pydantic_core import CoreSchema
 
 from oprisk.runtime.streams import DEFAULT_SEED
 from service.settings import within_limit
@@ -33,7 +43,32 @@ def generated_config(shown: dict[str, Any]) -> ConfigDict:
     return example(shown) | ConfigDict(use_attribute_docstrings=False)
 
 
-class Schema(BaseModel):
+def _stop_at_first_bad_item(node: Any) -> None:
+    """Make each list and map in a core schema fail fast. A million bad items would take seconds and gigabytes."""
+    if isinstance(node, list | tuple):
+        for item in node:
+            _stop_at_first_bad_item(item)
+    elif isinstance(node, dict):
+        kind = node.get("type")
+        if kind in ("list", "tuple", "set", "frozenset", "dict"):
+            node["fail_fast"] = True
+        for name, child in node.items():
+            # Without a kind, it maps the names of fields or the tags of a union to their schemas.
+            if not isinstance(kind, str) or name.endswith("schema") or name in ("fields", "choices", "steps"):
+                _stop_at_first_bad_item(child)
+
+
+class FailFastModel(BaseModel):
+    # Each of its lists and maps is validated only up to its first bad item.
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, source: type[BaseModel], handler: GetCoreSchemaHandler) -> CoreSchema:
+        schema = handler(source)
+        _stop_at_first_bad_item(handler.resolve_ref_schema(schema))
+        return schema
+
+
+class Schema(FailFastModel):
     """A request. Unknown fields, NaN and infinity are refused; a field's docstring is its description."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)

@@ -12,7 +12,6 @@ from operator import or_
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     Field,
     Strict,
@@ -27,7 +26,7 @@ from oprisk.diagnostics.parameters import declared_parameters
 from oprisk.frequency import FREQUENCIES, Frequency, frequency_from_dict
 from oprisk.severity import FAMILIES, Empirical, Piece, Severity, severity_from_dict
 from oprisk.severity.piecewise_pareto import splice
-from service.schemas.base import NonNegative, Positive, Schema, example, generated_config
+from service.schemas.base import FailFastModel, NonNegative, Positive, Schema, example, generated_config
 
 _MOST_PIECES = 400
 _DEEPEST_SPLICE = 8
@@ -48,7 +47,7 @@ _was_built = ContextVar("was_built", default=False)
 """Set while a fitted distribution is written into a result. Building each again would take a fifth of a bank's run."""
 
 
-class _Stated(BaseModel):
+class _Stated(FailFastModel):
     # Not a `Schema`: that validates every field by a function, which Pydantic forbids on a union's tag.
     model_config = Schema.model_config
 

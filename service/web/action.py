@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Coroutine, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Request, Response
@@ -16,6 +17,7 @@ from service.database import Database, upsert, utc_now
 from service.problems import Problem
 from service.web.dependencies import DatabaseDep
 from service.web.tables import idempotency_records
+from service.web.turns import Turns, retry_while_busy
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,17 @@ Work = Callable[[Connection], Answer]
 
 @dataclass(frozen=True)
 class Action:
-    """A route's way to write. Its methods block: call them from a plain `def` route, or on a thread."""
+    """A route's way to write. `perform` and `commit` block: call them from a plain `def` route, or on a thread.
+
+    `work` runs again if it finds its dataset locked, so it must do nothing before that which a rollback leaves.
+    """
 
     caller: Caller
     database: Database
     request: Request
     idempotency_key: str | None
+    _fingerprints: dict[str, str] = field(default_factory=dict, init=False, compare=False)
+    """Kept, since a large body's is slow to make and each attempt needs it."""
 
     def perform(self, work: Work, *, dataset: str | None = None, body_digest: str = "") -> Response:
         """`commit`, as an HTTP response."""
@@ -65,8 +72,22 @@ class Action:
         """
         if dataset is not None:
             self.caller.require_dataset(dataset)
+        return self.turns.retry_on_this_thread(partial(self._attempt, work, dataset, body_digest))
+
+    async def commit_in_turn(self, work: Work, *, dataset: str) -> Answer:
+        """`commit`, for work that locks the dataset. It holds no thread while another write has that."""
+        self.caller.require_dataset(dataset)
+        async with self.turns.turn(dataset) as deadline:
+            return await retry_while_busy(partial(self._attempt, work, dataset, ""), deadline)
+
+    @property
+    def turns(self) -> Turns:
+        turns: Turns = self.request.app.state.turns
+        return turns
+
+    def _attempt(self, work: Work, dataset: str | None, body_digest: str) -> Answer:
         fingerprint = self._fingerprint(body_digest) if self.idempotency_key else None
-        with self.database.write() as connection:
+        with self.database.write(for_request=True) as connection:
             if fingerprint and (first := self._reserve(connection, fingerprint)):
                 return first
             answer = work(connection)
@@ -90,9 +111,12 @@ class Action:
         return f"{self.request.method} {self.request.scope['raw_path'].decode('latin-1')}"
 
     def _fingerprint(self, body_digest: str) -> str:
-        query = sorted(self.request.query_params.multi_items())
-        asked = [self._target, query, getattr(self.request.state, "json", None), body_digest]
-        return hashlib.sha256(json.dumps(asked, sort_keys=True, default=str).encode()).hexdigest()
+        if body_digest not in self._fingerprints:
+            query = sorted(self.request.query_params.multi_items())
+            asked = [self._target, query, getattr(self.request.state, "json", None), body_digest]
+            text = json.dumps(asked, sort_keys=True, default=str)
+            self._fingerprints[body_digest] = hashlib.sha256(text.encode()).hexdigest()
+        return self._fingerprints[body_digest]
 
     def _reserve(self, connection: Connection, fingerprint: str) -> Answer | None:
         """Reserve the Idempotency-Key, or return the answer already stored under it.

@@ -5,7 +5,6 @@ from http import HTTPStatus
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from starlette.concurrency import run_in_threadpool
 from starlette.exceptions import HTTPException
 
 from oprisk.diagnostics import ModelError
@@ -29,7 +28,7 @@ def problem_response(problem: Problem) -> Response:
 async def _handle_error(request: Request, error: Exception) -> Response:
     problem = _expected_problem(error)
     if is_refused_write(request, problem):
-        await run_in_threadpool(audit_refusal, request, problem)
+        await audit_refusal(request, problem)
     return problem_response(problem)
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 from fastapi import Request
+from numpy.typing import NDArray
 
 from service.problems import Problem
 from service.settings import Settings
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},:'))
 
 
 async def read_body(request: Request, limit: int) -> bytes:
@@ -38,8 +39,13 @@ def parse_json(body: bytes, settings: Settings, *, exact_numbers: bool) -> Any:
     _check_shape(body, settings)
     try:
         text = body.decode("utf-8-sig")
+        fraction = Decimal if exact_numbers else float
+        # The parser lets no other thread run, the event loop included, until it calls a function written in Python.
         return json.loads(
-            text, parse_float=Decimal if exact_numbers else float, object_pairs_hook=_refuse_duplicate_keys
+            text,
+            parse_float=lambda number: fraction(number),
+            parse_int=lambda number: int(number),
+            object_pairs_hook=_refuse_duplicate_keys,
         )
     except UnicodeDecodeError:
         cause = "it is not UTF-8"
@@ -59,9 +65,10 @@ def _refuse_duplicate_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def _check_shape(body: bytes, settings: Settings) -> None:
-    """Check nesting depth and the number of values on the raw bytes, since parsing can take thirty times the memory."""
+    """Check depth, values and fields on the raw bytes, since parsing can take thirty times the memory."""
     marks = np.frombuffer(body.replace(b"\\\\", b"").replace(b'\\"', b"").translate(None, _NOT_STRUCTURE), np.uint8)
     depth = values = 0
+    open_fields: dict[int, int] = {}
     in_string = np.False_
     for start in range(0, len(marks), 2**20):
         block = marks[start : start + 2**20]
@@ -77,4 +84,20 @@ def _check_shape(body: bytes, settings: Settings) -> None:
         if values > settings.max_json_values:
             detail = f"The body is past the limit of {settings.max_json_values:,} values."
             raise Problem(413, "limit_exceeded", f"{detail} Send it in parts, or have OPRISK_MAX_JSON_VALUES raised.")
+        if len(marks) > settings.max_object_fields:
+            _check_fields(block, depths, open_fields, settings.max_object_fields)
         depth = int(depths[-1]) if len(depths) else depth
+
+
+def _check_fields(block: NDArray[np.uint8], depths: NDArray[Any], open_fields: dict[int, int], limit: int) -> None:
+    """Count each object's colons. `open_fields` carries the count of the last object at each depth between blocks."""
+    chosen = ((block == ord("{")) | (block == ord(":"))) & (depths > 0)
+    is_colon, depths = block[chosen] == ord(":"), depths[chosen]
+    for depth in np.flatnonzero(np.bincount(depths)).tolist():
+        colons = is_colon[depths == depth]
+        fields = np.bincount(np.cumsum(~colons), colons)
+        fields[0] += open_fields.get(depth, 0)
+        open_fields[depth] = int(fields[-1])
+        if fields.max() > limit:
+            detail = f"An object in the body is past the limit of {limit:,} fields."
+            raise Problem(422, "limit_exceeded", f"{detail} Send fewer, or have OPRISK_MAX_OBJECT_FIELDS raised.")

@@ -1,4 +1,4 @@
-"""A request id, a log line and metrics for each request, and a 500 or 503 if it crashes."""
+"""A request id, a log line and metrics for each request, and a 5xx if it crashes."""
 
 import logging
 import re

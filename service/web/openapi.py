@@ -18,7 +18,8 @@ from service.web.errors import PROBLEM_JSON
 _SCHEMAS = "#/components/schemas/"
 _PROBLEMS = {
     "4XX": ("Refused", "The request is at fault. `detail` names the cause and the cure."),
-    "503": ("Unavailable", "A dependency is down. Try again after `Retry-After` seconds."),
+    "503": ("Unavailable", "A dependency is down, or the dataset is busy. Try again after `Retry-After` seconds."),
+    "507": ("InsufficientStorage", "The database's disk is full, or the work is past one of its limits."),
 }
 
 

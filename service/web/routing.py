@@ -1,20 +1,47 @@
 """The router of every feature: the key is checked first, then the query, and only then is the body read."""
 
 from collections.abc import Callable, Coroutine, Iterator
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Annotated, Any, ClassVar, TypeVar
 
 from fastapi import APIRouter, Request, Response
 from fastapi.dependencies.models import Dependant
+from fastapi.dependencies.utils import get_dependant
+from fastapi.exceptions import RequestValidationError
 from fastapi.routing import APIRoute
-from pydantic import BaseModel
+from pydantic import BaseModel, WrapValidator
 from starlette.concurrency import run_in_threadpool
 
 from service.access.authentication import authenticate
 from service.problems import Problem
 from service.web.json_body import parse_json, read_body
 
+Outcome = TypeVar("Outcome")
+
 _QUICK_TO_PARSE_BYTES = 50_000
+
+
+async def off_loop_if_large(request: Request, work: Callable[[], Outcome]) -> Outcome:
+    """Do work whose time grows with the request's JSON body. For a small one, a thread costs more than it saves."""
+    return work() if request.state.body_bytes < _QUICK_TO_PARSE_BYTES else await run_in_threadpool(work)
+
+
+@dataclass(frozen=True)
+class _Validated:
+    """A body that was validated before FastAPI, which would do it on the event loop, got to it."""
+
+    value: Any
+    error: RequestValidationError | None
+
+
+def _unless_validated(given: Any, handler: Callable[[Any], Any]) -> Any:
+    if not isinstance(given, _Validated):
+        return handler(given)
+    # Raised only now, so that a key without the route's scope gets its 403 first.
+    if given.error is not None:
+        raise given.error
+    return given.value
 
 
 class _ParsedRequest(Request):
@@ -29,6 +56,12 @@ class _ParsedRequest(Request):
 
 class AuthenticatedRoute(APIRoute):
     exact_numbers: ClassVar[bool] = False
+
+    def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
+        for parameter in get_dependant(path=path, call=endpoint).body_params:
+            hints = endpoint.__annotations__
+            hints[parameter.name] = Annotated[hints[parameter.name], WrapValidator(_unless_validated)]
+        super().__init__(path, endpoint, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         handle = super().get_route_handler()
@@ -59,8 +92,16 @@ class AuthenticatedRoute(APIRoute):
         settings = request.app.state.settings
         body = await read_body(request, settings.max_body_bytes)
         parse = partial(parse_json, body or b"null", settings, exact_numbers=self.exact_numbers)
-        request.state.json = parse() if len(body) < _QUICK_TO_PARSE_BYTES else await run_in_threadpool(parse)
-        return _ParsedRequest(request, body, request.state.json)
+        request.state.body_bytes = len(body)
+        request.state.json = parsed = await off_loop_if_large(request, parse)
+        if len(body) >= _QUICK_TO_PARSE_BYTES and parsed is not None:
+            parsed = await run_in_threadpool(self._validate, parsed)
+        return _ParsedRequest(request, body, parsed)
+
+    def _validate(self, parsed: Any) -> _Validated:
+        [parameter] = self.dependant.body_params
+        value, errors = parameter.validate(parsed, loc=("body",))
+        return _Validated(value, RequestValidationError(errors, body=parsed) if errors else None)
 
 
 class MoneyRoute(AuthenticatedRoute):

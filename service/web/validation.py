@@ -7,7 +7,7 @@ from typing import Any
 from oprisk.diagnostics import Message, ModelError, Option
 from service.problems import FAULTS_IN_DETAIL, Fault, Problem
 
-_FAULTS_LISTED = 100
+FAULTS_LISTED = 100
 _PLACES = ("body", "query", "path", "header")
 _WORD = re.compile(r"[\w -]{1,40}")
 _PLAINER = {
@@ -21,13 +21,13 @@ _PLAINER = {
 
 def validation_problem(errors: Sequence[Mapping[str, Any]], body: Any = None) -> Problem:
     """`errors` are those of a pydantic `ValidationError`, or of FastAPI; `body` is what was validated."""
-    found = [(_path(error, body), _detail(error)) for error in errors[:_FAULTS_LISTED]]
+    found = [(_path(error, body), _detail(error)) for error in errors[:FAULTS_LISTED]]
     sentences: list[str] = [
         Message(_subject(path, error), ": ", detail)
         for (path, detail), error in zip(found, errors[:FAULTS_IN_DETAIL], strict=False)
     ]
     if len(errors) > FAULTS_IN_DETAIL:
-        sentences.append(f"There are {len(errors):,} faults in all; `errors` lists the first {len(found)}.")
+        sentences.append(f"There are at least {len(errors):,} faults; `errors` lists the first {len(found)}.")
     cause = errors[0].get("ctx", {}).get("error")
     code = cause.code if isinstance(cause, ModelError) and cause.code == "limit_exceeded" else "invalid_request"
     faults = [Fault(pointer=_pointer(path), detail=detail) for path, detail in found]

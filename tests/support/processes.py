@@ -128,6 +128,7 @@ class Postgres(Process):
             options["user"] = "postgres"
         data, port = self._folder / "data", free_port()
         self._create = [initdb, "-D", data, "-U", "postgres", "--auth=trust", "--no-sync", "-E", "UTF8", "--no-locale"]
+        self.port = port
         self.password = "postgres-secret-for-tests"
         self.url = f"postgresql://postgres:{self.password}@127.0.0.1:{port}/postgres"
         command = [
@@ -147,6 +148,13 @@ class Postgres(Process):
         self.kill()
         shutil.rmtree(self._folder)
 
+    def follow(self, primary):
+        """Start as a streaming standby of another."""
+        copy = [self._command[0].with_name("pg_basebackup"), "-d", primary.url, "-D", self._folder / "data"]
+        subprocess.run([*copy, "-R", "--no-sync", "-c", "fast"], check=True, capture_output=True, **self._options)
+        super().start().logged("ready to accept read.only connections")
+        return self
+
     def start(self):
         if not (self._folder / "data").exists():
             subprocess.run(self._create, check=True, capture_output=True, **self._options)
@@ -157,6 +165,28 @@ class Postgres(Process):
         """An immediate shutdown: a crash, but one that leaves no child process behind."""
         if self.is_alive:
             self.stop(signal.SIGQUIT)
+
+
+class PgBouncer(Process):
+    """In transaction mode before a `Postgres`, with so few sessions that its clients must share them."""
+
+    def __init__(self, postgres, folder):
+        program, port = shutil.which("pgbouncer") or shutil.which("/usr/sbin/pgbouncer"), free_port()
+        if program is None:
+            raise ServerMissingError("pgbouncer is not installed")
+        settings = folder / "pgbouncer.ini"
+        settings.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port} user=postgres\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\nauth_type = any\n"
+            "pool_mode = transaction\ndefault_pool_size = 4\nserver_round_robin = 1\n"
+        )
+        self.url = f"postgresql://postgres@127.0.0.1:{port}/postgres"
+        as_user = ["-u", "postgres"] if os.geteuid() == 0 else []
+        super().__init__([program, *as_user, settings], folder / "pgbouncer.log")
+
+    def start(self):
+        super().start().logged("process up")
+        return self
 
 
 class Api(Process):

@@ -37,7 +37,7 @@ class DependenceModel(Buildable):
 
     family: DependenceFamily = "sum"
     """`sum` adds the cells' figures; `independent` is exact; the copulas are simulated."""
-    correlation: float | Annotated[list[list[float]], _PER_CELL] | None = None
+    correlation: float | Annotated[list[Annotated[list[float], _PER_CELL]], _PER_CELL] | None = None
     """For `gaussian` and `student_t`: one number for every pair, or a matrix in the order of the result's cells."""
     degrees_of_freedom: float | None = Field(default=None, ge=1, le=1e6)
     """For `student_t`. Default: 4."""

@@ -1,13 +1,16 @@
 import json
+import threading
 import tracemalloc
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from service.access.callers import Scope
+from service.catalog import JOB_KINDS
 from service.problems import Problem
 from service.web.json_body import parse_json
-from tests.support.api import calculate, fresh_name, refusal, running_app, settings_for
+from tests.support.api import calculate, fresh_name, new_key, refusal, running_app, settings_for
 
 CELL = {"frequency": {"family": "poisson", "mean": 2}, "severity": {"family": "lognormal", "mu": 1, "sigma": 2}}
 LOSS = {"gross_amount": "100", "accounted_on": "2024-03-15"}
@@ -65,7 +68,7 @@ def test_the_key_is_checked_before_the_body(client):
 
 def test_each_limit_is_named_when_it_is_passed(tmp_path):
     limits = {"levels": 2, "cells": 1, "replicates": 9, "amounts": 5, "batch_losses": 2, "simulated_years": 10**5}
-    limits |= {"simulated_losses": 10**5, "nesting": 5, "json_values": 200, "body_bytes": 2000}
+    limits |= {"simulated_losses": 10**5, "nesting": 5, "json_values": 200, "body_bytes": 2000, "object_fields": 20}
     simulated = {**CELL, "method": "monte_carlo"}
     past = {
         "levels": ("/v1/aggregations", {**CELL, "levels": [0.9, 0.99, 0.999]}),
@@ -77,6 +80,7 @@ def test_each_limit_is_named_when_it_is_passed(tmp_path):
         "simulated_losses": ("/v1/aggregations", {**simulated, "simulated_years": 10**5}),
         "nesting": ("/v1/aggregations", {"a": [[[[[1]]]]]}),
         "json_values": ("/v1/aggregations", {"a": [1] * 300}),
+        "object_fields": ("/v1/aggregations", {"a": dict.fromkeys(range(21))}),
         "body_bytes": ("/v1/aggregations", {"a": "b" * 2000}),
     }
     with running_app(tmp_path, **{f"max_{name}": limit for name, limit in limits.items()}) as client:
@@ -118,6 +122,68 @@ def test_nesting_is_measured_as_a_parser_would_whatever_strings_hold(tmp_path, v
     else:
         with pytest.raises(Problem, match="nests"):
             parse_json(body, settings, exact_numbers=False)
+
+
+def widest(value):
+    children = list(value.values()) if isinstance(value, dict) else value if isinstance(value, list) else []
+    return max([len(value) if isinstance(value, dict) else 0, *map(widest, children)])
+
+
+KEYS = st.text('{}:"a', max_size=3)
+
+
+@given(st.recursive(KEYS, lambda inner: st.lists(inner, max_size=3) | st.dictionaries(KEYS, inner, max_size=4)))
+def test_fields_are_counted_for_each_object_alone(tmp_path, value):
+    body, settings = json.dumps(value).encode(), settings_for(tmp_path, max_object_fields=2)
+    if widest(value) <= 2:
+        assert parse_json(body, settings, exact_numbers=False) == value
+    else:
+        with pytest.raises(Problem, match="fields"):
+            parse_json(body, settings, exact_numbers=False)
+
+
+def test_fields_are_counted_across_a_long_body(tmp_path):
+    body = json.dumps({name: [0] * 600_000 for name in "abc"}).encode()
+    with pytest.raises(Problem, match="fields"):
+        parse_json(body, settings_for(tmp_path, max_object_fields=2), exact_numbers=False)
+
+
+def collections_in(node):
+    if isinstance(node, dict) and node.get("type") in ("list", "tuple", "dict", "set", "frozenset"):
+        yield node
+    if isinstance(node, dict):
+        node = [child for name, child in node.items() if name not in ("metadata", "serialization", "default")]
+    for child in node if isinstance(node, list | tuple) else ():
+        yield from collections_in(child)
+
+
+def test_every_list_and_map_of_a_calculation_stops_at_its_first_bad_item():
+    found = [each for kind in JOB_KINDS.values() for each in collections_in(kind.request.__pydantic_core_schema__)]
+    assert len(found) > 20
+    assert all(each.get("fail_fast") for each in found)
+
+
+def test_a_stated_distribution_stops_at_its_first_bad_value(client):
+    problem = refusal(client, "/v1/aggregations", {**CELL, "severity": {"family": "empirical", "values": [-1] * 500}})
+    assert [fault["pointer"] for fault in problem["errors"]] == ["/severity/values/0"]
+
+
+def test_a_batch_lists_a_hundred_faults_by_their_places_and_stops(client):
+    problem = problem_of(client.post("/v1/datasets/any/losses", json=[LOSS, {**LOSS, "x": 1}] * 2000), 422)
+    assert [fault["pointer"] for fault in problem["errors"]] == [f"/{n}/x" for n in range(1, 200, 2)]
+    assert "at least 101 faults" in problem["detail"]
+
+
+def test_a_large_body_is_validated_off_the_event_loop_and_after_the_scope(client, monkeypatch):
+    threads = set()
+    monkeypatch.setattr("service.settings.check_limit", lambda *_: threads.add(threading.current_thread().name))
+    body = {"data": {"amounts": [1.5] * 20_000 + ["x"] * 20_000}}
+    problem = problem_of(client.post("/v1/severity-fits", json=body), 422)
+    assert [fault["pointer"] for fault in problem["errors"]] == ["/data/amounts/20000"]
+    assert threads == {"AnyIO worker thread"}
+    problem_of(client.post("/v1/severity-fits", json=body, headers=new_key(client, Scope.READ)), 403)
+    padded = json.dumps(CELL) + " " * 60_000
+    assert client.post("/v1/aggregations", content=padded).status_code == 202
 
 
 def test_a_retry_is_the_same_request_however_its_json_is_laid_out(store_client):
