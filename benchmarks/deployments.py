@@ -25,11 +25,12 @@ def simulation(years: int) -> dict[str, Any]:
 class Client:
     """One kept-alive connection. Any status but 2xx raises."""
 
-    def __init__(self, url: str) -> None:
+    def __init__(self, url: str, key: str = ADMIN_KEY) -> None:
+        self._key = key
         self._connection = HTTPConnection(url.removeprefix("http://"), timeout=300)
 
     def send(self, method: str, path: str, body: object = None, wait: int = 0) -> Any:
-        headers = {"Authorization": f"Bearer {ADMIN_KEY}", "Prefer": f"wait={wait}"}
+        headers = {"Authorization": f"Bearer {self._key}", "Prefer": f"wait={wait}", "Content-Type": "application/json"}
         self._connection.request(method, path, None if body is None else json.dumps(body).encode(), headers)
         response = self._connection.getresponse()
         text = response.read()

@@ -20,6 +20,7 @@ from service.jobs.lifespan import run_jobs
 from service.jobs.metrics import JobCollector
 from service.jobs.routes import job_routers
 from service.losses import routes as losses
+from service.losses.group_commit import GroupCommit
 from service.migrate import migrate
 from service.operations import audit_log, health, keys
 from service.reports import routes as reports
@@ -93,6 +94,7 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.settings = settings
     app.state.database = database
     app.state.turns = Turns(settings.write_wait_seconds)
+    app.state.group_commit = GroupCommit()
     app.state.readiness_check = None
     app.state.metrics = metrics
     app.state.admin_key_digest = hash_key(admin_key(settings))

@@ -3,7 +3,7 @@
 import hmac
 
 from fastapi import FastAPI, Request
-from sqlalchemy import ColumnElement, select
+from sqlalchemy import Executable, bindparam, select
 from starlette.concurrency import run_in_threadpool
 
 from service.access.callers import ADMIN, TOKEN_PREFIX, Caller, Scope, bearer, unauthorised
@@ -11,6 +11,10 @@ from service.access.keys import hash_key, key_state
 from service.access.oidc import TokenVerifier
 from service.access.tables import api_keys
 from service.database import Database
+
+# Built once: building a statement takes longer than running it.
+_BY_DIGEST = select(api_keys).where(api_keys.c.digest == bindparam("wanted"))
+_BY_ID = select(api_keys).where(api_keys.c.id == bindparam("wanted"))
 
 
 async def authenticate(request: Request) -> Caller:
@@ -33,7 +37,7 @@ async def caller_by_secret(app: FastAPI, secret: str) -> Caller:
     # A JWT has dots between its parts, and a stored key has none.
     if verifier is not None and "." in secret:
         return await run_in_threadpool(verifier.caller, secret)
-    return await run_in_threadpool(_stored_caller, app.state.database, api_keys.c.digest == digest)
+    return await run_in_threadpool(_stored_caller, app.state.database, _BY_DIGEST, digest)
 
 
 def caller_by_id(database: Database, key_id: str) -> Caller:
@@ -43,12 +47,12 @@ def caller_by_id(database: Database, key_id: str) -> Caller:
     """
     if key_id.startswith(TOKEN_PREFIX):
         return Caller(key_id, key_id.removeprefix(TOKEN_PREFIX), frozenset({Scope.READ}))
-    return ADMIN if key_id == ADMIN.key_id else _stored_caller(database, api_keys.c.id == key_id)
+    return ADMIN if key_id == ADMIN.key_id else _stored_caller(database, _BY_ID, key_id)
 
 
-def _stored_caller(database: Database, match: ColumnElement[bool]) -> Caller:
+def _stored_caller(database: Database, query: Executable, wanted: str) -> Caller:
     with database.read() as connection:
-        key = connection.execute(select(api_keys).where(match)).first()
+        key = connection.execute(query, {"wanted": wanted}).first()
     if key is None:
         raise unauthorised("This API key is not known. Check it, or have one made with `oprisk keys create`.")
     if (state := key_state(key)) != "active":

@@ -1,12 +1,14 @@
 """Datasets at a revision, and the lock under which the next revision is made."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import lru_cache
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from sqlalchemy import Connection, Row, Select, and_, bindparam, insert, select, update
 
+from service.access.callers import Caller
 from service.database import BusyError, may_wait, utc_now
 from service.losses.settings import DatasetKind, StoredSettings
 from service.losses.tables import dataset_revisions, datasets
@@ -16,6 +18,7 @@ from service.problems import Problem
 _NAMED = select(datasets.c.id).where(datasets.c.name == bindparam("name"))
 _LOCK = _NAMED.with_for_update(key_share=True)
 _LOCK_IF_FREE = _NAMED.with_for_update(key_share=True, skip_locked=True)
+_ADVANCE = update(datasets).where(datasets.c.id == bindparam("dataset"))
 
 Change = Literal["created", "settings", "losses", "archived", "reopened"]
 
@@ -27,6 +30,10 @@ class Author:
     key_id: str
     key_name: str
     job_id: str | None = None
+
+    @classmethod
+    def of(cls, caller: Caller) -> Self:
+        return cls(caller.key_id, caller.name)
 
 
 @dataclass(frozen=True)
@@ -71,6 +78,12 @@ def select_datasets(revision: int | None = None) -> Select[Any]:
 
 
 @lru_cache(maxsize=64)
+def _select_named(revision: int | None) -> Select[Any]:
+    """Cached, since building the statement takes longer than running it."""
+    return select_datasets(revision).where(datasets.c.name == bindparam("name"))
+
+
+@lru_cache(maxsize=64)
 def _parse_settings(stored: str) -> StoredSettings:
     return StoredSettings.model_validate_json(stored)
 
@@ -83,7 +96,7 @@ def find_dataset(connection: Connection, name: str, revision: int | None = None)
     """The dataset, even if it is archived, or None if there is none."""
     if UNPRINTABLE.search(name):
         return None
-    row = connection.execute(select_datasets(revision).where(datasets.c.name == name)).first()
+    row = connection.execute(_select_named(revision), {"name": name}).first()
     return None if row is None else dataset_from(row)
 
 
@@ -147,26 +160,49 @@ def record_revision(
     withdrawn: int = 0,
 ) -> int:
     """Add the revision that follows a locked dataset's, and return its number."""
+    row = _revision_row(locked, author, change, settings, created, updated, withdrawn)
+    return _add_revisions(connection, locked, [row])[0]
+
+
+def record_creations(connection: Connection, locked: Dataset, authors: Sequence[Author]) -> range:
+    """Add one revision for each author, each of which created one loss. Returns their numbers."""
+    rows = []
+    for author in authors:
+        rows.append(row := _revision_row(locked, author, "losses", None, 1, 0, 0))
+        locked = replace(locked, **{name: row[name] for name in ("revision", "recorded_at", "loss_count")})
+    return _add_revisions(connection, locked, rows)
+
+
+def _add_revisions(connection: Connection, locked: Dataset, rows: list[dict[str, Any]]) -> range:
+    connection.execute(insert(dataset_revisions), rows)
+    connection.execute(_ADVANCE, {"dataset": locked.id, "revision": rows[-1]["revision"]})
+    return range(rows[0]["revision"], rows[-1]["revision"] + 1)
+
+
+def _revision_row(
+    locked: Dataset,
+    author: Author,
+    change: Change,
+    settings: StoredSettings | None,
+    created: int,
+    updated: int,
+    withdrawn: int,
+) -> dict[str, Any]:
     revision = locked.revision + 1
-    connection.execute(
-        insert(dataset_revisions),
-        {
-            "dataset_id": locked.id,
-            "revision": revision,
-            # Servers' clocks differ, and a history must not run backwards.
-            "recorded_at": max(utc_now(), locked.recorded_at),
-            "key_id": author.key_id,
-            "key_name": author.key_name,
-            "job_id": author.job_id,
-            "change": change,
-            "created": created,
-            "updated": updated,
-            "withdrawn": withdrawn,
-            "loss_count": locked.loss_count + created - withdrawn,
-            "archived": change == "archived",
-            "settings_revision": locked.settings_revision if settings is None else revision,
-            "settings": None if settings is None else settings.model_dump_json(),
-        },
-    )
-    connection.execute(update(datasets).where(datasets.c.id == locked.id).values(revision=revision))
-    return revision
+    return {
+        "dataset_id": locked.id,
+        "revision": revision,
+        # Servers' clocks differ, and a history must not run backwards.
+        "recorded_at": max(utc_now(), locked.recorded_at),
+        "key_id": author.key_id,
+        "key_name": author.key_name,
+        "job_id": author.job_id,
+        "change": change,
+        "created": created,
+        "updated": updated,
+        "withdrawn": withdrawn,
+        "loss_count": locked.loss_count + created - withdrawn,
+        "archived": change == "archived",
+        "settings_revision": locked.settings_revision if settings is None else revision,
+        "settings": None if settings is None else settings.model_dump_json(),
+    }

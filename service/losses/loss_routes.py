@@ -111,7 +111,7 @@ async def post_losses(body: Annotated[SkipValidation[LossOrBatch], Body()], edit
         posted = store_losses(connection, edit.lock(connection), edit.author, given)
         return Answer(posted, 201 if posted.created else 200, audit={"revision": posted.revision})
 
-    return await edit.perform(work, None)
+    return await edit.perform(work, None, single=given if isinstance(given, LossRequest) else None)
 
 
 @router.get(_LOSSES, summary="List losses")

@@ -17,6 +17,8 @@ from service.access import callers
 from service.access.callers import Reader
 from service.losses.datasets import Author, Dataset, lock_dataset
 from service.losses.fields import LossId
+from service.losses.group_commit import GroupCommit
+from service.losses.loss_schemas import LossRequest
 from service.losses.receipts import Done, as_receipt, without_stored_data
 from service.losses.values import quoted
 from service.problems import Problem
@@ -122,15 +124,22 @@ class DatasetEdit:
 
     @property
     def author(self) -> Author:
-        return Author(self.action.caller.key_id, self.action.caller.name)
+        return Author.of(self.action.caller)
 
-    async def perform(self, work: Work, done: Done | None) -> Response:
-        """A key that may not read gets a receipt that says `done`. Give None if the answer holds nothing stored."""
+    async def perform(self, work: Work, done: Done | None, *, single: LossRequest | None = None) -> Response:
+        """A key that may not read gets a receipt that says `done`. Give None if the answer holds nothing stored.
+
+        `single` is the one loss that `work` posts, which may then commit together with others.
+        """
         caller = self.action.caller
         caller.require_dataset(self.name)
         may_read = caller.has(callers.Scope.READ)
         try:
-            answer = await self.action.commit_in_turn(work, dataset=self.name)
+            if single is not None and self.preconditions == Preconditions(None, None):
+                groups: GroupCommit = self.action.request.app.state.group_commit
+                answer = await groups.store_with_others(self.action, self.name, single, work)
+            else:
+                answer = await self.action.commit_in_turn(work, dataset=self.name)
         except Problem as problem:
             raise (problem if may_read else without_stored_data(problem)) from None
         return (answer if may_read or done is None else as_receipt(answer, done)).response()
@@ -139,7 +148,12 @@ class DatasetEdit:
         return lock_unless_stale(connection, self.name, self.preconditions, even_archived=even_archived)
 
 
-DatasetEditDep = Annotated[DatasetEdit, Depends()]
+# Async, though it awaits nothing: FastAPI would send the class itself to a thread.
+async def _dataset_edit(name: DatasetName, action: LossAction, preconditions: PreconditionsDep) -> DatasetEdit:
+    return DatasetEdit(name, action, preconditions)
+
+
+DatasetEditDep = Annotated[DatasetEdit, Depends(_dataset_edit)]
 
 
 class AtRevision(Schema):

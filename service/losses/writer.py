@@ -1,4 +1,4 @@
-"""The one way in which losses are written: by a request, one at a time, or by an import, by the million."""
+"""How losses are written: by a request, one at a time, or by an import, by the million."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -7,10 +7,23 @@ from operator import itemgetter
 from typing import Any
 
 import orjson
-from sqlalchemy import ColumnElement, Connection, Select, and_, any_, func, insert, literal_column, select, true, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Select,
+    and_,
+    any_,
+    func,
+    insert,
+    literal_column,
+    select,
+    text,
+    true,
+    update,
+)
 
 from oprisk.diagnostics import Message
-from service.losses.datasets import Author, Dataset, record_revision
+from service.losses.datasets import Author, Dataset, record_creations, record_revision
 from service.losses.rates import Rates
 from service.losses.rows import ROW_COLUMNS, LossRow, PlainRow
 from service.losses.tables import dataset_revisions, loss_versions
@@ -19,6 +32,11 @@ from service.problems import Problem
 
 _ID = itemgetter(LossRow._fields.index("id"))
 _CURRENCY = itemgetter(LossRow._fields.index("currency"))
+# One probe of the index for each id, for the reason that `_select_latest` gives.
+_KNOWN_ON_POSTGRES = text(
+    "SELECT known.id FROM unnest(CAST(:ids AS text[])) AS wanted (id), LATERAL (SELECT id FROM loss_versions "
+    "WHERE dataset_id = :dataset AND id = wanted.id ORDER BY revision DESC LIMIT 1) AS known"
+)
 _COPY_ESCAPES = {"\\": r"\\", "\t": r"\t", "\n": r"\n", "\r": r"\r"}
 
 
@@ -171,11 +189,36 @@ class LossWriter:
             yield
 
 
+def known_ids(connection: Connection, dataset: Dataset, ids: Sequence[str]) -> set[str]:
+    """Those of a few ids that have any version, withdrawn or not."""
+    if not ids:
+        return set()
+    if connection.dialect.name == "postgresql":
+        return set(connection.scalars(_KNOWN_ON_POSTGRES, {"dataset": dataset.id, "ids": list(ids)}))
+    table = loss_versions.c
+    return set(connection.scalars(select(table.id).where(table.dataset_id == dataset.id, table.id.in_(ids))))
+
+
+def create_each(connection: Connection, locked: Dataset, new: Sequence[tuple[LossRow, Author]]) -> range:
+    """Store valid losses whose ids are not known, each in a revision of its own. Returns those revisions."""
+    if not new:
+        return range(0)
+    revisions = record_creations(connection, locked, [author for _, author in new])
+    columns = zip(LossRow._fields, zip(*(row for row, _ in new), strict=True), strict=True)
+    filled = [name for name, cells in columns if any(cells)]
+    versions = [
+        {"dataset_id": locked.id, "revision": revision, **{name: getattr(row, name) or None for name in filled}}
+        for (row, _), revision in zip(new, revisions, strict=True)
+    ]
+    connection.execute(insert(loss_versions), versions)
+    return revisions
+
+
 def _for_copy(cells: Sequence[Any]) -> Sequence[str]:
     """A column in COPY's text format."""
-    text = "".join(filter(None, cells))
+    joined = "".join(filter(None, cells))
     for character, escape in _COPY_ESCAPES.items():
-        if character in text:
+        if character in joined:
             cells = [cell and cell.replace(character, escape) for cell in cells]
     return cells if all(cells) else [cell or r"\N" for cell in cells]
 

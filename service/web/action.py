@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, Any
@@ -78,7 +78,11 @@ class Action:
         """`commit`, for work that locks the dataset. It holds no thread while another write has that."""
         self.caller.require_dataset(dataset)
         async with self.turns.turn(dataset) as deadline:
-            return await retry_while_busy(partial(self._attempt, work, dataset, ""), deadline)
+            return await self.commit_by(deadline, work, dataset=dataset)
+
+    async def commit_by(self, deadline: float, work: Work, *, dataset: str) -> Answer:
+        """For a request that has its turn, and whose right to the dataset has been checked."""
+        return await retry_while_busy(partial(self._attempt, work, dataset, ""), deadline)
 
     @property
     def turns(self) -> Turns:
@@ -93,13 +97,14 @@ class Action:
             answer = work(connection)
             answer = replace(answer, body=answer.text)
             if fingerprint:
-                body = Answer(answer.retry_body or answer.body).text
-                stored = {"status": answer.status, "headers": json.dumps(dict(answer.headers)), "body": body}
-                connection.execute(update(idempotency_records).filter_by(**self._identity).values(stored))
+                connection.execute(update(idempotency_records).filter_by(**self._identity).values(_for_retry(answer)))
             if answer.audit is not None:
-                details = {"request_id": self.request.state.request_id, "status": answer.status, **answer.audit}
-                audit.record(connection, self.caller.key_id, self.caller.name, self._target, dataset, details)
+                audit.record_all(connection, [self._audit_entry(answer, dataset)])
         return answer
+
+    def _audit_entry(self, answer: Answer, dataset: str | None) -> audit.Entry:
+        details = {"request_id": self.request.state.request_id, "status": answer.status, **(answer.audit or {})}
+        return audit.Entry(self.caller.key_id, self.caller.name, self._target, dataset, details)
 
     @property
     def _identity(self) -> dict[str, str | None]:
@@ -133,6 +138,29 @@ class Action:
             detail = "This Idempotency-Key was first sent with another request. Use a new key for each new request."
             raise Problem(409, "idempotency_conflict", detail)
         return Answer(first.body, first.status, json.loads(first.headers), replayed=True)
+
+
+def _for_retry(answer: Answer) -> dict[str, Any]:
+    body = Answer(answer.retry_body or answer.body).text
+    return {"status": answer.status, "headers": json.dumps(dict(answer.headers)), "body": body}
+
+
+class KeyTakenError(Exception):
+    """One of several requests has an Idempotency-Key that was used before, so they cannot commit together."""
+
+
+def record_together(connection: Connection, done: Sequence[tuple[Action, Answer]], dataset: str) -> None:
+    """Store the Idempotency-Keys and audit entries of requests whose work shares this transaction."""
+    records = [
+        {**action._identity, "fingerprint": action._fingerprint(""), "created_at": utc_now(), **_for_retry(answer)}
+        for action, answer in done
+        if action.idempotency_key
+    ]
+    if records:
+        reserve = upsert(connection, idempotency_records).on_conflict_do_nothing()
+        if len(connection.execute(reserve.returning(idempotency_records.c.key_id), records).all()) < len(records):
+            raise KeyTakenError
+    audit.record_all(connection, [action._audit_entry(answer, dataset) for action, answer in done])
 
 
 _IdempotencyKey = Annotated[
