@@ -30,7 +30,10 @@ def test_a_generated_client_goes_from_losses_to_an_approved_figure_and_again(tmp
     (folder / "service").symlink_to(ROOT / "service")
     with deployment(tmp_path, path_prefix="/oprisk") as processes:
         path = os.pathsep.join([str(GENERATOR), os.environ["PATH"]])
-        environment = {"PATH": path, "URL": f"{processes.api().url}/oprisk", "KEY": ADMIN_KEY}
+        api = processes.api()
+        # The first request builds the description, which on a busy machine outlasts the generator's patience.
+        api.client.get("/openapi.json").raise_for_status()
+        environment = {"PATH": path, "URL": f"{api.url}/oprisk", "KEY": ADMIN_KEY}
         for command in (["sh", "-ec", commands], [GENERATOR / "python", "-c", script + EVERY_JOB_PARSES]):
             ran = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True)
             assert ran.returncode == 0, ran.stdout + ran.stderr
