@@ -77,6 +77,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}:
     put:
       tags:
@@ -142,17 +144,25 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Put Dataset
         '201':
           description: Created
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response 201 Put Dataset
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     patch:
       tags:
       - datasets
@@ -217,11 +227,16 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Patch Dataset
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - datasets
@@ -265,6 +280,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     delete:
       tags:
       - datasets
@@ -323,11 +340,16 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Archive Dataset
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/exchange-rates:
     post:
       tags:
@@ -403,11 +425,16 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredDataset'
+                anyOf:
+                - $ref: '#/components/schemas/StoredDataset'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Add Exchange Rates
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/revisions:
     get:
       tags:
@@ -462,6 +489,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/summary:
     get:
       tags:
@@ -626,6 +655,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/losses:
     post:
       tags:
@@ -707,6 +738,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - losses
@@ -957,6 +990,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/losses/{id}:
     put:
       tags:
@@ -1034,17 +1069,25 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredLoss'
+                anyOf:
+                - $ref: '#/components/schemas/StoredLoss'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Put Loss
         '201':
           description: Created
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredLoss'
+                anyOf:
+                - $ref: '#/components/schemas/StoredLoss'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response 201 Put Loss
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - losses
@@ -1100,6 +1143,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     delete:
       tags:
       - losses
@@ -1170,11 +1215,16 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/LossVersion'
+                anyOf:
+                - $ref: '#/components/schemas/LossVersion'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Delete Loss
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/losses/{id}/postings:
     post:
       tags:
@@ -1252,11 +1302,16 @@ paths:
           content:
             application/json:
               schema:
-                $ref: '#/components/schemas/StoredLoss'
+                anyOf:
+                - $ref: '#/components/schemas/StoredLoss'
+                - $ref: '#/components/schemas/Receipt'
+                title: Response Post Posting
         4XX:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/losses/{id}/history:
     get:
       tags:
@@ -1335,6 +1390,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/changes:
     get:
       tags:
@@ -1411,6 +1468,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/imports:
     post:
       tags:
@@ -1935,6 +1994,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
       requestBody:
         required: true
         description: 'Text or a workbook: the raw body, under any content type, or the one file of a form.'
@@ -2013,6 +2074,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/aggregations:
     post:
       tags:
@@ -2083,6 +2146,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/severity-fits:
     post:
       tags:
@@ -2156,6 +2221,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/frequency-fits:
     post:
       tags:
@@ -2228,6 +2295,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/tail-analyses:
     post:
       tags:
@@ -2300,6 +2369,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/block-maxima:
     post:
       tags:
@@ -2367,6 +2438,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/capital-runs:
     post:
       tags:
@@ -2437,6 +2510,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/backtests:
     post:
       tags:
@@ -2507,6 +2582,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/comparisons:
     post:
       tags:
@@ -2577,6 +2654,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs:
     get:
       tags:
@@ -2677,6 +2756,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}:
     get:
       tags:
@@ -2740,6 +2821,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}/cancel:
     post:
       tags:
@@ -2826,6 +2909,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}/replay:
     post:
       tags:
@@ -2950,6 +3035,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}/report:
     get:
       tags:
@@ -2994,6 +3081,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/jobs/{id}/report-links:
     post:
       tags:
@@ -3043,6 +3132,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /reports/{token}:
     get:
       tags:
@@ -3069,6 +3160,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital:
     get:
       tags:
@@ -3116,6 +3209,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital-figures:
     post:
       tags:
@@ -3166,6 +3261,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - figures
@@ -3234,6 +3331,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital-figures/{id}:
     get:
       tags:
@@ -3274,6 +3373,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital-figures/{id}/approve:
     post:
       tags:
@@ -3334,6 +3435,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/capital-figures/{id}/reject:
     post:
       tags:
@@ -3394,6 +3497,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/basic-indicator:
     post:
       tags:
@@ -3433,6 +3538,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/standardised:
     post:
       tags:
@@ -3472,6 +3579,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/basel3:
     post:
       tags:
@@ -3527,6 +3636,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/solvency2:
     post:
       tags:
@@ -3566,6 +3677,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/internal-measurement:
     post:
       tags:
@@ -3605,6 +3718,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/scorecard:
     post:
       tags:
@@ -3644,6 +3759,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/capital-ratio:
     post:
       tags:
@@ -3683,6 +3800,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/credibility:
     post:
       tags:
@@ -3722,6 +3841,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/scenario:
     post:
       tags:
@@ -3761,6 +3882,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/premium:
     post:
       tags:
@@ -3800,6 +3923,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/formulas/severity:
     post:
       tags:
@@ -3839,6 +3964,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/corep/c17:
     get:
       tags:
@@ -3927,6 +4054,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/datasets/{name}/corep/c17/events:
     get:
       tags:
@@ -4034,6 +4163,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/keys:
     post:
       tags:
@@ -4073,6 +4204,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     get:
       tags:
       - keys
@@ -4116,6 +4249,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/keys/{id}:
     get:
       tags:
@@ -4145,6 +4280,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
     delete:
       tags:
       - keys
@@ -4185,6 +4322,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/keys/{id}/rotate:
     post:
       tags:
@@ -4234,6 +4373,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /v1/audit-log:
     get:
       tags:
@@ -4268,6 +4409,15 @@ paths:
           description: Only what was done with this dataset.
           title: Dataset
         description: Only what was done with this dataset.
+      - name: refused
+        in: query
+        required: false
+        schema:
+          type: boolean
+          description: List the writes that were refused, in place of what was done.
+          default: false
+          title: Refused
+        description: List the writes that were refused, in place of what was done.
       - name: limit
         in: query
         required: false
@@ -4301,6 +4451,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /health/live:
     get:
       tags:
@@ -4319,12 +4471,15 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /health/ready:
     get:
       tags:
       - operations
       summary: Are the database and the broker up?
-      description: Answers 503 if not, with an entry in `errors` for each one that is down.
+      description: Answers 503 if not, with an entry in `errors` for each one that is down. A read-only database counts as
+        down.
       operationId: ready
       responses:
         '200':
@@ -4337,6 +4492,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
   /metrics:
     get:
       tags:
@@ -4355,6 +4512,8 @@ paths:
           $ref: '#/components/responses/Refused'
         '503':
           $ref: '#/components/responses/Unavailable'
+        '507':
+          $ref: '#/components/responses/InsufficientStorage'
       security:
       - key: []
 components:
@@ -5565,7 +5724,8 @@ components:
           additionalProperties: true
           type: object
           title: Details
-          description: The request's id and status, and what it made, such as a revision or a job.
+          description: The request's id and status, and what it made, such as a revision or a job; or `refused`, with the
+            code.
       type: object
       required:
       - id
@@ -5576,7 +5736,7 @@ components:
       - dataset
       - details
       title: AuditEntry
-      description: Something that a key changed or ran.
+      description: Something that a key changed or ran, or a write that it was refused.
       examples:
       - id: 7
         at: '2024-03-15T09:30:00Z'
@@ -17411,7 +17571,7 @@ components:
             $ref: '#/components/schemas/YearTotal'
           type: array
           title: Years
-          description: Totals of all the losses that were read, by year.
+          description: Totals of all the losses that were read, by year. Empty for a key without the scope `read`.
         currencies:
           items:
             $ref: '#/components/schemas/CurrencyTotal'
@@ -17752,6 +17912,37 @@ components:
       - status: ok
         database: up
         broker: none
+    Receipt:
+      properties:
+        id:
+          type: string
+          title: Id
+          description: The loss's id, or the dataset's name.
+        revision:
+          type: integer
+          title: Revision
+          description: The revision that last changed it, as in its `ETag`.
+        change:
+          type: string
+          enum:
+          - created
+          - saved
+          - posted
+          - withdrawn
+          - archived
+          title: Change
+          description: 'What was done. `saved`: it existed, and now holds what was sent. `posted`: a posting was added.'
+      type: object
+      required:
+      - id
+      - revision
+      - change
+      title: Receipt
+      description: What a key without the scope `read` gets in place of the loss or dataset that it wrote.
+      examples:
+      - id: OR-2024-0117
+        revision: 12
+        change: posted
     RefusedYear:
       properties:
         year:
@@ -22319,7 +22510,13 @@ components:
           schema:
             $ref: '#/components/schemas/ProblemBody'
     Unavailable:
-      description: A dependency is down. Try again after `Retry-After` seconds.
+      description: A dependency is down, or the dataset is busy. Try again after `Retry-After` seconds.
+      content:
+        application/problem+json:
+          schema:
+            $ref: '#/components/schemas/ProblemBody'
+    InsufficientStorage:
+      description: The database's disk is full, or the work is past one of its limits.
       content:
         application/problem+json:
           schema:

@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Depends, Header, Request, Response
@@ -16,6 +17,7 @@ from service.database import Database, upsert, utc_now
 from service.problems import Problem
 from service.web.dependencies import DatabaseDep
 from service.web.tables import idempotency_records
+from service.web.turns import Turns, retry_while_busy
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,17 @@ Work = Callable[[Connection], Answer]
 
 @dataclass(frozen=True)
 class Action:
-    """A route's way to write. Its methods block: call them from a plain `def` route, or on a thread."""
+    """A route's way to write. `perform` and `commit` block: call them from a plain `def` route, or on a thread.
+
+    `work` runs again if it finds its dataset locked, so it must do nothing before that which a rollback leaves.
+    """
 
     caller: Caller
     database: Database
     request: Request
     idempotency_key: str | None
+    _fingerprints: dict[str, str] = field(default_factory=dict, init=False, compare=False)
+    """Kept, since a large body's is slow to make and each attempt needs it."""
 
     def perform(self, work: Work, *, dataset: str | None = None, body_digest: str = "") -> Response:
         """`commit`, as an HTTP response."""
@@ -65,20 +72,39 @@ class Action:
         """
         if dataset is not None:
             self.caller.require_dataset(dataset)
+        return self.turns.retry_on_this_thread(partial(self._attempt, work, dataset, body_digest))
+
+    async def commit_in_turn(self, work: Work, *, dataset: str) -> Answer:
+        """`commit`, for work that locks the dataset. It holds no thread while another write has that."""
+        self.caller.require_dataset(dataset)
+        async with self.turns.turn(dataset) as deadline:
+            return await self.commit_by(deadline, work, dataset=dataset)
+
+    async def commit_by(self, deadline: float, work: Work, *, dataset: str) -> Answer:
+        """For a request that has its turn, and whose right to the dataset has been checked."""
+        return await retry_while_busy(partial(self._attempt, work, dataset, ""), deadline)
+
+    @property
+    def turns(self) -> Turns:
+        turns: Turns = self.request.app.state.turns
+        return turns
+
+    def _attempt(self, work: Work, dataset: str | None, body_digest: str) -> Answer:
         fingerprint = self._fingerprint(body_digest) if self.idempotency_key else None
-        with self.database.write() as connection:
+        with self.database.write(for_request=True) as connection:
             if fingerprint and (first := self._reserve(connection, fingerprint)):
                 return first
             answer = work(connection)
             answer = replace(answer, body=answer.text)
             if fingerprint:
-                body = Answer(answer.retry_body or answer.body).text
-                stored = {"status": answer.status, "headers": json.dumps(dict(answer.headers)), "body": body}
-                connection.execute(update(idempotency_records).filter_by(**self._identity).values(stored))
+                connection.execute(update(idempotency_records).filter_by(**self._identity).values(_for_retry(answer)))
             if answer.audit is not None:
-                details = {"request_id": self.request.state.request_id, "status": answer.status, **answer.audit}
-                audit.record(connection, self.caller.key_id, self.caller.name, self._target, dataset, details)
+                audit.record_all(connection, [self._audit_entry(answer, dataset)])
         return answer
+
+    def _audit_entry(self, answer: Answer, dataset: str | None) -> audit.Entry:
+        details = {"request_id": self.request.state.request_id, "status": answer.status, **(answer.audit or {})}
+        return audit.Entry(self.caller.key_id, self.caller.name, self._target, dataset, details)
 
     @property
     def _identity(self) -> dict[str, str | None]:
@@ -90,9 +116,12 @@ class Action:
         return f"{self.request.method} {self.request.scope['raw_path'].decode('latin-1')}"
 
     def _fingerprint(self, body_digest: str) -> str:
-        query = sorted(self.request.query_params.multi_items())
-        asked = [self._target, query, getattr(self.request.state, "json", None), body_digest]
-        return hashlib.sha256(json.dumps(asked, sort_keys=True, default=str).encode()).hexdigest()
+        if body_digest not in self._fingerprints:
+            query = sorted(self.request.query_params.multi_items())
+            asked = [self._target, query, getattr(self.request.state, "json", None), body_digest]
+            text = json.dumps(asked, sort_keys=True, default=str)
+            self._fingerprints[body_digest] = hashlib.sha256(text.encode()).hexdigest()
+        return self._fingerprints[body_digest]
 
     def _reserve(self, connection: Connection, fingerprint: str) -> Answer | None:
         """Reserve the Idempotency-Key, or return the answer already stored under it.
@@ -109,6 +138,29 @@ class Action:
             detail = "This Idempotency-Key was first sent with another request. Use a new key for each new request."
             raise Problem(409, "idempotency_conflict", detail)
         return Answer(first.body, first.status, json.loads(first.headers), replayed=True)
+
+
+def _for_retry(answer: Answer) -> dict[str, Any]:
+    body = Answer(answer.retry_body or answer.body).text
+    return {"status": answer.status, "headers": json.dumps(dict(answer.headers)), "body": body}
+
+
+class KeyTakenError(Exception):
+    """One of several requests has an Idempotency-Key that was used before, so they cannot commit together."""
+
+
+def record_together(connection: Connection, done: Sequence[tuple[Action, Answer]], dataset: str) -> None:
+    """Store the Idempotency-Keys and audit entries of requests whose work shares this transaction."""
+    records = [
+        {**action._identity, "fingerprint": action._fingerprint(""), "created_at": utc_now(), **_for_retry(answer)}
+        for action, answer in done
+        if action.idempotency_key
+    ]
+    if records:
+        reserve = upsert(connection, idempotency_records).on_conflict_do_nothing()
+        if len(connection.execute(reserve.returning(idempotency_records.c.key_id), records).all()) < len(records):
+            raise KeyTakenError
+    audit.record_all(connection, [action._audit_entry(answer, dataset) for action, answer in done])
 
 
 _IdempotencyKey = Annotated[
