@@ -11,6 +11,7 @@ from oprisk.version import __version__
 from service.access.keys import admin_key, hash_key
 from service.access.oidc import TokenVerifier
 from service.catalog import JOB_KINDS
+from service.console import routes as console
 from service.corep import routes as corep
 from service.database import Database
 from service.figures import routes as figures
@@ -74,6 +75,7 @@ def build_routes() -> DocumentedApp:
     features = (losses.router, imports.router, *_JOB_ROUTERS, reports.router, figures.router, _FORMULA_ROUTER)
     for router in (*features, corep.router, keys.router, audit_log.router, health.router, health.metrics_router):
         app.include_router(router)
+    app.include_router(console.router)
     serve_docs(app)
     install_error_handlers(app)
     return app

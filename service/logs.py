@@ -48,7 +48,8 @@ class JsonFormatter(logging.Formatter):
         urls = f"{settings.database_url} {settings.broker_url}"
         passwords = [unquote(password) for _, password in _URL_PASSWORD.findall(urls)]
         admin_key = settings.admin_key.get_secret_value() if settings.admin_key else None
-        self._redactor = Redactor([*passwords, admin_key])
+        client_secret = settings.oidc_client_secret.get_secret_value() if settings.oidc_client_secret else None
+        self._redactor = Redactor([*passwords, admin_key, client_secret])
 
     def format(self, record: logging.LogRecord) -> str:
         line = {

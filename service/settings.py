@@ -90,6 +90,12 @@ class Settings(BaseSettings):
     """The claim that lists the datasets that a token may use. Default: every token may use all."""
     oidc_holder_claim: str = "sub"
     """The claim that names the person as the `holder` of an API key does."""
+    oidc_client_id: str | None = None
+    """The console's client at the issuer. Default: the console offers no single sign-on."""
+    oidc_client_secret: SecretStr | None = None
+    """That client's secret. Default: it is a public client."""
+    oidc_sign_in_scopes: str = "openid"
+    """The scopes that the console asks the issuer for, with spaces between."""
 
     max_body_bytes: PositiveInt = 64 * 2**20
     """Size of a JSON body."""
@@ -179,6 +185,8 @@ class Settings(BaseSettings):
     def _oidc_is_whole(self) -> Self:
         if (self.oidc_issuer is None) != (self.oidc_audience is None):
             raise ValueError("Set both OPRISK_OIDC_ISSUER and OPRISK_OIDC_AUDIENCE, or neither.")
+        if self.oidc_client_id is not None and self.oidc_issuer is None:
+            raise ValueError("OPRISK_OIDC_CLIENT_ID needs an issuer. Set OPRISK_OIDC_ISSUER too, or unset it.")
         return self
 
     @field_validator("broker_ca_file")

@@ -5,7 +5,6 @@ import math
 import threading
 import time
 from collections.abc import Callable
-from typing import Any
 
 import httpx
 from joserfc.errors import JoseError
@@ -22,7 +21,7 @@ USABLE_SECONDS = 3600
 """How long the keys last read stay in use while the issuer is down."""
 PAUSE_SECONDS = 5
 """Between fetches that fail or that an unknown key prompts, so that bad tokens cannot flood the issuer."""
-_TIMEOUT_SECONDS = 5
+TIMEOUT_SECONDS = 5
 
 
 class IssuerKeys:
@@ -73,14 +72,16 @@ class IssuerKeys:
             self._paused_until = self._clock() + PAUSE_SECONDS
 
     def _fetch(self) -> KeySet:
-        with httpx.Client(timeout=_TIMEOUT_SECONDS) as client:
+        with httpx.Client(timeout=TIMEOUT_SECONDS) as client:
+            url = discover_endpoint(client, self._issuer, "jwks_uri")
+            return KeySet.import_key_set(client.get(url).raise_for_status().json())
 
-            def read(url: str) -> Any:
-                return client.get(url).raise_for_status().json()
 
-            described = read(f"{self._issuer.rstrip('/')}/.well-known/openid-configuration")
-            if described["issuer"] != self._issuer:
-                raise ValueError(f"It calls itself {described['issuer']}. Set OPRISK_OIDC_ISSUER to exactly that.")
-            if not is_secure_url(str(described["jwks_uri"])):
-                raise ValueError("Its jwks_uri does not use https.")
-            return KeySet.import_key_set(read(described["jwks_uri"]))
+def discover_endpoint(client: httpx.Client, issuer: str, name: str) -> str:
+    """One of the URLs in the issuer's description of itself."""
+    described = client.get(f"{issuer.rstrip('/')}/.well-known/openid-configuration").raise_for_status().json()
+    if described["issuer"] != issuer:
+        raise ValueError(f"It calls itself {described['issuer']}. Set OPRISK_OIDC_ISSUER to exactly that.")
+    if not is_secure_url(url := str(described[name])):
+        raise ValueError(f"Its {name} does not use https.")
+    return url

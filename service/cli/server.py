@@ -47,7 +47,9 @@ def serve(settings: Settings, host: str, port: int) -> None:
         if settings.admin_key is None:
             logger.warning("OPRISK_ADMIN_KEY is not set, so the admin key is the one in %s", admin_key_file(settings))
         jobs = "on Celery workers" if settings.broker_url else "in this process"
-        logger.info("Serving http://%s:%d/docs, with jobs %s", host, listener.getsockname()[1], jobs)
+        address = f"http://{host}:{listener.getsockname()[1]}"
+        logger.info("Serving %s/docs, with jobs %s", address, jobs)
+        logger.info("The console is at %s%s/console/", address, settings.path_prefix)
         # Walking the imported modules in every full collection would cost a large import a tenth of its time.
         gc.freeze()
         server.run([listener])

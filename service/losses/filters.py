@@ -14,7 +14,7 @@ from service.losses.fields import Amount, Day, Flag, Label, LossId
 from service.losses.rows import BOOLEAN_FIELDS, DAY, LABEL_FIELDS
 from service.losses.tables import loss_versions
 from service.losses.values import FLAG_SEPARATOR, MAX_FLAGS, first_day, last_day
-from service.schemas.base import Schema
+from service.schemas.base import Name, Schema
 
 
 class CategoryFilters(Schema):
@@ -60,6 +60,8 @@ class CategoryFilters(Schema):
 
 
 class LossFilters(CategoryFilters):
+    search: Name | None = None
+    """Only the losses whose id, description, unit or `group_id` holds this text. The case of A to Z is ignored."""
     group_id: LossId | None = None
     """Only the losses with this common cause."""
     date_from: Day | None = None
@@ -84,6 +86,9 @@ class LossFilters(CategoryFilters):
         table, day = loss_versions.c, DAY
         for field, label in self.cell(dataset).items():
             yield func.coalesce(table[field], UNASSIGNED) == label
+        if self.search:
+            searched = (table.id, table.description, table.unit, table.group_id)
+            yield or_(*(column.icontains(self.search, autoescape=True) for column in searched))
         if self.group_id:
             yield table.group_id == self.group_id
         yield from self.detail_conditions()
