@@ -44,7 +44,7 @@ _QUESTIONS = {
     "encoding": Question("Which encoding has the text?", hint="Such as utf-8 or cp1252."),
     "on_error": Question(
         "What about rows that cannot be read?",
-        {"reject": "Store nothing until the file is corrected", "skip": "Leave them out, and store the others"},
+        {"reject": "Store nothing yet", "skip": "Leave them out"},
     ),
     **_COLUMNS,
 }

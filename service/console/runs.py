@@ -41,6 +41,8 @@ router = console_router()
 _TITLES = {CAPITAL_RUN.kind: "Capital run", COMPARISON.kind: "Comparison", BACKTEST.kind: "Back-test"}
 _RUN_FIELDS = ("basis", "date_from", "date_to", "sensitivities")
 _JOBS_LISTED = 20
+_TESTED_RUN = "capital_run"
+"""The entry of a back-test's metadata that leads back to its run."""
 
 
 @router.get("/datasets/{name}/capital")
@@ -111,9 +113,10 @@ async def examine(
     job = await jobs.read(action.caller, job_id)
     calculation: Any = COMPARISON if kind == COMPARISON.kind else BACKTEST
     if calculation is COMPARISON:
-        body = {"after": job_id, **visit.filled("before")}
+        body: dict[str, Any] = {"after": job_id, **visit.filled("before")}
     else:
         body = await run_in_threadpool(_run_options, jobs, job) | visit.filled("minimum_years")
+        body["metadata"] = {_TESTED_RUN: job_id}
     try:
         request = await run_in_threadpool(validated, TypeAdapter(calculation.request), body)
         return _to_job(visit, await jobs.submit(action, calculation, request))
@@ -167,6 +170,7 @@ def _job_page(visit: Visit, job: JobColumns, errors: dict[str, str] | None = Non
     if job["kind"] == IMPORT_JOB.kind:
         return visit.redirect("datasets", str(name), "imports", job["id"])
     shown = {"name": name, "job": job, "title": _title(job), "request": request}
+    shown["tested_run"] = orjson.loads(job["metadata"]).get(_TESTED_RUN)
     if job["state"] != State.SUCCEEDED or job["kind"] not in _TITLES:
         error = orjson.loads(job["error"] or "null")
         return visit.page("job", errors, **shown, refusal=error and explain(error["code"], error["detail"]))
@@ -176,6 +180,6 @@ def _job_page(visit: Visit, job: JobColumns, errors: dict[str, str] | None = Non
     )
     shown |= {"result": result.fields, "warnings": warnings.entries, "main": headline_measure}
     if job["kind"] == CAPITAL_RUN.kind:
-        shown["approved"] = approved_figure(visit, name) if request.get("dataset") else None
+        shown["approved"] = approved_figure(visit, request["dataset"]) if request.get("dataset") else None
         shown["form"] = {"as_of": result.text("inputs.observed_to")} | visit.form
     return visit.page(job["kind"], errors, **shown)

@@ -69,9 +69,10 @@ def field_label(name: str) -> str:
 
 def plain(message: str) -> str:
     """The message with the console's labels in place of the API's names."""
+    masked = _masked(message)
 
     def label(found: re.Match[str]) -> str:
-        if _masked(message)[found.start()] == "\0":
+        if masked[found.start()] == "\0":
             return found[0]
         name = found[1] or found[2]
         words = (_NAMES.get(name) if "_" in name else None) or re.sub(r"[._]", " ", name)

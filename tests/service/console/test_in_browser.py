@@ -173,12 +173,9 @@ def test_from_a_spreadsheet_to_an_approved_figure(page, tmp_path):
         look(page, "comparison", "Losses that changed")
         expect(page.get_by_role("region", name="Losses that changed")).to_contain_text("900,000")
 
-        slow = {
-            "dataset": NAME,
-            "method": "monte_carlo",
-            "simulated_years": 10**8,
-            "uncertainty": {"replicates": 10**5},
-        }
+        busy = {"name": "busy", "frequency": {"family": "poisson", "mean": 5000}}
+        busy["severity"] = {"family": "lognormal", "mu": 0, "sigma": 2}
+        slow = {"cells": [busy], "method": "monte_carlo", "simulated_years": 10**8}
         job = api.post("/v1/capital-runs", json=slow).json()
         page.goto(f"{url}/console/jobs/{job['id']}")
         look(page, "progress", "You can leave this page")
