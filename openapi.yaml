@@ -880,6 +880,18 @@ paths:
           description: Only the losses on the market boundary, or only the others.
           title: Market Boundary
         description: Only the losses on the market boundary, or only the others.
+      - name: search
+        in: query
+        required: false
+        schema:
+          anyOf:
+          - type: string
+            minLength: 1
+            maxLength: 200
+          - type: 'null'
+          description: Only the losses whose id, description, unit or `group_id` holds this text. The case of A to Z is ignored.
+          title: Search
+        description: Only the losses whose id, description, unit or `group_id` holds this text. The case of A to Z is ignored.
       - name: group_id
         in: query
         required: false

@@ -83,9 +83,13 @@ def plain(message: str) -> str:
 
 def cause(message: str) -> str:
     """An importer's message without the clauses that name its options, which the console asks as questions."""
-    clauses = _CLAUSE.finditer(_masked(message))
-    kept = "".join(message[slice(*each.span())] for each in clauses if not _READING_OPTION.search(each[0]))
-    return plain(re.sub(r":$", ".", kept.strip()))
+    kept = ""
+    for clause in _CLAUSE.finditer(_masked(message)):
+        if _READING_OPTION.search(clause[0]):
+            kept = re.sub(r": $", ". ", kept)
+        else:
+            kept += message[clause.start() : clause.end()]
+    return plain(kept.strip())
 
 
 def _masked(message: str) -> str:

@@ -150,7 +150,10 @@ def test_a_runs_options_reach_its_job_and_its_failure_is_explained(client, visit
 def test_runs_that_came_through_the_api_open_too(client, visitor):
     stated = text_of(visitor.get(f"jobs/{submitted(client, {'cells': [stated_cell('own', xi=1.2)]})['id']}"))
     assert "Expected loss in a year infinite" in stated and "Propose" not in stated
-    what_if = quick_run(two_cells(client), adjustments={"add_losses": [{"amount": 5000, "accounted_on": "2024-03-15", "event_type": "external_fraud"}]})
+    what_if = quick_run(
+        two_cells(client),
+        adjustments={"add_losses": [{"amount": 5000, "accounted_on": "2024-03-15", "event_type": "external_fraud"}]},
+    )
     shown = text_of(visitor.get(f"jobs/{what_if['id']}"))
     assert "What-if run" in shown and "Propose it" not in shown
 
