@@ -4,9 +4,10 @@ from typing import Any, get_args
 
 from fastapi import Response
 from pydantic import TypeAdapter
+from starlette.concurrency import run_in_threadpool
 
 from service.console.overview import Overview, read_overview
-from service.console.web import Visit, VisitDep, console_router
+from service.console.web import Visit, VisitDep, call_route, console_router
 from service.console.wording import field_errors
 from service.losses.appetite import AppetiteLimit, LimitedMeasure
 from service.losses.dataset_routes import patch_dataset
@@ -29,28 +30,33 @@ def settings_page(visit: VisitDep, name: VisibleName) -> Response:
 
 
 @router.post("/datasets/{name}/settings")
-def state_collection(visit: VisitDep, name: VisibleName, action: LossAction) -> Response:
+async def state_collection(visit: VisitDep, name: VisibleName, action: LossAction) -> Response:
     try:
         patch = validated(TypeAdapter(DatasetPatch), dict.fromkeys(_COLLECTION) | visit.filled(*_COLLECTION))
-        patch_dataset(patch, DatasetEdit(name, action, Preconditions(None, None)))
+        await call_route(patch_dataset, patch, DatasetEdit(name, action, Preconditions(None, None)))
     except Problem as problem:
-        return _page(visit, name, field_errors(problem, _COLLECTION))
+        return await run_in_threadpool(_page, visit, name, field_errors(problem, _COLLECTION))
     return visit.redirect("datasets", name, "register")
 
 
 @router.post("/datasets/{name}/appetite")
-def state_appetite(visit: VisitDep, name: VisibleName, action: LossAction) -> Response:
+async def state_appetite(visit: VisitDep, name: VisibleName, action: LossAction) -> Response:
     """Replaces the whole bank's limits, and keeps those of cells."""
-    dataset = _dataset(visit, name)
+    dataset = await run_in_threadpool(_dataset, visit, name)
     limits = [limit for limit in dataset.settings.appetite if limit.labels]
     for measure in _MEASURES:
         given = {colour: text for colour in _COLOURS if (text := visit.form.get(f"{measure}.{colour}", "").strip())}
         try:
             limits += [validated(TypeAdapter(AppetiteLimit), {"measure": measure, **given})] if given else []
         except Problem as problem:
-            errors = field_errors(problem, _COLOURS)
-            return _page(visit, name, {f"{measure}.{colour or 'amber'}": text for colour, text in errors.items()})
-    patch_dataset(DatasetPatch(appetite=limits), DatasetEdit(name, action, Preconditions(str(dataset.revision), None)))
+            faults = field_errors(problem, _COLOURS)
+            errors = {f"{measure}.{colour or 'amber'}": text for colour, text in faults.items()}
+            return await run_in_threadpool(_page, visit, name, errors)
+    await call_route(
+        patch_dataset,
+        DatasetPatch(appetite=limits),
+        DatasetEdit(name, action, Preconditions(str(dataset.revision), None)),
+    )
     return visit.redirect("datasets", name)
 
 

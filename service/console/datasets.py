@@ -4,10 +4,11 @@ from datetime import date
 
 from fastapi import Response
 from pydantic import TypeAdapter
+from starlette.concurrency import run_in_threadpool
 
 from service.access.callers import Reader
 from service.console.figures import approved_figure
-from service.console.web import Visit, VisitDep, console_router
+from service.console.web import Visit, VisitDep, call_route, console_router
 from service.console.wording import field_errors
 from service.corep.routes import get_corep_c17
 from service.corep.schemas import C17Query
@@ -33,20 +34,24 @@ def home(visit: VisitDep, _caller: Reader) -> Response:
 
 
 @router.post("/datasets")
-def create(visit: VisitDep, action: LossAction, _caller: Reader) -> Response:
+async def create(visit: VisitDep, action: LossAction, _caller: Reader) -> Response:
     name = visit.form.get("name", "").strip()
     action.caller.require_dataset(name)
-    with visit.database.read() as connection:
-        if find_dataset(connection, name):
-            return _home(visit, {"name": "A dataset has this name already. Choose another."})
-    if not name.strip("."):  # A browser takes dots alone for a step in the path.
-        return _home(visit, {"name": "Give the dataset a name, such as that of the bank."})
+    if refusal := await run_in_threadpool(_refuse_name, visit, name):
+        return await run_in_threadpool(_home, visit, {"name": refusal})
     try:
         body = validated(TypeAdapter(DatasetRequest), visit.filled("currency"))
-        put_dataset(body, DatasetEdit(name, action, Preconditions(None, if_none_match="*")))
+        await call_route(put_dataset, body, DatasetEdit(name, action, Preconditions(None, if_none_match="*")))
     except Problem as problem:
-        return _home(visit, field_errors(problem, ("name", "currency")))
+        return await run_in_threadpool(_home, visit, field_errors(problem, ("name", "currency")))
     return visit.redirect("datasets", name, "import")
+
+
+def _refuse_name(visit: Visit, name: str) -> str | None:
+    if not name.strip("."):  # A browser takes dots alone for a step in the path.
+        return "Give the dataset a name, such as that of the bank."
+    with visit.database.read() as connection:
+        return "A dataset has this name already. Choose another." if find_dataset(connection, name) else None
 
 
 def _home(visit: Visit, errors: dict[str, str] | None = None) -> Response:

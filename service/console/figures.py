@@ -4,9 +4,10 @@ from typing import Annotated, Literal
 
 from fastapi import Depends, Response
 from pydantic import TypeAdapter
+from starlette.concurrency import run_in_threadpool
 
 from service.access.callers import Scope
-from service.console.web import Visit, VisitDep, console_router
+from service.console.web import Visit, VisitDep, call_route, console_router
 from service.console.wording import field_errors
 from service.figures.capital import read_figure
 from service.figures.history import figure_in_force, readable_dataset
@@ -35,7 +36,7 @@ def figure_page(visit: VisitDep, name: str, figure_id: str) -> Response:
 
 
 @router.post("/datasets/{name}/figures/{figure_id}/{decision}")
-def decide(
+async def decide(
     visit: VisitDep,
     name: str,
     figure_id: str,
@@ -44,9 +45,9 @@ def decide(
 ) -> Response:
     record = approve_capital_figure if decision == "approve" else reject_capital_figure
     try:
-        record(name, figure_id, action, validated(TypeAdapter(DecisionRequest), visit.filled("note")))
+        await call_route(record, name, figure_id, action, validated(TypeAdapter(DecisionRequest), visit.filled("note")))
     except Problem as problem:
-        return _page(visit, name, figure_id, field_errors(problem, ("note",)))
+        return await run_in_threadpool(_page, visit, name, figure_id, field_errors(problem, ("note",)))
     return visit.redirect("datasets", name)
 
 

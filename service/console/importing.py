@@ -8,11 +8,12 @@ from typing import Annotated, Any
 import orjson
 from fastapi import Query, Response
 from pydantic import TypeAdapter
+from starlette.concurrency import run_in_threadpool
 
 from oprisk.data.categories import TAXONOMIES
 from service.access.callers import Scope
 from service.console import questions
-from service.console.web import Visit, VisitDep, console_router
+from service.console.web import Visit, VisitDep, call_route, console_router
 from service.console.wording import cause, explain, field_errors
 from service.imports.kind import IMPORT_JOB
 from service.imports.options import FIELDS
@@ -61,29 +62,31 @@ def review_page(visit: VisitDep, name: VisibleName, job_id: str, jobs: JobsDep) 
 
 
 @router.post("/datasets/{name}/imports/{job_id}")
-def answer_questions(visit: VisitDep, name: VisibleName, job_id: str, action: LossAction, jobs: JobsDep) -> Response:
+async def answer_questions(
+    visit: VisitDep, name: VisibleName, job_id: str, action: LossAction, jobs: JobsDep
+) -> Response:
     """Keeps the labels and any rate with the dataset, and has the script send the file for another dry run."""
     options, edit = questions.as_options(visit.form), DatasetEdit(name, action, _ALWAYS)
     given_rate = {field: text for field in _RATE_FIELDS if (text := visit.form.get(f"rate.{field}", "").strip())}
     try:
         validated(TypeAdapter(ImportQuery), options)
     except Problem as problem:
-        return _review(visit, name, job_id, jobs, field_errors(problem, questions.OPTIONS))
+        return await run_in_threadpool(_review, visit, name, job_id, jobs, field_errors(problem, questions.OPTIONS))
     try:
         if given_rate:
-            add_exchange_rates(validated(TypeAdapter(ExchangeRate), given_rate), edit)
+            await call_route(add_exchange_rates, validated(TypeAdapter(ExchangeRate), given_rate), edit)
     except Problem as problem:
         errors = {f"rate.{field or 'currency'}": text for field, text in field_errors(problem, _RATE_FIELDS).items()}
-        return _review(visit, name, job_id, jobs, errors)
+        return await run_in_threadpool(_review, visit, name, job_id, jobs, errors)
     aliases: dict[str, dict[str, str]] = {field: {} for field in TAXONOMIES}
     for field, label, basel_name in questions.labels_in(visit.form):
         if basel_name:
             aliases[field][label] = basel_name
     try:
         if any(aliases.values()):
-            patch_dataset(validated(TypeAdapter(DatasetPatch), {"aliases": aliases}), edit)
+            await call_route(patch_dataset, validated(TypeAdapter(DatasetPatch), {"aliases": aliases}), edit)
     except Problem as problem:
-        return _review(visit, name, job_id, jobs, field_errors(problem, ()))
+        return await run_in_threadpool(_review, visit, name, job_id, jobs, field_errors(problem, ()))
     return visit.page("import", name=name, send_to=visit.url("datasets", name, "imports", dry_run="true", **options))
 
 

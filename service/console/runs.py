@@ -15,7 +15,7 @@ from service.calculations.capital_run.request import CapitalOptions
 from service.calculations.capital_run.run import CALCULATION as CAPITAL_RUN
 from service.calculations.comparison.run import CALCULATION as COMPARISON
 from service.console.figures import approved_figure
-from service.console.web import Visit, VisitDep, console_router
+from service.console.web import Visit, VisitDep, call_route, console_router
 from service.console.wording import explain, field_errors
 from service.figures.requests import ProposalRequest
 from service.figures.routes import propose_capital_figure
@@ -76,14 +76,14 @@ def job_progress(job_id: str, caller: Reader, jobs: JobsDep) -> Response:
 
 
 @router.post("/jobs/{job_id}/cancel")
-def cancel(
+async def cancel(
     visit: VisitDep,
     job_id: str,
     action: Annotated[Action, Depends(action_needing(Scope.CALCULATE, Scope.WRITE_LOSSES))],
     jobs: JobsDep,
 ) -> Response:
     try:
-        cancel_job(job_id, action, jobs)
+        await call_route(cancel_job, job_id, action, jobs)
     except Problem as problem:
         if problem.code != "job_finished":  # The job's page then shows how it ended.
             raise
@@ -125,13 +125,13 @@ async def examine(
 
 
 @router.post("/datasets/{name}/proposals/{job_id}")
-def propose(visit: VisitDep, name: VisibleName, job_id: str, action: CalculateAction, jobs: JobsDep) -> Response:
+async def propose(visit: VisitDep, name: VisibleName, job_id: str, action: CalculateAction, jobs: JobsDep) -> Response:
     body = {"job": job_id, **visit.filled("as_of", "note"), "overlay": visit.filled("amount", "reason") or None}
     try:
-        answer = propose_capital_figure(name, validated(TypeAdapter(ProposalRequest), body), action)
+        answer = await call_route(propose_capital_figure, name, validated(TypeAdapter(ProposalRequest), body), action)
     except Problem as problem:
         errors = field_errors(problem, ("as_of", "note", "amount", "reason"))
-        return _job_page(visit, jobs.find(visit.caller, job_id), errors)
+        return await run_in_threadpool(_job_page, visit, await jobs.read(visit.caller, job_id), errors)
     return visit.redirect("datasets", name, "figures", orjson.loads(answer.body)["id"])
 
 

@@ -2,9 +2,9 @@
 
 import hmac
 import logging
-from collections.abc import Callable, Coroutine, Mapping
+from collections.abc import Awaitable, Callable, Coroutine, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, ParamSpec
 from urllib.parse import parse_qsl, quote, urlencode
 
 from fastapi import APIRouter, Depends, Request, Response
@@ -26,6 +26,8 @@ from service.web.json_body import read_body
 from service.web.validation import validation_problem
 
 logger = logging.getLogger("oprisk.console")
+
+Arguments = ParamSpec("Arguments")
 
 SESSION_COOKIE = "oprisk_session"
 _FORM_TYPE = "application/x-www-form-urlencoded"
@@ -194,6 +196,14 @@ def _error_page(visit: Visit, error: Exception) -> Response:
     message = wording.explain(problem.code, problem.detail)
     reference = visit.request.state.request_id if problem.status == 500 else None
     return visit.page("error", status=problem.status, message=f"{message} {reference or ''}".strip())
+
+
+async def call_route(
+    route: Callable[Arguments, Response | Awaitable[Response]], *given: Arguments.args, **named: Arguments.kwargs
+) -> Response:
+    """Call one of the API's routes as FastAPI would: on a thread, unless it is async."""
+    answer = await run_in_threadpool(route, *given, **named)
+    return answer if isinstance(answer, Response) else await answer
 
 
 def console_router(route_class: type[OpenRoute] = SessionRoute) -> APIRouter:
