@@ -187,6 +187,9 @@ def test_from_a_spreadsheet_to_an_approved_figure(page, tmp_path):
 def import_file(page, folder, count_stored):
     file, amounts = made_up_file(folder)
     look(page, "import", "Drop a spreadsheet")
+    empty = "() => { const dragged = new DataTransfer(); dragged.items.add(new File([], 'a.csv')); return dragged; }"
+    page.dispatch_event(".drop", "drop", {"dataTransfer": page.evaluate_handle(empty)})
+    look(page, "empty-file", "The file is empty")
     page.get_by_label("Drop a spreadsheet").set_input_files(file)
     look(page, "question", "reads both day first and month first")
     page.get_by_label("How are the dates written?").select_option("dmy")
