@@ -161,6 +161,7 @@ class OpenRoute(APIRoute):
             return None
         if request.headers.get("content-type", "").startswith(_FORM_TYPE):
             body = await read_body(request, _LARGEST_FORM_BYTES)
+            request.state.body_bytes = len(body)
             request.state.form = dict(parse_qsl(body.decode(errors="replace"), keep_blank_values=True))
         token = request.headers.get("x-csrf-token") or getattr(request.state, "form", {}).get("csrf_token", "")
         has_token = hmac.compare_digest(token.encode(), csrf_token(visit.secret).encode())
