@@ -23,6 +23,7 @@ from service.database import Database
 from service.problems import Problem, problem_from
 from service.reports.wording import cell_title, format_compact, format_value, humanise, percent, pluralise
 from service.web.json_body import read_body
+from service.web.refusals import audit_refusal, is_refused_write
 from service.web.validation import validation_problem
 
 logger = logging.getLogger("oprisk.console")
@@ -142,6 +143,11 @@ class OpenRoute(APIRoute):
                 raise
             except Exception as error:
                 response = _error_page(visit, error)
+            # Pages show a refusal themselves, so the API's error handler never sees it.
+            if response.status_code >= 400 and getattr(request.state, "caller", None):
+                refusal = Problem(response.status_code, "refused_in_console", "")
+                if is_refused_write(request, refusal):
+                    await audit_refusal(request, refusal)
             for name, value in _HEADERS.items():
                 response.headers.setdefault(name, value)
             return response

@@ -86,7 +86,7 @@ SYNONYMS: dict[FieldName, tuple[str, ...]] = {
     "event_subtype": ("event type level 2, event type l2, event category level 2, event subcategory",),
     "flags": ("risk flags",),
     "legal_entity": ("legal entity name", "entity name"),
-    "legal_entity_code": ("lei, lei code, legal entity identifier", "entity code"),
+    "legal_entity_code": ("legal entity identifier", "entity code"),  # "Lei" alone is Romania's currency.
     "legal_entity_code_type": ("entity code type",),
 }
 

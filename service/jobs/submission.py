@@ -117,6 +117,7 @@ class JobService:
     def interrupt_writing(self, job_id: str) -> None:
         """Have the job roll back if it holds SQLite's write lock, for which cancelling would otherwise wait."""
         if self.executor and (writer := self.executor.writing(job_id)):
+            writer.is_cancelled = True
             writer.stop()
 
     async def _wait_for_end(self, caller: Caller, finished: asyncio.Future[JobColumns | None]) -> JobColumns | None:

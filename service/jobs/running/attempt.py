@@ -56,7 +56,8 @@ class Attempt:
             with running_on(self.runner):
                 return self._succeed(self._compute(*self._open()))
         except Stopped:
-            self._persist(self.requeue)
+            # Queued again, a cancelled job could take SQLite's write lock back before the cancelling request got it.
+            self._persist(self._cancel if self.runner.is_cancelled else self.requeue)
         except Exception as error:
             problem = _OUT_OF_MEMORY if isinstance(error, MemoryError) else problem_from(error)
             if problem.status == 503:
@@ -74,6 +75,9 @@ class Attempt:
 
     def requeue(self, connection: Connection) -> None:
         transitions.requeue(connection, self.claim, self.lane, self.runner.progress)
+
+    def _cancel(self, connection: Connection) -> None:
+        transitions.cancel(connection, self.kinds, self.claim.number)
 
     def _open(self) -> tuple[JobKind, Any]:
         kind = self.kinds.get(self.claim.kind)

@@ -56,7 +56,7 @@ class TaskRunner(Runner):
         super().__init__(threads)
         self.progress = self.effort = 0.0
         self.is_quick, self.is_long = not is_long, is_long
-        self.is_stopped = self.is_writing = False
+        self.is_stopped = self.is_cancelled = self.is_writing = False
         self._gate, self._on_growth, self._sharing = gate, on_growth, sharing
         self._counting = threading.Lock()
         self._role = _ThreadRole()

@@ -128,7 +128,7 @@ def test_the_details_are_stored_filtered_and_kept_in_the_history(register):
 def test_a_file_gives_the_details_under_its_own_headers(client):
     register = Importing(client)
     header = "id,date,amount,Event Type,Event Type Level 2,Credit Boundary,Market Boundary,Flags"
-    header += ",Legal Entity,LEI,Entity code type"
+    header += ",Legal Entity,Legal Entity Identifier,Entity code type"
     register.take(f"{header}\na,2024-03-15,5,EF,Systems security,Y,x,model; ict,Made-up Bank AG,X1,national\n".encode())
     [stored] = register.losses()
     assert stored == {**stored, **DETAILS, "flags": ["ict", "model"], "event_type": "external_fraud", "attributes": {}}
