@@ -1,6 +1,6 @@
 """Which events are new in a reporting period, and which are adjusted (Regulation 2021/451, Annex II, 142 to 157)."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal, localcontext
 from itertools import repeat
@@ -11,7 +11,7 @@ import numpy as np
 from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES
 from oprisk.runtime.arrays import Flags, Floats, Integers, Labels
 from service.corep.filed import Filed
-from service.losses.columns import Decimals, LossColumns, category_codes
+from service.losses.columns import Columns, Decimals, LossColumns, category_codes
 from service.losses.counting import Events, Ledger
 from service.losses.postings import DIRECT_RECOVERIES, GROSS, Kind
 from service.losses.thresholds import ThresholdRules
@@ -21,7 +21,7 @@ _ZERO = Decimal(0)
 
 
 @dataclass(frozen=True, eq=False)
-class Entries:
+class Entries(Columns):
     """What a period has to report: of whole events, of their shares in a business line, or of their losses."""
 
     events: Integers
@@ -48,9 +48,6 @@ class Entries:
     """In the period."""
     sizes: Floats
     """`amount`, to the nearest float."""
-
-    def take(self, rows: Flags | Integers) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def summed_by(self, keys: Integers) -> Self:
         """One entry for each key."""

@@ -30,7 +30,15 @@ _SEPARATOR = "\n"
 
 
 @dataclass(frozen=True, eq=False)
-class LossColumns:
+class Columns:
+    """A table whose fields are arrays of one length."""
+
+    def take(self, rows: Flags | Integers) -> Self:
+        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
+
+
+@dataclass(frozen=True, eq=False)
+class LossColumns(Columns):
     """Losses as arrays, in order of id. Amounts are exact, so rounding never moves a sum across its threshold."""
 
     ids: Labels
@@ -60,9 +68,6 @@ class LossColumns:
 
     def __len__(self) -> int:
         return len(self.ids)
-
-    def take(self, rows: Flags | Integers) -> Self:
-        return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
 
     def day(self, row: int | np.intp) -> str:
         """A loss's date, or its month or year alone."""

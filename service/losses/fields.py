@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, mod
 
 from oprisk.data.categories import BUSINESS_LINES, EVENT_TYPES, Taxonomy
 from service.losses import values
-from service.schemas.base import Schema
+from service.schemas.base import Schema, refuse_nul
 
 
 def _parse_date(given: object) -> date:
@@ -22,12 +22,6 @@ def _parse_rate(given: object) -> str:
     text = values.parse_decimal(given)
     if Decimal(text) <= 0:
         raise ValueError("A rate must be above zero.")
-    return text
-
-
-def _storable(text: str) -> str:
-    if "\0" in text:
-        raise ValueError("Text cannot hold the NUL character. Remove it.")
     return text
 
 
@@ -59,11 +53,11 @@ Day = Annotated[str, Field(pattern=r"^\d{4}(-\d\d){0,2}$"), BeforeValidator(valu
 WholeDate = Annotated[date, BeforeValidator(_parse_date)]
 Currency = Annotated[str, Field(pattern="^[A-Za-z]{3}$"), BeforeValidator(values.parse_currency)]
 LossId = Annotated[str, Field(min_length=1, max_length=values.MAX_ID_LENGTH), BeforeValidator(values.parse_id)]
-Label = Annotated[str, Field(max_length=values.MAX_UNIT_LENGTH), AfterValidator(_storable)]
+Label = Annotated[str, Field(max_length=values.MAX_UNIT_LENGTH), AfterValidator(refuse_nul)]
 Flag = Annotated[str, AfterValidator(values.parse_flag)]
 YearEnd = Annotated[str, Field(pattern=r"^\d\d-\d\d$"), BeforeValidator(values.parse_year_end)]
 WorkingDays = Annotated[int, Field(ge=0, le=250)]
-Description = Annotated[str, Field(max_length=values.MAX_DESCRIPTION_LENGTH), AfterValidator(_storable)]
+Description = Annotated[str, Field(max_length=values.MAX_DESCRIPTION_LENGTH), AfterValidator(refuse_nul)]
 BusinessLine = Annotated[Label, _basel_name(BUSINESS_LINES)]
 EventType = Annotated[Label, _basel_name(EVENT_TYPES)]
 

@@ -7,14 +7,13 @@ from decimal import Decimal, localcontext
 from enum import IntEnum
 from itertools import chain
 from operator import itemgetter
-from typing import Self
 
 import numpy as np
 import orjson
 
 from oprisk.runtime.arrays import Dates, Flags, Floats, Integers
 from oprisk.runtime.work import checkpoint
-from service.losses.columns import Decimals, LossColumns, parse_days
+from service.losses.columns import Columns, Decimals, LossColumns, parse_days
 from service.losses.rows import Posting, parse_postings
 from service.losses.values import EXACT, converted
 
@@ -41,7 +40,7 @@ _KINDS = {kind.name.lower(): kind.value for kind in BOOKED}
 
 
 @dataclass(frozen=True, eq=False)
-class Postings:
+class Postings(Columns):
     rows: Integers
     """The place of each one's loss."""
     dates: Dates
@@ -51,9 +50,6 @@ class Postings:
     kinds: Integers
     amounts: Decimals
     """A recovery is positive, and told apart by its kind."""
-
-    def take(self, chosen: Flags | Integers) -> Self:
-        return type(self)(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
     def of(self, *kinds: Kind) -> Flags:
         return np.isin(self.kinds, kinds)

@@ -92,7 +92,7 @@ def _null_unless_finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _refuse_nul(text: str) -> str:
+def refuse_nul(text: str) -> str:
     if "\0" in text:
         raise ValueError("Text cannot hold the NUL character. Remove it.")
     return text
@@ -101,8 +101,8 @@ def _refuse_nul(text: str) -> str:
 Figure = Annotated[float | None, BeforeValidator(_null_unless_finite)]
 """A calculated number: null where it is infinite or does not exist."""
 
-Text = Annotated[str, Field(max_length=10_000), AfterValidator(_refuse_nul)]
-Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_refuse_nul)]
+Text = Annotated[str, Field(max_length=10_000), AfterValidator(refuse_nul)]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(refuse_nul)]
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 Amount = Annotated[float, Field(gt=1e-100, lt=1e100)]
